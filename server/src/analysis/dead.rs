@@ -1,0 +1,83 @@
+//! Rules that cannot fire, and rules that no output needs.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Roles;
+use crate::program::{Atom, Predicate, Rule, unifiable};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Death {
+    /// Nothing can derive the subgoal at this index.
+    CannotFire(usize),
+    /// No output depends on its predicate.
+    Unused,
+}
+
+/// Beyond this many live rules a predicate is taken to match any subgoal, to keep the pass linear.
+const HEADS_COMPARED: usize = 256;
+
+/// Why each rule is dead, if it is. A dead rule for which `stays` holds keeps alive what it reads.
+pub fn dead_rules(
+    rules: &[&Rule],
+    roles: &Roles,
+    stays: impl Fn(usize) -> bool,
+) -> Vec<Option<Death>> {
+    let mut deaths: Vec<_> =
+        blocked_subgoals(rules, roles).into_iter().map(|at| at.map(Death::CannotFire)).collect();
+    let mut by_head: FxHashMap<Predicate, Vec<usize>> = FxHashMap::default();
+    for (index, rule) in rules.iter().enumerate() {
+        by_head.entry(rule.head.predicate()).or_default().push(index);
+    }
+    let is_root = |&index: &usize| stays(index) || roles.is_output(&rules[index].head.predicate());
+    let mut pending: Vec<_> = (0..rules.len()).filter(is_root).collect();
+    let mut used = vec![false; rules.len()];
+    while let Some(index) = pending.pop() {
+        if !std::mem::replace(&mut used[index], true) && (deaths[index].is_none() || stays(index)) {
+            let read =
+                rules[index].items().filter_map(|(_, item)| by_head.remove(&item.predicate()));
+            pending.extend(read.flatten());
+        }
+    }
+    for (death, _) in deaths.iter_mut().zip(used).filter(|(_, used)| !used) {
+        death.get_or_insert(Death::Unused);
+    }
+    deaths
+}
+
+/// For each rule, the first subgoal that no rule which can fire could derive.
+fn blocked_subgoals(rules: &[&Rule], roles: &Roles) -> Vec<Option<usize>> {
+    let is_vague = |atom: &Atom| roles.has_evaluated_argument(atom);
+    let mut heads: FxHashMap<Predicate, Vec<&Atom>> = FxHashMap::default();
+    let mut matches_anything = FxHashSet::default();
+    let mut waiting: FxHashMap<Predicate, Vec<(usize, usize)>> = FxHashMap::default();
+    let mut blocked = vec![None; rules.len()];
+    // Each task resumes a rule at a subgoal, of whose predicate it has seen so many heads.
+    let mut pending: Vec<_> = (0..rules.len()).rev().map(|index| (index, 0)).collect();
+    while let Some((index, seen)) = pending.pop() {
+        let (rule, resumed) = (rules[index], blocked[index]);
+        let unmatched = rule.items().filter(|&(at, _)| Some(at) >= resumed).find(|&(at, item)| {
+            let predicate = item.predicate();
+            let known = heads.get(&predicate).map_or(&[][..], Vec::as_slice);
+            let unseen = &known[if Some(at) == resumed { seen } else { 0 }..];
+            !(roles.is_open(&predicate)
+                || matches_anything.contains(&predicate)
+                || unseen.iter().any(|head| unifiable(item, head))
+                || (!known.is_empty() && is_vague(item)))
+        });
+        blocked[index] = unmatched.map(|(at, _)| at);
+        if let Some((_, item)) = unmatched {
+            let seen = heads.get(&item.predicate()).map_or(0, Vec::len);
+            waiting.entry(item.predicate()).or_default().push((index, seen));
+            continue;
+        }
+        let predicate = rule.head.predicate();
+        let known = heads.entry(predicate.clone()).or_default();
+        if known.len() == HEADS_COMPARED || is_vague(&rule.head) {
+            matches_anything.insert(predicate.clone());
+        } else {
+            known.push(&rule.head);
+        }
+        pending.extend(waiting.remove(&predicate).into_iter().flatten());
+    }
+    blocked
+}

@@ -1,0 +1,72 @@
+//! A way to fold one rule into several.
+
+use super::Shape;
+use crate::analysis::BitSet;
+
+#[derive(Clone, Debug)]
+pub struct Folding {
+    /// The members of each new predicate, in order. A member is an index in the rule's body, or
+    /// the body's length plus the index of an earlier helper.
+    pub helpers: Vec<Vec<usize>>,
+    /// The variables of each helper's rule, and last those of the main rule.
+    pub rules: Vec<BitSet>,
+}
+
+impl Folding {
+    pub fn unfolded(shape: &Shape) -> Folding {
+        Folding {
+            helpers: Vec::new(),
+            rules: vec![BitSet::of(shape.var_count, 0..shape.var_count)],
+        }
+    }
+
+    /// From members that are places in the shape, or the number of places plus a helper's index.
+    /// Each condition goes to the first helper that binds all its variables.
+    pub(super) fn new(shape: &Shape, mut helpers: Vec<Vec<usize>>, main: Vec<usize>) -> Folding {
+        let places = shape.items.len();
+        let mut uses = vec![0; shape.var_count];
+        shape.edges().chain([&shape.pinned]).flat_map(BitSet::iter).for_each(|var| uses[var] += 1);
+        let mut unplaced: Vec<_> = shape.conditions.iter().collect();
+        let (mut heads, mut rules) = (Vec::<BitSet>::new(), Vec::new());
+        helpers.push(main);
+        for members in &mut helpers {
+            let mut variables = shape.no_variables();
+            for member in members.iter_mut() {
+                let (index, set) = match member.checked_sub(places) {
+                    Some(helper) => (shape.factor_count + helper, &heads[helper]),
+                    None => (shape.items[*member].0, &shape.items[*member].1),
+                };
+                *member = index;
+                variables.add(set);
+                set.iter().for_each(|var| uses[var] -= 1);
+            }
+            for (index, set) in unplaced.extract_if(.., |(_, set)| set.is_subset(&variables)) {
+                members.push(*index);
+                set.iter().for_each(|var| uses[var] -= 1);
+            }
+            let head = BitSet::of(shape.var_count, variables.iter().filter(|&var| uses[var] > 0));
+            head.iter().for_each(|var| uses[var] += 1);
+            heads.push(head);
+            rules.push(variables);
+        }
+        helpers.pop();
+        rules[helpers.len()].add(&shape.pinned);
+        Folding { helpers, rules }
+    }
+
+    pub fn degree(&self) -> usize {
+        self.rules.iter().map(BitSet::len).max().unwrap_or(0)
+    }
+
+    /// The degree of each rule, highest first.
+    pub fn degrees(&self) -> Vec<usize> {
+        let mut degrees: Vec<_> = self.rules.iter().map(BitSet::len).collect();
+        degrees.sort_unstable_by(|left, right| right.cmp(left));
+        degrees
+    }
+
+    /// The rule firings, when each variable has this many values.
+    pub fn operations(&self, sizes: &[f64]) -> f64 {
+        self.rules.iter().map(|rule| rule.iter().map(|var| sizes[var]).product::<f64>()).sum()
+    }
+}

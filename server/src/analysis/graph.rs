@@ -1,0 +1,64 @@
+//! The predicate graph: which predicates the rules of each predicate read.
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::program::{Predicate, Rule};
+
+pub struct PredicateGraph {
+    nodes: FxHashMap<Predicate, NodeIndex>,
+    /// Strongly connected components, each after those that it reads.
+    components: Vec<Vec<Predicate>>,
+    component_of: Vec<usize>,
+    is_cyclic: Vec<bool>,
+}
+
+impl PredicateGraph {
+    pub fn of<'a>(rules: impl IntoIterator<Item = &'a Rule>) -> PredicateGraph {
+        let mut graph = DiGraph::<Predicate, ()>::new();
+        let mut nodes = FxHashMap::default();
+        let mut edges = FxHashSet::default();
+        for rule in rules {
+            let mut node = |predicate: Predicate| {
+                *nodes
+                    .entry(predicate)
+                    .or_insert_with_key(|predicate| graph.add_node(predicate.clone()))
+            };
+            let head = node(rule.head.predicate());
+            let reads: Vec<_> = rule.items().map(|(_, item)| node(item.predicate())).collect();
+            for read in reads.into_iter().filter(|&read| edges.insert((head, read))) {
+                graph.add_edge(head, read, ());
+            }
+        }
+        let mut component_of = vec![0; graph.node_count()];
+        let (mut components, mut is_cyclic) = (Vec::new(), Vec::new());
+        for members in kosaraju_scc(&graph) {
+            members.iter().for_each(|member| component_of[member.index()] = components.len());
+            is_cyclic.push(members.len() > 1 || edges.contains(&(members[0], members[0])));
+            components.push(members.iter().map(|&member| graph[member].clone()).collect());
+        }
+        PredicateGraph { nodes, components, component_of, is_cyclic }
+    }
+
+    /// Groups of mutually recursive predicates, each after those that it reads.
+    pub fn components(&self) -> &[Vec<Predicate>] {
+        &self.components
+    }
+
+    /// The place of the predicate's group in [`Self::components`].
+    pub fn component(&self, predicate: &Predicate) -> Option<usize> {
+        Some(self.component_of[self.nodes.get(predicate)?.index()])
+    }
+
+    pub fn is_recursive(&self, predicate: &Predicate) -> bool {
+        self.component(predicate).is_some_and(|component| self.is_cyclic[component])
+    }
+
+    /// The indices of the subgoals that depend in turn on the rule's head.
+    pub fn recursive_subgoals<'a>(&'a self, rule: &'a Rule) -> impl Iterator<Item = usize> + 'a {
+        let own = self.component(&rule.head.predicate());
+        let same = rule.items().filter(move |(_, item)| self.component(&item.predicate()) == own);
+        same.map(|(index, _)| index)
+    }
+}

@@ -1,0 +1,1 @@
+//! Editor features: a snapshot in, plain data and byte ranges out.

@@ -1,0 +1,3 @@
+fn main() {
+    dyna_lsp::scratch()
+}

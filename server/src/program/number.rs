@@ -1,0 +1,107 @@
+//! Numeric constants, which compare by exact value and print as they were written.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+/// A literal such as `3`, `-0.5`, `1e-3` or `inf`. `1` and `1.0` are equal.
+#[derive(Clone)]
+pub struct Number(Arc<Literal>);
+
+struct Literal {
+    spelling: Box<str>,
+    value: f64,
+    /// `mantissa × 10^exponent` with no trailing zero; absent for `inf` and beyond 38 digits.
+    decimal: Option<(i128, i32)>,
+}
+
+impl Number {
+    pub fn parse(spelling: &str) -> Option<Number> {
+        let value = spelling.parse().ok().filter(|value: &f64| !value.is_nan())?;
+        Some(Number::spelled(spelling, value, exact_decimal(spelling)))
+    }
+
+    pub fn integer(value: i64) -> Number {
+        let spelling = value.to_string();
+        Number::spelled(&spelling, value as f64, exact_decimal(&spelling))
+    }
+
+    /// The weight `true` or `false`: one or zero, printed as a word.
+    pub fn truth(holds: bool) -> Number {
+        let value = u8::from(holds);
+        Number::spelled(&holds.to_string(), value.into(), Some((value.into(), 0)))
+    }
+
+    fn spelled(spelling: &str, value: f64, decimal: Option<(i128, i32)>) -> Number {
+        Number(Arc::new(Literal { spelling: spelling.into(), value, decimal }))
+    }
+
+    /// The nearest float.
+    pub fn value(&self) -> f64 {
+        self.0.value
+    }
+
+    /// The exact value as `mantissa × 10^exponent`.
+    pub fn decimal(&self) -> Option<(i128, i32)> {
+        self.0.decimal
+    }
+}
+
+fn exact_decimal(spelling: &str) -> Option<(i128, i32)> {
+    let (digits, exponent) = match spelling.split_once(['e', 'E']) {
+        Some((digits, exponent)) => (digits, exponent.parse::<i32>().ok()?),
+        None => (spelling, 0),
+    };
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+    let joined = format!("{whole}{fraction}");
+    let significant = joined.trim_end_matches('0');
+    if significant.trim_start_matches(['-', '+']).is_empty() {
+        return Some((0, 0));
+    }
+    let zeros = i32::try_from(joined.len() - significant.len()).ok()?;
+    let shift = zeros - i32::try_from(fraction.len()).ok()?;
+    Some((significant.parse().ok()?, exponent.checked_add(shift)?))
+}
+
+impl PartialEq for Number {
+    fn eq(&self, other: &Number) -> bool {
+        self.0.decimal == other.0.decimal
+            && (self.0.decimal.is_some() || self.0.spelling == other.0.spelling)
+    }
+}
+
+impl Eq for Number {}
+
+impl Hash for Number {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.decimal.hash(state);
+    }
+}
+
+impl fmt::Display for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.spelling)
+    }
+}
+
+impl fmt::Debug for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equality_is_by_exact_value() {
+        let number = |text| Number::parse(text).unwrap();
+        assert_eq!(number("1"), number("1.0"));
+        assert_eq!(number("-.5"), number("-5e-1"));
+        assert_eq!(number("-0.0"), number("0"));
+        assert_eq!(number("1200").decimal(), Some((12, 2)));
+        assert_ne!(number("9007199254740992"), number("9007199254740993"));
+        assert_ne!(number("inf"), number("-inf"));
+    }
+}

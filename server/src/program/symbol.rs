@@ -1,0 +1,82 @@
+//! Shared strings that compare and hash in constant time.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+/// A name. There is no global table, so a closed document frees its names.
+#[derive(Clone)]
+pub struct Symbol(Arc<Spelling>);
+
+struct Spelling {
+    fingerprint: u64,
+    text: Box<str>,
+}
+
+impl Symbol {
+    pub fn new(text: &str) -> Symbol {
+        // FNV-1a, because search order follows fingerprints and must not vary by machine.
+        let fingerprint = text.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+        });
+        Symbol(Arc::new(Spelling { fingerprint, text: text.into() }))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0.text
+    }
+
+    pub fn fingerprint(&self) -> u64 {
+        self.0.fingerprint
+    }
+}
+
+/// Whether an unquoted name, as opposed to a variable, may start with this character.
+pub fn starts_name(c: char) -> bool {
+    c == '$' || (c.is_alphabetic() && !c.is_uppercase())
+}
+
+/// Whether a name or a variable may go on with this character.
+pub fn continues_name(c: char) -> bool {
+    c.is_alphanumeric() || matches!(c, '_' | '\'' | '$' | '\u{300}'..='\u{36f}')
+}
+
+impl PartialEq for Symbol {
+    fn eq(&self, other: &Symbol) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+            || (self.0.fingerprint == other.0.fingerprint && self.0.text == other.0.text)
+    }
+}
+
+impl Eq for Symbol {}
+
+impl Hash for Symbol {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0.fingerprint);
+    }
+}
+
+impl Ord for Symbol {
+    fn cmp(&self, other: &Symbol) -> Ordering {
+        self.as_str().cmp(other.as_str())
+    }
+}
+
+impl PartialOrd for Symbol {
+    fn partial_cmp(&self, other: &Symbol) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Display for Symbol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
+
+impl fmt::Debug for Symbol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_str().fmt(f)
+    }
+}

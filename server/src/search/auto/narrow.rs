@@ -1,0 +1,392 @@
+//! Rewrites a program until every rule folds within a given width.
+//!
+//! A rule that misses the width has a loose subgoal unfolded. A predicate whose rules cannot be
+//! mended so is *wide*, and must leave its readers: it is unfolded away, or, where it is recursive,
+//! named together with its context, so that the recursion passes through that narrower name.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::contexts;
+use super::nature::{Nature, Natures};
+use crate::analysis::{PredicateGraph, Shape};
+use crate::program::{Predicate, Rule, Term};
+use crate::search::budget::Budget;
+use crate::search::{Planner, Stop};
+use crate::transform::{Rewrite, RuleId, Source, Step, find_instance};
+
+/// Along one line of descent: unfolds of recursive subgoals, definitions, and steps of any kind.
+const UNROLLINGS: usize = 4;
+const DEFINITIONS: usize = 12;
+const DEPTH: usize = 400;
+const SUBGOALS_COMPARED: usize = 6;
+
+enum Failure {
+    Stuck,
+    Stopped(Stop),
+}
+
+impl From<Stop> for Failure {
+    fn from(stop: Stop) -> Failure {
+        Failure::Stopped(stop)
+    }
+}
+
+#[derive(Clone)]
+struct State {
+    rewrite: Rewrite,
+    definitions: Vec<Arc<Rule>>,
+    /// Read by the rules that are done.
+    needed: Vec<Predicate>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Descent {
+    unrollings: usize,
+    definitions: usize,
+    depth: usize,
+}
+
+struct Narrower<'a, 'b> {
+    base: &'a Rewrite,
+    width: usize,
+    planner: &'a mut Planner,
+    budget: &'a mut Budget<'b>,
+    natures: Natures<'a>,
+    graph: PredicateGraph,
+    wide: FxHashSet<Predicate>,
+    /// Wide predicates that between them break every cycle of wide ones.
+    cuts: FxHashSet<Predicate>,
+}
+
+pub fn narrow(
+    base: &Rewrite,
+    width: usize,
+    planner: &mut Planner,
+    budget: &mut Budget,
+) -> Result<Rewrite, Stop> {
+    let mut base = base.clone();
+    base.keep_baseline();
+    let kept = base.kept_predicates();
+    let wide = base
+        .rules()
+        .filter(|rule| rule.head_degree() > width)
+        .map(|rule| rule.head.predicate())
+        .collect();
+    let (natures, graph) = (Natures::new(&base), PredicateGraph::of(base.rules()));
+    let mut narrower = Narrower {
+        base: &base,
+        width,
+        planner,
+        budget,
+        natures,
+        graph,
+        wide,
+        cuts: FxHashSet::default(),
+    };
+    while narrower.wide.is_disjoint(&kept) {
+        narrower.cuts = cuts(&base, &narrower.wide);
+        let (mut rewrite, failed) = narrower.pass(&kept)?;
+        if failed.is_empty() {
+            return rewrite.apply(Step::Prune).map(|_| rewrite).map_err(|_| Stop::Exhausted);
+        }
+        // The others may have failed only because of this one.
+        let suspect =
+            failed.into_iter().max_by_key(|predicate| (!kept.contains(predicate), predicate.arity));
+        narrower.wide.extend(suspect);
+    }
+    Err(Stop::Exhausted)
+}
+
+/// Inlines the wide predicates into each other, widest first, leaving those that then read themselves.
+fn cuts(base: &Rewrite, wide: &FxHashSet<Predicate>) -> FxHashSet<Predicate> {
+    let mut reads: FxHashMap<&Predicate, FxHashSet<&Predicate>> = FxHashMap::default();
+    for rule in base.rules() {
+        if let Some(head) = wide.get(&rule.head.predicate()) {
+            reads
+                .entry(head)
+                .or_default()
+                .extend(rule.items().filter_map(|(_, item)| wide.get(&item.predicate())));
+        }
+    }
+    let mut order: Vec<_> = wide.iter().collect();
+    order.sort_by_key(|&predicate| (Reverse(predicate.arity), predicate));
+    let mut cuts = FxHashSet::default();
+    for predicate in order {
+        let own = reads.remove(predicate).unwrap_or_default();
+        if own.contains(predicate) {
+            cuts.insert(predicate.clone());
+        } else {
+            reads
+                .values_mut()
+                .filter(|read| read.contains(predicate))
+                .for_each(|read| read.extend(&own));
+        }
+    }
+    cuts
+}
+
+impl Narrower<'_, '_> {
+    /// Mends every predicate that is needed, and lists those that it could not.
+    fn pass(&mut self, kept: &FxHashSet<Predicate>) -> Result<(Rewrite, Vec<Predicate>), Stop> {
+        let mut needed: Vec<_> = kept.iter().cloned().collect();
+        needed.sort();
+        let mut state = State { rewrite: self.base.clone(), definitions: Vec::new(), needed };
+        let (mut seen, mut failed) = (self.wide.clone(), Vec::new());
+        while let Some(predicate) = state.needed.pop() {
+            if !seen.insert(predicate.clone()) {
+                continue;
+            }
+            let mut entries = self.base.definition(&predicate, Source::Baseline);
+            entries.sort_by_key(|entry| entry.rule.body.len());
+            let before = state.rewrite.entries().len();
+            match entries
+                .iter()
+                .try_for_each(|entry| self.mend(&mut state, entry.id, Descent::default()))
+            {
+                Err(Failure::Stopped(stop)) => return Err(stop),
+                // A predicate with no rules left would turn into an input.
+                Ok(())
+                    if entries.is_empty()
+                        || state.rewrite.entries().len() + entries.len() > before => {}
+                _ => {
+                    let read = entries.iter().flat_map(|entry| entry.rule.items());
+                    state.needed.extend(read.map(|(_, item)| item.predicate()));
+                    failed.push(predicate);
+                }
+            }
+        }
+        Ok((state.rewrite, failed))
+    }
+
+    fn spend(&mut self, work: usize) -> Result<(), Stop> {
+        self.budget
+            .spend(work as u64 + self.planner.take_work() + std::mem::take(&mut self.natures.work))
+    }
+
+    fn mend(&mut self, state: &mut State, id: RuleId, descent: Descent) -> Result<(), Failure> {
+        let rule = state.rewrite.rule(id).ok_or(Failure::Stuck)?.clone();
+        self.spend(4 + rule.body.len())?;
+        let is_wide =
+            |&(_, item): &(usize, &_)| self.wide.contains(&crate::program::Atom::predicate(item));
+        let wide: Vec<_> = rule.items().filter(is_wide).collect();
+        let shape = Shape::of(&rule);
+        if wide.is_empty() && self.planner.folder.fits(&shape, self.width) {
+            let read = rule.items().map(|(_, item)| item.predicate());
+            state.needed.extend(read.filter(|read| self.graph.component(read).is_some()));
+            return Ok(());
+        }
+        let descent = Descent { depth: descent.depth + 1, ..descent };
+        let natures: Vec<_> =
+            rule.items().map(|(factor, item)| (factor, self.natures.of(&rule, item))).collect();
+        if let Some(&(factor, _)) = natures.iter().find(|(_, nature)| *nature == Nature::Empty) {
+            return self.unfold(state, id, factor, descent);
+        }
+        if descent.depth > DEPTH || !self.could_fit(&rule, &shape, &natures) {
+            return Err(Failure::Stuck);
+        }
+        if let Some(&(factor, _)) =
+            wide.iter().find(|(_, item)| !self.cuts.contains(&item.predicate()))
+        {
+            return self.unfold(state, id, factor, descent);
+        }
+        if !wide.is_empty() {
+            let subgoals: Vec<_> = wide.iter().map(|&(factor, _)| factor).collect();
+            match self.name_a_context(state, id, &shape, &subgoals, descent) {
+                Err(Failure::Stuck) => {}
+                outcome => return outcome,
+            }
+        }
+        let (factor, unrolls) = self.best_unfold(&rule, &shape, &natures, descent)?;
+        self.unfold(
+            state,
+            id,
+            factor,
+            Descent { unrollings: descent.unrollings + usize::from(unrolls), ..descent },
+        )
+    }
+
+    /// Whether the rule would fit if every subgoal that may come apart did so entirely.
+    fn could_fit(&mut self, rule: &Rule, shape: &Shape, natures: &[(usize, Nature)]) -> bool {
+        let mut fixed = shape.no_variables();
+        let mut hoped = shape.clone();
+        hoped.conditions.clear();
+        for &(factor, nature) in natures {
+            let is_wide = rule.body[factor]
+                .as_item()
+                .is_some_and(|item| self.wide.contains(&item.predicate()));
+            if nature != Nature::Solid || is_wide {
+                hoped.items.retain(|(index, _)| *index != factor);
+            }
+            if nature == Nature::Binding {
+                rule.body[factor].each_var(&mut |var| fixed.insert(var));
+            }
+        }
+        !self.planner.folder.surely_exceeds(&hoped.without_variables(&fixed), self.width)
+    }
+
+    fn unfold(
+        &mut self,
+        state: &mut State,
+        id: RuleId,
+        factor: usize,
+        descent: Descent,
+    ) -> Result<(), Failure> {
+        let step = Step::Unfold { rule: id, factor, source: Source::Baseline };
+        let mut rules = state.rewrite.apply(step).map_err(|_| Failure::Stuck)?.after;
+        self.spend(rules.iter().map(|(_, rule)| 4 + rule.body.len()).sum())?;
+        // The small ones fail soonest.
+        rules.sort_by_key(|(_, rule)| rule.body.len());
+        rules.into_iter().try_for_each(|(id, _)| self.mend(state, id, descent))
+    }
+
+    /// The loose subgoal whose unfolding leaves the least to do, and whether it is recursive.
+    fn best_unfold(
+        &mut self,
+        rule: &Rule,
+        shape: &Shape,
+        natures: &[(usize, Nature)],
+        descent: Descent,
+    ) -> Result<(usize, bool), Failure> {
+        let bottleneck = shape.bottleneck(self.width);
+        let mut candidates = Vec::new();
+        for &(factor, _) in natures.iter().filter(|(_, nature)| *nature != Nature::Solid) {
+            let Some(predicate) = rule.body[factor].as_item().map(|item| item.predicate()) else {
+                continue;
+            };
+            let unrolls = self.graph.is_recursive(&predicate)
+                && self.base.definition(&predicate, Source::Baseline).len() > 1;
+            let mut overlap = 0;
+            rule.body[factor].each_var(&mut |var| overlap += usize::from(bottleneck.contains(var)));
+            if !self.wide.contains(&predicate) && (!unrolls || descent.unrollings < UNROLLINGS) {
+                candidates.push((overlap == 0, unrolls, Reverse(overlap), factor));
+            }
+        }
+        candidates.sort_unstable();
+        let mut best = None;
+        for (_, unrolls, _, factor) in candidates.into_iter().take(SUBGOALS_COMPARED) {
+            if unrolls
+                && best
+                    .is_some_and(|((_, unrolled, _), _): ((usize, bool, usize), usize)| !unrolled)
+            {
+                break;
+            }
+            let Ok(rules) = self.base.unfoldings(rule, factor, Source::Baseline) else { continue };
+            let mut left = 0;
+            for shape in rules.iter().map(Shape::of) {
+                self.spend(4 + shape.factor_count)?;
+                if !self.planner.folder.fits(&shape, self.width) {
+                    left += shape.bottleneck(self.width).len();
+                }
+            }
+            let rank = (left, unrolls, rules.len());
+            if best.is_none_or(|(best, _)| rank < best) {
+                best = Some((rank, factor));
+            }
+        }
+        best.map(|((_, unrolls, _), factor)| (factor, unrolls)).ok_or(Failure::Stuck)
+    }
+
+    /// Folds one of these recursive wide subgoals, with its context, into a definition.
+    fn name_a_context(
+        &mut self,
+        state: &mut State,
+        id: RuleId,
+        shape: &Shape,
+        subgoals: &[usize],
+        descent: Descent,
+    ) -> Result<(), Failure> {
+        let rule = state.rewrite.rule(id).ok_or(Failure::Stuck)?.clone();
+        let everything: Vec<_> = (0..rule.body.len()).collect();
+        let mut steps = Vec::new();
+        for definition in &state.definitions {
+            self.spend(rule.body.len())?;
+            if let Some(factors) = find_instance(definition, &rule, &everything, |_| true) {
+                let definition = definition.head.predicate();
+                steps.push(Step::FoldInto {
+                    rule: id,
+                    factors,
+                    definition,
+                    source: Source::Baseline,
+                });
+            }
+        }
+        let known = steps.len();
+        if descent.definitions < DEFINITIONS {
+            let widest =
+                self.planner.folder.max_space().map_or(self.width, |space| space.min(self.width));
+            let mut fresh = Vec::new();
+            for &subgoal in subgoals {
+                fresh.extend(contexts::around(
+                    shape,
+                    subgoal,
+                    widest,
+                    &mut self.planner.folder.work,
+                ));
+            }
+            let wide_in = |factors: &[usize]| {
+                factors.iter().filter(|factor| subgoals.contains(factor)).count()
+            };
+            fresh.sort_by_key(|context| {
+                (wide_in(&context.factors), context.factors.len(), context.interface)
+            });
+            let is_known = |factors: &[usize]| {
+                steps[..known].iter().any(|step| {
+                    matches!(step, Step::FoldInto { factors: same, .. }
+                        if same.len() == factors.len() && same.iter().all(|factor| factors.contains(factor)))
+                })
+            };
+            fresh.retain(|context| !is_known(&context.factors) && !is_bare(&rule, &context));
+            steps.extend(
+                fresh.into_iter().map(|context| Step::Fold { rule: id, factors: context.factors }),
+            );
+        }
+        for step in steps {
+            self.spend(8 + state.rewrite.entries().len() / 4)?;
+            let mut trial = state.clone();
+            match self.fold_and_mend(&mut trial, id, step, descent) {
+                Ok(()) => {
+                    *state = trial;
+                    return Ok(());
+                }
+                Err(Failure::Stuck) => {}
+                stopped => return stopped,
+            }
+        }
+        Err(Failure::Stuck)
+    }
+
+    fn fold_and_mend(
+        &mut self,
+        state: &mut State,
+        id: RuleId,
+        step: Step,
+        descent: Descent,
+    ) -> Result<(), Failure> {
+        let effect = state.rewrite.apply(step).map_err(|_| Failure::Stuck)?;
+        if let [(helper, definition), _] = &effect.after[..] {
+            state.definitions.push(definition.clone());
+            let mut wide =
+                definition.items().filter(|(_, item)| self.wide.contains(&item.predicate()));
+            let (factor, _) = wide.next().ok_or(Failure::Stuck)?;
+            self.unfold(
+                state,
+                *helper,
+                factor,
+                Descent { definitions: descent.definitions + 1, ..descent },
+            )?;
+        }
+        self.mend(state, id, descent)
+    }
+}
+
+/// Whether the context is the wide predicate itself, under another name.
+fn is_bare(rule: &Rule, context: &contexts::Context) -> bool {
+    let [only] = context.factors[..] else { return false };
+    let is_general = |args: &[Term]| {
+        args.len() == context.interface && args.iter().all(|arg| matches!(arg, Term::Var(_)))
+    };
+    rule.body[only].as_item().is_some_and(|item| is_general(&item.args))
+}

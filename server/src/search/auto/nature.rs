@@ -1,0 +1,173 @@
+//! Whether unfolding a subgoal could ever make its reader narrower.
+//!
+//! A subgoal ties all its variables together. If one of its rules does so too, unfolding only
+//! trades the subgoal for something at least as hard.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use crate::analysis::BitSet;
+use crate::program::{Atom, Factor, Rule, Semiring, Symbol, Term, Var};
+use crate::transform::{Rewrite, Source};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nature {
+    /// It cannot be unfolded, or that would gain nothing.
+    Solid,
+    /// No rule derives it.
+    Empty,
+    /// Its rules leave some of its variables apart.
+    Loose,
+    /// Its rules may also fix some of its variables, or make them equal.
+    Binding,
+}
+
+/// Nested terms can make the patterns grow without end.
+const DEEPEST: usize = 24;
+const PATHS_TRIED: usize = 64;
+
+pub struct Natures<'a> {
+    base: &'a Rewrite,
+    known: FxHashMap<(Atom, Semiring), Nature>,
+    pub work: u64,
+}
+
+impl<'a> Natures<'a> {
+    pub fn new(base: &'a Rewrite) -> Natures<'a> {
+        Natures { base, known: FxHashMap::default(), work: 0 }
+    }
+
+    pub fn of(&mut self, rule: &Rule, subgoal: &Atom) -> Nature {
+        self.at_depth(rule, subgoal, 0)
+    }
+
+    fn at_depth(&mut self, rule: &Rule, subgoal: &Atom, depth: usize) -> Nature {
+        if depth > DEEPEST || self.base.roles().is_open(&subgoal.predicate()) {
+            return Nature::Solid;
+        }
+        let mut order = Vec::new();
+        let pattern = subgoal.map_vars(&mut |var| {
+            Term::Var(order.iter().position(|&seen| seen == var).unwrap_or_else(|| {
+                order.push(var);
+                order.len() - 1
+            }))
+        });
+        let key = (pattern, rule.semiring);
+        if let Some(known) = self.known.get(&key) {
+            return *known;
+        }
+        // A recursive use counts as solid: if that suffices, unfolding never gets rid of it.
+        self.known.insert(key.clone(), Nature::Solid);
+        let nature = self.examine(&key.0, key.1, order.len(), depth);
+        self.known.insert(key, nature);
+        nature
+    }
+
+    fn examine(
+        &mut self,
+        pattern: &Atom,
+        semiring: Semiring,
+        var_count: usize,
+        depth: usize,
+    ) -> Nature {
+        // A definition made during this search has no rules in the base, and is to stay.
+        if self.base.definition(&pattern.predicate(), Source::Baseline).is_empty() {
+            return Nature::Solid;
+        }
+        let head =
+            Atom { name: pattern.name.clone(), args: (0..var_count).map(Term::Var).collect() };
+        let names = vec![Symbol::new("_"); var_count];
+        let probe = Rule { head, body: vec![Factor::Item(pattern.clone())], semiring, names };
+        let Ok(mut bodies) = self.base.unfoldings(&probe, 0, Source::Baseline) else {
+            return Nature::Solid;
+        };
+        self.work += bodies.iter().map(|body| 4 + 2 * body.body.len() as u64).sum::<u64>();
+        bodies.sort_by_key(|body| body.body.len());
+        let mut nature = Nature::Empty;
+        for body in &bodies {
+            let natures: Vec<_> =
+                body.items().map(|(_, item)| self.at_depth(body, item, depth + 1)).collect();
+            if natures.contains(&Nature::Empty) {
+                nature = if nature == Nature::Empty { Nature::Loose } else { nature };
+                continue;
+            }
+            let binds = body.head != probe.head || natures.contains(&Nature::Binding);
+            let solid = body.items().zip(&natures).filter(|(_, nature)| **nature == Nature::Solid);
+            if body.head == probe.head && ties_head_together(body, solid.map(|((_, item), _)| item))
+            {
+                return Nature::Solid;
+            }
+            nature =
+                if binds || nature == Nature::Binding { Nature::Binding } else { Nature::Loose };
+        }
+        nature
+    }
+}
+
+/// Whether the other variables can be merged into those of the head so that these form a clique.
+fn ties_head_together<'a>(rule: &Rule, items: impl Iterator<Item = &'a Atom>) -> bool {
+    let mut neighbours = vec![BitSet::new(rule.degree()); rule.degree()];
+    for item in items {
+        let mut variables = BitSet::new(rule.degree());
+        item.each_var(&mut |var| variables.insert(var));
+        variables.iter().for_each(|var| neighbours[var].add(&variables));
+    }
+    let roots = rule.head_degree();
+    let owners: Vec<_> = (0..rule.degree()).map(|var| (var < roots).then_some(var)).collect();
+    neighbours[..roots].iter().all(|set| !set.is_empty())
+        && connect(&neighbours, roots, owners, &mut { PATHS_TRIED })
+}
+
+fn connect(
+    neighbours: &[BitSet],
+    roots: usize,
+    owners: Vec<Option<Var>>,
+    tries: &mut usize,
+) -> bool {
+    let mut touches = vec![BitSet::new(roots); roots];
+    for (var, owner) in owners.iter().enumerate().filter_map(|(var, owner)| Some((var, (*owner)?)))
+    {
+        neighbours[var]
+            .iter()
+            .filter_map(|other| owners[other])
+            .for_each(|other| touches[owner].insert(other));
+    }
+    let mut pairs = (0..roots).flat_map(|left| (left + 1..roots).map(move |right| (left, right)));
+    let Some((left, right)) = pairs.find(|&(left, right)| !touches[left].contains(right)) else {
+        return true;
+    };
+    let Some(path) = free_path(neighbours, &owners, left, right) else { return false };
+    [left, right].into_iter().any(|owner| {
+        let Some(fewer) = tries.checked_sub(1) else { return false };
+        *tries = fewer;
+        let mut owners = owners.clone();
+        path.iter().for_each(|&var| owners[var] = Some(owner));
+        connect(neighbours, roots, owners, tries)
+    })
+}
+
+/// The unowned variables on a shortest path between what two roots own.
+fn free_path(
+    neighbours: &[BitSet],
+    owners: &[Option<Var>],
+    from: Var,
+    to: Var,
+) -> Option<Vec<Var>> {
+    let mut previous = vec![None; owners.len()];
+    let mut pending: VecDeque<_> =
+        (0..owners.len()).filter(|&var| owners[var] == Some(from)).collect();
+    while let Some(var) = pending.pop_front() {
+        for next in neighbours[var].iter() {
+            if owners[next] == Some(to) {
+                let back = std::iter::successors(Some(var), |&var| previous[var]);
+                return Some(back.filter(|&var| owners[var].is_none()).collect());
+            }
+            if owners[next].is_none() && previous[next].is_none() {
+                previous[next] = Some(var);
+                pending.push_back(next);
+            }
+        }
+    }
+    None
+}

@@ -1,0 +1,120 @@
+//! A lower bound on the degree of any program that folding and unfolding can reach.
+//!
+//! Unfold a rule until only inputs are left. Every such program still has that derivation, and
+//! its rules cut the derivation into pieces: a folding of it. So if the expanded rule does not
+//! fold within some width, no program does.
+
+use std::cmp::Reverse;
+
+use rustc_hash::FxHashMap;
+
+use super::budget::Budget;
+use super::{Planner, Stop};
+use crate::analysis::Shape;
+use crate::program::{Predicate, Rule, Term};
+use crate::transform::{Rewrite, Source};
+
+/// The sizes, in factors, to which a rule is grown before its subgoals are closed off.
+const SIZES: [usize; 3] = [0, 8, 24];
+const RULES_TRIED: usize = 4;
+const UNFOLDS_TRIED: usize = 80;
+
+/// Upgrades the reason for stopping when the degree reached is known to be the lowest.
+pub fn sharpen(stop: Stop, result: &Rewrite, planner: &mut Planner, budget: &Budget) -> Stop {
+    let is_finished = matches!(stop, Stop::Exhausted | Stop::Budget) && !planner.estimates();
+    let start = Rewrite::new(result.original().clone());
+    if is_finished && shows_optimal(&start, result.degree(), planner, budget) {
+        Stop::LowerBound
+    } else {
+        stop
+    }
+}
+
+/// Whether no rewrite of the program has a degree below this one.
+pub fn shows_optimal(
+    start: &Rewrite,
+    degree: usize,
+    planner: &mut Planner,
+    budget: &Budget,
+) -> bool {
+    let Some(width) = degree.checked_sub(1) else { return true };
+    if start.original().foreign.iter().any(|statement| statement.degree > width) {
+        return true;
+    }
+    // With nested terms one variable can stand for many, and the argument fails.
+    let mut is_flat = true;
+    let check = &mut |term: &Term| is_flat &= matches!(term, Term::Var(_)) || term.is_ground();
+    start.rules().for_each(|rule| rule.each_argument(check));
+    let mut start = start.clone();
+    start.keep_baseline();
+    let expander = Expander { heights: heights(&start), rewrite: &start };
+    let mut roots: Vec<_> =
+        start.rules().filter(|rule| start.roles().is_output(&rule.head.predicate())).collect();
+    roots.sort_by_key(|rule| Reverse(rule.degree()));
+    let mut trials = SIZES
+        .iter()
+        .flat_map(|&size| roots.iter().take(RULES_TRIED).map(move |&rule| (rule, size)));
+    is_flat
+        && trials.any(|(rule, size)| {
+            let expanded = budget
+                .check_overtime()
+                .ok()
+                .and_then(|()| expander.expand(rule, size, &mut { UNFOLDS_TRIED }));
+            expanded.is_some_and(|rule| planner.folder.surely_exceeds(&Shape::of(&rule), width))
+        })
+}
+
+/// For each defined predicate, the height of its shortest derivation, if that is small.
+fn heights(rewrite: &Rewrite) -> FxHashMap<Predicate, usize> {
+    let mut heights = FxHashMap::default();
+    for height in 1..=16 {
+        let is_known = |predicate: Predicate| {
+            rewrite.roles().is_open(&predicate) || heights.contains_key(&predicate)
+        };
+        let ready =
+            rewrite.rules().filter(|rule| rule.items().all(|(_, item)| is_known(item.predicate())));
+        let new: Vec<_> = ready
+            .map(|rule| rule.head.predicate())
+            .filter(|head| !is_known(head.clone()))
+            .collect();
+        if new.is_empty() {
+            break;
+        }
+        heights.extend(new.into_iter().map(|head| (head, height)));
+    }
+    heights
+}
+
+struct Expander<'a> {
+    rewrite: &'a Rewrite,
+    heights: FxHashMap<Predicate, usize>,
+}
+
+impl Expander<'_> {
+    /// A full expansion, by the widest rules until it has `size` factors and then by the shortest.
+    fn expand(&self, rule: &Rule, size: usize, tries: &mut usize) -> Option<Rule> {
+        let is_derived = |predicate: &Predicate| !self.rewrite.roles().is_open(predicate);
+        let derived: Vec<_> =
+            rule.items().filter(|(_, item)| is_derived(&item.predicate())).collect();
+        // Going round the subgoals keeps the derivation bushy.
+        let Some(&(factor, _)) = derived.get(*tries % derived.len().max(1)) else {
+            return Some(rule.clone());
+        };
+        *tries = tries.checked_sub(1)?;
+        let mut choices = self.rewrite.unfoldings(rule, factor, Source::Baseline).ok()?;
+        let height = |choice: &Rule| {
+            let heights = choice.items().map(|(_, item)| item.predicate()).filter(is_derived);
+            heights
+                .map(|predicate| self.heights.get(&predicate).map_or(99, |height| height * height))
+                .sum::<usize>()
+        };
+        if rule.body.len() < size {
+            choices.sort_by_cached_key(|choice| {
+                Reverse((choice.degree().min(rule.degree() + size), height(choice)))
+            });
+        } else {
+            choices.sort_by_cached_key(|choice| (height(choice), Reverse(choice.degree())));
+        }
+        choices.iter().find_map(|choice| self.expand(choice, size, tries))
+    }
+}

@@ -1,0 +1,70 @@
+//! What ends a search: counted work, the clock, or the user.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use super::Stop;
+
+/// Shared with the thread that started the search.
+#[derive(Debug, Default)]
+pub struct Control {
+    cancelled: AtomicBool,
+    best_degree: AtomicUsize,
+}
+
+impl Control {
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+
+    /// The lowest degree found so far.
+    pub fn best_degree(&self) -> Option<usize> {
+        self.best_degree.load(Ordering::Relaxed).checked_sub(1)
+    }
+}
+
+pub struct Budget<'a> {
+    control: &'a Control,
+    started: Instant,
+    time_limit: Option<Duration>,
+    work_left: u64,
+}
+
+impl<'a> Budget<'a> {
+    pub fn new(time_limit: Option<Duration>, control: &'a Control) -> Budget<'a> {
+        Budget { control, started: Instant::now(), time_limit, work_left: u64::MAX }
+    }
+
+    /// Sets the work that the next phase may do.
+    pub fn allow(&mut self, work: u64) {
+        self.work_left = work;
+    }
+
+    pub fn spend(&mut self, work: u64) -> Result<(), Stop> {
+        self.check(1.0)?;
+        self.work_left = self.work_left.saturating_sub(work);
+        if self.work_left == 0 { Err(Stop::Budget) } else { Ok(()) }
+    }
+
+    /// For finishing a result, which may run a little over: half of one would be worth nothing.
+    pub fn check_overtime(&self) -> Result<(), Stop> {
+        self.check(1.25)
+    }
+
+    fn check(&self, share: f64) -> Result<(), Stop> {
+        if self.control.is_cancelled() {
+            return Err(Stop::Cancelled);
+        }
+        let is_late =
+            |limit: Duration| self.started.elapsed().as_secs_f64() >= limit.as_secs_f64() * share;
+        if self.time_limit.is_some_and(is_late) { Err(Stop::TimeLimit) } else { Ok(()) }
+    }
+
+    pub fn report(&self, degree: usize) {
+        self.control.best_degree.store(degree + 1, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,102 @@
+//! Strategies that look for the best rewrite under a budget.
+
+mod auto;
+mod bound;
+mod budget;
+mod greedy;
+mod objective;
+mod paper;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use self::budget::Budget;
+pub use self::budget::Control;
+pub use self::objective::Planner;
+use crate::program::Program;
+use crate::transform::Rewrite;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Strategy {
+    #[default]
+    Auto,
+    Beam,
+    Mcts,
+    Greedy,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Objective {
+    /// The estimated operations where the file gives magnitudes, and otherwise the degree.
+    #[default]
+    Auto,
+    Degree,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Options {
+    pub strategy: Strategy,
+    pub objective: Objective,
+    pub beam_size: usize,
+    pub iterations: usize,
+    pub todo_list: bool,
+    pub macro_folding: bool,
+    pub seed: u64,
+    /// Absent means the strategy's default: two seconds for `Auto`, and none for the others.
+    pub time_limit: Option<Duration>,
+    /// The most variables in the head of a new predicate.
+    pub max_space: Option<usize>,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options {
+            strategy: Strategy::Auto,
+            objective: Objective::Auto,
+            beam_size: 100,
+            iterations: 2_000,
+            todo_list: true,
+            macro_folding: true,
+            seed: 0,
+            time_limit: None,
+            max_space: None,
+        }
+    }
+}
+
+/// Why a search ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// No folding and unfolding can give a lower degree.
+    LowerBound,
+    /// The strategy has no more moves to try.
+    Exhausted,
+    /// The work that the strategy may do ran out. This is the same on every machine.
+    Budget,
+    TimeLimit,
+    Cancelled,
+}
+
+pub struct Outcome {
+    /// It has no steps when there is nothing to gain.
+    pub rewrite: Rewrite,
+    pub stop: Stop,
+}
+
+const AUTO_TIME_LIMIT: Duration = Duration::from_secs(2);
+
+pub fn optimize(program: Arc<Program>, options: &Options, control: &Control) -> Outcome {
+    let default_limit = (options.strategy == Strategy::Auto).then_some(AUTO_TIME_LIMIT);
+    let mut budget = Budget::new(options.time_limit.or(default_limit), control);
+    let start = Rewrite::new(program);
+    let mut planner = Planner::new(&start, options);
+    let (rewrite, stop) = match options.strategy {
+        Strategy::Auto => auto::search(&start, &mut planner, &mut budget),
+        Strategy::Greedy => greedy::search(&start, &mut planner, &mut budget),
+        Strategy::Beam | Strategy::Mcts => {
+            paper::search(&start, options, &mut planner, &mut budget)
+        }
+    };
+    let is_gain = planner.score(&rewrite) < planner.score(&start);
+    Outcome { rewrite: if is_gain { rewrite } else { start }, stop }
+}

@@ -1,0 +1,94 @@
+//! The `%@ size` and `%@ allow` comments.
+
+use super::names::unquoted;
+use super::{Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, tokens};
+use crate::program::{Predicate, Symbol};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Annotation {
+    pub domains: Vec<(Predicate, Vec<Option<Symbol>>)>,
+    pub magnitudes: Vec<(Symbol, f64)>,
+    /// Diagnostic codes that are turned off in this file.
+    pub allowed: Vec<String>,
+}
+
+/// Reads a comment, unless it is an ordinary one. A malformed annotation says nothing.
+pub fn read(comment: &Token) -> Option<Result<(Annotation, Vec<Name>), Mistake>> {
+    let text = comment.text.strip_prefix("%@")?;
+    let shifted = |token: Token<'_>| token.start + comment.start + "%@".len();
+    let tokens: Vec<_> = tokens(text)
+        .filter(|token| token.kind != Kind::Comment)
+        .map(|token| Token { start: shifted(token), ..token })
+        .collect();
+    match tokens.first()?.text {
+        "size" => Some(SizeReader { tokens, next: 1, names: Vec::new() }.read()),
+        "allow" => {
+            let codes = text.split(|c: char| c.is_whitespace() || matches!(c, ',' | '.'));
+            let allowed = codes.filter(|code| !code.is_empty()).skip(1).map(String::from).collect();
+            Some(Ok((Annotation { allowed, ..Annotation::default() }, Vec::new())))
+        }
+        _ => None,
+    }
+}
+
+struct SizeReader<'a> {
+    tokens: Vec<Token<'a>>,
+    next: usize,
+    names: Vec<Name>,
+}
+
+impl<'a> SizeReader<'a> {
+    fn read(mut self) -> Result<(Annotation, Vec<Name>), Mistake> {
+        let mut annotation = Annotation::default();
+        loop {
+            let name = self.take("a predicate or a domain", is_word)?;
+            if self.take("`(` or `=`", |token| matches!(token.text, "(" | "="))?.text == "(" {
+                annotation.domains.push(self.domains(name)?);
+            } else {
+                annotation.magnitudes.push((self.domain(name), self.magnitude()?));
+            }
+            if matches!(self.tokens[self.next..], [] | [Token { text: ".", .. }]) {
+                self.names.sort_by_key(|name| name.span.start);
+                return Ok((annotation, self.names));
+            }
+            self.take("`;`, `,` or a final `.`", |token| matches!(token.text, ";" | ","))?;
+        }
+    }
+
+    fn domains(&mut self, name: Token) -> Result<(Predicate, Vec<Option<Symbol>>), Mistake> {
+        let mut domains = Vec::new();
+        loop {
+            let domain = self.take("the name of a domain", is_word)?;
+            domains.push((domain.text != "_").then(|| self.domain(domain)));
+            if self.take("`,` or `)`", |token| matches!(token.text, "," | ")"))?.text == ")" {
+                let predicate = Predicate { name: unquoted(name.text), arity: domains.len() };
+                let meaning = Meaning::Predicate(predicate.clone(), Usage::Sized);
+                self.names.push(Name { span: name.span(), meaning });
+                return Ok((predicate, domains));
+            }
+        }
+    }
+
+    fn domain(&mut self, name: Token) -> Symbol {
+        let domain = Symbol::new(name.text);
+        self.names.push(Name { span: name.span(), meaning: Meaning::Domain(domain.clone()) });
+        domain
+    }
+
+    fn magnitude(&mut self) -> Result<f64, Mistake> {
+        let value = |token: &Token| token.text.parse().unwrap_or(f64::NAN);
+        let is_count = |token: &Token| value(token) >= 1.0 && value(token).fract() == 0.0;
+        Ok(value(&self.take("a whole number of at least 1", is_count)?))
+    }
+
+    fn take(&mut self, what: &str, fits: impl Fn(&Token) -> bool) -> Result<Token<'a>, Mistake> {
+        let (found, previous) = (self.tokens.get(self.next), &self.tokens[self.next - 1]);
+        self.next += 1;
+        let mistake = || Mistake::expected(MistakeKind::Annotation, what, found, previous);
+        found.copied().filter(fits).ok_or_else(mistake)
+    }
+}
+
+fn is_word(token: &Token) -> bool {
+    matches!(token.kind, Kind::Name | Kind::Variable)
+}

@@ -1,0 +1,29 @@
+//! Text, its statements, and the program that they spell.
+//!
+//! Parsing never fails: a statement that cannot be read carries a [`Mistake`], and its
+//! neighbours are unaffected.
+
+mod annotation;
+mod document;
+mod lower;
+mod mistake;
+mod names;
+mod parse;
+mod statement;
+mod text;
+mod token;
+
+pub use annotation::Annotation;
+pub use document::Document;
+pub use mistake::{Mistake, MistakeKind};
+pub use statement::{Content, Direction, Meaning, Name, Placed, Span, Usage};
+pub use text::{Position, Text, Unit};
+pub use token::{Kind, Token, tokens};
+
+/// The program in a text that a test knows to be well formed.
+#[cfg(test)]
+pub fn program(text: &str) -> crate::program::Program {
+    let program = Document::new(text).program();
+    assert!(!program.has_unread_text, "syntax error in {text}");
+    program
+}

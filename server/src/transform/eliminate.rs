@@ -1,0 +1,73 @@
+//! Rule elimination: remove a rule, and give each of its readers a copy with the rule inlined.
+
+use std::sync::Arc;
+
+use super::{Effect, Entry, Refusal, Rewrite, RuleId, Source};
+use crate::program::{Atom, Rule, limits, unifiable};
+
+/// The subgoals of `reader` that `rule` may derive.
+fn uses(reader: &Rule, rule: &Rule) -> Vec<usize> {
+    reader.items().filter(|(_, item)| unifiable(item, &rule.head)).map(|(index, _)| index).collect()
+}
+
+impl Rewrite {
+    pub(super) fn eliminate(&mut self, id: RuleId) -> Result<Effect, Refusal> {
+        let (index, rule) = self.target(id)?;
+        let predicate = rule.head.predicate();
+        self.require_closed(&predicate)?;
+        if self.roles().is_output(&predicate) {
+            return Err(Refusal::Output(predicate));
+        }
+        let is_vague = |atom: &Atom| {
+            atom.same_predicate(&rule.head) && self.roles().has_evaluated_argument(atom)
+        };
+        if is_vague(&rule.head)
+            || self.rules().flat_map(Rule::items).any(|(_, item)| is_vague(item))
+        {
+            return Err(Refusal::Evaluated(predicate));
+        }
+        if !uses(&rule, &rule).is_empty() {
+            return Err(Refusal::Recursive);
+        }
+        let mut next = self.clone();
+        next.entries.remove(index);
+        next.linearize(&rule)?;
+        let mut effect = Effect { before: vec![rule.clone()], after: Vec::new() };
+        let (definition, mut size) = (self.definition(&predicate, Source::Current), 0);
+        for reader in std::mem::take(&mut next.entries) {
+            next.entries.push(reader.clone());
+            let Some(&factor) = uses(&reader.rule, &rule).first() else { continue };
+            next.target(reader.id)?;
+            self.require_distinct_facts(&reader.rule, &definition)?;
+            let Some(inlined) = self.inline(&reader.rule, factor, &rule)? else { continue };
+            size += inlined.body.len();
+            if size > limits::UNFOLDED_FACTORS {
+                return Err(Refusal::TooLarge);
+            }
+            let entry = Entry {
+                id: next.fresh_id(reader.id.origin),
+                rule: Arc::new(inlined),
+                idle_in: None,
+            };
+            effect.after.push((entry.id, entry.rule.clone()));
+            next.entries.push(entry);
+        }
+        if effect.after.is_empty() {
+            return Err(Refusal::NoReader);
+        }
+        *self = next;
+        Ok(effect)
+    }
+
+    /// Leaves each rule with at most one subgoal that `rule` may derive, by folding out the others,
+    /// whether or not they unify with each other.
+    fn linearize(&mut self, rule: &Rule) -> Result<(), Refusal> {
+        let repeats = self.entries.iter().map(|entry| (entry.id, uses(&entry.rule, rule)));
+        for (reader, factors) in repeats.collect::<Vec<_>>() {
+            for &factor in factors.iter().skip(1) {
+                self.fold(reader, &[factor])?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,96 @@
+//! Macro folding: a whole folding of one rule, sharing the predicates that exist already.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::{Refusal, Rewrite, RuleId, Source, Step, find_instance, split};
+use crate::analysis::Folding;
+use crate::program::{Predicate, Rule, Symbol, Term, fingerprint};
+
+/// Definitions that a fold may reuse, by what they compute.
+#[derive(Clone, Default)]
+pub struct Library {
+    definitions: FxHashMap<(u64, usize), Vec<Arc<Rule>>>,
+}
+
+fn key(definition: &Rule) -> (u64, usize) {
+    // Without its head, so that the order of the arguments does not matter.
+    let head = crate::program::Atom { name: Symbol::new(""), args: Vec::new() };
+    let body = Rule { head, ..definition.clone() };
+    (fingerprint(&body, &Symbol::fingerprint), definition.head.args.len())
+}
+
+impl Library {
+    /// The predicates of the program that have one rule, with only variables in its head.
+    pub fn of(rewrite: &Rewrite) -> Library {
+        let mut counts: FxHashMap<Predicate, usize> = FxHashMap::default();
+        rewrite.rules().for_each(|rule| *counts.entry(rule.head.predicate()).or_default() += 1);
+        let mut library = Library::default();
+        for entry in rewrite.entries() {
+            let head = &entry.rule.head;
+            let is_general =
+                head.args.iter().enumerate().all(|(index, arg)| *arg == Term::Var(index));
+            if is_general
+                && counts[&head.predicate()] == 1
+                && rewrite.original_death(entry.id).is_none()
+            {
+                library.add(entry.rule.clone());
+            }
+        }
+        library
+    }
+
+    fn add(&mut self, definition: Arc<Rule>) {
+        self.definitions.entry(key(&definition)).or_default().push(definition);
+    }
+}
+
+impl Rewrite {
+    pub fn fold_as_planned(
+        &mut self,
+        id: RuleId,
+        folding: &Folding,
+        library: &mut Library,
+    ) -> Result<(), Refusal> {
+        let length = self.rule(id).ok_or(Refusal::NoSuchTarget)?.body.len();
+        // The member of the plan that stands at each place in the body.
+        let mut members: Vec<usize> = (0..length).collect();
+        for (number, helper) in folding.helpers.iter().enumerate() {
+            let factors: Vec<_> =
+                (0..members.len()).filter(|&at| helper.contains(&members[at])).collect();
+            if !self.fold_into_library(id, &factors, library)? {
+                let effect = self.apply(Step::Fold { rule: id, factors: factors.clone() })?;
+                library.add(effect.after[0].1.clone());
+            }
+            members[factors[0]] = length + number;
+            members.retain(|member| !helper.contains(member));
+        }
+        Ok(())
+    }
+
+    fn fold_into_library(
+        &mut self,
+        id: RuleId,
+        factors: &[usize],
+        library: &Library,
+    ) -> Result<bool, Refusal> {
+        let (_, rule) = self.target(id)?;
+        let (wanted, _) = split(&rule, factors, self.next_helper())?;
+        let mut candidates = library.definitions.get(&key(&wanted)).into_iter().flatten();
+        Ok(candidates.any(|known| {
+            find_instance(known, &rule, factors, |found| found.len() == factors.len()).is_some_and(
+                |factors| {
+                    let definition = known.head.predicate();
+                    self.apply(Step::FoldInto {
+                        rule: id,
+                        factors,
+                        definition,
+                        source: Source::Current,
+                    })
+                    .is_ok()
+                },
+            )
+        }))
+    }
+}

@@ -1,0 +1,23 @@
+//! Rewrites that keep the meaning, each with its precondition and a reason when it refuses.
+//!
+//! A [`Rewrite`] changes only through [`Rewrite::apply`], so its steps always replay.
+
+mod eliminate;
+mod fold;
+mod fold_into;
+mod macro_fold;
+mod naming;
+mod prune;
+mod refusal;
+mod rewrite;
+mod simplify;
+mod step;
+mod unfold;
+
+pub use fold::split;
+pub use fold_into::find_instance;
+pub use macro_fold::Library;
+pub use naming::Names;
+pub use refusal::Refusal;
+pub use rewrite::{Entry, Rewrite, RuleId, is_helper};
+pub use step::{Effect, Source, Step};

@@ -1,0 +1,146 @@
+//! Readable names for the predicates that a rewrite has added.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Rewrite;
+use super::rewrite::is_helper;
+use super::step::Step;
+use crate::program::{Atom, Factor, Program, Rule, Symbol, Term, continues_name, starts_name};
+
+/// A name joins the names of what it reads, as in `rule_span`, up to this many.
+const WORDS: usize = 3;
+
+pub struct Names {
+    given: FxHashMap<Symbol, Symbol>,
+}
+
+impl Names {
+    pub fn of(rewrite: &Rewrite) -> Names {
+        let derivation = rewrite.derivation();
+        let folds = derivation.iter().filter(|(step, _)| matches!(step, Step::Fold { .. }));
+        let introduced = folds.map(|(_, effect)| effect.after[0].1.as_ref());
+        // Linearizing adds helpers too, and each of those has a rule among an elimination's results.
+        let all_rules =
+            derivation.iter().flat_map(|(_, effect)| &effect.after).map(|(_, rule)| rule.as_ref());
+        let mut words: FxHashMap<&Symbol, Vec<String>> = FxHashMap::default();
+        let mut helpers = Vec::new();
+        for rule in introduced.chain(all_rules).filter(|rule| is_helper(&rule.head.name)) {
+            if !words.contains_key(&rule.head.name) {
+                words.insert(&rule.head.name, words_of(rule, &words));
+                helpers.push(&rule.head.name);
+            }
+        }
+        // Those that survive get the plainest names.
+        let survivors = rewrite.rules().map(|rule| &rule.head.name).filter(|name| is_helper(name));
+        let mut taken = names_in(rewrite.original());
+        let mut counts: FxHashMap<String, usize> = FxHashMap::default();
+        let mut given = FxHashMap::default();
+        for helper in survivors.chain(helpers) {
+            given.entry(helper.clone()).or_insert_with(|| {
+                let stem = stem(words.get(helper).map_or(&[], Vec::as_slice));
+                let count = counts.entry(stem.clone()).or_default();
+                let candidates = std::iter::repeat_with(|| {
+                    *count += 1;
+                    Symbol::new(&if *count == 1 { stem.clone() } else { format!("{stem}_{count}") })
+                });
+                candidates
+                    .into_iter()
+                    .find(|name| taken.insert(name.clone()))
+                    .expect("endless names")
+            });
+        }
+        Names { given }
+    }
+
+    pub fn atom(&self, atom: &Atom) -> Atom {
+        Atom {
+            name: self.given.get(&atom.name).unwrap_or(&atom.name).clone(),
+            args: atom.args.clone(),
+        }
+    }
+
+    /// The same rule, unless it mentions a helper.
+    pub fn rule(&self, rule: &Arc<Rule>) -> Arc<Rule> {
+        if !is_helper(&rule.head.name) && !rule.items().any(|(_, item)| is_helper(&item.name)) {
+            return rule.clone();
+        }
+        let named = |factor: &Factor| {
+            factor.as_item().map_or_else(|| factor.clone(), |item| Factor::Item(self.atom(item)))
+        };
+        let body = rule.body.iter().map(named).collect();
+        Arc::new(Rule {
+            head: self.atom(&rule.head),
+            body,
+            semiring: rule.semiring,
+            names: rule.names.clone(),
+        })
+    }
+
+    pub fn program(&self, rewrite: &Rewrite) -> Program {
+        rewrite
+            .original()
+            .with_rules(rewrite.descendants().flatten().map(|rule| self.rule(&rule)).collect())
+    }
+}
+
+fn words_of(rule: &Rule, known: &FxHashMap<&Symbol, Vec<String>>) -> Vec<String> {
+    let mut words = Vec::new();
+    for (_, item) in rule.items() {
+        match known.get(&item.name) {
+            Some(inner) => words.extend(inner.iter().cloned()),
+            None => words.push(word(&item.name)),
+        }
+    }
+    if let Some((_, only)) = rule.items().next().filter(|_| words.len() == 1) {
+        let constant = only.args.iter().find_map(|arg| match arg {
+            Term::Compound(atom) if atom.args.is_empty() && !atom.is_empty_list() => {
+                Some(word(&atom.name))
+            }
+            _ => None,
+        });
+        let aggregator = rule.semiring.aggregator.map_or("", |aggregator| aggregator.word());
+        words.push(constant.unwrap_or_else(|| aggregator.into()));
+    }
+    let mut seen = FxHashSet::default();
+    let distinct: Vec<_> =
+        words.iter().filter(|&word| seen.insert(word)).take(WORDS).cloned().collect();
+    if distinct.len() == 1 { vec![distinct[0].clone(); 2] } else { distinct }
+}
+
+fn word(name: &Symbol) -> String {
+    name.as_str()
+        .chars()
+        .filter(|&c| continues_name(c) && !matches!(c, '\'' | '$'))
+        .take(20)
+        .collect()
+}
+
+fn stem(words: &[String]) -> String {
+    let joined = words.join("_");
+    if joined.starts_with(starts_name) { joined } else { format!("part_{joined}") }
+}
+
+/// Every name in the program, whatever its arity: a constant's too, which a rule would give a value.
+fn names_in(program: &Program) -> FxHashSet<Symbol> {
+    let mut names = FxHashSet::default();
+    let in_rules = program
+        .rules
+        .iter()
+        .flat_map(|rule| rule.items().map(|(_, item)| item).chain([&rule.head]));
+    names.extend(
+        in_rules.chain(&program.inputs).chain(&program.outputs).map(|atom| atom.name.clone()),
+    );
+    for rule in &program.rules {
+        rule.each_argument(&mut |term| {
+            term.each_compound(&mut |atom| _ = names.insert(atom.name.clone()))
+        });
+    }
+    for statement in &program.foreign {
+        let defined = statement.defines.iter().map(|(predicate, _)| predicate);
+        names.extend(statement.reads.iter().chain(defined).map(|predicate| predicate.name.clone()));
+    }
+    names.extend(program.sizes.domains.keys().map(|predicate| predicate.name.clone()));
+    names
+}

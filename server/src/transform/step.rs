@@ -1,0 +1,38 @@
+//! The steps of a derivation.
+
+use std::sync::Arc;
+
+use super::RuleId;
+use crate::program::{Predicate, Rule};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// Moves these factors into a new predicate.
+    Fold { rule: RuleId, factors: Vec<usize> },
+    /// Replaces these factors, listed in the order of the definition's body, by its head.
+    FoldInto { rule: RuleId, factors: Vec<usize>, definition: Predicate, source: Source },
+    /// Replaces a subgoal by each rule that may derive it.
+    Unfold { rule: RuleId, factor: usize, source: Source },
+    /// Removes a rule, and inlines it wherever it was read.
+    Eliminate { rule: RuleId },
+    /// Drops factors of one and multiplies constants.
+    Simplify { rule: RuleId },
+    /// Removes the rules that earlier steps made dead.
+    Prune,
+}
+
+/// Which version of a predicate's rules a step uses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Current,
+    /// As they were at the [baseline](super::Rewrite), or when a later fold introduced them.
+    Baseline,
+}
+
+/// What a step did.
+#[derive(Clone, Debug, Default)]
+pub struct Effect {
+    pub before: Vec<Arc<Rule>>,
+    /// After a fold: the new predicate's rule, then what is left of the old one.
+    pub after: Vec<(RuleId, Arc<Rule>)>,
+}
