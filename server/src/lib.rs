@@ -1,7 +1,9 @@
 //! A language server and optimizer for Dyna programs.
 //!
-//! Each layer below uses only the layers listed before it.
+//! The stable interfaces are the command line and the language server protocol. This library
+//! only starts them.
 
+// Each layer uses only those listed before it.
 mod program;
 
 mod analysis;
@@ -19,21 +21,14 @@ mod ide;
 mod cli;
 mod lsp;
 
-pub fn scratch() {
-    use std::io::Read;
-    let mut text = String::new();
-    std::io::stdin().read_to_string(&mut text).unwrap();
-    let p = syntax::Document::new(&text).program();
-    let t = std::time::Instant::now();
-    let o = search::optimize(p.into(), &Default::default(), &Default::default());
-    eprintln!(
-        "{:?} {} {} {}",
-        o.stop,
-        o.rewrite.degree(),
-        o.rewrite.entries().len(),
-        t.elapsed().as_millis()
-    );
-    for r in transform::Names::of(&o.rewrite).program(&o.rewrite).rules {
-        println!("{r}");
-    }
+#[cfg(test)]
+mod properties;
+
+use std::process::ExitCode;
+
+/// Runs `dyna-lsp` with the arguments of this process.
+pub fn main() -> ExitCode {
+    let work = || cli::run().unwrap_or_else(lsp::serve);
+    let thread = std::thread::Builder::new().stack_size(program::limits::STACK).spawn(work);
+    thread.expect("a thread can be started").join().unwrap_or(ExitCode::from(101))
 }

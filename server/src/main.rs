@@ -1,3 +1,3 @@
-fn main() {
-    dyna_lsp::scratch()
+fn main() -> std::process::ExitCode {
+    dyna_lsp::main()
 }

@@ -15,6 +15,20 @@ pub enum Obstacle {
     Unbound,
 }
 
+impl Obstacle {
+    pub fn explain(self, name: impl Fn(Var) -> String) -> String {
+        match self {
+            Obstacle::InHead => "it is in the head".into(),
+            Obstacle::InEveryFactor => "it is in every factor that has variables".into(),
+            Obstacle::Unbound => "no subgoal binds it".into(),
+            Obstacle::Condition(other) => format!(
+                "it shares a condition with {}, which none of its subgoals binds",
+                name(other)
+            ),
+        }
+    }
+}
+
 /// The factors that fold out when the variable is eliminated.
 pub fn elimination(rule: &Rule, var: Var) -> Result<Vec<usize>, Obstacle> {
     eliminate(rule, &factor_variables(rule), var)

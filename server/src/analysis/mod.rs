@@ -17,7 +17,7 @@ pub use bitset::BitSet;
 pub use cost::Cost;
 pub use dead::{Death, dead_rules};
 pub use domains::{Domain, Domains};
-pub use eliminable::{Obstacle, eliminable_variables, elimination};
+pub use eliminable::{eliminable_variables, elimination};
 pub use folding::{Folder, Folding, Shape};
 pub use graph::PredicateGraph;
 pub use growth::growing_variable;

@@ -90,7 +90,7 @@ impl Roles {
         for rule in &program.rules {
             rule.each_argument(&mut |term| {
                 term.each_compound(&mut |atom| {
-                    if self.has_value(atom) {
+                    if self.has_value(&atom.predicate()) {
                         read.insert(atom.predicate());
                     }
                 });
@@ -122,6 +122,10 @@ impl Roles {
         self.holds(predicate, |role| !role.declared_input && !role.has_rules())
     }
 
+    pub fn is_mentioned(&self, predicate: &Predicate) -> bool {
+        self.roles.contains_key(predicate)
+    }
+
     /// Its values must survive a rewrite: it is declared an output, there are no declared
     /// outputs, or something outside the core reads it.
     pub fn is_output(&self, predicate: &Predicate) -> bool {
@@ -150,7 +154,7 @@ impl Roles {
     /// Whether the term holds a name that an engine may replace by its value.
     pub fn may_be_evaluated(&self, term: &Term) -> bool {
         let mut found = false;
-        term.each_compound(&mut |atom| found |= self.has_value(atom));
+        term.each_compound(&mut |atom| found |= self.has_value(&atom.predicate()));
         found
     }
 
@@ -159,7 +163,14 @@ impl Roles {
         atom.args.iter().any(|arg| self.may_be_evaluated(arg))
     }
 
-    fn has_value(&self, atom: &Atom) -> bool {
-        self.holds(&atom.predicate(), |role| role.has_rules() || role.declared_input)
+    pub fn evaluates_an_argument(&self, rule: &Rule) -> bool {
+        let mut found = false;
+        rule.each_argument(&mut |term| found |= self.may_be_evaluated(term));
+        found
+    }
+
+    /// It has rules or is a declared input, so as an argument it may stand for its value.
+    pub fn has_value(&self, predicate: &Predicate) -> bool {
+        self.holds(predicate, |role| role.has_rules() || role.declared_input)
     }
 }

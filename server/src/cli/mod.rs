@@ -1,1 +1,130 @@
 //! The command line.
+
+mod check;
+mod file;
+mod fmt;
+mod json;
+mod optimize;
+mod report;
+mod run;
+mod verify;
+
+use std::io::{self, BufWriter, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+/// Makes dynamic programs faster: a language server and optimizer for Dyna.
+///
+/// With no command it runs the language server on standard input and output.
+#[derive(Parser)]
+#[command(name = "dyna-lsp", version, args_conflicts_with_subcommands = true, after_help = AFTER_HELP)]
+struct Arguments {
+    /// Run the language server (the default)
+    #[arg(long)]
+    stdio: bool,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+const AFTER_HELP: &str = "\
+Examples:
+  dyna-lsp optimize cky.dyna --diff       see the best rewrite
+  dyna-lsp check *.dyna --max-degree 5    hold a limit in CI
+  dyna-lsp run cky.dyna sentence.dyna     compute the outputs
+
+A FILE may be - for standard input.
+The exit status is 0 on success, 1 on findings, and 2 on bad usage or an unreadable file.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print the fastest equivalent program that the search finds
+    Optimize(optimize::Arguments),
+    /// Print the degree of each rule, and the diagnostics
+    Check(check::Arguments),
+    /// Evaluate a program on its data, and print the outputs as facts
+    Run(run::Arguments),
+    /// Test on random inputs whether two programs compute the same outputs
+    Verify(verify::Arguments),
+    /// Format files in place
+    Fmt(fmt::Arguments),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+/// In order of precedence.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Success,
+    Findings,
+    Unusable,
+}
+
+impl Status {
+    fn findings_if(found: bool) -> Status {
+        if found { Status::Findings } else { Status::Success }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    /// Bad usage, or a file that cannot be read or written.
+    #[error("{0}")]
+    Unusable(String),
+    #[error("cannot write the output: {0}")]
+    Output(#[from] io::Error),
+}
+
+type Outcome = Result<Status, Error>;
+
+/// Runs the command that was asked for. `None` means that the language server is wanted.
+pub fn run() -> Option<ExitCode> {
+    let command = Arguments::parse().command?;
+    let out = &mut BufWriter::new(io::stdout().lock());
+    let outcome = match command {
+        Command::Optimize(arguments) => optimize::run(&arguments, out),
+        Command::Check(arguments) => check::run(&arguments, out),
+        Command::Run(arguments) => run::run(&arguments, out),
+        Command::Verify(arguments) => verify::run(&arguments, out),
+        Command::Fmt(arguments) => fmt::run(&arguments, out),
+        Command::Completions { shell } => completions(shell, out),
+    };
+    let status = match outcome.and_then(|status| Ok(out.flush().map(|()| status)?)) {
+        Ok(status) => status,
+        Err(Error::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => Status::Success,
+        Err(error) => complain(&error),
+    };
+    Some(ExitCode::from(status as u8))
+}
+
+fn completions(shell: clap_complete::Shell, out: &mut dyn Write) -> Outcome {
+    // Into memory first, since the generator panics on a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "dyna-lsp", &mut script);
+    out.write_all(&script)?;
+    Ok(Status::Success)
+}
+
+/// Writes a line to standard error, which may be closed.
+fn note(line: impl std::fmt::Display) {
+    writeln!(io::stderr(), "{line}").ok();
+}
+
+fn complain(error: &Error) -> Status {
+    note(format_args!("error: {error}"));
+    Status::Unusable
+}
+
+/// Goes on past a file that cannot be used, and gives the worst status.
+fn for_each_file(
+    paths: &[std::path::PathBuf],
+    mut handle: impl FnMut(file::File) -> Outcome,
+) -> Outcome {
+    paths.iter().try_fold(Status::Success, |worst, path| {
+        match file::File::read(path).and_then(&mut handle) {
+            Ok(status) => Ok(worst.max(status)),
+            Err(error @ Error::Unusable(_)) => Ok(complain(&error)),
+            Err(error) => Err(error),
+        }
+    })
+}

@@ -1,1 +1,31 @@
-//! Editor features: a snapshot in, plain data and byte ranges out.
+//! Editor features: a snapshot in, plain data and byte ranges out. One file for each feature.
+
+pub mod actions;
+pub mod completion;
+pub mod diagnostics;
+mod edit;
+mod explain;
+pub mod format;
+pub mod highlight;
+pub mod hints;
+pub mod hover;
+pub mod navigation;
+pub mod optimize;
+pub mod outline;
+pub mod ranges;
+pub mod rename;
+mod render;
+pub mod signature;
+mod snapshot;
+pub mod wording;
+
+pub use edit::{Edit, apply, unified_diff};
+pub use snapshot::Snapshot;
+
+/// A text in which `‸` marks the cursor, or two of them a selection.
+#[cfg(test)]
+fn fixture(marked: &str) -> (Snapshot, crate::syntax::Span) {
+    let start = marked.find('‸').unwrap_or(0);
+    let end = marked.replacen('‸', "", 1).find('‸').unwrap_or(start);
+    (Snapshot::of(&marked.replace('‸', "")), start..end)
+}

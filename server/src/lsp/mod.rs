@@ -1,1 +1,94 @@
-//! The language server.
+//! The language server: the only layer that knows the protocol.
+
+mod background;
+mod capabilities;
+mod commands;
+mod convert;
+mod lifecycle;
+mod requests;
+mod settings;
+mod state;
+mod sync;
+mod transport;
+mod workspace;
+
+use std::io::IsTerminal;
+use std::panic::AssertUnwindSafe;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use tower_lsp::{LspService, Server};
+
+use self::state::Backend;
+use crate::program::limits;
+
+/// Handlers that may wait at once. With tower-lsp's four, slow ones would hold up the rest.
+const HANDLERS: usize = 1024;
+const PIPE_BYTES: usize = 1 << 16;
+
+pub fn serve() -> ExitCode {
+    if std::io::stdin().is_terminal() {
+        eprintln!(
+            "dyna-lsp is waiting for an editor on standard input. For its commands, run dyna-lsp --help."
+        );
+    }
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    let runtime = builder
+        .enable_time()
+        .thread_stack_size(limits::STACK)
+        .build()
+        .expect("a runtime can be started");
+    let was_shut_down = Arc::new(AtomicBool::new(false));
+    runtime.block_on(async {
+        let (service, socket) = routes(was_shut_down.clone());
+        let (sender, receiver) = tokio::io::duplex(PIPE_BYTES);
+        let server = Server::new(receiver, tokio::io::stdout(), socket).concurrency_level(HANDLERS);
+        // tower-lsp can panic when the client goes away in mid-sentence.
+        let serving = AssertUnwindSafe(server.serve(service)).catch_unwind();
+        let input = async {
+            let said_exit = transport::pump(tokio::io::stdin(), sender).await;
+            // Time for the answers that are still under way.
+            tokio::time::sleep(Duration::from_millis(if said_exit { 200 } else { 2_000 })).await;
+        };
+        tokio::select! {
+            _ = serving => {}
+            () = input => {}
+        }
+    });
+    // A thread may still be blocked on standard input, which the client need not close.
+    runtime.shutdown_background();
+    if was_shut_down.load(Ordering::SeqCst) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+/// Every method that carries a URI is routed by hand, since lsp-types would respell it.
+fn routes(was_shut_down: Arc<AtomicBool>) -> (LspService<Backend>, tower_lsp::ClientSocket) {
+    LspService::build(|client| Backend::new(client, was_shut_down))
+        .custom_method("textDocument/didOpen", Backend::open)
+        .custom_method("textDocument/didChange", Backend::change)
+        .custom_method("textDocument/didClose", Backend::close)
+        .custom_method("textDocument/inlayHint", Backend::hints)
+        .custom_method("textDocument/hover", Backend::explain)
+        .custom_method("textDocument/codeAction", Backend::actions)
+        .custom_method("textDocument/codeLens", Backend::lenses)
+        .custom_method("textDocument/definition", Backend::definitions)
+        .custom_method("textDocument/references", Backend::uses)
+        .custom_method("textDocument/documentHighlight", Backend::marks)
+        .custom_method("textDocument/prepareRename", Backend::renamable)
+        .custom_method("textDocument/rename", Backend::renamed)
+        .custom_method("textDocument/documentSymbol", Backend::outline)
+        .custom_method("textDocument/completion", Backend::completions)
+        .custom_method("textDocument/signatureHelp", Backend::signatures)
+        .custom_method("textDocument/semanticTokens/full", Backend::tokens)
+        .custom_method("textDocument/semanticTokens/range", Backend::tokens)
+        .custom_method("textDocument/foldingRange", Backend::folds)
+        .custom_method("textDocument/selectionRange", Backend::selections)
+        .custom_method("textDocument/formatting", Backend::format)
+        .custom_method("workspace/symbol", Backend::workspace_symbols)
+        .custom_method("workspace/executeCommand", Backend::execute)
+        .custom_method("window/workDoneProgress/cancel", Backend::cancel_progress)
+        .custom_method(transport::MALFORMED, Backend::malformed)
+        .finish()
+}

@@ -89,9 +89,7 @@ impl Rule {
 
     /// The head's variables are those numbered below this.
     pub fn head_degree(&self) -> usize {
-        let mut count = 0;
-        self.head.each_var(&mut |var| count = count.max(var + 1));
-        count
+        self.head.var_count()
     }
 
     /// The subgoals, each with its index in the body.
@@ -158,16 +156,19 @@ impl Factor {
         match self {
             Factor::Item(atom) => Factor::Item(atom.map_vars(replace)),
             Factor::Weight(_) => self.clone(),
-            Factor::Condition(condition) => Factor::Condition(Box::new(Condition {
-                relation: condition.relation,
-                left: condition.left.map_vars(replace),
-                right: condition.right.map_vars(replace),
-            })),
+            Factor::Condition(condition) => {
+                Factor::Condition(Box::new(condition.map_vars(replace)))
+            }
         }
     }
 }
 
 impl Condition {
+    pub fn map_vars(&self, replace: &mut impl FnMut(Var) -> Term) -> Condition {
+        let (left, right) = (self.left.map_vars(replace), self.right.map_vars(replace));
+        Condition { relation: self.relation, left, right }
+    }
+
     /// Whether it is a plain test. Arithmetic on a name, or the order of a nested term, reads as
     /// the value of an item instead.
     pub fn is_plain(&self) -> bool {

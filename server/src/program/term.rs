@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Number, Printer, Style, Symbol};
+use super::{Number, Printer, Style, Symbol, match_atom};
 
 /// A variable, numbered from zero within its rule.
 pub type Var = usize;
@@ -112,6 +112,26 @@ impl Atom {
         self.args.iter().all(Term::is_ground)
     }
 
+    /// The arguments that are plain variables, each with its index.
+    pub fn variable_arguments(&self) -> impl Iterator<Item = (usize, Var)> {
+        self.args.iter().enumerate().filter_map(|(index, arg)| match arg {
+            Term::Var(var) => Some((index, *var)),
+            _ => None,
+        })
+    }
+
+    /// One more than the highest variable in it.
+    pub fn var_count(&self) -> usize {
+        let mut count = 0;
+        self.each_var(&mut |var| count = count.max(var + 1));
+        count
+    }
+
+    /// Whether `item` is an instance of this pattern.
+    pub fn subsumes(&self, item: &Atom) -> bool {
+        self.same_predicate(item) && match_atom(self, item, &mut vec![None; self.var_count()])
+    }
+
     pub fn is_empty_list(&self) -> bool {
         self.args.is_empty() && self.name.as_str() == NIL
     }
@@ -132,9 +152,15 @@ impl fmt::Display for Atom {
     }
 }
 
+impl Predicate {
+    /// The name as it is written: quoted, if it has to be.
+    pub fn spelling(&self) -> String {
+        Atom { name: self.name.clone(), args: Vec::new() }.to_string()
+    }
+}
+
 impl fmt::Display for Predicate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = Atom { name: self.name.clone(), args: Vec::new() };
-        write!(f, "{name}/{}", self.arity)
+        write!(f, "{}/{}", self.spelling(), self.arity)
     }
 }

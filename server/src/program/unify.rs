@@ -95,14 +95,9 @@ pub fn unifiable(left: &Atom, right: &Atom) -> bool {
     if !pairs.all(|(left, right)| is_open(left) || is_open(right) || left == right) {
         return false;
     }
-    let var_count = |atom: &Atom| {
-        let mut count = 0;
-        atom.each_var(&mut |var| count = count.max(var + 1));
-        count
-    };
-    let offset = var_count(left);
+    let offset = left.var_count();
     let apart = right.map_vars(&mut |var| Term::Var(var + offset));
-    !matches!(Substitution::unifier(left, &apart, offset + var_count(right)), Err(Clash::Distinct))
+    !matches!(Substitution::unifier(left, &apart, offset + right.var_count()), Err(Clash::Distinct))
 }
 
 /// Extends `bindings`, indexed by the pattern's variables, so that the pattern becomes `target`.

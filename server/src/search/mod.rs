@@ -7,29 +7,38 @@ mod greedy;
 mod objective;
 mod paper;
 
-use std::sync::Arc;
+use std::num::NonZeroUsize;
 use std::time::Duration;
+
+use clap::ValueEnum;
+use serde::Deserialize;
 
 use self::budget::Budget;
 pub use self::budget::Control;
-pub use self::objective::Planner;
-use crate::program::Program;
+use self::objective::Planner;
 use crate::transform::Rewrite;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Strategy {
+    /// Exact folding, unfolding aimed at the bottleneck, and new definitions
     #[default]
     Auto,
+    /// The paper's beam search
     Beam,
+    /// The paper's Monte Carlo tree search
     Mcts,
+    /// Folding alone
     Greedy,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Objective {
-    /// The estimated operations where the file gives magnitudes, and otherwise the degree.
+    /// The estimated operations if the file gives magnitudes, and otherwise the degree
     #[default]
     Auto,
+    /// The degree alone, as in the paper
     Degree,
 }
 
@@ -37,8 +46,8 @@ pub enum Objective {
 pub struct Options {
     pub strategy: Strategy,
     pub objective: Objective,
-    pub beam_size: usize,
-    pub iterations: usize,
+    pub beam_size: NonZeroUsize,
+    pub iterations: NonZeroUsize,
     pub todo_list: bool,
     pub macro_folding: bool,
     pub seed: u64,
@@ -53,8 +62,8 @@ impl Default for Options {
         Options {
             strategy: Strategy::Auto,
             objective: Objective::Auto,
-            beam_size: 100,
-            iterations: 2_000,
+            beam_size: const { NonZeroUsize::new(100).unwrap() },
+            iterations: const { NonZeroUsize::new(2_000).unwrap() },
             todo_list: true,
             macro_folding: true,
             seed: 0,
@@ -85,18 +94,15 @@ pub struct Outcome {
 
 const AUTO_TIME_LIMIT: Duration = Duration::from_secs(2);
 
-pub fn optimize(program: Arc<Program>, options: &Options, control: &Control) -> Outcome {
+pub fn optimize(start: &Rewrite, options: &Options, control: &Control) -> Outcome {
     let default_limit = (options.strategy == Strategy::Auto).then_some(AUTO_TIME_LIMIT);
     let mut budget = Budget::new(options.time_limit.or(default_limit), control);
-    let start = Rewrite::new(program);
-    let mut planner = Planner::new(&start, options);
+    let mut planner = Planner::new(start, options);
     let (rewrite, stop) = match options.strategy {
-        Strategy::Auto => auto::search(&start, &mut planner, &mut budget),
-        Strategy::Greedy => greedy::search(&start, &mut planner, &mut budget),
-        Strategy::Beam | Strategy::Mcts => {
-            paper::search(&start, options, &mut planner, &mut budget)
-        }
+        Strategy::Auto => auto::search(start, &mut planner, &mut budget),
+        Strategy::Greedy => greedy::search(start, &mut planner, &mut budget),
+        Strategy::Beam | Strategy::Mcts => paper::search(start, options, &mut planner, &mut budget),
     };
-    let is_gain = planner.score(&rewrite) < planner.score(&start);
-    Outcome { rewrite: if is_gain { rewrite } else { start }, stop }
+    let is_gain = planner.score(&rewrite) < planner.score(start);
+    Outcome { rewrite: if is_gain { rewrite } else { start.clone() }, stop }
 }

@@ -33,7 +33,15 @@ static PARSERS: LazyLock<Option<ThreadPool>> =
 
 impl Document {
     pub fn new(text: &str) -> Document {
-        Document { text: Text::new(text), chunks: parse_chunks(text, &split(text), 0) }
+        let chunks = match text.len() {
+            ..=limits::FILE_SIZE => parse_chunks(text, &split(text), 0),
+            _ => vec![Chunk {
+                start: 0,
+                statements: [parse::oversized()].into(),
+                has_open_brace: false,
+            }],
+        };
+        Document { text: Text::new(text), chunks }
     }
 
     pub fn text(&self) -> &Text {
@@ -42,6 +50,11 @@ impl Document {
 
     /// Replaces a span of the text, and parses again only the chunks that it touches.
     pub fn edit(&mut self, span: Span, new: &str) {
+        if self.text.len().max(self.text.len() - span.len() + new.len()) > limits::FILE_SIZE {
+            self.text.replace(span, new);
+            *self = Document::new(&self.text.whole());
+            return;
+        }
         // One byte back, since a digit typed after a full stop makes it a decimal point.
         let touched = self.chunk_at(span.start.saturating_sub(1));
         let first =
@@ -85,6 +98,14 @@ impl Document {
 
     pub fn statement_at(&self, offset: usize) -> Option<Placed<'_>> {
         self.statements_in(offset..offset).last()
+    }
+
+    /// The statement that typing at the offset would add to.
+    pub fn statement_being_typed(&self, offset: usize) -> Option<Placed<'_>> {
+        let chunk = self.chunk_at(offset.saturating_sub(1));
+        let started =
+            placed(&self.chunks[chunk..=chunk]).filter(|found| found.span().start < offset);
+        started.last().filter(|found| offset < found.span().end || found.mistake().is_some())
     }
 
     /// The statements of the program's core rules, in the program's order.

@@ -5,6 +5,7 @@
 
 mod annotation;
 mod document;
+mod encoding;
 mod lower;
 mod mistake;
 mod names;
@@ -15,7 +16,9 @@ mod token;
 
 pub use annotation::Annotation;
 pub use document::Document;
+pub use encoding::Encoding;
 pub use mistake::{Mistake, MistakeKind};
+pub use names::{Opening, unquoted};
 pub use statement::{Content, Direction, Meaning, Name, Placed, Span, Usage};
 pub use text::{Position, Text, Unit};
 pub use token::{Kind, Token, tokens};

@@ -4,7 +4,7 @@
 //! on the order of the edits.
 
 use std::cell::RefCell;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use tree_sitter::{Node, Parser, Tree};
 
@@ -14,7 +14,7 @@ use super::statement::Statement;
 use super::{
     Content, Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, annotation, mistake, tokens,
 };
-use crate::program::{Foreign, Symbol};
+use crate::program::{Foreign, Symbol, limits};
 
 thread_local! {
     static PARSER: RefCell<Parser> = RefCell::new({
@@ -40,6 +40,13 @@ pub fn statements(source: &str) -> Vec<Statement> {
     statements.extend(annotations);
     statements.sort_by_key(|statement| statement.span.start);
     statements
+}
+
+/// Stands for the whole of a text that is too large to parse.
+pub fn oversized() -> Statement {
+    let message = format!("this file is past the limit of {} MiB", limits::FILE_SIZE >> 20);
+    let nothing = Token { kind: Kind::Stray, text: "", start: 0 };
+    unread(&[nothing], Mistake::new(MistakeKind::Limit, 0..0, message))
 }
 
 fn code_statements(source: &str, mut code: &[Token]) -> Vec<Statement> {
@@ -154,6 +161,7 @@ fn statement(
         names: names.into(),
         factors: Box::default(),
         mistake: mistake.map(Box::new),
+        folded_degree: OnceLock::new(),
     }
 }
 

@@ -1,9 +1,10 @@
 //! What is kept of a statement once its tree is gone.
 
 use std::ops::{Deref, Range};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::{Annotation, Mistake};
+use crate::analysis::Folder;
 use crate::program::{Atom, Foreign, Predicate, Rule, Symbol, Var};
 
 /// A range of bytes.
@@ -18,6 +19,8 @@ pub struct Statement {
     /// One for each factor of a core rule.
     pub(super) factors: Box<[Span]>,
     pub(super) mistake: Option<Box<Mistake>>,
+    /// Kept here so that it outlives edits to other statements.
+    pub(super) folded_degree: OnceLock<usize>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -67,6 +70,12 @@ impl Statement {
             Content::Rule(rule) => Some(rule),
             _ => None,
         }
+    }
+
+    /// The degree after the best folding, when this is a core rule.
+    pub fn folded_degree(&self, folder: &mut Folder) -> Option<usize> {
+        let rule = self.rule()?;
+        Some(*self.folded_degree.get_or_init(|| folder.lowest_degree(rule).degree()))
     }
 
     /// The degree, when this is a rule, in the core or outside it.

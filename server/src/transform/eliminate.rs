@@ -10,6 +10,12 @@ fn uses(reader: &Rule, rule: &Rule) -> Vec<usize> {
     reader.items().filter(|(_, item)| unifiable(item, &rule.head)).map(|(index, _)| index).collect()
 }
 
+fn only_in<'a>(one: &'a Rewrite, other: &'a Rewrite) -> impl Iterator<Item = &'a Entry> {
+    one.entries
+        .iter()
+        .filter(|entry| other.rule(entry.id).is_none_or(|rule| !Arc::ptr_eq(rule, &entry.rule)))
+}
+
 impl Rewrite {
     pub(super) fn eliminate(&mut self, id: RuleId) -> Result<Effect, Refusal> {
         let (index, rule) = self.target(id)?;
@@ -32,7 +38,6 @@ impl Rewrite {
         let mut next = self.clone();
         next.entries.remove(index);
         next.linearize(&rule)?;
-        let mut effect = Effect { before: vec![rule.clone()], after: Vec::new() };
         let (definition, mut size) = (self.definition(&predicate, Source::Current), 0);
         for reader in std::mem::take(&mut next.entries) {
             next.entries.push(reader.clone());
@@ -49,12 +54,15 @@ impl Rewrite {
                 rule: Arc::new(inlined),
                 idle_in: None,
             };
-            effect.after.push((entry.id, entry.rule.clone()));
             next.entries.push(entry);
         }
-        if effect.after.is_empty() {
+        if size == 0 {
             return Err(Refusal::NoReader);
         }
+        let after = only_in(&next, self).map(|entry| (entry.id, entry.rule.clone())).collect();
+        let changed =
+            only_in(self, &next).filter(|entry| entry.id != id).map(|entry| entry.rule.clone());
+        let effect = Effect { before: std::iter::once(rule).chain(changed).collect(), after };
         *self = next;
         Ok(effect)
     }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Refusal, Rewrite, RuleId, Source, Step, find_instance, split};
+use super::{Entry, Refusal, Rewrite, RuleId, Source, Step, find_instance, split};
 use crate::analysis::Folding;
-use crate::program::{Predicate, Rule, Symbol, Term, fingerprint};
+use crate::program::{Atom, Predicate, Rule, Symbol, Term, fingerprint};
 
 /// Definitions that a fold may reuse, by what they compute.
 #[derive(Clone, Default)]
@@ -16,7 +16,7 @@ pub struct Library {
 
 fn key(definition: &Rule) -> (u64, usize) {
     // Without its head, so that the order of the arguments does not matter.
-    let head = crate::program::Atom { name: Symbol::new(""), args: Vec::new() };
+    let head = Atom { name: Symbol::new(""), args: Vec::new() };
     let body = Rule { head, ..definition.clone() };
     (fingerprint(&body, &Symbol::fingerprint), definition.head.args.len())
 }
@@ -24,16 +24,10 @@ fn key(definition: &Rule) -> (u64, usize) {
 impl Library {
     /// The predicates of the program that have one rule, with only variables in its head.
     pub fn of(rewrite: &Rewrite) -> Library {
-        let mut counts: FxHashMap<Predicate, usize> = FxHashMap::default();
-        rewrite.rules().for_each(|rule| *counts.entry(rule.head.predicate()).or_default() += 1);
         let mut library = Library::default();
-        for entry in rewrite.entries() {
-            let head = &entry.rule.head;
-            let is_general =
-                head.args.iter().enumerate().all(|(index, arg)| *arg == Term::Var(index));
-            if is_general
-                && counts[&head.predicate()] == 1
-                && rewrite.original_death(entry.id).is_none()
+        for entry in rewrite.sole_rules().filter(|entry| rewrite.original_death(entry.id).is_none())
+        {
+            if entry.rule.head.args.iter().enumerate().all(|(index, arg)| *arg == Term::Var(index))
             {
                 library.add(entry.rule.clone());
             }
@@ -47,6 +41,13 @@ impl Library {
 }
 
 impl Rewrite {
+    /// The rules that are the only one of their predicate.
+    pub fn sole_rules(&self) -> impl Iterator<Item = &Entry> {
+        let mut counts: FxHashMap<Predicate, usize> = FxHashMap::default();
+        self.rules().for_each(|rule| *counts.entry(rule.head.predicate()).or_default() += 1);
+        self.entries.iter().filter(move |entry| counts[&entry.rule.head.predicate()] == 1)
+    }
+
     pub fn fold_as_planned(
         &mut self,
         id: RuleId,

@@ -21,6 +21,19 @@ pub enum Step {
     Prune,
 }
 
+impl Step {
+    pub fn rule(&self) -> Option<RuleId> {
+        match self {
+            Step::Fold { rule, .. }
+            | Step::FoldInto { rule, .. }
+            | Step::Unfold { rule, .. }
+            | Step::Eliminate { rule }
+            | Step::Simplify { rule } => Some(*rule),
+            Step::Prune => None,
+        }
+    }
+}
+
 /// Which version of a predicate's rules a step uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
@@ -32,7 +45,8 @@ pub enum Source {
 /// What a step did.
 #[derive(Clone, Debug, Default)]
 pub struct Effect {
+    /// The rules that it took out, the one that it was aimed at first.
     pub before: Vec<Arc<Rule>>,
-    /// After a fold: the new predicate's rule, then what is left of the old one.
+    /// The rules that it put in. After a fold: the new predicate's rule, then what is left of the old one.
     pub after: Vec<(RuleId, Arc<Rule>)>,
 }

@@ -15,7 +15,7 @@ use self::classes::Classes;
 pub use self::domain::Domain;
 use self::domain::Part;
 use super::Roles;
-use crate::program::{Atom, Predicate, Program, Rule, Symbol, Term, Var};
+use crate::program::{Predicate, Program, Rule, Symbol, Term, Var};
 
 /// An absent domain is one that is not known yet.
 type Positions = FxHashMap<Predicate, Vec<Option<Domain>>>;
@@ -81,7 +81,7 @@ impl Domains {
         for rule in rules {
             let mut met = vec![Domain::default(); rule.degree()];
             for atom in rule.items().map(|(_, item)| item).chain([&rule.head]) {
-                for (index, var) in variable_arguments(atom) {
+                for (index, var) in atom.variable_arguments() {
                     let named = known
                         .position(&atom.predicate(), index)
                         .map(Domain::named)
@@ -98,7 +98,7 @@ impl Domains {
             for (_, item) in rule.items() {
                 let predicate = item.predicate();
                 for (index, var) in
-                    variable_arguments(item).filter(|&(_, var)| !met[var].is_empty())
+                    item.variable_arguments().filter(|&(_, var)| !met[var].is_empty())
                 {
                     if self.setting.takes_spread(&predicate, index) {
                         self.add(&predicate, index, &met[var]);
@@ -167,7 +167,7 @@ impl Domains {
         for (atom, positions) in
             in_body.chain([(&rule.head, self.setting.declared.get(&rule.head.predicate()))])
         {
-            for (index, var) in variable_arguments(atom) {
+            for (index, var) in atom.variable_arguments() {
                 if let Some(domain) = positions.and_then(|positions| positions[index].as_ref()) {
                     bounds[var] = Some(bounds[var].map_or(domain, |bound| bound.smaller(domain)));
                 }
@@ -182,7 +182,7 @@ impl Domains {
 
     pub fn of_variables(&self, rule: &Rule) -> Vec<Domain> {
         let mut bounds = self.bounds(rule);
-        for (index, var) in variable_arguments(&rule.head) {
+        for (index, var) in rule.head.variable_arguments() {
             bounds[var]
                 .get_or_insert_with(|| self.setting.unknown_values(&rule.head.predicate(), index));
         }
@@ -204,13 +204,6 @@ impl Domains {
         let classes = &self.setting.classes;
         Some(classes.of.get(predicate)?.iter().map(|&class| &classes.names[class]).collect())
     }
-}
-
-fn variable_arguments(atom: &Atom) -> impl Iterator<Item = (usize, Var)> {
-    atom.args.iter().enumerate().filter_map(|(index, arg)| match arg {
-        Term::Var(var) => Some((index, *var)),
-        _ => None,
-    })
 }
 
 fn is_bound_at_top(rule: &Rule, var: Var) -> bool {

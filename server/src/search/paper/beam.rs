@@ -10,7 +10,7 @@ use crate::search::objective::Score;
 use crate::transform::Rewrite;
 
 pub fn search(start: &Rewrite, graph: &mut Graph, budget: &mut Budget) -> (Rewrite, Stop) {
-    let size = graph.options.beam_size;
+    let size = graph.options.beam_size.get();
     let mut best = (graph.planner.score(start), start.clone());
     let mut beam = vec![State::new(start)];
     let mut seen = FxHashSet::from_iter([graph.identity(&beam[0])]);

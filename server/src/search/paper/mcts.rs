@@ -34,7 +34,7 @@ struct Walker<'a, 'b> {
 
 pub fn search(start: &Rewrite, graph: &mut Graph, budget: &mut Budget) -> (Rewrite, Stop) {
     let (iterations, rng) =
-        (graph.options.iterations, Xoshiro256PlusPlus::seed_from_u64(graph.options.seed));
+        (graph.options.iterations.get(), Xoshiro256PlusPlus::seed_from_u64(graph.options.seed));
     let mut best = (graph.planner.score(start), start.clone());
     let mut walker = Walker { graph, rng, exploration: start.degree() as f64, deploys: false };
     let mut root = Node::default();

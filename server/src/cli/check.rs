@@ -1,0 +1,145 @@
+//! `dyna-lsp check`
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde_json::{Value, json};
+
+use super::file::File;
+use super::{Outcome, Status, for_each_file, json, report};
+use crate::analysis::eliminable_variables;
+use crate::ide::diagnostics::{Code, Diagnostic, Severity, optimizable};
+use crate::ide::hints::hints;
+use crate::ide::optimize::{Optimization, optimize};
+use crate::ide::wording::{counted, shortened};
+use crate::search::{Control, Options};
+
+/// A program with more rules is searched only if it names its domains, and so asks for costs.
+const MOST_RULES_SEARCHED: usize = 1_000;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The programs, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Fail if a rule has a higher degree
+    #[arg(long, value_name = "N")]
+    max_degree: Option<usize>,
+    /// Turn a diagnostic off
+    #[arg(long, value_name = "CODE", value_delimiter = ',', value_parser = codes())]
+    allow: Vec<Code>,
+    /// Print one JSON object a line for each file
+    #[arg(long)]
+    json: bool,
+}
+
+fn codes() -> impl TypedValueParser<Value = Code> {
+    PossibleValuesParser::new(Code::ALL.iter().map(|code| code.name()))
+        .try_map(|name| Code::named(&name).ok_or("no such code"))
+}
+
+pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
+    for_each_file(&arguments.files, |file| {
+        let snapshot = &file.snapshot;
+        let is_searched = snapshot.rewrite().entries().len() <= MOST_RULES_SEARCHED
+            || snapshot.named_domains().is_some();
+        let result =
+            is_searched.then(|| optimize(snapshot, &Options::default(), &Control::default()));
+        let mut found = snapshot.diagnostics().to_vec();
+        found.extend(result.as_ref().and_then(|result| optimizable(snapshot, result)));
+        found.extend(arguments.max_degree.into_iter().flat_map(|most| too_high(&file, most)));
+        found.retain(|found| !arguments.allow.contains(&found.code));
+        found.sort_by_key(|found| found.span.start);
+        if arguments.json {
+            writeln!(out, "{}", as_json(&file, &found, result.as_ref()))?;
+        } else {
+            print(&file, &found, result.as_ref(), out)?;
+        }
+        Ok(Status::findings_if(
+            found.iter().any(|found| found.code.severity() <= Severity::Warning),
+        ))
+    })
+}
+
+fn too_high(file: &File, most: usize) -> impl Iterator<Item = Diagnostic> {
+    file.snapshot.document.statements().filter_map(move |statement| {
+        let degree = statement.degree().filter(|&degree| degree > most)?;
+        Some(Diagnostic::new(
+            Code::MaxDegree,
+            statement.span(),
+            format!("degree {degree} is above the limit of {most}"),
+        ))
+    })
+}
+
+fn print(
+    file: &File,
+    found: &[Diagnostic],
+    result: Option<&Optimization>,
+    out: &mut dyn Write,
+) -> std::io::Result<()> {
+    let (snapshot, text) = (&file.snapshot, file.snapshot.text());
+    for hint in hints(snapshot, 0..text.len(), true) {
+        let Some(statement) = snapshot.document.statement_at(hint.offset - 1) else { continue };
+        let head =
+            statement.head().map_or(String::new(), |(_, head)| shortened(&head.to_string(), 60));
+        writeln!(
+            out,
+            "{}:{}: {head}: {}",
+            file.name,
+            text.line_of(statement.span().start) + 1,
+            hint.label
+        )?;
+    }
+    let mut shown: Vec<_> = found.iter().collect();
+    if shown.len() > report::MOST_SHOWN {
+        shown.sort_by_key(|found| found.code.severity());
+    }
+    for found in shown.into_iter().take(report::MOST_SHOWN) {
+        writeln!(
+            out,
+            "\n{}",
+            report::diagnostic(file, found, report::is_colourful(&std::io::stdout()))
+        )?;
+    }
+    if found.len() > report::MOST_SHOWN {
+        writeln!(out, "\n{} more: --json lists them all", found.len() - report::MOST_SHOWN)?;
+    }
+    let count = |severity: Severity| {
+        counted(
+            found.iter().filter(|found| found.code.severity() == severity).count(),
+            severity.name(),
+        )
+    };
+    let gap = if found.is_empty() { "" } else { "\n" };
+    writeln!(
+        out,
+        "{gap}{}: degree {}; {}, {}",
+        file.name,
+        snapshot.program().degree(),
+        count(Severity::Error),
+        count(Severity::Warning)
+    )?;
+    let mut costs = result.into_iter().flat_map(Optimization::costs);
+    costs.try_for_each(|(label, fact)| writeln!(out, "  {:<12}{fact}", format!("{label}:")))
+}
+
+fn as_json(file: &File, found: &[Diagnostic], result: Option<&Optimization>) -> Value {
+    let rules = file.snapshot.document.statements().filter_map(|statement| {
+        let names = statement.rule().map(|rule| eliminable_variables(rule).into_iter().map(|var| rule.names[var].as_str()));
+        let eliminable: Vec<_> = names.into_iter().flatten().collect();
+        Some(json!({ "line": file.place(statement.span().start).0, "degree": statement.degree()?, "eliminable": eliminable }))
+    });
+    let diagnostics = found.iter().map(|found| {
+        let (line, column) = file.place(found.span.start);
+        let (code, severity) = (found.code.name(), found.code.severity().name());
+        json!({ "code": code, "severity": severity, "line": line, "column": column, "message": found.message })
+    });
+    let mut object = json!({ "file": file.name, "degree": file.snapshot.program().degree() });
+    (object["rules"], object["diagnostics"]) = (rules.collect(), diagnostics.collect());
+    if let Some(costs) = result.and_then(json::costs) {
+        object["cost"] = costs;
+    }
+    object
+}

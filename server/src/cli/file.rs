@@ -1,0 +1,90 @@
+//! Reading a program, and replacing it without risk to the user's text.
+
+use std::fs;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use super::Error;
+use crate::ide::Snapshot;
+use crate::program::limits;
+use crate::syntax::{Encoding, Position, Unit};
+
+pub struct File {
+    /// As the user gave it.
+    pub name: String,
+    pub snapshot: Snapshot,
+    path: PathBuf,
+    encoding: Encoding,
+}
+
+pub fn is_stdin(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
+    let source: Box<dyn Read> =
+        if is_stdin(path) { Box::new(io::stdin()) } else { Box::new(fs::File::open(path)?) };
+    let mut bytes = Vec::new();
+    if source.take(limits::FILE_SIZE as u64 + 1).read_to_end(&mut bytes)? > limits::FILE_SIZE {
+        return Err(io::Error::other(format!(
+            "it is past the limit of {} MiB",
+            limits::FILE_SIZE >> 20
+        )));
+    }
+    Ok(bytes)
+}
+
+impl File {
+    pub fn read(path: &Path) -> Result<File, Error> {
+        let name = path.display().to_string();
+        let decoded =
+            read_bytes(path).and_then(|bytes| Encoding::decode(&bytes).map_err(io::Error::other));
+        let (text, encoding) =
+            decoded.map_err(|error| Error::Unusable(format!("cannot read {name}: {error}")))?;
+        Ok(File { name, snapshot: Snapshot::of(&text), path: path.into(), encoding })
+    }
+
+    pub fn is_stdin(&self) -> bool {
+        is_stdin(&self.path)
+    }
+
+    /// The line and the column, counted from one, in characters.
+    pub fn place(&self, offset: usize) -> (usize, usize) {
+        let Position { line, column } = self.snapshot.text().position(offset, Unit::Char);
+        (line + 1, column + 1)
+    }
+
+    /// Replaces the file at once or not at all, keeping its encoding, permissions and symlink.
+    pub fn replace(&self, text: &str) -> Result<(), Error> {
+        self.try_replace(text)
+            .map_err(|error| Error::Unusable(format!("cannot write {}: {error}", self.name)))
+    }
+
+    fn try_replace(&self, text: &str) -> io::Result<()> {
+        let bytes = self
+            .encoding
+            .encode(text)
+            .ok_or_else(|| io::Error::other("its encoding lacks a character"))?;
+        let target = fs::canonicalize(&self.path)?;
+        let metadata = fs::metadata(&target)?;
+        if !metadata.is_file() {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        // A rename would get past a lack of permission to write the file itself.
+        fs::OpenOptions::new().write(true).open(&target)?;
+        let mut replacement = tempfile::NamedTempFile::new_in(target.parent().unwrap_or(&target))?;
+        replacement.write_all(&bytes)?;
+        #[cfg(unix)]
+        {
+            use std::os::unix::fs::{MetadataExt, fchown};
+            // Only root may give a file away, and for anyone else it is usually theirs already.
+            fchown(replacement.as_file(), Some(metadata.uid()), Some(metadata.gid())).ok();
+        }
+        replacement.as_file().set_permissions(metadata.permissions())?;
+        replacement.as_file().sync_all()?;
+        if Some(read_bytes(&target)?) != self.encoding.encode(&self.snapshot.text().whole()) {
+            return Err(io::Error::other("it has changed since it was read"));
+        }
+        replacement.persist(&target).map(drop).map_err(|error| error.error)
+    }
+}

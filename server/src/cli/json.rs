@@ -1,0 +1,45 @@
+//! The parts of `--json` that several commands share.
+
+use serde_json::{Value, json};
+
+use crate::analysis::Cost;
+use crate::eval::Verdict;
+use crate::ide::optimize::Optimization;
+
+/// A whole number without a fraction, and `inf` as a string, which JSON has no number for.
+pub fn number(value: f64) -> Value {
+    match value {
+        _ if !value.is_finite() => json!(value.to_string()),
+        _ if value.fract() == 0.0 && value.abs() < 2f64.powi(53) => json!(value as i64),
+        _ => json!(value),
+    }
+}
+
+/// Absent unless the file names its domains.
+pub fn costs(result: &Optimization) -> Option<Value> {
+    let cost = |cost: &Cost| {
+        let (time, space) = (cost.time.to_string(), cost.space.to_string());
+        json!({ "time": time, "space": space, "operations": cost.operations.map(number), "items": cost.items.map(number) })
+    };
+    Some(json!({
+        "before": cost(result.before.cost.as_ref()?),
+        "after": cost(result.after.cost.as_ref()?),
+        "speedup": result.speedup().map(number),
+        "note": "dense upper bounds",
+    }))
+}
+
+pub fn verdict(verdict: &Verdict) -> Value {
+    match verdict {
+        Verdict::Same { trials } => json!({ "verdict": "same", "trials": trials }),
+        Verdict::Undecided(reason) => json!({ "verdict": "undecided", "reason": reason }),
+        Verdict::Different(example) => {
+            let input = example
+                .input
+                .iter()
+                .map(|(item, aggregator, value)| super::run::fact(item, *aggregator, *value));
+            let values = example.values.map(|values| values.map(|value| value.map(number)));
+            json!({ "verdict": "different", "input": input.collect::<Vec<_>>(), "item": example.item.to_string(), "values": values })
+        }
+    }
+}

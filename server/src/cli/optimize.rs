@@ -1,0 +1,156 @@
+//! `dyna-lsp optimize`
+
+use std::io::Write;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::file::{File, is_stdin};
+use super::{Error, Outcome, Status, json, note, report};
+use crate::ide::diagnostics::Code;
+use crate::ide::optimize::{Explained, Optimization, optimize};
+use crate::ide::{apply, unified_diff};
+use crate::search::{Control, Objective, Options, Stop, Strategy};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The program, or - for standard input
+    file: PathBuf,
+    /// Replace the file instead of printing the program
+    #[arg(long)]
+    write: bool,
+    /// Print a unified diff instead of the program
+    #[arg(long, conflicts_with = "json")]
+    diff: bool,
+    /// Print the program, its costs and its derivation as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten, next_help_heading = "Search")]
+    search: Search,
+}
+
+#[derive(clap::Args)]
+struct Search {
+    #[arg(long, value_enum, default_value_t)]
+    strategy: Strategy,
+    #[arg(long, value_enum, default_value_t)]
+    objective: Objective,
+    /// Give no new predicate more than N variables in its head
+    #[arg(long, value_name = "N")]
+    max_space: Option<usize>,
+    /// Stop with the best so far after this long, such as 0.5 or 500ms [default: 2 for auto]
+    #[arg(long, value_name = "SECONDS", value_parser = duration)]
+    time_limit: Option<Duration>,
+    /// Seed for mcts and for the check of the result
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// States that beam keeps at each depth
+    #[arg(long, value_name = "N", default_value_t = Options::default().beam_size)]
+    beam_size: NonZeroUsize,
+    /// Walks that mcts explores before it deploys
+    #[arg(long, value_name = "N", default_value_t = Options::default().iterations)]
+    iterations: NonZeroUsize,
+    /// Let beam and mcts transform any rule at any time
+    #[arg(long)]
+    no_todo_list: bool,
+    /// Have beam and mcts fold one variable at a time
+    #[arg(long)]
+    no_macro_folding: bool,
+}
+
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    let (digits, unit) = text
+        .strip_suffix("ms")
+        .map_or((text.strip_suffix('s').unwrap_or(text), 1.0), |digits| (digits, 1e-3));
+    let seconds =
+        digits.parse::<f64>().ok().and_then(|count| Duration::try_from_secs_f64(count * unit).ok());
+    seconds.ok_or("expected a time such as 2, 0.5s or 500ms")
+}
+
+impl Search {
+    fn options(&self) -> Options {
+        let Search {
+            strategy, objective, max_space, time_limit, seed, beam_size, iterations, ..
+        } = *self;
+        let (todo_list, macro_folding) = (!self.no_todo_list, !self.no_macro_folding);
+        Options {
+            strategy,
+            objective,
+            beam_size,
+            iterations,
+            todo_list,
+            macro_folding,
+            seed,
+            time_limit,
+            max_space,
+        }
+    }
+}
+
+pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
+    if arguments.write && is_stdin(&arguments.file) {
+        return Err(Error::Unusable("--write needs a file, not standard input".into()));
+    }
+    let file = File::read(&arguments.file)?;
+    let mut has_errors = report::mistakes(&file);
+    if file
+        .snapshot
+        .program()
+        .rules
+        .iter()
+        .any(|rule| file.snapshot.roles().is_conflicted(&rule.head.predicate()))
+    {
+        let conflicts = file
+            .snapshot
+            .diagnostics()
+            .iter()
+            .filter(|found| found.code == Code::AggregatorConflict);
+        conflicts
+            .take(report::MOST_SHOWN)
+            .for_each(|found| note(report::diagnostic(&file, found, false)));
+        has_errors = true;
+    }
+    let result = optimize(&file.snapshot, &arguments.search.options(), &Control::default());
+    let text = apply(file.snapshot.text(), &result.edits);
+    if arguments.write && !result.edits.is_empty() {
+        file.replace(&text)?;
+    }
+    if arguments.json {
+        writeln!(out, "{}", as_json(&file, &result, &text))?;
+    } else if arguments.diff {
+        write!(out, "{}", unified_diff(&file.name, &file.snapshot.text().whole(), &text))?;
+    } else if !arguments.write {
+        write!(out, "{text}")?;
+    }
+    out.flush()?;
+    result.bug.iter().for_each(|bug| {
+        note(format_args!("bug: a result was withheld: {bug}. Please report this."))
+    });
+    if !arguments.json {
+        let name = if file.is_stdin() { "standard input" } else { &file.name };
+        note(format_args!("{name}: {}\n{}", result.headline(), result.report().join("\n")));
+    }
+    Ok(Status::findings_if(has_errors))
+}
+
+fn as_json(file: &File, result: &Optimization, text: &str) -> Value {
+    let step = |Explained { transform, line, description, removed, added }: &Explained| json!({ "transform": transform, "line": line, "description": description, "removed": removed, "added": added });
+    json!({
+        "file": file.name,
+        "changed": !result.edits.is_empty(),
+        "program": text,
+        "degree": { "before": result.before.degree, "after": result.after.degree },
+        "rules": { "before": result.before.rules, "after": result.after.rules },
+        "cost": json::costs(result),
+        "stop": match result.stop {
+            Stop::LowerBound => "lower-bound",
+            Stop::Exhausted => "exhausted",
+            Stop::Budget => "budget",
+            Stop::TimeLimit | Stop::Cancelled => "time-limit",
+        },
+        "check": result.check.as_ref().map(json::verdict),
+        "steps": result.steps.iter().map(step).collect::<Vec<_>>(),
+    })
+}

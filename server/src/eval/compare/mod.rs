@@ -1,0 +1,313 @@
+//! A randomized test of whether two programs give their outputs the same values. It is no proof.
+
+mod contract;
+mod exact;
+mod sample;
+mod staging;
+mod trial;
+
+use rand::seq::{IndexedRandom, SliceRandom};
+use rand::{RngExt, SeedableRng};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::contract::Contract;
+use self::exact::{Residues, Value};
+use self::sample::{Rng, Sampler};
+use self::trial::{Input, Pair, atom};
+use super::arithmetic::Floats;
+use super::store::{Store, TermId};
+use crate::program::{Aggregator, Atom, Number, Predicate, Product, Program, Semiring, Term};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Verdict {
+    /// They agreed on this many random inputs, each of which derived some output.
+    Same {
+        trials: usize,
+    },
+    Different(Box<Counterexample>),
+    Undecided(String),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Counterexample {
+    pub input: Vec<(Atom, Aggregator, f64)>,
+    pub item: Atom,
+    /// The item's value in each program, if it has one. Absent when floating point cannot show
+    /// the difference, because it is too small or the sums diverge.
+    pub values: Option<[Option<f64>; 2]>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub seed: u64,
+    /// Each rule of each program leads this many trials, as far as the work allows.
+    pub trials_per_rule: usize,
+    /// Steps of evaluation in all.
+    pub work: u64,
+}
+
+impl Effort {
+    /// A few milliseconds' worth, for every result of the optimizer.
+    pub fn quick(seed: u64) -> Effort {
+        Effort { seed, trials_per_rule: 3, work: 400_000 }
+    }
+
+    pub fn thorough(seed: u64) -> Effort {
+        Effort { seed, trials_per_rule: 100, work: 20_000_000 }
+    }
+}
+
+/// Variables take one of two or three values, for dense and cyclic inputs, or one of this many.
+const SPARSE_VALUES: i64 = 200;
+
+pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
+    if first.has_unread_text && first.foreign != second.foreign {
+        return Verdict::Undecided("a program has a syntax error".into());
+    }
+    let mut contract = Contract::between([first, second]);
+    let small = (0..3).map(|value| Term::Number(Number::integer(value)));
+    let mut seen = FxHashSet::default();
+    let dense: Vec<_> = small
+        .chain(contract.constants.clone())
+        .filter(|value| seen.insert(value.clone()))
+        .collect();
+    let rule_counts = [contract.rules[0].len(), contract.rules[1].len()];
+    contract.bind_free_variables(&dense);
+    let is_finite = rule_counts != [contract.rules[0].len(), contract.rules[1].len()];
+    let mut store = Store::default();
+    let ranking = contract.ranking();
+    let pair = match Pair::new(
+        &contract,
+        Residues::new(contract.has_recursive_sums(), ranking.is_some()),
+        &mut store,
+    ) {
+        Ok(pair) => pair,
+        Err(failure) => {
+            return Verdict::Undecided(failure.to_string().replacen("this rule", "a rule", 1));
+        }
+    };
+    let dense: Vec<_> = dense.iter().map(|value| store.add(value)).collect();
+    let sparse =
+        (0..SPARSE_VALUES).map(|value| store.add(&Term::Number(Number::integer(value)))).collect();
+    let values = [if is_finite { dense.clone() } else { sparse }, dense];
+    let (rng, aggregators) = (Rng::seed_from_u64(effort.seed), FxHashMap::default());
+    let mut test = Test {
+        contract: &contract,
+        pair,
+        ranking,
+        values,
+        aggregators,
+        store,
+        rng,
+        effort,
+        work: 0,
+    };
+    match test.run(rule_counts) {
+        Verdict::Different(_) if contract.has_evaluated_arguments() => {
+            Verdict::Undecided("an argument may be evaluated, so its value is unknown".into())
+        }
+        verdict => verdict,
+    }
+}
+
+struct Test<'a> {
+    contract: &'a Contract<'a>,
+    pair: Pair<Residues>,
+    ranking: Option<Semiring>,
+    /// Many values, and a few that include the programs' constants.
+    values: [Vec<TermId>; 2],
+    aggregators: FxHashMap<Predicate, Aggregator>,
+    store: Store,
+    rng: Rng,
+    effort: Effort,
+    work: u64,
+}
+
+enum Outcome {
+    Agree,
+    Differ(TermId),
+    /// The exact values differ by so little that rounding may have picked another winner.
+    TooClose,
+    NoOutput,
+    Failed(&'static str),
+}
+
+impl Test<'_> {
+    fn run(&mut self, rule_counts: [usize; 2]) -> Verdict {
+        let contract = self.contract;
+        let is_input = |predicate: &Predicate| contract.is_input(predicate);
+        let outputs: Vec<_> = contract.outputs.keys().cloned().collect();
+        let samplers = [0, 1].map(|side| Sampler::new(&contract.rules[side], &is_input, &outputs));
+        let mut leads: Vec<_> =
+            (0..2).flat_map(|side| (0..rule_counts[side]).map(move |rule| (side, rule))).collect();
+        leads.shuffle(&mut self.rng);
+        // The rules that only one program has come first, in case the work runs out.
+        let rules = contract.rules.each_ref().map(FxHashSet::from_iter);
+        leads.sort_by_cached_key(|&(side, rule)| {
+            rules[1 - side].contains(&contract.rules[side][rule])
+        });
+        let (mut trials, mut reason) = (0, "neither program derives an output");
+        for (number, &(side, rule)) in
+            leads.iter().cycle().take(leads.len() * self.effort.trials_per_rule).enumerate()
+        {
+            if self.work > self.effort.work {
+                break;
+            }
+            let is_dense = (number + number / leads.len()) % 3 == 2;
+            let others =
+                (0..usize::from(is_dense) * 2).filter_map(|_| leads.choose(&mut self.rng).copied());
+            let chosen: Vec<_> =
+                others.chain([(side, rule)]).map(|(side, rule)| (&samplers[side], rule)).collect();
+            let input = self.draw(&chosen, is_dense);
+            match self.trial(&input) {
+                Outcome::Agree => trials += 1,
+                Outcome::Differ(item) => return self.counterexample(input, item),
+                Outcome::TooClose => {
+                    return Verdict::Undecided("two values are too close to call".into());
+                }
+                Outcome::NoOutput => {}
+                Outcome::Failed(why) => reason = why,
+            }
+        }
+        if trials > 0 { Verdict::Same { trials } } else { Verdict::Undecided(reason.into()) }
+    }
+
+    fn draw(&mut self, leads: &[(&Sampler, usize)], is_dense: bool) -> Input {
+        let values = match is_dense {
+            true => {
+                let extra = self.values[1].sample(&mut self.rng, 2);
+                extra
+                    .take(self.rng.random_range(0..=2))
+                    .chain(&self.values[1][..2])
+                    .copied()
+                    .collect()
+            }
+            false if self.rng.random_bool(0.2) => [&self.values[0][..3], &self.values[1]].concat(),
+            false => self.values[0].clone(),
+        };
+        let mut items = Vec::new();
+        for (sampler, rule) in leads {
+            items.extend(
+                sampler
+                    .inputs(*rule, &values, &mut self.rng, &mut self.store, &mut self.work)
+                    .unwrap_or_default(),
+            );
+        }
+        items.sort_unstable();
+        items.dedup();
+        let valued = |item| {
+            let atom = atom(item, &self.store).filter(|atom| self.contract.admits_input(atom))?;
+            let mantissa = self.rng.random_range(10_000..300_000);
+            Some((item, self.weight(&atom, mantissa, 6)))
+        };
+        items.into_iter().filter_map(valued).collect()
+    }
+
+    fn aggregator(&mut self, item: &Atom) -> Aggregator {
+        *self
+            .aggregators
+            .entry(item.predicate())
+            .or_insert_with_key(|predicate| self.contract.aggregator(predicate))
+    }
+
+    /// A multiple of three with which no cycle gains.
+    fn weight(&mut self, item: &Atom, mantissa: u32, digits: u32) -> Number {
+        if self.aggregator(item) == Aggregator::Or {
+            return Number::integer(1);
+        }
+        let spelling = match self.ranking.map(|semiring| (semiring.aggregator, semiring.product)) {
+            Some((Some(Aggregator::Max), Some(Product::Plus))) => format!("-{}", 3 * mantissa),
+            Some((Some(Aggregator::Min), _)) => {
+                format!("{}e-{}", 3 * mantissa, digits.saturating_sub(2))
+            }
+            _ => format!("{}e-{digits}", 3 * mantissa),
+        };
+        Number::parse(&spelling).expect("it is spelled as a number")
+    }
+
+    fn trial(&mut self, input: &Input) -> Outcome {
+        let steps = self.effort.work.min(2_000_000) / 8;
+        let outputs =
+            match self.pair.run(self.contract, input, steps, &mut self.store, &mut self.work) {
+                Ok(outputs) => outputs,
+                Err(super::Failure::Diverges(_)) => {
+                    return Outcome::Failed("a cycle reaches no exact fixed point");
+                }
+                Err(_) => return Outcome::Failed("running the programs takes too much work"),
+            };
+        let mut outcome = Outcome::NoOutput;
+        for (item, values) in outputs {
+            // Under `+=`, zero and no value are the same.
+            let is_zero = |&(aggregator, value): &(Aggregator, Value)| {
+                aggregator == Aggregator::Sum && value.residue == 0
+            };
+            match values.map(|value| value.filter(|value| !is_zero(value))) {
+                [None, None] => {}
+                [Some((aggregator, left)), Some((_, right))] => {
+                    let ranks = self.ranking.is_some();
+                    let is_infinite = ranks
+                        && aggregator != Aggregator::Sum
+                        && (left.float.is_infinite() || right.float.is_infinite());
+                    let is_same = if is_infinite {
+                        left.float == right.float
+                    } else {
+                        left.residue == right.residue
+                    };
+                    if is_same {
+                        outcome = Outcome::Agree;
+                    } else if ranks
+                        && (left.float - right.float).abs()
+                            <= 1e-12 * left.float.abs().min(right.float.abs())
+                    {
+                        return Outcome::TooClose;
+                    } else {
+                        return Outcome::Differ(item);
+                    }
+                }
+                _ => return Outcome::Differ(item),
+            }
+        }
+        outcome
+    }
+
+    /// Drops facts and rounds values for as long as the difference stays.
+    fn counterexample(&mut self, mut input: Input, mut item: TermId) -> Verdict {
+        let last_step = self.work + self.effort.work;
+        for at in (0..input.len()).rev() {
+            let Some(fact) = atom(input[at].0, &self.store).filter(|_| self.work < last_step)
+            else {
+                continue;
+            };
+            let (mut fewer, mut rounder) = (input.clone(), input.clone());
+            fewer.remove(at);
+            rounder[at].1 = self.weight(&fact, 1 + at as u32 % 3, 1);
+            let mut differing =
+                [fewer, rounder].into_iter().filter_map(|simpler| match self.trial(&simpler) {
+                    Outcome::Differ(item) => Some((simpler, item)),
+                    _ => None,
+                });
+            if let Some(found) = differing.next() {
+                (input, item) = found;
+            }
+        }
+        let values = self.real_values(&input, item);
+        let facts = input.iter().filter_map(|(fact, value)| {
+            let fact = atom(*fact, &self.store)?;
+            let aggregator = self.aggregator(&fact);
+            Some((fact, aggregator, value.value()))
+        });
+        let input = facts.collect();
+        let item = atom(item, &self.store).expect("only outputs that can be shown are compared");
+        Verdict::Different(Box::new(Counterexample { input, item, values }))
+    }
+
+    fn real_values(&mut self, input: &Input, item: TermId) -> Option<[Option<f64>; 2]> {
+        let pair = Pair::new(self.contract, Floats, &mut self.store).ok()?;
+        let outputs = pair
+            .run(self.contract, input, self.effort.work, &mut self.store, &mut self.work)
+            .ok()?;
+        let (_, values) = outputs.into_iter().find(|(output, _)| *output == item)?;
+        Some(values.map(|value| value.map(|(_, value)| value)))
+            .filter(|[left, right]| left != right)
+    }
+}

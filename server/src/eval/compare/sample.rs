@@ -1,0 +1,317 @@
+//! Random inputs on which a chosen rule matters: the leaves of a random derivation of an output.
+//! Inputs drawn blindly would rarely derive anything, or let a given rule win a `max=`.
+
+use rand::RngExt;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::{IndexedRandom, SliceRandom};
+use rustc_hash::FxHashMap;
+
+use crate::eval::condition::{Side, holds};
+use crate::eval::store::{Store, TermId};
+use crate::program::{
+    Atom, Condition, Expression, Factor, Number, Predicate, Relation, Rule, Term,
+};
+
+pub type Rng = Xoshiro256PlusPlus;
+
+/// Unification steps for one derivation.
+const STEPS: usize = 20_000;
+const REPAIRS: usize = 200;
+const FAR: usize = 1_000;
+
+pub struct Sampler<'a> {
+    rules: &'a [Rule],
+    is_input: &'a dyn Fn(&Predicate) -> bool,
+    defining: FxHashMap<Predicate, Vec<usize>>,
+    readers: FxHashMap<Predicate, Vec<(usize, usize)>>,
+    /// For each rule, the height of its shortest derivation.
+    heights: Vec<usize>,
+    /// For each predicate, the rules between it and an output.
+    distances: FxHashMap<Predicate, usize>,
+}
+
+/// A derivation under construction. Its variables are numbered across all its rules.
+#[derive(Default)]
+struct Tree {
+    bindings: Vec<Option<Term>>,
+    trail: Vec<usize>,
+    leaves: Vec<Atom>,
+    conditions: Vec<Condition>,
+    steps: usize,
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(
+        rules: &'a [Rule],
+        is_input: &'a dyn Fn(&Predicate) -> bool,
+        outputs: &[Predicate],
+    ) -> Sampler<'a> {
+        let (defining, readers, distances) = Default::default();
+        let mut sampler = Sampler {
+            rules,
+            is_input,
+            defining,
+            readers,
+            heights: vec![FAR; rules.len()],
+            distances,
+        };
+        for (index, rule) in rules.iter().enumerate() {
+            sampler.defining.entry(rule.head.predicate()).or_default().push(index);
+            for (factor, item) in rule.items() {
+                sampler.readers.entry(item.predicate()).or_default().push((index, factor));
+            }
+        }
+        sampler.measure_heights();
+        let mut layer = outputs.to_vec();
+        for distance in 0..FAR {
+            layer.retain(|predicate| {
+                !sampler.distances.contains_key(predicate)
+                    && sampler.distances.insert(predicate.clone(), distance).is_none()
+            });
+            let defining =
+                layer.iter().filter_map(|predicate| sampler.defining.get(predicate)).flatten();
+            layer = defining
+                .flat_map(|&rule| rules[rule].items())
+                .map(|(_, item)| item.predicate())
+                .collect();
+        }
+        sampler
+    }
+
+    fn measure_heights(&mut self) {
+        let derived = |rule: &Rule| {
+            rule.items().filter(|(_, item)| !(self.is_input)(&item.predicate())).count()
+        };
+        let mut missing: Vec<_> = self.rules.iter().map(derived).collect();
+        let mut layer: Vec<_> = (0..missing.len()).filter(|&rule| missing[rule] == 0).collect();
+        let mut unreached = self.readers.clone();
+        for height in 0..FAR {
+            for rule in std::mem::take(&mut layer) {
+                self.heights[rule] = height;
+                let head = self.rules[rule].head.predicate();
+                for (reader, _) in
+                    unreached.remove(&head).filter(|_| !(self.is_input)(&head)).unwrap_or_default()
+                {
+                    missing[reader] -= 1;
+                    layer.extend((missing[reader] == 0).then_some(reader));
+                }
+            }
+        }
+    }
+
+    /// The input items of a derivation that uses the rule, with variables drawn from `values`.
+    pub fn inputs(
+        &self,
+        rule: usize,
+        values: &[TermId],
+        rng: &mut Rng,
+        store: &mut Store,
+        work: &mut u64,
+    ) -> Option<Vec<TermId>> {
+        let mut tree = Tree::default();
+        let derived = self.derive(rule, &mut tree, rng);
+        *work += tree.steps as u64;
+        derived.and_then(|()| tree.ground(values, rng, store))
+    }
+
+    fn derive(&self, rule: usize, tree: &mut Tree, rng: &mut Rng) -> Option<()> {
+        let (mut head, body) = tree.instantiate(&self.rules[rule]);
+        let mut freedom = rng.random_range(0..3);
+        self.expand_all(&body, tree, freedom, rng)?;
+        loop {
+            let distance = *self.distances.get(&head.predicate())?;
+            if distance == 0 {
+                return Some(());
+            }
+            let mut readers = self.readers.get(&head.predicate())?.clone();
+            readers.shuffle(rng);
+            if freedom == 0 {
+                readers.sort_by_key(|&(reader, _)| {
+                    self.distances.get(&self.rules[reader].head.predicate()).copied().unwrap_or(FAR)
+                });
+            }
+            freedom = freedom.saturating_sub(1);
+            head = readers.into_iter().find_map(|(reader, factor)| {
+                tree.attempt(|tree| {
+                    let (above, mut body) = tree.instantiate(&self.rules[reader]);
+                    tree.unify_atoms(body.remove(factor).as_item()?, &head)?;
+                    self.expand_all(&body, tree, 0, rng).map(|()| above)
+                })
+            })?;
+        }
+    }
+
+    /// For `freedom` more levels any rule may be chosen; after that, the shortest way down.
+    fn expand_all(
+        &self,
+        body: &[Factor],
+        tree: &mut Tree,
+        freedom: usize,
+        rng: &mut Rng,
+    ) -> Option<()> {
+        body.iter().try_for_each(|factor| match factor {
+            Factor::Item(item) => self.expand(item, tree, freedom, rng),
+            Factor::Weight(_) => Some(()),
+            Factor::Condition(condition) => {
+                match (condition.relation, &condition.left, &condition.right) {
+                    (
+                        Relation::Unifies | Relation::Equal,
+                        Expression::Term(left),
+                        Expression::Term(right),
+                    ) => tree.unify(left, right),
+                    _ => Some(tree.conditions.push(Condition::clone(condition))),
+                }
+            }
+        })
+    }
+
+    fn expand(&self, item: &Atom, tree: &mut Tree, freedom: usize, rng: &mut Rng) -> Option<()> {
+        let predicate = item.predicate();
+        if (self.is_input)(&predicate) {
+            tree.leaves.push(item.clone());
+            return Some(());
+        }
+        let mut choices = self.defining.get(&predicate)?.clone();
+        choices.retain(|&rule| self.heights[rule] < FAR);
+        choices.shuffle(rng);
+        if freedom == 0 || tree.leaves.len() > 24 {
+            choices.sort_by_key(|&rule| (self.heights[rule], self.rules[rule].body.len() / 4));
+        }
+        choices.into_iter().find_map(|rule| {
+            tree.attempt(|tree| {
+                let (head, body) = tree.instantiate(&self.rules[rule]);
+                tree.unify_atoms(&head, item)?;
+                self.expand_all(&body, tree, freedom.saturating_sub(1), rng)
+            })
+        })
+    }
+}
+
+impl Tree {
+    fn instantiate(&mut self, rule: &Rule) -> (Atom, Vec<Factor>) {
+        let first = self.bindings.len();
+        self.bindings.resize(first + rule.degree(), None);
+        self.steps += 4 * (1 + rule.body.len());
+        let shift = &mut |var| Term::Var(first + var);
+        (rule.head.map_vars(shift), rule.body.iter().map(|factor| factor.map_vars(shift)).collect())
+    }
+
+    /// Undoes whatever `build` did, if it fails.
+    fn attempt<T>(&mut self, build: impl FnOnce(&mut Tree) -> Option<T>) -> Option<T> {
+        let (trail, leaves, conditions) =
+            (self.trail.len(), self.leaves.len(), self.conditions.len());
+        let built = (self.steps < STEPS).then(|| build(self)).flatten();
+        if built.is_none() {
+            self.trail.drain(trail..).for_each(|var| self.bindings[var] = None);
+            self.leaves.truncate(leaves);
+            self.conditions.truncate(conditions);
+        }
+        built
+    }
+
+    /// The term with every binding applied, unless that takes too long.
+    fn resolve(&mut self, term: &Term) -> Option<Term> {
+        self.steps += 1;
+        match term {
+            _ if self.steps > 2 * STEPS => None,
+            Term::Var(var) => {
+                self.bindings[*var].clone().map_or(Some(term.clone()), |bound| self.resolve(&bound))
+            }
+            Term::Compound(atom) if !atom.args.is_empty() => {
+                let args = atom.args.iter().map(|arg| self.resolve(arg)).collect::<Option<_>>()?;
+                Some(Term::compound(atom.name.clone(), args))
+            }
+            _ => Some(term.clone()),
+        }
+    }
+
+    fn unify_atoms(&mut self, left: &Atom, right: &Atom) -> Option<()> {
+        left.same_predicate(right).then_some(())?;
+        left.args.iter().zip(&right.args).try_for_each(|(left, right)| self.unify(left, right))
+    }
+
+    fn unify(&mut self, left: &Term, right: &Term) -> Option<()> {
+        match (self.resolve(left)?, self.resolve(right)?) {
+            (left, right) if left == right => Some(()),
+            (Term::Var(var), term) | (term, Term::Var(var)) => {
+                let mut occurs = false;
+                term.each_var(&mut |other| occurs |= other == var);
+                (!occurs).then(|| {
+                    self.bindings[var] = Some(term);
+                    self.trail.push(var);
+                })
+            }
+            (Term::Compound(left), Term::Compound(right)) => self.unify_atoms(&left, &right),
+            _ => None,
+        }
+    }
+
+    /// Gives the free variables values, and redraws those of any condition that fails.
+    fn ground(
+        mut self,
+        values: &[TermId],
+        rng: &mut Rng,
+        store: &mut Store,
+    ) -> Option<Vec<TermId>> {
+        let resolved: Vec<_> = (0..self.bindings.len())
+            .map(|var| self.resolve(&Term::Var(var)))
+            .collect::<Option<_>>()?;
+        let resolve = &mut |var: usize| resolved[var].clone();
+        let mut chosen: Vec<_> =
+            resolved.iter().map(|_| values.choose(rng).copied()).collect::<Option<_>>()?;
+        let conditions: Vec<_> =
+            self.conditions.iter().map(|condition| condition.map_vars(resolve)).collect();
+        let sides: Vec<_> = conditions
+            .iter()
+            .map(|test| (Side::of(&test.left, store), Side::of(&test.right, store)))
+            .collect();
+        for _ in 0..REPAIRS {
+            let failing = conditions.iter().zip(&sides).find_map(|(condition, (left, right))| {
+                let (left, right) = (left.value(&chosen, store), right.value(&chosen, store));
+                let is_met = left
+                    .zip(right)
+                    .is_some_and(|(left, right)| holds(condition.relation, left, right, store));
+                (!is_met).then_some((condition, right))
+            });
+            match failing {
+                None => break,
+                Some((
+                    Condition {
+                        relation: Relation::Is | Relation::Equal,
+                        left: Expression::Term(Term::Var(var)),
+                        ..
+                    },
+                    Some(value),
+                )) if rng.random_bool(0.9) => chosen[*var] = value,
+                Some((condition, _)) => {
+                    let mut variables = Vec::new();
+                    [&condition.left, &condition.right]
+                        .iter()
+                        .for_each(|side| side.each_var(&mut |var| variables.push(var)));
+                    chosen[*variables.choose(rng)?] = *values.choose(rng)?;
+                }
+            }
+        }
+        let item = |leaf: &Atom| {
+            crate::eval::store::Pattern::of_atom(&leaf.map_vars(resolve), store)
+                .build(&chosen, store)
+        };
+        Some(self.leaves.iter().map(item).collect())
+    }
+}
+
+/// The constants that the rules mention, with the whole numbers next to those in conditions.
+pub fn constants<'a>(rules: impl Iterator<Item = &'a Rule>) -> Vec<Term> {
+    let mut constants = Vec::new();
+    for rule in rules {
+        rule.each_argument(&mut |term| constants.extend(term.is_ground().then(|| term.clone())));
+        for side in rule.conditions().flat_map(|condition| [&condition.left, &condition.right]) {
+            if let Expression::Term(Term::Number(number)) = side {
+                let near =
+                    [-1.0, 1.0, 2.0].map(|step| Number::integer((number.value() + step) as i64));
+                constants.extend(near.map(Term::Number));
+            }
+        }
+    }
+    constants
+}

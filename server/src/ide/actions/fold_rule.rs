@@ -1,0 +1,33 @@
+//! Folds a rule in its best way.
+
+use super::{Action, ActionKind, Target};
+use crate::analysis::Folder;
+use crate::transform::Library;
+
+pub(super) fn action(target: &Target) -> Option<Action<'static>> {
+    let folding = target.snapshot.best_folding(target.rule, &mut Folder::default());
+    (!folding.helpers.is_empty()).then(|| {
+        target.transform("Fold this rule optimally", ActionKind::Extract, |rewrite| {
+            rewrite.fold_as_planned(target.id, &folding, &mut Library::of(rewrite))
+        })
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ide::actions::{assert_gives, take};
+
+    #[test]
+    fn equal_helpers_are_shared() {
+        assert_gives(
+            "Fold this rule optimally: degree 3 → 2",
+            "‸t(X) += a(X,Y) * a(X,Z).",
+            "a_sum(X) += a(X,Y).\nt(X) += a_sum(X) * a_sum(X).",
+        );
+    }
+
+    #[test]
+    fn it_is_absent_when_folding_gains_nothing() {
+        assert_eq!(take("Fold this rule", "‸t(I,K) += a(I,J) * b(J,K)."), None);
+    }
+}

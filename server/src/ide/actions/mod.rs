@@ -1,0 +1,189 @@
+//! Code actions, one file for each.
+
+mod declare_sizes;
+mod eliminate_rule;
+mod eliminate_variable;
+mod fold_into;
+mod fold_rule;
+mod fold_selection;
+mod unfold;
+
+use super::diagnostics::{Code, Diagnostic, Fix};
+use super::{Edit, Snapshot, render};
+use crate::program::Rule;
+use crate::syntax::{Placed, Span};
+use crate::transform::{Names, Refusal, Rewrite, RuleId};
+
+#[derive(Clone, Debug)]
+pub struct Action<'a> {
+    pub title: String,
+    pub kind: ActionKind,
+    /// The edits, or why the action does not apply.
+    pub edits: Result<Vec<Edit>, String>,
+    pub fixes: Option<&'a Diagnostic>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ActionKind {
+    QuickFix,
+    Extract,
+    Inline,
+    Rewrite,
+}
+
+/// The core rule that the selection is in.
+struct Target<'a> {
+    snapshot: &'a Snapshot,
+    statement: Placed<'a>,
+    rule: &'a Rule,
+    id: RuleId,
+    selection: Span,
+}
+
+/// Quick fixes are offered for at most this many of the diagnostics in a selection.
+const DIAGNOSTICS_FIXED: usize = 20;
+
+/// `is_shown` says which diagnostics the user sees.
+pub fn actions(
+    snapshot: &Snapshot,
+    selection: Span,
+    is_shown: impl Fn(Code) -> bool,
+) -> Vec<Action<'_>> {
+    let touches = |found: &&Diagnostic| {
+        found.span.start <= selection.end && selection.start <= found.span.end
+    };
+    let diagnostics =
+        snapshot.diagnostics().iter().filter(|found| is_shown(found.code)).filter(touches);
+    let target = Target::at(snapshot, selection.clone());
+    let mut actions = Vec::new();
+    for diagnostic in diagnostics.take(DIAGNOSTICS_FIXED) {
+        let own = || Target::at(snapshot, diagnostic.span.start..diagnostic.span.start);
+        let mut fixes: Vec<_> = diagnostic
+            .fixes
+            .iter()
+            .map(|Fix { title, edits }| plain(title, ActionKind::QuickFix, edits.clone()))
+            .collect();
+        fixes.extend(match diagnostic.code {
+            Code::Foldable => own().and_then(|target| fold_rule::action(&target)),
+            Code::NotRangeRestricted => own().and_then(|target| eliminate_rule::cure(&target)),
+            _ => None,
+        });
+        let applicable = fixes.into_iter().filter(|action| action.edits.is_ok());
+        actions.extend(applicable.map(|action| Action { fixes: Some(diagnostic), ..action }));
+    }
+    if let Some(target) = &target {
+        let each = [
+            eliminate_variable::action,
+            fold_selection::action,
+            fold_rule::action,
+            unfold::action,
+            eliminate_rule::action,
+        ];
+        for action in
+            each.into_iter().filter_map(|action| action(target)).chain(fold_into::actions(target))
+        {
+            if actions.iter().all(|fix| fix.title != action.title) {
+                actions.push(action);
+            }
+        }
+    }
+    actions.extend(declare_sizes::action(snapshot));
+    actions
+}
+
+fn plain(title: &str, kind: ActionKind, edits: Vec<Edit>) -> Action<'static> {
+    Action { title: title.into(), kind, edits: Ok(edits), fixes: None }
+}
+
+impl<'a> Target<'a> {
+    fn at(snapshot: &'a Snapshot, selection: Span) -> Option<Target<'a>> {
+        let is_near = |(_, statement): &(usize, Placed)| {
+            let span = statement.span();
+            if selection.is_empty() {
+                span.start <= selection.start && selection.start <= span.end
+            } else {
+                span.start < selection.end && selection.start < span.end
+            }
+        };
+        let near: Vec<_> = snapshot.document.rules().enumerate().filter(is_near).take(2).collect();
+        let &(index, statement) =
+            near.last().filter(|_| near.len() == 1 || selection.is_empty())?;
+        let (rule, id) = (snapshot.program().rules[index].as_ref(), RuleId::original(index));
+        snapshot.rewrite().rule(id).map(|_| Target { snapshot, statement, rule, id, selection })
+    }
+
+    /// The factors that the selection overlaps, or the one that the cursor touches.
+    fn selected_factors(&self) -> Vec<usize> {
+        let Span { start, end } = self.selection;
+        let is_selected = |span: &Span| {
+            if start == end {
+                span.start <= start && start <= span.end
+            } else {
+                span.start < end && start < span.end
+            }
+        };
+        self.statement
+            .factors()
+            .enumerate()
+            .filter(|(_, span)| is_selected(span))
+            .map(|(index, _)| index)
+            .collect()
+    }
+
+    /// The action that takes these steps. Its title gains the highest degree among the rules that
+    /// they touch, before and after.
+    fn transform(
+        &self,
+        title: &str,
+        kind: ActionKind,
+        steps: impl FnOnce(&mut Rewrite) -> Result<(), Refusal>,
+    ) -> Action<'static> {
+        let mut rewrite = self.snapshot.rewrite().clone();
+        let edits = steps(&mut rewrite).map_err(|refusal| refusal.to_string()).and_then(|()| {
+            render::edits(self.snapshot, &rewrite, &Names::of(&rewrite))
+                .map_err(|error| error.to_string())
+        });
+        let is_gone =
+            |entry: &&crate::transform::Entry| rewrite.rule(entry.id) != Some(&entry.rule);
+        let old = self
+            .snapshot
+            .rewrite()
+            .entries()
+            .iter()
+            .filter(is_gone)
+            .map(|entry| entry.rule.degree());
+        let new = rewrite
+            .entries()
+            .iter()
+            .filter(|entry| !rewrite.is_untouched(entry))
+            .map(|entry| entry.rule.degree());
+        let title = match edits {
+            Ok(_) => {
+                format!("{title}: degree {} → {}", old.max().unwrap_or(0), new.max().unwrap_or(0))
+            }
+            Err(_) => title.into(),
+        };
+        Action { title, kind, edits, fixes: None }
+    }
+}
+
+/// Takes the action whose title starts so, and gives its title and the new text, or its refusal.
+#[cfg(test)]
+pub fn take(title: &str, marked: &str) -> Option<Result<(String, String), String>> {
+    let (snapshot, selection) = super::fixture(marked);
+    let action = actions(&snapshot, selection, |_| true)
+        .into_iter()
+        .find(|action| action.title.starts_with(title))?;
+    Some(action.edits.map(|edits| (action.title, super::apply(snapshot.text(), &edits))))
+}
+
+#[cfg(test)]
+pub fn assert_gives(title: &str, marked: &str, after: &str) {
+    assert_eq!(take(title, marked), Some(Ok((title.into(), after.into()))));
+}
+
+#[cfg(test)]
+pub fn assert_refuses(title: &str, marked: &str, reason: &str) {
+    let outcome = take(title, marked);
+    assert!(matches!(&outcome, Some(Err(given)) if given.contains(reason)), "{outcome:?}");
+}

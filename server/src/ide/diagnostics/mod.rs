@@ -1,0 +1,106 @@
+//! What is wrong with a file, or could be better.
+
+mod annotations;
+mod code;
+mod declarations;
+mod predicates;
+mod rules;
+#[cfg(test)]
+mod tests;
+
+pub use self::code::{Code, Severity};
+use super::optimize::Optimization;
+use super::{Edit, Snapshot};
+use crate::syntax::{Content, MistakeKind, Placed, Span};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Diagnostic {
+    pub code: Code,
+    pub span: Span,
+    pub message: String,
+    pub related: Option<(Span, &'static str)>,
+    pub fixes: Vec<Fix>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fix {
+    pub title: String,
+    pub edits: Vec<Edit>,
+}
+
+impl Diagnostic {
+    pub fn new(code: Code, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { code, span, message: message.into(), related: None, fixes: Vec::new() }
+    }
+
+    fn with_fix(mut self, title: impl Into<String>, edit: Edit) -> Diagnostic {
+        self.fixes.push(Fix { title: title.into(), edits: vec![edit] });
+        self
+    }
+}
+
+pub(super) fn all(snapshot: &Snapshot) -> Vec<Diagnostic> {
+    let mut found: Vec<_> = snapshot.document.statements().filter_map(mistake).collect();
+    rules::check(snapshot, &mut found);
+    predicates::conflicts(snapshot, &mut found);
+    annotations::check(snapshot, &mut found);
+    // These would be guesses while part of the file is unread.
+    if !snapshot.program().has_unread_text {
+        predicates::undefined(snapshot, &mut found);
+        predicates::dead(snapshot, &mut found);
+        declarations::check(snapshot, &mut found);
+    }
+    let allowed = allowed(snapshot);
+    found.retain(|diagnostic| !allowed.contains(&diagnostic.code));
+    found.sort_by_key(|diagnostic| (diagnostic.span.start, diagnostic.code.severity()));
+    found
+}
+
+fn allowed(snapshot: &Snapshot) -> Vec<Code> {
+    let names = snapshot.document.statements().flat_map(|statement| match statement.content() {
+        Content::Annotation(annotation) => &annotation.allowed[..],
+        _ => &[],
+    });
+    names.filter_map(|name| Code::named(name)).collect()
+}
+
+pub fn mistake(statement: Placed) -> Option<Diagnostic> {
+    let mistake = statement.mistake()?;
+    let code = match mistake.kind {
+        MistakeKind::Syntax => Code::Syntax,
+        MistakeKind::MissingStop => Code::MissingFullStop,
+        MistakeKind::Unsupported => Code::Unsupported,
+        MistakeKind::Limit => Code::Limit,
+        MistakeKind::Annotation => Code::Annotation,
+    };
+    let diagnostic = Diagnostic::new(code, mistake.span, mistake.message);
+    Some(match mistake.mend {
+        Some((span, ".")) => diagnostic.with_fix("Add the full stop", Edit::replace(span, ".")),
+        Some((span, text)) => {
+            diagnostic.with_fix(format!("Replace with {text}"), Edit::replace(span, text))
+        }
+        None => diagnostic,
+    })
+}
+
+/// The first rule of the highest degree, where news of the whole program goes.
+pub fn bottleneck(snapshot: &Snapshot) -> Option<Span> {
+    let rules = snapshot
+        .document
+        .statements()
+        .filter_map(|statement| Some((statement.degree()?, statement.head()?.0)));
+    rules.min_by_key(|(degree, _)| std::cmp::Reverse(*degree)).map(|(_, span)| span)
+}
+
+pub fn optimizable(snapshot: &Snapshot, optimization: &Optimization) -> Option<Diagnostic> {
+    let (before, after) = (optimization.before.degree, optimization.after.degree);
+    let message = match optimization.speedup() {
+        _ if after < before => format!("this program can go from degree {before} to {after}"),
+        Some(speedup) if speedup >= 1.05 => {
+            format!("this program can take {speedup:.1}× fewer operations")
+        }
+        _ => return None,
+    };
+    let is_allowed = allowed(snapshot).contains(&Code::Optimizable);
+    (!is_allowed).then_some(Diagnostic::new(Code::Optimizable, bottleneck(snapshot)?, message))
+}

@@ -1,0 +1,100 @@
+//! Findings within one rule.
+
+use strsim::osa_distance;
+
+use super::{Code, Diagnostic};
+use crate::analysis::{Folder, growing_variable, unbound_variables};
+use crate::ide::wording::listed;
+use crate::ide::{Edit, Snapshot};
+use crate::program::Rule;
+use crate::syntax::{Meaning, Placed, Span};
+
+/// A rule with more variables was generated, not typed.
+const MOST_VARIABLES_COMPARED: usize = 64;
+
+pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
+    let mut folder = Folder::default();
+    for statement in snapshot.document.rules() {
+        let Some(rule) = statement.rule().filter(|rule| rule.degree() > 0) else { continue };
+        let place = |var| statement.occurrences(var).next().unwrap_or(statement.span());
+        if let Some(folded) =
+            statement.folded_degree(&mut folder).filter(|&folded| folded < rule.degree())
+        {
+            let message =
+                format!("folding lowers this rule from degree {} to {folded}", rule.degree());
+            found.push(Diagnostic::new(Code::Foldable, statement.span(), message));
+        }
+        let unbound = unbound_variables(rule);
+        if let Some(&first) = unbound.first() {
+            let names = listed(unbound.iter().take(8).map(|&var| &rule.names[var]));
+            let message = format!(
+                "no subgoal binds {names}, so this rule is not range-restricted and its degree is no bound"
+            );
+            found.push(Diagnostic::new(Code::NotRangeRestricted, place(first), message));
+        }
+        if let Some(var) = growing_variable(rule, snapshot.graph()) {
+            let message = format!(
+                "each pass of the recursion nests {} deeper, so terms grow and the degree is no bound",
+                rule.names[var]
+            );
+            found.push(Diagnostic::new(Code::GrowingTerm, place(var), message));
+        }
+        if rule.degree() <= MOST_VARIABLES_COMPARED {
+            singletons(statement, rule, found);
+        }
+    }
+}
+
+fn singletons(statement: Placed, rule: &Rule, found: &mut Vec<Diagnostic>) {
+    let mut uses: Vec<Vec<Span>> = vec![Vec::new(); rule.degree()];
+    for (span, meaning) in statement.names() {
+        if let Meaning::Variable(var) = meaning {
+            uses[*var].push(span);
+        }
+    }
+    for (var, name) in rule.names.iter().enumerate().filter(|&(var, _)| uses[var].len() == 1) {
+        // Of two that are each used once, the later is taken to be the slip.
+        let others = (0..rule.degree()).filter(|&other| uses[other].len() > 1 || other < var);
+        let mut near = others.filter(|&other| {
+            looks_like(name.as_str(), rule.names[other].as_str(), uses[other].len() == 1)
+        });
+        if let Some(meant) = near.next().map(|other| &rule.names[other]) {
+            let span = uses[var][0].clone();
+            let message = format!("{name} is used only once; did you mean {meant}?");
+            found.push(
+                Diagnostic::new(Code::SingletonVariable, span.clone(), message)
+                    .with_fix(
+                        format!("Change to {meant}"),
+                        Edit::replace(span.clone(), meant.as_str()),
+                    )
+                    .with_fix(
+                        format!("Mark as unused: _{name}"),
+                        Edit::replace(span, format!("_{name}")),
+                    ),
+            );
+        }
+    }
+}
+
+/// Names such as `I` and `J`, `V0` and `V1`, or `X` and `Xs` are alike on purpose.
+fn looks_like(name: &str, other: &str, both_once: bool) -> bool {
+    let stem =
+        |name: &'_ str| name.trim_end_matches(|c: char| c.is_numeric() || c == '\'').to_string();
+    let (mut short, mut long) = (stem(name), stem(other));
+    if short.len() > long.len() {
+        std::mem::swap(&mut short, &mut long);
+    }
+    if name.starts_with('_')
+        || other.starts_with('_')
+        || short == long
+        || long == format!("{short}s")
+    {
+        return false;
+    }
+    let differs_in_last = short.chars().count() == long.chars().count()
+        && long.ends_with(char::is_uppercase)
+        && short.ends_with(char::is_uppercase);
+    short.to_lowercase() == long.to_lowercase()
+        || (long == short.repeat(2) && both_once)
+        || (long.chars().count() >= 3 && !differs_in_last && osa_distance(&short, &long) == 1)
+}

@@ -1,0 +1,80 @@
+//! The steps of a derivation in plain words.
+
+use std::sync::Arc;
+
+use super::Snapshot;
+use super::wording::{counted, listed, shortened};
+use crate::program::{Printer, Rule, Style};
+use crate::transform::{Effect, Names, Rewrite, Step};
+
+/// Taking out `removed` and putting in `added`, step by step, turns the program into the result.
+#[derive(Clone, Debug)]
+pub struct Explained {
+    pub transform: &'static str,
+    /// The line, from one, of the user's rule that it goes back to.
+    pub line: Option<usize>,
+    pub description: String,
+    pub removed: Vec<String>,
+    pub added: Vec<String>,
+}
+
+pub fn steps(snapshot: &Snapshot, rewrite: &Rewrite, names: &Names) -> Vec<Explained> {
+    let starts: Vec<_> =
+        snapshot.document.rules().map(|statement| statement.span().start).collect();
+    let changes = rewrite.derivation().into_iter().filter(|(_, effect)| !effect.before.is_empty());
+    let explained = changes.map(|(step, Effect { before, after })| {
+        let before: Vec<_> = before.iter().map(|rule| names.rule(rule)).collect();
+        let after: Vec<_> = after.iter().map(|(_, rule)| names.rule(rule)).collect();
+        let (transform, description) = describe(step, &before, &after);
+        let line = step.rule().map(|rule| snapshot.text().line_of(starts[rule.origin]) + 1);
+        let printed = |rules: Vec<Arc<Rule>>| rules.iter().map(ToString::to_string).collect();
+        Explained { transform, line, description, removed: printed(before), added: printed(after) }
+    });
+    explained.collect()
+}
+
+fn describe(step: &Step, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> (&'static str, String) {
+    let rule = &before[0];
+    let printer = Printer::new(rule, Style::default());
+    let shown = |factors: &[usize]| {
+        shortened(&listed(factors.iter().map(|&at| printer.factor(&rule.body[at]))), 160)
+    };
+    match step {
+        Step::Fold { factors, .. } => {
+            let summed = &after[0].names[after[0].head_degree()..];
+            let gain = if summed.is_empty() {
+                String::new()
+            } else {
+                format!(", which eliminates {}", listed(summed))
+            };
+            ("fold", format!("fold {} into {}{gain}", shown(factors), after[0].head.name))
+        }
+        Step::FoldInto { factors, .. } => {
+            let item = factors.iter().min().and_then(|&at| after[0].body[at].as_item());
+            let name = item.map_or(String::new(), |item| item.name.to_string());
+            ("fold-into", format!("fold {} into the existing {name}", shown(factors)))
+        }
+        Step::Unfold { factor, .. } => (
+            "unfold",
+            format!("unfold {}, which gives {}", shown(&[*factor]), counted(after.len(), "rule")),
+        ),
+        Step::Eliminate { .. } => (
+            "eliminate",
+            format!("inline a rule for {} wherever it is read", rule.head.predicate()),
+        ),
+        Step::Simplify { .. } => ("simplify", "multiply out the constants".into()),
+        Step::Prune => {
+            let mut heads: Vec<_> = before.iter().map(|rule| rule.head.predicate()).collect();
+            heads.sort();
+            heads.dedup();
+            (
+                "prune",
+                format!(
+                    "remove {} that nothing needs now, for {}",
+                    counted(before.len(), "rule"),
+                    shortened(&listed(heads), 160)
+                ),
+            )
+        }
+    }
+}

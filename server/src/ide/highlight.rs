@@ -1,0 +1,41 @@
+//! Highlighting that takes analysis: the roles of predicates, and eliminable variables.
+
+use super::Snapshot;
+use super::outline::Role;
+use crate::analysis::eliminable_variables;
+use crate::syntax::{Meaning, Span, Usage};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Highlight {
+    Predicate { role: Role, is_head: bool },
+    Variable { is_eliminable: bool },
+    Constant,
+    Domain,
+}
+
+pub fn highlights(snapshot: &Snapshot, span: Span) -> Vec<(Span, Highlight)> {
+    let mut found = Vec::new();
+    for statement in snapshot.document.statements_in(span) {
+        let eliminable =
+            statement.rule().map(|rule| eliminable_variables(rule)).unwrap_or_default();
+        found.extend(statement.names().map(|(span, meaning)| {
+            let highlight = match meaning {
+                Meaning::Variable(var) => {
+                    Highlight::Variable { is_eliminable: eliminable.binary_search(var).is_ok() }
+                }
+                Meaning::Predicate(predicate, Usage::Argument)
+                    if !snapshot.roles().has_value(predicate) =>
+                {
+                    Highlight::Constant
+                }
+                Meaning::Predicate(predicate, usage) => Highlight::Predicate {
+                    role: snapshot.role(predicate),
+                    is_head: *usage == Usage::Head,
+                },
+                Meaning::Domain(_) => Highlight::Domain,
+            };
+            (span, highlight)
+        }));
+    }
+    found
+}

@@ -1,0 +1,241 @@
+//! What a rule costs, and what can be done about each of its variables.
+
+use super::Snapshot;
+use super::wording::{amount, counted, listed, shortened};
+use crate::analysis::{Domain, Folder, Polynomial, eliminable_variables, elimination};
+use crate::program::{Predicate, Printer, Rule, Style, Symbol, Var};
+use crate::syntax::{Meaning, Placed, Span, Usage};
+use crate::transform::{Refusal, Source, split};
+
+const VARIABLES_SHOWN: usize = 12;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Markup {
+    Markdown,
+    Plain,
+}
+
+impl Markup {
+    /// All of the user's text passes through here or [`Self::prose`], and so stays text.
+    fn code(self, text: impl ToString) -> String {
+        let text = shortened(&text.to_string(), 200);
+        if self == Markup::Plain {
+            return text;
+        }
+        let longest = text.split(|c| c != '`').map(str::len).max().unwrap_or(0);
+        let (fence, pad) = ("`".repeat(longest + 1), if longest > 0 { " " } else { "" });
+        format!("{fence}{pad}{text}{pad}{fence}")
+    }
+
+    fn prose(self, text: impl ToString) -> String {
+        let escape = |c: char| {
+            (self == Markup::Markdown && c.is_ascii_punctuation() && c != ',').then_some('\\')
+        };
+        text.to_string().chars().flat_map(|c| escape(c).into_iter().chain([c])).collect()
+    }
+
+    fn strong(self, text: String) -> String {
+        if self == Markup::Markdown { format!("**{text}**") } else { text }
+    }
+}
+
+struct Writer<'a> {
+    snapshot: &'a Snapshot,
+    markup: Markup,
+    paragraphs: Vec<String>,
+}
+
+pub fn hover(snapshot: &Snapshot, offset: usize, markup: Markup) -> Option<(Span, String)> {
+    let statement = snapshot.document.statement_at(offset)?;
+    let mut writer = Writer { snapshot, markup, paragraphs: Vec::new() };
+    let name = statement.name_at(offset);
+    match (name.as_ref().map(|(_, meaning)| meaning), statement.rule()) {
+        (Some(Meaning::Variable(var)), Some(rule)) => writer.variable(rule, *var),
+        (Some(Meaning::Predicate(predicate, Usage::Head)), _) => {
+            writer.statement(statement);
+            writer.predicate(predicate);
+        }
+        (Some(Meaning::Predicate(predicate, usage)), _) if *usage != Usage::Argument => {
+            writer.predicate(predicate);
+            writer.obstacle_to_unfolding(statement, offset);
+            writer.statement(statement);
+        }
+        (Some(Meaning::Domain(domain)), _) => writer.domain(domain),
+        _ => writer.statement(statement),
+    }
+    let span = name.map_or(statement.span(), |(span, _)| span);
+    (!writer.paragraphs.is_empty()).then(|| (span, writer.paragraphs.join("\n\n")))
+}
+
+impl Writer<'_> {
+    fn statement(&mut self, statement: Placed) {
+        match (statement.rule(), statement.degree()) {
+            (Some(rule), _) => self.rule(rule),
+            (None, Some(degree)) => self.paragraphs.push(format!(
+                "This rule has {}. It is outside the semiring core, so it is left as written.",
+                self.markup.strong(format!("degree {degree}"))
+            )),
+            (None, None) => {}
+        }
+    }
+
+    fn rule(&mut self, rule: &Rule) {
+        let markup = self.markup;
+        let domains = self.snapshot.domains().of_variables(rule);
+        let sizes: Option<Vec<_>> = domains.iter().map(Domain::magnitude).collect();
+        let sizes = sizes.filter(|_| !self.snapshot.program().sizes.magnitudes.is_empty());
+        let firings = |count: Option<f64>| {
+            count.map_or(String::new(), |count| format!(", at most {} firings", amount(count)))
+        };
+        self.paragraphs.push(format!(
+            "This rule has {}: {}{}.",
+            markup.strong(format!("degree {}", rule.degree())),
+            markup.code(Polynomial::product(&domains)),
+            firings(sizes.as_ref().map(|sizes| sizes.iter().product())),
+        ));
+        let folding = self.snapshot.best_folding(rule, &mut Folder::default());
+        if !folding.helpers.is_empty() {
+            self.paragraphs.push(format!(
+                "The best folding has {}: {}{}.",
+                markup.strong(format!("degree {}", folding.degree())),
+                markup.code(Polynomial::of_folding(&folding, &domains)),
+                firings(sizes.as_ref().map(|sizes| folding.operations(sizes))),
+            ));
+        }
+        self.eliminable(rule);
+        if self.snapshot.graph().recursive_subgoals(rule).next().is_some() {
+            let note = "It is recursive. If an item can depend on itself, evaluation iterates, and the bound is for one pass.";
+            self.paragraphs.push(note.into());
+        }
+    }
+
+    fn eliminable(&mut self, rule: &Rule) {
+        let variables = eliminable_variables(rule);
+        if variables.is_empty() {
+            return self.paragraphs.push("No variable can be eliminated.".into());
+        }
+        let describe = |&var: &Var| {
+            Some(format!("- {}: {}", self.markup.code(&rule.names[var]), self.fold(rule, var)?))
+        };
+        let mut lines: Vec<_> =
+            variables.iter().take(VARIABLES_SHOWN).filter_map(describe).collect();
+        lines.extend(
+            (variables.len() > VARIABLES_SHOWN)
+                .then(|| format!("- and {} more", variables.len() - VARIABLES_SHOWN)),
+        );
+        self.paragraphs.push(format!("Eliminable variables:\n{}", lines.join("\n")));
+    }
+
+    fn fold(&self, rule: &Rule, var: Var) -> Option<String> {
+        let factors = elimination(rule, var).ok()?;
+        let (helper, rest) = split(rule, &factors, Symbol::new("")).ok()?;
+        let printer = Printer::new(rule, Style::default());
+        let shown = listed(
+            factors.iter().map(|&factor| self.markup.code(printer.factor(&rule.body[factor]))),
+        );
+        Some(format!(
+            "folding out {shown} gives rules of degree {} and {}",
+            helper.degree(),
+            rest.degree()
+        ))
+    }
+
+    fn variable(&mut self, rule: &Rule, var: Var) {
+        let name = self.markup.code(&rule.names[var]);
+        let reason = elimination(rule, var)
+            .err()
+            .map(|obstacle| obstacle.explain(|var| self.markup.code(&rule.names[var])));
+        self.paragraphs.push(match reason {
+            Some(reason) => format!("{name} cannot be eliminated: {reason}."),
+            None => {
+                format!("{name} can be eliminated: {}.", self.fold(rule, var).unwrap_or_default())
+            }
+        });
+        let domain = &self.snapshot.domains().of_variables(rule)[var];
+        let count = domain.magnitude().map_or(String::new(), |count| {
+            format!(", with at most {}", counted(count as usize, "value"))
+        });
+        self.paragraphs.push(format!("Its domain is {}{count}.", self.markup.code(domain)));
+    }
+
+    fn predicate(&mut self, predicate: &Predicate) {
+        let domains = self.snapshot.domains();
+        let positions: Option<Vec<_>> =
+            (0..predicate.arity).map(|index| domains.position(predicate, index)).collect();
+        let positions = positions.filter(|positions| !positions.is_empty());
+        let shown = positions
+            .map(|positions| listed(positions.into_iter().map(|domain| self.markup.code(domain))));
+        self.paragraphs.push(format!(
+            "{} is an {}{}.",
+            self.markup.code(predicate),
+            self.snapshot.role(predicate).description(),
+            shown.map_or(String::new(), |shown| format!(", over the domains {shown}")),
+        ));
+    }
+
+    fn obstacle_to_unfolding(&mut self, statement: Placed, offset: usize) {
+        let factor =
+            statement.factors().position(|span| span.start <= offset && offset <= span.end);
+        let attempt = statement.rule().zip(factor).map(|(rule, factor)| {
+            self.snapshot.rewrite().unfoldings(rule, factor, Source::Current)
+        });
+        if let Some(Err(refusal)) = attempt
+            && !matches!(refusal, Refusal::Input(_))
+        {
+            self.paragraphs
+                .push(format!("It cannot be unfolded here: {}.", self.markup.prose(refusal)));
+        }
+    }
+
+    fn domain(&mut self, domain: &Symbol) {
+        let name = self.markup.code(domain);
+        self.paragraphs.push(match self.snapshot.program().sizes.magnitudes.get(domain) {
+            Some(&count) => format!("The domain {name} has {}.", counted(count as usize, "value")),
+            None => format!(
+                "The domain {name} has no magnitude. Give it one as {}.",
+                self.markup.code(format!("%@ size {domain} = 100."))
+            ),
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ide::fixture;
+
+    fn shown(marked: &str, markup: Markup) -> String {
+        let (snapshot, cursor) = fixture(marked);
+        hover(&snapshot, cursor.start, markup).unwrap().1
+    }
+
+    #[test]
+    fn a_rule_lists_its_eliminable_variables() {
+        let text =
+            "‸span(A,I,K) += rule(A,B,C) * span(B,I,J) * span(C,J,K).\nspan(A,I,K) += word(A,I,K).";
+        insta::assert_snapshot!(shown(text, Markup::Markdown), @"");
+    }
+
+    #[test]
+    fn a_variable_says_why_it_must_stay() {
+        for (text, reason) in [
+            ("a(‸I) += b(I,J) * c(J).", "I cannot be eliminated: it is in the head."),
+            ("a += 0.5 * b(‸I,J) * c(I).", "it is in every factor that has variables"),
+            ("a += b(‸I) * c(J) for I < J.", "it shares a condition with J"),
+            (
+                "a += b(I,‸J) * c(I).",
+                "J can be eliminated: folding out b(I,J) gives rules of degree 2 and 1.",
+            ),
+        ] {
+            assert!(shown(text, Markup::Plain).contains(reason), "{}", shown(text, Markup::Plain));
+        }
+    }
+
+    #[test]
+    fn the_users_text_never_becomes_markdown() {
+        let text = shown("‸a += b(I,J,\"`` [x](http://y)\") * c(I).", Markup::Markdown);
+        assert!(text.contains("``` b(I,J,\"`` [x](http://y)\") ```"), "{text}");
+        let text = shown("'[x](y)'(X) += 1.\na += ‸'[x](y)'(X).", Markup::Markdown);
+        assert!(text.contains("`'[x](y)'/1`") && text.contains("X would vanish"), "{text}");
+    }
+}

@@ -1,0 +1,201 @@
+//! "Optimize this program": search, write the result as text, and check that text.
+
+pub use super::explain::Explained;
+use super::wording::{amount, change, counted};
+use super::{Edit, Snapshot, apply, explain, render};
+use crate::analysis::Cost;
+use crate::eval::{Effort, Verdict, compare};
+use crate::program::Program;
+use crate::search::{self, Control, Options, Outcome, Stop, Strategy};
+use crate::transform::Names;
+
+#[derive(Clone, Debug)]
+pub struct Measure {
+    pub degree: usize,
+    pub rules: usize,
+    /// Present when the file names its domains.
+    pub cost: Option<Cost>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Optimization {
+    /// Empty when there is nothing to gain.
+    pub edits: Vec<Edit>,
+    pub before: Measure,
+    pub after: Measure,
+    pub steps: Vec<Explained>,
+    pub stop: Stop,
+    /// How the new text compared with the old; never `Different`. Absent without edits.
+    pub check: Option<Verdict>,
+    /// A result that was withheld because it failed its check. That is a bug in this program.
+    pub bug: Option<String>,
+}
+
+pub fn optimize(snapshot: &Snapshot, options: &Options, control: &Control) -> Optimization {
+    let search = |options: &Options| {
+        let outcome = search::optimize(snapshot.rewrite(), options, control);
+        checked(snapshot, &outcome, options.seed)
+    };
+    search(options).unwrap_or_else(|bug| {
+        let folded = search(&Options { strategy: Strategy::Greedy, ..options.clone() });
+        Optimization {
+            bug: Some(bug),
+            ..folded.unwrap_or_else(|_| unchanged(snapshot, Stop::Exhausted))
+        }
+    })
+}
+
+pub fn measure(snapshot: &Snapshot, program: &Program) -> Measure {
+    let foreign_rules = program.foreign.iter().filter(|statement| statement.defines.is_some());
+    let cost = snapshot.named_domains().map(|_| snapshot.cost(program));
+    Measure { degree: program.degree(), rules: program.rules.len() + foreign_rules.count(), cost }
+}
+
+fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
+    let before = measure(snapshot, snapshot.program());
+    Optimization {
+        edits: Vec::new(),
+        after: before.clone(),
+        before,
+        steps: Vec::new(),
+        stop,
+        check: None,
+        bug: None,
+    }
+}
+
+fn checked(
+    snapshot: &Snapshot,
+    Outcome { rewrite, stop }: &Outcome,
+    seed: u64,
+) -> Result<Optimization, String> {
+    if *stop == Stop::Cancelled || rewrite.derivation().is_empty() {
+        return Ok(unchanged(snapshot, *stop));
+    }
+    let names = Names::of(rewrite);
+    let edits = render::edits(snapshot, rewrite, &names).map_err(|error| error.to_string())?;
+    let mut document = snapshot.document.clone();
+    // Each edit costs time in the number of statements, so many are better made at once.
+    if edits.len() > 100 {
+        document = crate::syntax::Document::new(&apply(snapshot.text(), &edits));
+    } else {
+        edits.iter().rev().for_each(|edit| document.edit(edit.span.clone(), &edit.text));
+    }
+    let result = document.program();
+    if result.foreign != snapshot.program().foreign
+        || result.rules.len() != rewrite.descendants().flatten().count()
+    {
+        return Err("the new rules run into the text around them".into());
+    }
+    let verdict = compare(snapshot.program(), &result, Effort::quick(seed));
+    if let Verdict::Different(example) = &verdict {
+        return Err(format!("a rewrite changed the value of {}", example.item));
+    }
+    let (after, steps) = (measure(snapshot, &result), explain::steps(snapshot, rewrite, &names));
+    Ok(Optimization { edits, after, steps, check: Some(verdict), ..unchanged(snapshot, *stop) })
+}
+
+impl Optimization {
+    pub fn speedup(&self) -> Option<f64> {
+        let operations = |measure: &Measure| measure.cost.as_ref()?.operations;
+        Some(operations(&self.before)?.max(1.0) / operations(&self.after)?.max(1.0))
+    }
+
+    /// The gain in a few words, for a title.
+    pub fn headline(&self) -> String {
+        let degrees = format!("degree {}", change(self.before.degree, self.after.degree));
+        match self.speedup() {
+            _ if self.edits.is_empty() => {
+                format!("nothing to gain at degree {}", self.before.degree)
+            }
+            Some(speedup) if speedup >= 1.05 => {
+                format!("{degrees}, {speedup:.1}× fewer operations")
+            }
+            _ if self.before.degree == self.after.degree => {
+                format!("{degrees}, with cheaper rules")
+            }
+            _ => degrees,
+        }
+    }
+
+    /// The costs before and after, a labelled line for each.
+    pub fn costs(&self) -> Vec<(&'static str, String)> {
+        let Some((before, after)) = self.before.cost.as_ref().zip(self.after.cost.as_ref()) else {
+            return Vec::new();
+        };
+        let mut lines = vec![
+            ("time", change(&before.time, &after.time)),
+            ("space", change(&before.space, &after.space)),
+        ];
+        if let Some(((before, after), speedup)) =
+            before.operations.zip(after.operations).zip(self.speedup())
+        {
+            let gain = if before == after {
+                String::new()
+            } else {
+                format!(", a speed-up of {speedup:.1}×")
+            };
+            lines.push(("operations", change(amount(before), amount(after)) + &gain));
+        }
+        lines.push(("note", "these are dense upper bounds: sparse data costs less".into()));
+        lines
+    }
+
+    /// The whole account: costs, why the search stopped, the check, and the steps.
+    pub fn report(&self) -> Vec<String> {
+        let mut facts = vec![
+            ("degree", change(self.before.degree, self.after.degree)),
+            ("rules", change(self.before.rules, self.after.rules)),
+        ];
+        facts.extend(self.costs());
+        facts.push(("search", self.why_stopped().into()));
+        facts.extend(self.check_in_words().map(|words| ("check", words)));
+        let mut lines: Vec<_> = facts
+            .into_iter()
+            .map(|(label, fact)| format!("{:<12}{fact}", format!("{label}:")))
+            .collect();
+        lines.extend((!self.steps.is_empty()).then(|| "steps:".into()));
+        for (number, step) in (1..).zip(&self.steps) {
+            let place = step.line.map_or(String::new(), |line| format!("line {line}: "));
+            lines.push(format!("{number:>3}. {place}{}", step.description));
+        }
+        lines
+    }
+
+    pub fn why_stopped(&self) -> &'static str {
+        match self.stop {
+            Stop::LowerBound => {
+                "optimal: a lower bound shows that no folding or unfolding gives a lower degree"
+            }
+            Stop::Exhausted => "exhausted its moves",
+            Stop::Budget => "the work budget ran out",
+            Stop::TimeLimit => "the time limit ran out, so this is the best so far",
+            Stop::Cancelled => "cancelled",
+        }
+    }
+
+    pub fn check_in_words(&self) -> Option<String> {
+        match self.check.as_ref()? {
+            Verdict::Same { trials } => {
+                Some(format!("checked: the same outputs on {}", counted(*trials, "random input")))
+            }
+            Verdict::Undecided(reason) => Some(format!("could not be checked: {reason}")),
+            Verdict::Different(_) => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::transform::{RuleId, Step};
+
+    #[test]
+    fn a_result_that_changes_the_meaning_is_withheld() {
+        let snapshot = Snapshot::of("total += a(I,J) * b(J,K) * c(K).");
+        let mut rewrite = Snapshot::of("total += a(I,J) * b(K,J) * c(K).").rewrite().clone();
+        rewrite.apply(Step::Fold { rule: RuleId::original(0), factors: vec![1, 2] }).unwrap();
+        let bug = checked(&snapshot, &Outcome { rewrite, stop: Stop::Exhausted }, 0).unwrap_err();
+        assert_eq!(bug, "a rewrite changed the value of total");
+    }
+}

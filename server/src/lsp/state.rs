@@ -1,0 +1,129 @@
+//! What the server knows: the client, the settings, and the latest revision of each document.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use dashmap::DashMap;
+use tower_lsp::Client;
+use tower_lsp::jsonrpc::{Error, Result};
+use tower_lsp::lsp_types::ClientCapabilities;
+
+use super::background::Search;
+use super::capabilities::Abilities;
+use super::settings::Settings;
+use crate::ide::Snapshot;
+
+/// A handle on the server, cheap to clone into a task.
+#[derive(Clone)]
+pub struct Backend(Arc<State>);
+
+pub struct State {
+    pub client: Client,
+    pub was_shut_down: Arc<AtomicBool>,
+    pub abilities: OnceLock<Abilities>,
+    pub roots: Mutex<Vec<PathBuf>>,
+    pub settings: Mutex<Arc<Settings>>,
+    /// Keyed by the URI as the client spelled it.
+    pub documents: DashMap<String, Arc<Revision>>,
+    serials: AtomicU64,
+}
+
+/// One version of a document under one set of settings. A search belongs to exactly one.
+pub struct Revision {
+    pub uri: String,
+    pub version: i32,
+    /// Unlike the version, never used twice.
+    pub serial: u64,
+    pub snapshot: Arc<Snapshot>,
+    pub settings: Arc<Settings>,
+    pub abilities: Abilities,
+    pub search: Mutex<Option<Search>>,
+}
+
+impl std::ops::Deref for Backend {
+    type Target = State;
+
+    fn deref(&self) -> &State {
+        &self.0
+    }
+}
+
+/// What a lock guards is always replaced whole, so a panic cannot leave it half changed.
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Does CPU work away from the task that handles messages, and turns a panic into an error.
+pub async fn compute<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    let failed = |error| Error {
+        message: format!("dyna-lsp has a bug: {error}").into(),
+        ..Error::internal_error()
+    };
+    tokio::task::spawn_blocking(work).await.map_err(failed)
+}
+
+impl Backend {
+    pub fn new(client: Client, was_shut_down: Arc<AtomicBool>) -> Backend {
+        let (abilities, roots, settings, documents, serials) = Default::default();
+        Backend(Arc::new(State {
+            client,
+            was_shut_down,
+            abilities,
+            roots,
+            settings,
+            documents,
+            serials,
+        }))
+    }
+
+    pub fn abilities(&self) -> Abilities {
+        *self.abilities.get_or_init(|| Abilities::of(&ClientCapabilities::default()))
+    }
+
+    pub fn serial(&self) -> u64 {
+        self.serials.fetch_add(1, Ordering::Relaxed)
+    }
+
+    pub fn revision(&self, uri: &str) -> Option<Arc<Revision>> {
+        self.documents.get(uri).map(|entry| entry.value().clone())
+    }
+
+    pub fn revisions(&self) -> Vec<Arc<Revision>> {
+        self.documents.iter().map(|entry| entry.value().clone()).collect()
+    }
+
+    pub fn is_current(&self, revision: &Revision) -> bool {
+        self.revision(&revision.uri).is_some_and(|current| current.serial == revision.serial)
+    }
+
+    /// Makes this the document's latest revision, and starts the work that follows a change.
+    pub fn install(&self, uri: String, version: i32, snapshot: Arc<Snapshot>) {
+        let (settings, abilities) = (locked(&self.settings).clone(), self.abilities());
+        let (serial, search) = (self.serial(), Mutex::default());
+        let revision = Arc::new(Revision {
+            uri: uri.clone(),
+            version,
+            serial,
+            snapshot,
+            settings,
+            abilities,
+            search,
+        });
+        if let Some(old) = self.documents.insert(uri, revision.clone()) {
+            old.cancel_search();
+        }
+        self.follow_up(&revision);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_becomes_an_error() {
+        let error = compute(|| panic!("out of range")).await.map(|()| ()).unwrap_err();
+        assert!(error.message.contains("out of range"), "{error}");
+    }
+}

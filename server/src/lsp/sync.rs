@@ -1,0 +1,93 @@
+//! Handlers that change documents. Each makes its change before it awaits anything, so that a
+//! later request sees it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use serde::Deserialize;
+use tower_lsp::lsp_types::{MessageType, TextDocumentContentChangeEvent};
+
+use super::convert::span_of;
+use super::requests::Whole;
+use super::state::{Backend, compute};
+use crate::ide::Snapshot;
+use crate::syntax::Document;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Change {
+    text_document: Versioned,
+    #[serde(default)]
+    content_changes: Vec<TextDocumentContentChangeEvent>,
+}
+
+#[derive(Deserialize)]
+struct Versioned {
+    uri: String,
+    version: i32,
+    #[serde(default)]
+    text: String,
+}
+
+impl Backend {
+    pub async fn open(&self, Change { text_document, .. }: Change) {
+        let text = text_document.text.clone();
+        self.update(text_document, || Document::new(&text)).await;
+    }
+
+    pub async fn change(&self, Change { text_document, content_changes }: Change) {
+        let Some(revision) = self.revision(&text_document.uri) else { return };
+        let edited = || {
+            let mut document = revision.snapshot.document.clone();
+            for change in content_changes {
+                match change.range {
+                    Some(range) => document.edit(
+                        span_of(document.text(), range, revision.abilities.unit),
+                        &change.text,
+                    ),
+                    None => document = Document::new(&change.text),
+                }
+            }
+            document
+        };
+        self.update(text_document, edited).await;
+    }
+
+    async fn update(
+        &self,
+        Versioned { uri, version, .. }: Versioned,
+        parse: impl FnOnce() -> Document,
+    ) {
+        if let Ok(document) = catch_unwind(AssertUnwindSafe(parse)) {
+            return self.install(uri, version, Arc::new(Snapshot::new(document)));
+        }
+        // An edit computed from a text that is out of step would damage the user's.
+        let message =
+            format!("dyna-lsp has a bug and lost track of {uri}. Close it and open it again.");
+        self.forget(uri).await;
+        self.client.show_message(MessageType::ERROR, message).await;
+    }
+
+    pub async fn close(&self, Whole { text_document }: Whole) {
+        self.forget(text_document.uri).await;
+    }
+
+    async fn forget(&self, uri: String) {
+        let Some((_, revision)) = self.documents.remove(&uri) else { return };
+        revision.cancel_search();
+        self.clear_diagnostics(&uri).await;
+        tokio::spawn(compute(move || {
+            drop(revision);
+            return_memory();
+        }));
+    }
+}
+
+/// glibc keeps freed pages unless it is asked.
+fn return_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it takes no pointer, and may be called from any thread.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

@@ -1,0 +1,74 @@
+//! Symbol search over the open documents, and the `.dyna` files of the workspace.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+use serde_json::{Value, json};
+use tower_lsp::jsonrpc::Result;
+use tower_lsp::lsp_types::{Url, WorkspaceSymbolParams};
+use walkdir::{DirEntry, WalkDir};
+
+use super::convert::{range_of, symbol_kind};
+use super::state::{Backend, compute, locked};
+use crate::ide::Snapshot;
+use crate::ide::outline::sections;
+use crate::syntax::Encoding;
+
+const MOST_SYMBOLS: usize = 500;
+const MOST_ENTRIES_WALKED: usize = 50_000;
+/// A larger file on disk is data, and is searched only while it is open.
+const LARGEST_FILE: u64 = 1 << 20;
+
+impl Backend {
+    pub async fn workspace_symbols(&self, params: WorkspaceSymbolParams) -> Result<Vec<Value>> {
+        let (mut open, roots, unit) =
+            (self.revisions(), locked(&self.roots).clone(), self.abilities().unit);
+        open.sort_by_key(|revision| revision.uri.clone());
+        compute(move || {
+            let open_paths = open.iter().filter_map(|revision| Url::parse(&revision.uri).ok()?.to_file_path().ok());
+            let mut seen: FxHashSet<PathBuf> = open_paths.collect();
+            let on_disk = roots.iter().flat_map(files_under).filter(|path| seen.insert(path.clone())).filter_map(|path| {
+                let (text, _) = Encoding::decode(&std::fs::read(&path).ok()?).ok()?;
+                Some((Url::from_file_path(path).ok()?.to_string(), Arc::new(Snapshot::of(&text))))
+            });
+            let documents = open.iter().map(|revision| (revision.uri.clone(), revision.snapshot.clone())).chain(on_disk);
+            let symbols = documents.flat_map(|(uri, snapshot)| {
+                let mut named = FxHashSet::default();
+                let matching = sections(&snapshot).into_iter().filter(|section| {
+                    is_subsequence(&params.query, &section.predicate.to_string()) && named.insert(section.predicate)
+                });
+                let symbols = matching.map(|section| {
+                    let location = json!({ "uri": uri, "range": range_of(snapshot.text(), &section.name, unit) });
+                    json!({ "name": section.predicate.to_string(), "kind": symbol_kind(section.role), "location": location })
+                });
+                symbols.take(MOST_SYMBOLS).collect::<Vec<_>>()
+            });
+            symbols.take(MOST_SYMBOLS).collect()
+        })
+        .await
+    }
+}
+
+fn files_under(root: &PathBuf) -> impl Iterator<Item = PathBuf> + use<> {
+    let is_source = |entry: &DirEntry| {
+        let name = entry.file_name().to_string_lossy();
+        entry.depth() == 0 || !(name.starts_with('.') || name == "node_modules" || name == "target")
+    };
+    let entries = WalkDir::new(root)
+        .sort_by_file_name()
+        .into_iter()
+        .filter_entry(is_source)
+        .take(MOST_ENTRIES_WALKED)
+        .flatten();
+    let is_program = |entry: &DirEntry| {
+        entry.path().extension().is_some_and(|extension| extension == "dyna")
+            && entry.metadata().is_ok_and(|file| file.is_file() && file.len() <= LARGEST_FILE)
+    };
+    entries.filter(is_program).map(DirEntry::into_path)
+}
+
+fn is_subsequence(query: &str, name: &str) -> bool {
+    let mut rest = name.chars().flat_map(char::to_lowercase);
+    query.chars().flat_map(char::to_lowercase).all(|wanted| rest.any(|found| found == wanted))
+}
