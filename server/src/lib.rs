@@ -23,6 +23,8 @@ mod lsp;
 
 #[cfg(test)]
 mod properties;
+#[cfg(test)]
+mod testing;
 
 use std::process::ExitCode;
 

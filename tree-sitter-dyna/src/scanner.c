@@ -16,7 +16,14 @@ typedef struct {
   bool has_aggregator;
 } Statement;
 
-typedef enum { LINE_CONTINUES, LINE_FINISHES, LINE_STARTS_ANOTHER } Line;
+typedef enum {
+  LINE_BLANK,
+  LINE_CONTINUES,
+  // One atom at the margin: the next line shows whether it is the head of another rule.
+  LINE_MAY_BE_HEAD,
+  LINE_FINISHES,
+  LINE_STARTS_ANOTHER,
+} Line;
 
 static bool is_line_break(int32_t c) { return c == '\n' || c == '\r'; }
 
@@ -90,11 +97,15 @@ static Line read_line(TSLexer *lexer, Statement *statement, bool is_first) {
                                         "outputs", "print",  "assert", NULL};
   const Statement before = *statement;
   const bool at_margin = !skip_blanks(lexer);
-  bool closed_earlier_bracket = false;
+  if (at_line_end(lexer) || lexer->lookahead == '%') return LINE_BLANK;
+  const bool is_past_head = before.has_aggregator || before.depth > 0;
+  bool closed_earlier_bracket = false, is_atom = false;
 
   for (int index = 0; !at_line_end(lexer) && lexer->lookahead != '%'; index++) {
     const int32_t c = lexer->lookahead;
     bool operand = false, conjunction = false, aggregator = false, starts = false;
+    const bool is_outermost = statement->depth == before.depth;
+    is_atom = index == 0 ? is_word_char(c) : is_atom && (!is_outermost || (index == 1 && c == '('));
     lexer->advance(lexer, false);
 
     if (is_word_char(c)) {
@@ -124,7 +135,6 @@ static Line read_line(TSLexer *lexer, Statement *statement, bool is_first) {
       aggregator = true;
     } else if (c == ':' && accept(lexer, '-')) {
       aggregator = true;
-      starts = index == 0 && before.has_aggregator;
     } else if (is_one_of(c, "<>!")) {
       accept(lexer, '=');
     } else if (c == '=') {
@@ -137,14 +147,16 @@ static Line read_line(TSLexer *lexer, Statement *statement, bool is_first) {
       conjunction = c == ',';
     }
 
-    const bool follows_head = index > 0 && statement->depth == before.depth && !closed_earlier_bracket;
+    const bool follows_head =
+        index == 0 ? is_past_head && c != '=' : is_outermost && !closed_earlier_bracket;
     if (!is_first && (starts || (aggregator && follows_head))) return LINE_STARTS_ANOTHER;
     statement->after_operand = operand;
     statement->after_conjunction = conjunction;
     statement->has_aggregator |= aggregator;
     skip_blanks(lexer);
   }
-  return LINE_CONTINUES;
+  const bool is_whole = statement->depth == before.depth;
+  return is_atom && is_whole && at_margin && is_past_head ? LINE_MAY_BE_HEAD : LINE_CONTINUES;
 }
 
 bool tree_sitter_dyna_external_scanner_scan(void *payload, TSLexer *lexer, const bool *valid) {
@@ -155,11 +167,10 @@ bool tree_sitter_dyna_external_scanner_scan(void *payload, TSLexer *lexer, const
 
   Statement statement = {0};
   for (bool is_first = true; !lexer->eof(lexer); is_first = false) {
-    const bool has_code = !is_line_break(lexer->lookahead) && lexer->lookahead != '%';
     const Line line = read_line(lexer, &statement, is_first);
     if (line == LINE_FINISHES) return false;
     if (line == LINE_STARTS_ANOTHER) break;
-    if (has_code) lexer->mark_end(lexer);
+    if (line == LINE_CONTINUES) lexer->mark_end(lexer);
     while (!at_line_end(lexer)) lexer->advance(lexer, false);
     if (!lexer->eof(lexer)) lexer->advance(lexer, false);
   }

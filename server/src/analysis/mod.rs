@@ -11,6 +11,8 @@ mod graph;
 mod growth;
 mod polynomial;
 mod roles;
+#[cfg(test)]
+mod tests;
 
 pub use binding::unbound_variables;
 pub use bitset::BitSet;

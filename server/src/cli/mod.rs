@@ -7,6 +7,8 @@ mod json;
 mod optimize;
 mod report;
 mod run;
+#[cfg(feature = "scramble")]
+mod scramble;
 mod verify;
 
 use std::io::{self, BufWriter, Write};
@@ -48,6 +50,9 @@ enum Command {
     Verify(verify::Arguments),
     /// Format files in place
     Fmt(fmt::Arguments),
+    /// Print a variant that is some random folds and unfolds away
+    #[cfg(feature = "scramble")]
+    Scramble(scramble::Arguments),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -87,6 +92,8 @@ pub fn run() -> Option<ExitCode> {
         Command::Run(arguments) => run::run(&arguments, out),
         Command::Verify(arguments) => verify::run(&arguments, out),
         Command::Fmt(arguments) => fmt::run(&arguments, out),
+        #[cfg(feature = "scramble")]
+        Command::Scramble(arguments) => scramble::run(&arguments, out),
         Command::Completions { shell } => completions(shell, out),
     };
     let status = match outcome.and_then(|status| Ok(out.flush().map(|()| status)?)) {

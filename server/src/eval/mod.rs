@@ -8,6 +8,8 @@ mod fixpoint;
 mod plan;
 mod run;
 mod store;
+#[cfg(test)]
+mod tests;
 
 pub use compare::{Counterexample, Effort, Verdict, compare};
 pub use run::{Run, run};

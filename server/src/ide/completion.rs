@@ -52,7 +52,7 @@ pub fn completions(snapshot: &Snapshot, offset: usize) -> Vec<Completion<'_>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ide::fixture;
+    use crate::testing::fixture;
 
     #[test]
     fn a_half_typed_rule_is_offered_its_variables_and_the_predicates() {

@@ -123,7 +123,7 @@ impl Formatter<'_> {
                 )),
                 Kind::Close => drop(open.pop()),
                 Kind::Aggregator | Kind::Operator if open.is_empty() => {
-                    drop(lead.get_or_insert(column))
+                    lead = lead.or(Some(column))
                 }
                 _ => {}
             }

@@ -202,7 +202,7 @@ impl Writer<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ide::fixture;
+    use crate::testing::fixture;
 
     fn shown(marked: &str, markup: Markup) -> String {
         let (snapshot, cursor) = fixture(marked);
@@ -213,7 +213,20 @@ mod tests {
     fn a_rule_lists_its_eliminable_variables() {
         let text =
             "‸span(A,I,K) += rule(A,B,C) * span(B,I,J) * span(C,J,K).\nspan(A,I,K) += word(A,I,K).";
-        insta::assert_snapshot!(shown(text, Markup::Markdown), @"");
+        insta::assert_snapshot!(shown(text, Markup::Markdown), @r"
+        This rule has **degree 6**: `O(|A|³·|I|³)`.
+
+        The best folding has **degree 5**: `O(|A|²·|I|³ + |A|³·|I|²)`.
+
+        Eliminable variables:
+        - `B`: folding out `rule(A,B,C)` and `span(B,I,J)` gives rules of degree 5 and 5
+        - `C`: folding out `rule(A,B,C)` and `span(C,J,K)` gives rules of degree 5 and 5
+        - `J`: folding out `span(B,I,J)` and `span(C,J,K)` gives rules of degree 5 and 5
+
+        It is recursive. If an item can depend on itself, evaluation iterates, and the bound is for one pass.
+
+        `span/3` is an output, over the domains `A`, `I` and `I`.
+        ");
     }
 
     #[test]

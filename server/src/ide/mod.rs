@@ -14,18 +14,10 @@ pub mod optimize;
 pub mod outline;
 pub mod ranges;
 pub mod rename;
-mod render;
+pub mod render;
 pub mod signature;
 mod snapshot;
 pub mod wording;
 
 pub use edit::{Edit, apply, unified_diff};
 pub use snapshot::Snapshot;
-
-/// A text in which `‸` marks the cursor, or two of them a selection.
-#[cfg(test)]
-fn fixture(marked: &str) -> (Snapshot, crate::syntax::Span) {
-    let start = marked.find('‸').unwrap_or(0);
-    let end = marked.replacen('‸', "", 1).find('‸').unwrap_or(start);
-    (Snapshot::of(&marked.replace('‸', "")), start..end)
-}

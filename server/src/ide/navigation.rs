@@ -61,7 +61,7 @@ pub fn definitions(snapshot: &Snapshot, offset: usize) -> Vec<Span> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ide::fixture;
+    use crate::testing::fixture;
 
     #[test]
     fn a_predicate_is_its_name_and_arity() {

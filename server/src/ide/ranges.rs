@@ -46,7 +46,7 @@ pub fn folds(snapshot: &Snapshot) -> Vec<Fold> {
 
 /// Ever larger spans around the offset: the token, its brackets, its factor, the body, the statement.
 pub fn selections(snapshot: &Snapshot, offset: usize) -> Vec<Span> {
-    let mut spans = vec![(0..snapshot.text().len())];
+    let mut spans = Vec::from_iter(std::iter::once(0..snapshot.text().len()));
     if let Some(statement) = snapshot.document.statement_at(offset) {
         let (start, source) = (statement.span().start, snapshot.text().slice(statement.span()));
         let (mut open, mut name) = (Vec::new(), None);
@@ -81,7 +81,7 @@ pub fn selections(snapshot: &Snapshot, offset: usize) -> Vec<Span> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ide::fixture;
+    use crate::testing::fixture;
 
     #[test]
     fn a_selection_grows_from_the_variable_to_the_file() {

@@ -75,7 +75,8 @@ pub fn rename(snapshot: &Snapshot, offset: usize, new: &str) -> Result<Vec<Edit>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ide::{apply, fixture};
+    use crate::ide::apply;
+    use crate::testing::fixture;
 
     fn renamed(marked: &str, new: &str) -> Result<String, String> {
         let (snapshot, cursor) = fixture(marked);

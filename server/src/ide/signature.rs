@@ -49,7 +49,7 @@ pub fn help(snapshot: &Snapshot, offset: usize) -> Option<Help<'_>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ide::fixture;
+    use crate::testing::fixture;
 
     #[test]
     fn the_signature_with_room_for_the_argument_is_active() {

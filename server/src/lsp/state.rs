@@ -123,7 +123,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_panic_becomes_an_error() {
-        let error = compute(|| panic!("out of range")).await.map(|()| ()).unwrap_err();
+        let error = compute(|| panic!("out of range")).await.unwrap_err();
         assert!(error.message.contains("out of range"), "{error}");
     }
 }

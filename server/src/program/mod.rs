@@ -56,16 +56,4 @@ impl Program {
         let foreign = self.foreign.iter().map(|statement| statement.degree);
         core.chain(foreign).max().unwrap_or(0)
     }
-
-    /// The same declarations and foreign statements around other core rules.
-    pub fn with_rules(&self, rules: Vec<Arc<Rule>>) -> Program {
-        Program {
-            rules,
-            foreign: self.foreign.clone(),
-            inputs: self.inputs.clone(),
-            outputs: self.outputs.clone(),
-            sizes: self.sizes.clone(),
-            has_unread_text: self.has_unread_text,
-        }
-    }
 }

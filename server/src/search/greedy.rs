@@ -30,6 +30,8 @@ pub fn fold_all(rewrite: &mut Rewrite, planner: &mut Planner, budget: &Budget) -
         }
     }
     simplify_touched(rewrite);
+    // Nothing is dead, but this makes the folded program the baseline of whatever comes next.
+    rewrite.apply(Step::Prune).ok();
     Ok(())
 }
 

@@ -6,6 +6,10 @@ mod budget;
 mod greedy;
 mod objective;
 mod paper;
+#[cfg(any(test, feature = "scramble"))]
+pub mod scramble;
+#[cfg(test)]
+mod tests;
 
 use std::num::NonZeroUsize;
 use std::time::Duration;

@@ -174,7 +174,7 @@ fn misplaced_token(tokens: &[Token], opening: Opening) -> Option<Mistake> {
                 closers.push(if text == "(" { ")" } else { "]" });
             }
             Kind::Close if closes && (!wants_operand || previous.kind == Kind::Open) => {
-                drop(closers.pop())
+                _ = closers.pop()
             }
             Kind::Operator if wants_operand && matches!(text, "-" | "&" | "*" | "!") => {}
             _ if wants_operand => {

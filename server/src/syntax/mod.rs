@@ -11,6 +11,8 @@ mod mistake;
 mod names;
 mod parse;
 mod statement;
+#[cfg(test)]
+mod tests;
 mod text;
 mod token;
 
@@ -22,11 +24,3 @@ pub use names::{Opening, unquoted};
 pub use statement::{Content, Direction, Meaning, Name, Placed, Span, Usage};
 pub use text::{Position, Text, Unit};
 pub use token::{Kind, Token, tokens};
-
-/// The program in a text that a test knows to be well formed.
-#[cfg(test)]
-pub fn program(text: &str) -> crate::program::Program {
-    let program = Document::new(text).program();
-    assert!(!program.has_unread_text, "syntax error in {text}");
-    program
-}

@@ -12,6 +12,8 @@ mod refusal;
 mod rewrite;
 mod simplify;
 mod step;
+#[cfg(test)]
+mod tests;
 mod unfold;
 
 pub use fold::split;

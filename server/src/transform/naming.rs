@@ -6,7 +6,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Rewrite;
 use super::rewrite::is_helper;
-use super::step::Step;
 use crate::program::{Atom, Factor, Program, Rule, Symbol, Term, continues_name, starts_name};
 
 /// A name joins the names of what it reads, as in `rule_span`, up to this many.
@@ -19,14 +18,11 @@ pub struct Names {
 impl Names {
     pub fn of(rewrite: &Rewrite) -> Names {
         let derivation = rewrite.derivation();
-        let folds = derivation.iter().filter(|(step, _)| matches!(step, Step::Fold { .. }));
-        let introduced = folds.map(|(_, effect)| effect.after[0].1.as_ref());
-        // Linearizing adds helpers too, and each of those has a rule among an elimination's results.
         let all_rules =
             derivation.iter().flat_map(|(_, effect)| &effect.after).map(|(_, rule)| rule.as_ref());
         let mut words: FxHashMap<&Symbol, Vec<String>> = FxHashMap::default();
         let mut helpers = Vec::new();
-        for rule in introduced.chain(all_rules).filter(|rule| is_helper(&rule.head.name)) {
+        for rule in all_rules.filter(|rule| is_helper(&rule.head.name)) {
             if !words.contains_key(&rule.head.name) {
                 words.insert(&rule.head.name, words_of(rule, &words));
                 helpers.push(&rule.head.name);
@@ -76,12 +72,6 @@ impl Names {
             semiring: rule.semiring,
             names: rule.names.clone(),
         })
-    }
-
-    pub fn program(&self, rewrite: &Rewrite) -> Program {
-        rewrite
-            .original()
-            .with_rules(rewrite.descendants().flatten().map(|rule| self.rule(&rule)).collect())
     }
 }
 

@@ -199,10 +199,6 @@ impl Rewrite {
         })
     }
 
-    pub fn program(&self) -> Program {
-        self.original().with_rules(self.descendants().flatten().collect())
-    }
-
     fn history(&self) -> impl Iterator<Item = &History> {
         std::iter::successors(self.history.as_deref(), |history| history.earlier.as_deref())
     }

@@ -165,21 +165,19 @@ impl Rewrite {
 /// The host's names, then the guest's, changed where they would clash.
 fn merged_names(host: &Rule, guest: &Rule, values: &[Term]) -> Vec<Symbol> {
     let mut names = host.names.clone();
-    for (own, name) in guest.names.iter().enumerate() {
-        let var = host.degree() + own;
-        let is_taken = |name: &Symbol| names.contains(name);
-        let mut name = name.clone();
-        if values[var] == Term::Var(var) && name.as_str() != "_" && is_taken(&name) {
-            let stem = name.as_str().trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'');
-            let first = 2.max(names.len().saturating_sub(8));
-            let mut numbered = (first..).map(|n| Symbol::new(&format!("{stem}{n}")));
-            name = numbered
-                .find(|name| !is_taken(name) && !guest.names.contains(name))
-                .expect("endless names");
-        } else if values[var] != Term::Var(var) {
-            name = Symbol::new("_");
+    names.resize(values.len(), Symbol::new("_"));
+    for (name, value) in guest.names.iter().zip(&values[host.degree()..]) {
+        // A `_` of the host's takes the guest's name for it.
+        let Term::Var(var) = *value else { continue };
+        if names[var].as_str() != "_" || name.as_str() == "_" {
+            continue;
         }
-        names.push(name);
+        let stem = name.as_str().trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'');
+        let numbered =
+            (2.max(host.degree().saturating_sub(8))..).map(|n| Symbol::new(&format!("{stem}{n}")));
+        let mut candidates = std::iter::once(name.clone())
+            .chain(numbered.filter(|name| !guest.names.contains(name)));
+        names[var] = candidates.find(|name| !names.contains(name)).expect("endless names");
     }
     names
 }

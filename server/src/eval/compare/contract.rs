@@ -22,6 +22,8 @@ pub struct Contract<'a> {
     /// Each output, with the patterns that were declared for it, if any.
     pub outputs: BTreeMap<Predicate, Vec<&'a Atom>>,
     pub constants: Vec<Term>,
+    /// The only values there are, once unbound variables have been made to range over them.
+    pub universe: Option<Vec<Term>>,
 }
 
 impl<'a> Contract<'a> {
@@ -59,7 +61,7 @@ impl<'a> Contract<'a> {
             outputs.entry(head).or_default();
         }
         let constants = constants(rules.iter().flatten());
-        Contract { programs, roles, rules, outputs, constants }
+        Contract { programs, roles, rules, outputs, constants, universe: None }
     }
 
     pub fn is_input(&self, predicate: &Predicate) -> bool {
@@ -73,7 +75,8 @@ impl<'a> Contract<'a> {
     pub fn admits_input(&self, item: &Atom) -> bool {
         let declared =
             self.programs[0].inputs.iter().filter(|pattern| pattern.same_predicate(item));
-        matches_any(&declared.collect::<Vec<_>>(), item)
+        let is_known = |arg| self.universe.as_ref().is_none_or(|universe| universe.contains(arg));
+        matches_any(&declared.collect::<Vec<_>>(), item) && item.args.iter().all(is_known)
     }
 
     pub fn is_output(&self, item: &Atom) -> bool {
@@ -146,6 +149,9 @@ impl<'a> Contract<'a> {
                     };
                     facts.entry(one).or_insert_with(|| values.iter().map(fact).collect::<Vec<_>>());
                 }
+            }
+            if !facts.is_empty() {
+                self.universe = Some(values.to_vec());
             }
             rules.extend(facts.into_values().flatten());
         }

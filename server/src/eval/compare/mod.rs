@@ -73,7 +73,6 @@ pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
         .collect();
     let rule_counts = [contract.rules[0].len(), contract.rules[1].len()];
     contract.bind_free_variables(&dense);
-    let is_finite = rule_counts != [contract.rules[0].len(), contract.rules[1].len()];
     let mut store = Store::default();
     let ranking = contract.ranking();
     let pair = match Pair::new(
@@ -89,7 +88,7 @@ pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
     let dense: Vec<_> = dense.iter().map(|value| store.add(value)).collect();
     let sparse =
         (0..SPARSE_VALUES).map(|value| store.add(&Term::Number(Number::integer(value)))).collect();
-    let values = [if is_finite { dense.clone() } else { sparse }, dense];
+    let values = [if contract.universe.is_some() { dense.clone() } else { sparse }, dense];
     let (rng, aggregators) = (Rng::seed_from_u64(effort.seed), FxHashMap::default());
     let mut test = Test {
         contract: &contract,
@@ -153,7 +152,7 @@ impl Test<'_> {
             if self.work > self.effort.work {
                 break;
             }
-            let is_dense = (number + number / leads.len()) % 3 == 2;
+            let is_dense = (number % leads.len() + number / leads.len()) % 3 == 2;
             let others =
                 (0..usize::from(is_dense) * 2).filter_map(|_| leads.choose(&mut self.rng).copied());
             let chosen: Vec<_> =

@@ -7,7 +7,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rustc_hash::FxHashMap;
 
 use crate::eval::condition::{Side, holds};
-use crate::eval::store::{Store, TermId};
+use crate::eval::store::{Pattern, Store, TermId};
 use crate::program::{
     Atom, Condition, Expression, Factor, Number, Predicate, Relation, Rule, Term,
 };
@@ -159,7 +159,10 @@ impl<'a> Sampler<'a> {
                         Expression::Term(left),
                         Expression::Term(right),
                     ) => tree.unify(left, right),
-                    _ => Some(tree.conditions.push(Condition::clone(condition))),
+                    _ => {
+                        tree.conditions.push(Condition::clone(condition));
+                        Some(())
+                    }
                 }
             }
         })
@@ -265,6 +268,19 @@ impl Tree {
             .iter()
             .map(|test| (Side::of(&test.left, store), Side::of(&test.right, store)))
             .collect();
+        // A condition is most likely to be wrong where its sides are equal or next to each other.
+        for (left, right) in sides.iter().flat_map(|(left, right)| [(left, right), (right, left)]) {
+            if let (Side::Term(Pattern::Var(var)), Some(value)) =
+                (left, right.value(&chosen, store))
+            {
+                let step = [0.0, 0.0, 1.0, -1.0].get(rng.random_range(0..6));
+                let near = step.and_then(|step| match store.leaf(value) {
+                    Term::Number(number) => store.add_computed(number.value() + step),
+                    _ => Some(value),
+                });
+                chosen[*var] = near.unwrap_or(chosen[*var]);
+            }
+        }
         for _ in 0..REPAIRS {
             let failing = conditions.iter().zip(&sides).find_map(|(condition, (left, right))| {
                 let (left, right) = (left.value(&chosen, store), right.value(&chosen, store));
@@ -292,10 +308,8 @@ impl Tree {
                 }
             }
         }
-        let item = |leaf: &Atom| {
-            crate::eval::store::Pattern::of_atom(&leaf.map_vars(resolve), store)
-                .build(&chosen, store)
-        };
+        let item =
+            |leaf: &Atom| Pattern::of_atom(&leaf.map_vars(resolve), store).build(&chosen, store);
         Some(self.leaves.iter().map(item).collect())
     }
 }

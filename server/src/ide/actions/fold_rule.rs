@@ -20,9 +20,9 @@ mod tests {
     #[test]
     fn equal_helpers_are_shared() {
         assert_gives(
-            "Fold this rule optimally: degree 3 → 2",
-            "‸t(X) += a(X,Y) * a(X,Z).",
-            "a_sum(X) += a(X,Y).\nt(X) += a_sum(X) * a_sum(X).",
+            "Fold this rule optimally: degree 4 → 2",
+            "‸t(X) += a(X,Y) * a(X,Z) * a(X,W).",
+            "a_sum(X) += a(X,Z).\nt(X) += a(X,Y) * a_sum(X) * a_sum(X).",
         );
     }
 

@@ -170,7 +170,7 @@ impl<'a> Target<'a> {
 /// Takes the action whose title starts so, and gives its title and the new text, or its refusal.
 #[cfg(test)]
 pub fn take(title: &str, marked: &str) -> Option<Result<(String, String), String>> {
-    let (snapshot, selection) = super::fixture(marked);
+    let (snapshot, selection) = crate::testing::fixture(marked);
     let action = actions(&snapshot, selection, |_| true)
         .into_iter()
         .find(|action| action.title.starts_with(title))?;

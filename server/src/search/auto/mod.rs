@@ -18,9 +18,13 @@ const MOST_WORK: u64 = 2_000_000;
 pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
     let mut best = start.clone();
     let mut score = planner.score(&best);
+    let mut stop = Stop::Exhausted;
     // Until a round gains nothing, so that optimizing the result again changes nothing.
     loop {
-        let (candidates, mut stop) = descend(&best, planner, budget);
+        let mut candidates = vec![best.clone()];
+        if stop == Stop::Exhausted {
+            stop = descend(&mut candidates, planner, budget);
+        }
         let mut gained = false;
         // A lower width is always better, unless sizes say otherwise.
         let skipped = if planner.estimates() { 0 } else { candidates.len() - 1 };
@@ -40,24 +44,24 @@ pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (R
     }
 }
 
-/// Programs that fold within lower and lower widths, starting with `base` itself.
-fn descend(base: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Vec<Rewrite>, Stop) {
+/// Adds programs that fold within lower and lower widths than the first.
+fn descend(found: &mut Vec<Rewrite>, planner: &mut Planner, budget: &mut Budget) -> Stop {
+    let base = found[0].clone();
     let size: usize = base.rules().map(|rule| rule.body.len()).sum();
-    let mut found = vec![base.clone()];
-    loop {
-        let width = match folded_degree(&found[found.len() - 1], planner, budget) {
-            Ok(width) => width,
-            Err(stop) => return (found, stop),
-        };
+    let mut step = || {
+        let width = folded_degree(&found[found.len() - 1], planner, budget)?;
         budget.report(width);
-        if bound::shows_optimal(base, width, planner, budget) {
-            return (found, Stop::LowerBound);
+        if bound::shows_optimal(&base, width, planner, budget) {
+            return Err(Stop::LowerBound);
         }
         planner.take_work();
         budget.allow(MOST_WORK.min(WORK + WORK_PER_FACTOR * size as u64));
-        match narrow::narrow(base, width - 1, planner, budget) {
-            Ok(narrower) => found.push(narrower),
-            Err(stop) => return (found, stop),
+        found.push(narrow::narrow(&base, width - 1, planner, budget)?);
+        Ok(())
+    };
+    loop {
+        if let Err(stop) = step() {
+            return stop;
         }
     }
 }

@@ -12,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::contexts;
 use super::nature::{Nature, Natures};
 use crate::analysis::{PredicateGraph, Shape};
-use crate::program::{Predicate, Rule, Term};
+use crate::program::{Atom, Predicate, Rule, Term};
 use crate::search::budget::Budget;
 use crate::search::{Planner, Stop};
 use crate::transform::{Rewrite, RuleId, Source, Step, find_instance};
@@ -169,8 +169,7 @@ impl Narrower<'_, '_> {
     fn mend(&mut self, state: &mut State, id: RuleId, descent: Descent) -> Result<(), Failure> {
         let rule = state.rewrite.rule(id).ok_or(Failure::Stuck)?.clone();
         self.spend(4 + rule.body.len())?;
-        let is_wide =
-            |&(_, item): &(usize, &_)| self.wide.contains(&crate::program::Atom::predicate(item));
+        let is_wide = |&(_, item): &(usize, &Atom)| self.wide.contains(&item.predicate());
         let wide: Vec<_> = rule.items().filter(is_wide).collect();
         let shape = Shape::of(&rule);
         if wide.is_empty() && self.planner.folder.fits(&shape, self.width) {
@@ -338,7 +337,7 @@ impl Narrower<'_, '_> {
                         if same.len() == factors.len() && same.iter().all(|factor| factors.contains(factor)))
                 })
             };
-            fresh.retain(|context| !is_known(&context.factors) && !is_bare(&rule, &context));
+            fresh.retain(|context| !is_known(&context.factors) && !is_bare(&rule, context));
             steps.extend(
                 fresh.into_iter().map(|context| Step::Fold { rule: id, factors: context.factors }),
             );

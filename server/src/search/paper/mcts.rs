@@ -51,7 +51,9 @@ pub fn search(start: &Rewrite, graph: &mut Graph, budget: &mut Budget) -> (Rewri
         }
     }
     walker.deploys = true;
-    (walker.visit(&mut root, Some(first), 0, budget), Stop::Budget)
+    let deployed = walker.visit(&mut root, Some(first), 0, budget);
+    // The most visited path need not be the best that was seen, least of all on a small budget.
+    (if best.0 < walker.graph.planner.score(&deployed) { best.1 } else { deployed }, Stop::Budget)
 }
 
 impl Walker<'_, '_> {

@@ -1,0 +1,38 @@
+//! The paper's stress test: a program as a careless programmer might have refactored it.
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::{IndexedRandom, IteratorRandom};
+use rand::{RngExt, SeedableRng};
+
+use crate::analysis::Folder;
+use crate::transform::{Rewrite, Source, Step};
+
+const ATTEMPTS: usize = 2_000;
+const MOST_RULES: usize = 250;
+
+/// A variant so many random folds and unfolds away that folding alone leaves above `best`.
+pub fn scramble(start: &Rewrite, steps: usize, best: usize, seed: u64) -> Option<Rewrite> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut folder = Folder::default();
+    let variants = (0..ATTEMPTS)
+        .filter_map(|_| (0..steps).try_fold(start.clone(), |rewrite, _| step(&rewrite, &mut rng)));
+    variants
+        .into_iter()
+        .find(|variant| variant.rules().any(|rule| folder.lowest_degree(rule).degree() > best))
+}
+
+fn step(rewrite: &Rewrite, rng: &mut Xoshiro256PlusPlus) -> Option<Rewrite> {
+    (0..ATTEMPTS).find_map(|_| {
+        let entry = rewrite.entries().choose(rng)?;
+        let (rule, length) = (entry.id, entry.rule.body.len());
+        let step = if rng.random_bool(0.3) {
+            let count = rng.random_range(2..Some(length).filter(|&length| length > 2)?);
+            Step::Fold { rule, factors: (0..length).sample(rng, count) }
+        } else {
+            Step::Unfold { rule, factor: (0..length).choose(rng)?, source: Source::Current }
+        };
+        let mut next = rewrite.clone();
+        next.apply(step).and_then(|_| next.apply(Step::Prune)).ok()?;
+        (next.entries().len() <= MOST_RULES).then_some(next)
+    })
+}

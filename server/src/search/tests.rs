@@ -1,0 +1,212 @@
+use std::num::NonZeroUsize;
+use std::time::Duration;
+
+use super::*;
+use crate::ide::Snapshot;
+use crate::testing::{CKY, assert_same, programs_in, rewritten};
+use crate::transform::is_helper;
+
+/// Without a time limit, so that no result depends on the machine.
+fn with(strategy: Strategy) -> Options {
+    Options { strategy, time_limit: Some(Duration::MAX), ..Options::default() }
+}
+
+fn search(text: &str, options: &Options) -> (String, Outcome) {
+    let snapshot = Snapshot::of(text);
+    let outcome = optimize(snapshot.rewrite(), options, &Control::default());
+    let mut replayed = snapshot.rewrite().clone();
+    for (step, _) in outcome.rewrite.derivation() {
+        replayed.apply(step.clone()).unwrap();
+    }
+    let result = rewritten(&snapshot, &outcome.rewrite);
+    assert_eq!(rewritten(&snapshot, &replayed), result, "the derivation replays");
+    (result, outcome)
+}
+
+fn auto(text: &str) -> String {
+    search(text, &with(Strategy::Auto)).0
+}
+
+fn count(value: usize) -> NonZeroUsize {
+    NonZeroUsize::new(value).unwrap()
+}
+
+#[test]
+fn auto_reaches_the_best_known_degree_and_then_rests() {
+    for (name, text, best) in
+        ["paper", "traps", "recursive", "wide"].into_iter().flat_map(programs_in)
+    {
+        let (result, outcome) = search(&text, &with(Strategy::Auto));
+        assert_eq!(outcome.rewrite.degree(), best, "{name}");
+        assert_same(&text, &result);
+        assert_eq!(auto(&result), result, "{name}");
+    }
+}
+
+#[test]
+fn auto_undoes_scrambles_that_folding_cannot() {
+    for (name, text, best) in programs_in("paper") {
+        let snapshot = Snapshot::of(&text);
+        let scrambled =
+            rewritten(&snapshot, &scramble::scramble(snapshot.rewrite(), 4, best, 7).unwrap());
+        assert!(search(&scrambled, &with(Strategy::Greedy)).1.rewrite.degree() > best, "{name}");
+        let (result, outcome) = search(&scrambled, &with(Strategy::Auto));
+        assert_eq!(outcome.rewrite.degree(), best, "{name}:\n{scrambled}");
+        assert_same(&text, &result);
+    }
+}
+
+#[test]
+fn the_papers_searches_solve_its_unit_tests() {
+    let beam = Options { beam_size: count(10), ..with(Strategy::Beam) };
+    let mcts = Options { iterations: count(100), ..with(Strategy::Mcts) };
+    // The fixed grammar takes unfolds that so small a budget does not find.
+    for (name, text, best) in
+        programs_in("paper").into_iter().filter(|(name, ..)| name != "cky-grammar")
+    {
+        for options in [&beam, &mcts] {
+            let (result, outcome) = search(&text, options);
+            assert_eq!(outcome.rewrite.degree(), best, "{name} by {:?}", options.strategy);
+            assert_same(&text, &result);
+        }
+    }
+}
+
+const BAD_ORDER: &str = "goal += t1(A,D,E).\nt3(B,D) += w(B,C) * w(C,D).\nt1(A,D,E) += t2(A,D) * w(D,E).\n\
+                         t2(A,D) += w(A,B) * t3(B,D).\ninput w(_,_).\noutput goal.";
+
+#[test]
+fn only_searches_that_unfold_undo_a_bad_order() {
+    assert_eq!(search(BAD_ORDER, &with(Strategy::Greedy)).1.rewrite.degree(), 3);
+    for strategy in [Strategy::Beam, Strategy::Mcts] {
+        for (todo_list, macro_folding) in
+            [(true, true), (true, false), (false, true), (false, false)]
+        {
+            let options = Options { todo_list, macro_folding, ..with(strategy) };
+            let (result, outcome) = search(BAD_ORDER, &options);
+            assert_eq!(outcome.rewrite.degree(), 2, "{options:?}");
+            assert_eq!(
+                search(BAD_ORDER, &options).0,
+                result,
+                "the same seed gives the same result"
+            );
+        }
+    }
+}
+
+#[test]
+fn beam_drops_states_that_it_has_seen() {
+    // The nested term keeps the lower bound out of it, so only an empty beam can end this search.
+    let options = Options { todo_list: false, macro_folding: false, ..with(Strategy::Beam) };
+    assert_eq!(search("t += a(f(I),J) * b(J,K).\noutput t.", &options).1.stop, Stop::Exhausted);
+}
+
+#[test]
+fn it_says_why_it_stopped() {
+    assert_eq!(search(CKY, &with(Strategy::Auto)).1.stop, Stop::LowerBound);
+    assert_eq!(search(BAD_ORDER, &with(Strategy::Greedy)).1.stop, Stop::Exhausted);
+    let (unchanged, outcome) =
+        search(CKY, &Options { time_limit: Some(Duration::ZERO), ..Options::default() });
+    assert_eq!((unchanged.as_str(), outcome.stop), (CKY, Stop::TimeLimit));
+    let control = Control::default();
+    control.cancel();
+    for strategy in [Strategy::Auto, Strategy::Beam, Strategy::Mcts, Strategy::Greedy] {
+        assert_eq!(
+            optimize(Snapshot::of(CKY).rewrite(), &with(strategy), &control).stop,
+            Stop::Cancelled
+        );
+    }
+}
+
+#[test]
+fn a_lower_order_term_is_not_worth_a_longer_program() {
+    let text = "m(I,K) += a(I,J) * b(J,K).\nm(I,K) += c(I,J) * d(J,K).\nm(I,K) += e(I,K).\nu += m(I,I).\nu += m(I,I) * g(I).\n\
+                t(A,B,C,D) += f(A,B,C,D).\noutput t(_,_,_,_); u.";
+    assert_eq!(auto(text), text);
+}
+
+#[test]
+fn a_helper_that_only_costs_is_inlined_even_below_the_top_degree() {
+    let result = auto(
+        "ab(I,K) += a(I,J) * b(J,K).\nu += ab(L,L).\nt(A,B,C,D) += f(A,B,C,D).\noutput t(_,_,_,_); u.",
+    );
+    assert!(result.starts_with("u += a(L,J) * b(J,L).\n"), "{result}");
+}
+
+#[test]
+fn rules_that_were_dead_stay_as_written() {
+    let dead = "old(I) += ab(I,J) * a(J,K) * a(K,L).\n";
+    let result = auto(&format!(
+        "{dead}ab(I,J) += a(I,J).\nt += a(A,B) * a(C,D) * a(E,F) * f(A,B,C,D) * f(C,D,E,F).\noutput t."
+    ));
+    assert!(result.starts_with(&format!("{dead}ab(I,J) += a(I,J).\n")), "{result}");
+    assert_eq!(Snapshot::of(&result).program().degree(), 4);
+}
+
+#[test]
+fn max_space_bounds_the_heads_of_new_predicates() {
+    for strategy in [Strategy::Auto, Strategy::Greedy, Strategy::Beam, Strategy::Mcts] {
+        let degree = |max_space| {
+            let options = Options {
+                max_space: Some(max_space),
+                beam_size: count(5),
+                iterations: count(50),
+                ..with(strategy)
+            };
+            let rewrite = search(CKY, &options).1.rewrite;
+            assert!(
+                rewrite
+                    .rules()
+                    .all(|rule| !is_helper(&rule.head.name) || rule.head_degree() <= max_space)
+            );
+            rewrite.degree()
+        };
+        assert_eq!((degree(3), degree(4)), (6, 5), "{strategy:?}");
+    }
+}
+
+fn operations(text: &str) -> f64 {
+    let snapshot = Snapshot::of(text);
+    snapshot.cost(snapshot.program()).operations.unwrap()
+}
+
+#[test]
+fn three_matrices_are_bracketed_as_their_magnitudes_demand() {
+    let product = |sizes| {
+        format!(
+            "%@ size a(i,j); b(j,k); c(k,l).\n%@ size {sizes}.\nm(I,L) += a(I,J) * b(J,K) * c(K,L)."
+        )
+    };
+    assert!(
+        auto(&product("i = 2, j = 90, k = 5, l = 50")).contains("a_b(I,K) += a(I,J) * b(J,K).")
+    );
+    assert!(
+        auto(&product("i = 50, j = 5, k = 90, l = 2")).contains("b_c(J,L) += b(J,K) * c(K,L).")
+    );
+}
+
+#[test]
+fn the_textbook_chain_of_six_matrices_costs_15125() {
+    let sizes = "%@ size a(p,q); b(q,r); c(r,s); d(s,t); e(t,u); f(u,v).\n\
+                 %@ size p = 30, q = 35, r = 15, s = 5, t = 10, u = 20, v = 25.\noutput m(_,_).\n";
+    let flat = format!("{sizes}m(P,V) += a(P,Q) * b(Q,R) * c(R,S) * d(S,T) * e(T,U) * f(U,V).");
+    let left_to_right = format!(
+        "{sizes}ab(P,R) += a(P,Q) * b(Q,R).\nabc(P,S) += ab(P,R) * c(R,S).\nabcd(P,T) += abc(P,S) * d(S,T).\n\
+         abcde(P,U) += abcd(P,T) * e(T,U).\nm(P,V) += abcde(P,U) * f(U,V)."
+    );
+    assert_eq!(operations(&auto(&flat)), 15_125.0);
+    assert_eq!(operations(&auto(&left_to_right)), 15_125.0);
+    let by_degree = Options { objective: Objective::Degree, ..with(Strategy::Auto) };
+    assert_eq!(search(&left_to_right, &by_degree).0, left_to_right);
+}
+
+#[test]
+fn names_alone_break_a_tie_by_dominance() {
+    // Either order has two rules of degree 3, but only one of them has no n³ term.
+    for (sizes, helper) in
+        [("a(n,n); b(n,k); c(k,n)", "\na_b("), ("a(n,k); b(k,n); c(n,n)", "\nb_c(")]
+    {
+        let result = auto(&format!("%@ size {sizes}.\nm(I,L) += a(I,J) * b(J,K) * c(K,L)."));
+        assert!(result.contains(helper), "{result}");
+    }
+}

@@ -1,0 +1,251 @@
+//! One test for each row of "What a rewrite must keep" in `docs/language.md`, and then the rest.
+
+use super::*;
+use crate::ide::Snapshot;
+use crate::program::{Predicate, Symbol};
+use crate::testing::{assert_same, rewritten};
+
+fn id(origin: usize) -> RuleId {
+    RuleId::original(origin)
+}
+
+fn unfold(rule: usize, factor: usize) -> Step {
+    Step::Unfold { rule: id(rule), factor, source: Source::Current }
+}
+
+fn fold(rule: usize, factors: &[usize]) -> Step {
+    Step::Fold { rule: id(rule), factors: factors.to_vec() }
+}
+
+fn predicate(name: &str, arity: usize) -> Predicate {
+    Predicate { name: Symbol::new(name), arity }
+}
+
+fn after(text: &str, steps: &[Step]) -> Result<String, Refusal> {
+    let snapshot = Snapshot::of(text);
+    let mut rewrite = snapshot.rewrite().clone();
+    steps.iter().try_for_each(|step| rewrite.apply(step.clone()).map(drop))?;
+    Ok(rewritten(&snapshot, &rewrite))
+}
+
+fn pruned(text: &str, step: Step) -> String {
+    after(text, &[step, Step::Prune]).unwrap()
+}
+
+fn refusal(text: &str, step: Step) -> Refusal {
+    after(text, &[step, Step::Prune]).unwrap_err()
+}
+
+#[test]
+fn without_declared_outputs_every_predicate_is_one() {
+    assert_eq!(pruned("p(X) += a(X).\nt += p(X).", unfold(1, 0)), "p(X) += a(X).\nt += a(X).");
+    assert_eq!(
+        pruned("p(X) += a(X).\nt += p(X).\noutput t.", unfold(1, 0)),
+        "t += a(X).\noutput t."
+    );
+}
+
+#[test]
+fn without_declared_inputs_facts_are_data() {
+    assert_eq!(
+        refusal("w(a) += 2.\nt += w(X).\noutput t.", unfold(1, 0)),
+        Refusal::Input(predicate("w", 1))
+    );
+    assert!(
+        pruned("w(a) += 2.\nt += w(X) * b(X).\ninput b(_). output t.", unfold(1, 0))
+            .starts_with("t += 2 * b(a).")
+    );
+}
+
+#[test]
+fn an_undeclared_predicate_without_rules_is_an_input() {
+    let text = "t += typo(X) * b(X).\ninput b(_).\noutput t.";
+    assert_eq!(refusal(text, unfold(0, 0)), Refusal::Input(predicate("typo", 1)));
+    assert_eq!(after(text, &[Step::Prune]).unwrap(), text);
+}
+
+#[test]
+fn an_input_with_rules_is_not_unfolded() {
+    let text = "p(X) += a(X).\nt += p(X).\ninput p(_); a(_).\noutput t.";
+    assert_eq!(refusal(text, unfold(1, 0)), Refusal::Input(predicate("p", 1)));
+    assert_eq!(refusal(text, Step::Eliminate { rule: id(0) }), Refusal::Input(predicate("p", 1)));
+}
+
+#[test]
+fn a_rewrite_removes_only_what_it_made_dead() {
+    let dead = "old += p(X).\np(x) += a(x).\nt += p(y).\n";
+    assert_eq!(
+        pruned(&format!("{dead}t += p(X).\noutput t."), unfold(3, 0)),
+        format!("{dead}t += a(x).\noutput t.")
+    );
+    assert_eq!(
+        refusal("p(x) += a(x).\nt += p(y).\noutput t.", unfold(1, 0)),
+        Refusal::LastRule(predicate("t", 0))
+    );
+}
+
+#[test]
+fn inlining_stays_within_one_semiring() {
+    let other = Refusal::OtherSemiring(predicate("p", 0));
+    assert_eq!(refusal("p max= a * b.\nt += p.", unfold(1, 0)), other);
+    assert_eq!(refusal("p max= a * b.\nt max= p + c.", unfold(1, 0)), other);
+    assert_eq!(refusal("p max= -1.\nt max= p * c.\ninput c.", unfold(1, 0)), other);
+    assert_eq!(refusal("p.\nt min= p + c.\ninput c.", unfold(1, 0)), other);
+    assert!(pruned("p max= a.\nt max= p + c.", unfold(1, 0)).ends_with("t max= a + c."));
+    assert!(pruned("p max= a * b.\nt max= p.", unfold(1, 0)).ends_with("t max= a * b."));
+    assert!(pruned("p max= a(X) * b(Y).\nt += p.", fold(0, &[0])).starts_with("a_max max= a(X)."));
+}
+
+#[test]
+fn a_predicate_with_two_aggregators_is_not_rewritten() {
+    let text = "p += a(X) * b(Y).\np max= c.\nt += p.\noutput t.";
+    for step in [fold(0, &[0]), unfold(2, 0), Step::Eliminate { rule: id(1) }] {
+        assert_eq!(refusal(text, step), Refusal::Conflicted(predicate("p", 0)));
+    }
+}
+
+#[test]
+fn equal_rules_count_twice() {
+    assert_eq!(
+        pruned("p += a.\np += a.\nt += p.\noutput t.", unfold(2, 0)),
+        "t += a.\nt += a.\noutput t."
+    );
+    assert_eq!(
+        refusal("p.\np.\nt += p * a.\ninput a.", unfold(2, 0)),
+        Refusal::RepeatedFacts(predicate("p", 0))
+    );
+}
+
+#[test]
+fn a_condition_binds_nothing() {
+    assert_eq!(
+        refusal("t += a(I) * b(J) for I < J.", fold(0, &[0, 2])),
+        Refusal::Unbinds(Symbol::new("J"))
+    );
+    assert_eq!(
+        refusal("f(X) max= 1.\ng(X) max= f(X) for X < 3.", unfold(1, 0)),
+        Refusal::Unbinds(Symbol::new("X"))
+    );
+}
+
+#[test]
+fn a_variable_may_vanish_only_where_repeats_do_not_count() {
+    assert_eq!(
+        refusal("f(X) += 1.\ntotal += f(X).", unfold(1, 0)),
+        Refusal::Vanishes(Symbol::new("X"))
+    );
+    assert!(pruned("f(X) max= 1.\ntotal max= f(X).", unfold(1, 0)).ends_with("total max= 1."));
+}
+
+#[test]
+fn nothing_is_concluded_from_an_argument_that_may_be_evaluated() {
+    let text = "end += n.\np(3) += a.\nt += p(end).\noutput t.";
+    assert_eq!(refusal(text, unfold(2, 0)), Refusal::Evaluated(predicate("p", 1)));
+    assert_eq!(
+        refusal(text, Step::Eliminate { rule: id(1) }),
+        Refusal::Evaluated(predicate("p", 1))
+    );
+    assert!((0..3).all(|rule| Snapshot::of(text).rewrite().original_death(id(rule)).is_none()));
+    assert_eq!(
+        refusal("p(I+1) += a(I).\nt += p(3).", unfold(0, 0)),
+        Refusal::OutsideCore(predicate("p", 1))
+    );
+    assert_eq!(
+        refusal("p(x) += a.\nt(J) += p(I) for J is I + 1.", unfold(1, 0)),
+        Refusal::NotANumber
+    );
+}
+
+#[test]
+fn a_syntax_error_allows_folds_and_nothing_else() {
+    let text = "p += a(X) * b(Y).\nq += (\nt += p.\noutput t.";
+    assert!(
+        after(text, &[fold(0, &[0])])
+            .unwrap()
+            .starts_with("a_sum += a(X).\np += a_sum * b(Y).\nq += (\n")
+    );
+    for step in [unfold(1, 0), Step::Eliminate { rule: id(0) }, Step::Prune] {
+        assert_eq!(after(text, &[step]), Err(Refusal::UnreadText));
+    }
+}
+
+#[test]
+fn what_is_read_from_outside_the_core_is_an_output() {
+    for reader in ["print p.", "assert p == 1.", "p?", "u := p / 2."] {
+        assert!(
+            pruned(&format!("p += a.\nt += p.\n{reader}\noutput t."), unfold(1, 0))
+                .starts_with("p += a.\nt += a.")
+        );
+    }
+}
+
+#[test]
+fn a_fold_shows_the_variables_that_the_rest_of_the_rule_shares() {
+    let folded = after("t(A) += a(A,B) * b(B,C) * c(C).", &[fold(0, &[0, 1])]).unwrap();
+    assert_eq!(folded, "a_b(A,C) += a(A,B) * b(B,C).\nt(A) += a_b(A,C) * c(C).");
+}
+
+#[test]
+fn an_inlined_rule_is_renamed_apart() {
+    let unfolded =
+        pruned("p(X) += a(X,Y).\nt += p(Y) * b(X) * p(_).\noutput t; p(_).", unfold(1, 0));
+    assert!(unfolded.contains("t += a(Y,Y2) * b(X) * p(_)."), "{unfolded}");
+}
+
+#[test]
+fn elimination_splits_two_uses_that_do_not_unify_with_each_other() {
+    let text = "m(I,K) += a(I,K).\nm(I,I) += d(I).\nt += m(x,K) * m(y,K).\noutput t.";
+    let result = pruned(text, Step::Eliminate { rule: id(0) });
+    assert!(!result.contains("m(I,K) += a"));
+    assert_same(text, &result);
+}
+
+#[test]
+fn a_definition_is_folded_back_only_after_a_real_unfold() {
+    let snapshot =
+        Snapshot::of("p(K) += e(K).\np(K) += p(J) * w(J,K).\nt += p(K) * s(K).\noutput t.");
+    let mut rewrite = snapshot.rewrite().clone();
+    let (helper, definition) = rewrite.apply(fold(2, &[0])).unwrap().after[0].clone();
+    let definition = definition.head.predicate();
+    let back = |rule, source| Step::FoldInto {
+        rule,
+        factors: vec![0],
+        definition: definition.clone(),
+        source,
+    };
+    for source in [Source::Baseline, Source::Current] {
+        assert_eq!(
+            rewrite.apply(back(helper, source)).unwrap_err(),
+            Refusal::Circular(definition.clone())
+        );
+    }
+    let unfolded = rewrite
+        .apply(Step::Unfold { rule: helper, factor: 0, source: Source::Baseline })
+        .unwrap()
+        .after;
+    rewrite.apply(back(unfolded[1].0, Source::Baseline)).unwrap();
+    rewrite.apply(Step::Prune).unwrap();
+    assert_same(&snapshot.text().whole(), &rewritten(&snapshot, &rewrite));
+}
+
+#[test]
+fn constants_multiply_only_where_that_is_exact() {
+    let simplified = |text| after(text, &[Step::Simplify { rule: id(0) }]);
+    assert_eq!(simplified("t += 0.5 * a * 1 * 3.").unwrap(), "t += 1.5 * a.");
+    assert_eq!(simplified("t min= 0 + a + 1.").unwrap(), "t min= 1 + a.");
+    assert_eq!(simplified("t += 0.1 * a * 0.2."), Err(Refusal::NoChange));
+}
+
+#[test]
+fn an_unfold_past_the_limits_is_refused() {
+    let long = format!("p += {}a.\nt += {}p.", "a * ".repeat(600), "a * ".repeat(600));
+    assert_eq!(refusal(&long, unfold(1, 600)), Refusal::TooLarge);
+    let list = |each: &dyn Fn(usize) -> String| (0..40).map(each).collect::<Vec<_>>().join(",");
+    let (nested, next, same) = (
+        list(&|n| format!("g(X{n},X{n})")),
+        list(&|n| format!("X{}", n + 1)),
+        list(&|n| format!("Y{n}")),
+    );
+    let doubling = format!("p({same},{same}) += a({same}).\nt += p({nested},{next}).");
+    assert_eq!(refusal(&doubling, unfold(1, 0)), Refusal::TooLarge);
+}
