@@ -1,1 +1,7 @@
+//! The language server, driven as an editor drives it.
 
+mod client;
+mod features;
+mod lifecycle;
+mod optimizing;
+mod text;

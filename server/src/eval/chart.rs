@@ -1,7 +1,7 @@
 //! Forward chaining: finds every way to fire every rule, each exactly once.
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::arithmetic::Arithmetic;
 use super::condition::holds;
@@ -39,8 +39,8 @@ struct Cursor<'a, V> {
     rule: &'a Compiled<V>,
     /// The new item that started it, and its subgoal.
     driver: Option<(ItemId, usize)>,
-    bindings: Vec<TermId>,
-    matched: Vec<ItemId>,
+    bindings: SmallVec<[TermId; 16]>,
+    matched: SmallVec<[ItemId; 8]>,
 }
 
 impl<'a, A: Arithmetic> Chart<'a, A> {
@@ -103,7 +103,8 @@ impl<'a, A: Arithmetic> Chart<'a, A> {
         item: Option<ItemId>,
         store: &mut Store,
     ) -> Result<(), Failure> {
-        let (bindings, matched) = (vec![UNBOUND; rule.var_count], vec![0; rule.subgoals.len()]);
+        let (bindings, matched) =
+            (smallvec![UNBOUND; rule.var_count], smallvec![0; rule.subgoals.len()]);
         let mut cursor = Cursor { rule, driver: None, bindings, matched };
         self.steps += 1;
         match (item, &rule.joins[join][..]) {
@@ -253,7 +254,7 @@ impl<'a, A: Arithmetic> Chart<'a, A> {
         })
     }
 
-    fn grows(&self, relation: usize, limit: u64, unit: &'static str) -> Failure {
+    pub fn grows(&self, relation: usize, limit: u64, unit: &'static str) -> Failure {
         Failure::Grows { predicate: self.plan.relations[relation].predicate.clone(), limit, unit }
     }
 }

@@ -111,10 +111,7 @@ impl<V: Copy> Recursion<V> {
         let mut is_stale: Vec<_> = waits_for.iter().map(|&waits| waits > 0).collect();
         let mut stale: VecDeque<_> = (0..count).filter(|&item| is_stale[item]).collect();
         let mut changes = vec![0; count];
-        let last_step = chart
-            .limits
-            .steps
-            .min(chart.steps + chart.limits.steps / 20 + 1000 * self.len() as u64);
+        let last_step = chart.steps + chart.limits.steps / 20 + 1000 * self.len() as u64;
         while let Some(item) = stale.pop_front() {
             is_stale[item] = false;
             let (has_settled, has_overflowed) = match update(chart, item) {
@@ -125,8 +122,11 @@ impl<V: Copy> Recursion<V> {
                 (old, new) => (old.is_none() && new.is_none(), false),
             };
             changes[item] += 1;
+            let relation = chart.items[first + item].relation;
+            if chart.steps > chart.limits.steps {
+                return Err(chart.grows(relation, chart.limits.steps, "steps"));
+            }
             if has_overflowed || changes[item] > chart.limits.rounds || chart.steps > last_step {
-                let relation = chart.items[first + item].relation;
                 return Err(Failure::Diverges(chart.plan.relations[relation].predicate.clone()));
             }
             let affected =

@@ -18,6 +18,8 @@ pub struct Explained {
     pub added: Vec<String>,
 }
 
+const SIMPLIFY: &str = "simplify";
+
 pub fn steps(snapshot: &Snapshot, rewrite: &Rewrite, names: &Names) -> Vec<Explained> {
     let starts: Vec<_> =
         snapshot.document.rules().map(|statement| statement.span().start).collect();
@@ -30,7 +32,19 @@ pub fn steps(snapshot: &Snapshot, rewrite: &Rewrite, names: &Names) -> Vec<Expla
         let printed = |rules: Vec<Arc<Rule>>| rules.iter().map(ToString::to_string).collect();
         Explained { transform, line, description, removed: printed(before), added: printed(after) }
     });
-    explained.collect()
+    let mut steps: Vec<Explained> = Vec::new();
+    for step in explained {
+        match steps.last_mut() {
+            // These touch one rule each, and are too slight to be told one by one.
+            Some(last) if last.transform == SIMPLIFY && step.transform == SIMPLIFY => {
+                last.removed.extend(step.removed);
+                last.added.extend(step.added);
+                last.line = last.line.filter(|&line| Some(line) == step.line);
+            }
+            _ => steps.push(step),
+        }
+    }
+    steps
 }
 
 fn describe(step: &Step, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> (&'static str, String) {
@@ -38,6 +52,10 @@ fn describe(step: &Step, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> (&'static
     let printer = Printer::new(rule, Style::default());
     let shown = |factors: &[usize]| {
         shortened(&listed(factors.iter().map(|&at| printer.factor(&rule.body[at]))), 160)
+    };
+    let folded = |factors: &[usize]| {
+        let item = factors.iter().min().and_then(|&at| after[0].body[at].as_item());
+        item.map_or(String::new(), |item| item.name.to_string())
     };
     match step {
         Step::Fold { factors, .. } => {
@@ -50,9 +68,14 @@ fn describe(step: &Step, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> (&'static
             ("fold", format!("fold {} into {}{gain}", shown(factors), after[0].head.name))
         }
         Step::FoldInto { factors, .. } => {
-            let item = factors.iter().min().and_then(|&at| after[0].body[at].as_item());
-            let name = item.map_or(String::new(), |item| item.name.to_string());
-            ("fold-into", format!("fold {} into the existing {name}", shown(factors)))
+            ("fold-into", format!("fold {} into the existing {}", shown(factors), folded(factors)))
+        }
+        Step::Refold { factors, .. } => {
+            let rules = counted(before.len(), "rule");
+            (
+                "refold",
+                format!("merge {rules} that spell out the cases of {} into one", folded(factors)),
+            )
         }
         Step::Unfold { factor, .. } => (
             "unfold",
@@ -62,7 +85,7 @@ fn describe(step: &Step, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> (&'static
             "eliminate",
             format!("inline a rule for {} wherever it is read", rule.head.predicate()),
         ),
-        Step::Simplify { .. } => ("simplify", "multiply out the constants".into()),
+        Step::Simplify { .. } => (SIMPLIFY, "multiply out the constants".into()),
         Step::Prune => {
             let mut heads: Vec<_> = before.iter().map(|rule| rule.head.predicate()).collect();
             heads.sort();

@@ -63,32 +63,35 @@ pub fn serve() -> ExitCode {
     if was_shut_down.load(Ordering::SeqCst) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
-/// Every method that carries a URI is routed by hand, since lsp-types would respell it.
+/// Every method that carries a URI is routed by hand, since lsp-types would respell it. The
+/// transport gives these methods the prefix `raw/`, as the built-in routes cannot be replaced.
 fn routes(was_shut_down: Arc<AtomicBool>) -> (LspService<Backend>, tower_lsp::ClientSocket) {
-    LspService::build(|client| Backend::new(client, was_shut_down))
-        .custom_method("textDocument/didOpen", Backend::open)
-        .custom_method("textDocument/didChange", Backend::change)
-        .custom_method("textDocument/didClose", Backend::close)
-        .custom_method("textDocument/inlayHint", Backend::hints)
-        .custom_method("textDocument/hover", Backend::explain)
-        .custom_method("textDocument/codeAction", Backend::actions)
-        .custom_method("textDocument/codeLens", Backend::lenses)
-        .custom_method("textDocument/definition", Backend::definitions)
-        .custom_method("textDocument/references", Backend::uses)
-        .custom_method("textDocument/documentHighlight", Backend::marks)
-        .custom_method("textDocument/prepareRename", Backend::renamable)
-        .custom_method("textDocument/rename", Backend::renamed)
-        .custom_method("textDocument/documentSymbol", Backend::outline)
-        .custom_method("textDocument/completion", Backend::completions)
-        .custom_method("textDocument/signatureHelp", Backend::signatures)
-        .custom_method("textDocument/semanticTokens/full", Backend::tokens)
-        .custom_method("textDocument/semanticTokens/range", Backend::tokens)
-        .custom_method("textDocument/foldingRange", Backend::folds)
-        .custom_method("textDocument/selectionRange", Backend::selections)
-        .custom_method("textDocument/formatting", Backend::format)
-        .custom_method("workspace/symbol", Backend::workspace_symbols)
-        .custom_method("workspace/executeCommand", Backend::execute)
+    let builder = LspService::build(|client| Backend::new(client, was_shut_down))
+        .custom_method("raw/textDocument/didOpen", Backend::open)
+        .custom_method("raw/textDocument/didChange", Backend::change)
+        .custom_method("raw/textDocument/didClose", Backend::close)
+        .custom_method("raw/textDocument/inlayHint", Backend::hints)
+        .custom_method("raw/textDocument/hover", Backend::explain)
+        .custom_method("raw/textDocument/codeAction", Backend::actions)
+        .custom_method("raw/textDocument/codeLens", Backend::lenses)
+        .custom_method("raw/textDocument/definition", Backend::definitions)
+        .custom_method("raw/textDocument/references", Backend::uses)
+        .custom_method("raw/textDocument/documentHighlight", Backend::marks)
+        .custom_method("raw/textDocument/prepareRename", Backend::renamable)
+        .custom_method("raw/textDocument/rename", Backend::renamed)
+        .custom_method("raw/textDocument/documentSymbol", Backend::outline)
+        .custom_method("raw/textDocument/completion", Backend::completions)
+        .custom_method("raw/textDocument/signatureHelp", Backend::signatures)
+        .custom_method("raw/textDocument/semanticTokens/full", Backend::tokens)
+        .custom_method("raw/textDocument/semanticTokens/range", Backend::tokens)
+        .custom_method("raw/textDocument/foldingRange", Backend::folds)
+        .custom_method("raw/textDocument/selectionRange", Backend::selections)
+        .custom_method("raw/textDocument/formatting", Backend::format)
+        .custom_method("raw/workspace/symbol", Backend::workspace_symbols)
+        .custom_method("raw/workspace/executeCommand", Backend::execute)
         .custom_method("window/workDoneProgress/cancel", Backend::cancel_progress)
-        .custom_method(transport::MALFORMED, Backend::malformed)
-        .finish()
+        .custom_method(transport::MALFORMED, Backend::malformed);
+    #[cfg(debug_assertions)]
+    let builder = builder.custom_method("dyna-lsp/panic", Backend::panic);
+    builder.finish()
 }

@@ -117,13 +117,10 @@ impl Backend {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[tokio::test]
-    async fn a_panic_becomes_an_error() {
-        let error = compute(|| panic!("out of range")).await.unwrap_err();
-        assert!(error.message.contains("out of range"), "{error}");
+#[cfg(debug_assertions)]
+impl Backend {
+    /// Lets the protocol tests see what becomes of a bug. A release build has no such method.
+    pub async fn panic(&self) -> Result<()> {
+        compute(|| panic!("on request")).await
     }
 }

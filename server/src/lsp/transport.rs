@@ -23,6 +23,9 @@ pub async fn pump(input: impl AsyncRead + Unpin, mut output: impl AsyncWrite + U
         match message["method"].as_str() {
             Some("exit") => return true,
             Some("shutdown") => drop(message.as_object_mut().map(|fields| fields.remove("params"))),
+            Some(method) if carries_uri(method) => {
+                message["method"] = json!(format!("raw/{method}"))
+            }
             _ => {}
         }
         let body = checked(message).to_string();
@@ -32,6 +35,11 @@ pub async fn pump(input: impl AsyncRead + Unpin, mut output: impl AsyncWrite + U
         }
     }
     false
+}
+
+fn carries_uri(method: &str) -> bool {
+    method.starts_with("textDocument/")
+        || matches!(method, "workspace/symbol" | "workspace/executeCommand")
 }
 
 async fn read_message(input: &mut (impl AsyncBufRead + Unpin)) -> Option<Vec<u8>> {

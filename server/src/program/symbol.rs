@@ -43,6 +43,7 @@ pub fn continues_name(c: char) -> bool {
 }
 
 impl PartialEq for Symbol {
+    #[inline]
     fn eq(&self, other: &Symbol) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
             || (self.0.fingerprint == other.0.fingerprint && self.0.text == other.0.text)

@@ -54,7 +54,20 @@ fn random_step(choices: &mut Choices, rewrite: &mut Rewrite) -> Option<()> {
             let instances: Vec<_> = instances.collect();
             instances.get(choices.below(instances.len()))?.clone()
         }
-        12 | 13 => Step::Eliminate { rule: id },
+        12 => Step::Eliminate { rule: id },
+        13 => {
+            let refolds = rewrite.entries().iter().filter_map(|like| {
+                Some(Step::Refold {
+                    rule: id,
+                    factors: find_instance(&like.rule, &rule, &everything, |_| true)?,
+                    like: like.id,
+                })
+            });
+            refolds
+                .collect::<Vec<_>>()
+                .into_iter()
+                .find(|step| rewrite.clone().apply(step.clone()).is_ok())?
+        }
         14 => choices.pick(&[Step::Simplify { rule: id }, Step::Prune]),
         _ => {
             return rewrite

@@ -11,12 +11,13 @@ use rustc_hash::FxHashMap;
 use super::budget::Budget;
 use super::{Planner, Stop};
 use crate::analysis::Shape;
-use crate::program::{Predicate, Rule, Term};
-use crate::transform::{Rewrite, Source};
+use crate::program::{Atom, Predicate, Rule, Term, unifiable};
+use crate::transform::{Entry, Rewrite, Source};
 
 /// The sizes, in factors, to which a rule is grown before its subgoals are closed off.
 const SIZES: [usize; 3] = [0, 8, 24];
 const RULES_TRIED: usize = 4;
+const MOST_FACTORS: usize = 120;
 const UNFOLDS_TRIED: usize = 80;
 
 /// Upgrades the reason for stopping when the degree reached is known to be the lowest.
@@ -91,30 +92,43 @@ struct Expander<'a> {
 }
 
 impl Expander<'_> {
+    fn is_derived(&self, item: &Atom) -> bool {
+        !self.rewrite.roles().is_open(&item.predicate())
+    }
+
+    /// Roughly how much is left to expand in a rule.
+    fn remainder(&self, rule: &Rule) -> usize {
+        let derived = rule.items().filter(|(_, item)| self.is_derived(item));
+        derived
+            .map(|(_, item)| {
+                self.heights.get(&item.predicate()).map_or(99, |height| height * height)
+            })
+            .sum()
+    }
+
     /// A full expansion, by the widest rules until it has `size` factors and then by the shortest.
     fn expand(&self, rule: &Rule, size: usize, tries: &mut usize) -> Option<Rule> {
-        let is_derived = |predicate: &Predicate| !self.rewrite.roles().is_open(predicate);
-        let derived: Vec<_> =
-            rule.items().filter(|(_, item)| is_derived(&item.predicate())).collect();
+        let derived: Vec<_> = rule.items().filter(|(_, item)| self.is_derived(item)).collect();
         // Going round the subgoals keeps the derivation bushy.
-        let Some(&(factor, _)) = derived.get(*tries % derived.len().max(1)) else {
+        let Some(&(factor, item)) = derived.get(*tries % derived.len().max(1)) else {
             return Some(rule.clone());
         };
-        *tries = tries.checked_sub(1)?;
-        let mut choices = self.rewrite.unfoldings(rule, factor, Source::Baseline).ok()?;
-        let height = |choice: &Rule| {
-            let heights = choice.items().map(|(_, item)| item.predicate()).filter(is_derived);
-            heights
-                .map(|predicate| self.heights.get(&predicate).map_or(99, |height| height * height))
-                .sum::<usize>()
-        };
+        self.rewrite.require_closed(&item.predicate()).ok()?;
+        let mut choices = self.rewrite.definition(&item.predicate(), Source::Baseline);
+        choices.retain(|choice| {
+            unifiable(item, &choice.rule.head)
+                && rule.body.len() + choice.rule.body.len() <= MOST_FACTORS
+        });
+        let gain = |choice: &Entry| (choice.rule.degree() - choice.rule.head_degree()).min(size);
         if rule.body.len() < size {
-            choices.sort_by_cached_key(|choice| {
-                Reverse((choice.degree().min(rule.degree() + size), height(choice)))
-            });
+            choices.sort_by_cached_key(|choice| (Reverse(gain(choice)), choice.rule.body.len()));
         } else {
-            choices.sort_by_cached_key(|choice| (height(choice), Reverse(choice.degree())));
+            choices
+                .sort_by_cached_key(|choice| (self.remainder(&choice.rule), Reverse(gain(choice))));
         }
-        choices.iter().find_map(|choice| self.expand(choice, size, tries))
+        choices.iter().find_map(|choice| {
+            *tries = tries.checked_sub(1)?;
+            self.expand(&self.rewrite.inline(rule, factor, &choice.rule).ok()??, size, tries)
+        })
     }
 }

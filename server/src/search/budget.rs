@@ -50,6 +50,10 @@ impl<'a> Budget<'a> {
         if self.work_left == 0 { Err(Stop::Budget) } else { Ok(()) }
     }
 
+    pub fn is_late(&self) -> bool {
+        self.check(1.0).is_err()
+    }
+
     /// For finishing a result, which may run a little over: half of one would be worth nothing.
     pub fn check_overtime(&self) -> Result<(), Stop> {
         self.check(1.25)

@@ -1,5 +1,7 @@
 //! Folding alone: each rule in its best way.
 
+use std::cmp::Reverse;
+
 use super::budget::Budget;
 use super::{Planner, Stop, bound};
 use crate::transform::{Entry, Library, Rewrite, Step};
@@ -15,16 +17,20 @@ pub fn fold_all(rewrite: &mut Rewrite, planner: &mut Planner, budget: &Budget) -
     planner.look_at(rewrite);
     simplify_touched(rewrite);
     let mut library = Library::of(rewrite);
-    let mut plans = Vec::new();
-    for entry in rewrite.entries() {
+    let (mut dead, live): (Vec<_>, Vec<_>) = rewrite
+        .entries()
+        .iter()
+        .cloned()
+        .partition(|entry| rewrite.original_death(entry.id).is_some());
+    let mut reached = 0;
+    // A rule that was dead is left as written, unless it alone would hold the degree up.
+    dead.sort_by_key(|entry| Reverse(entry.rule.degree()));
+    for Entry { id, rule, .. } in live.into_iter().chain(dead) {
         budget.check_overtime()?;
-        plans.push((entry.clone(), planner.folding(&entry.rule)));
-    }
-    let reached = plans.iter().map(|(_, folding)| folding.degree()).max().unwrap_or(0);
-    for (Entry { id, rule, .. }, folding) in plans {
-        budget.check_overtime()?;
-        // A rule that was dead is left as written, unless it alone would hold the degree up.
+        planner.folder.is_hurried = budget.is_late();
         if rewrite.original_death(id).is_none() || rule.degree() > reached {
+            let folding = planner.folding(&rule);
+            reached = reached.max(folding.degree());
             // A rule that refuses, such as one of two aggregators, stays as it is.
             rewrite.fold_as_planned(id, &folding, &mut library).ok();
         }
@@ -32,7 +38,7 @@ pub fn fold_all(rewrite: &mut Rewrite, planner: &mut Planner, budget: &Budget) -
     simplify_touched(rewrite);
     // Nothing is dead, but this makes the folded program the baseline of whatever comes next.
     rewrite.apply(Step::Prune).ok();
-    Ok(())
+    if planner.folder.is_hurried { Err(Stop::TimeLimit) } else { Ok(()) }
 }
 
 pub fn simplify_touched(rewrite: &mut Rewrite) {

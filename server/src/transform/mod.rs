@@ -5,9 +5,11 @@
 mod eliminate;
 mod fold;
 mod fold_into;
+mod instance;
 mod macro_fold;
 mod naming;
 mod prune;
+mod refold;
 mod refusal;
 mod rewrite;
 mod simplify;
@@ -17,7 +19,7 @@ mod tests;
 mod unfold;
 
 pub use fold::split;
-pub use fold_into::find_instance;
+pub use instance::find_instance;
 pub use macro_fold::Library;
 pub use naming::Names;
 pub use refusal::Refusal;

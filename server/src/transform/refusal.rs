@@ -38,6 +38,8 @@ pub enum Refusal {
     LastRule(Predicate),
     #[error("these factors are not an instance of the definition of {0}")]
     NotAnInstance(Predicate),
+    #[error("unfolding {0} would not give these rules back")]
+    NotAnUnfolding(Predicate),
     #[error("{0} would be defined by itself")]
     Circular(Predicate),
     #[error("there is nothing to simplify")]

@@ -120,6 +120,7 @@ impl Rewrite {
             Step::FoldInto { rule, factors, definition, source } => {
                 self.fold_into(*rule, factors, definition, *source)?
             }
+            Step::Refold { rule, factors, like } => self.refold(*rule, factors, *like)?,
             Step::Unfold { rule, factor, source } => self.unfold(*rule, *factor, *source)?,
             Step::Eliminate { rule } => self.eliminate(*rule)?,
             Step::Simplify { rule } => self.simplify(*rule)?,
@@ -127,7 +128,10 @@ impl Rewrite {
         };
         if matches!(
             step,
-            Step::Eliminate { .. } | Step::Prune | Step::FoldInto { source: Source::Current, .. }
+            Step::Eliminate { .. }
+                | Step::Refold { .. }
+                | Step::Prune
+                | Step::FoldInto { source: Source::Current, .. }
         ) {
             self.baseline_number += 1;
             self.baseline = None;

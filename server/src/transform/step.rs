@@ -11,6 +11,9 @@ pub enum Step {
     Fold { rule: RuleId, factors: Vec<usize> },
     /// Replaces these factors, listed in the order of the definition's body, by its head.
     FoldInto { rule: RuleId, factors: Vec<usize>, definition: Predicate, source: Source },
+    /// Undoes an unfold. The rule with these factors folded into `like`'s head replaces all the
+    /// rules that unfolding it would give.
+    Refold { rule: RuleId, factors: Vec<usize>, like: RuleId },
     /// Replaces a subgoal by each rule that may derive it.
     Unfold { rule: RuleId, factor: usize, source: Source },
     /// Removes a rule, and inlines it wherever it was read.
@@ -26,6 +29,7 @@ impl Step {
         match self {
             Step::Fold { rule, .. }
             | Step::FoldInto { rule, .. }
+            | Step::Refold { rule, .. }
             | Step::Unfold { rule, .. }
             | Step::Eliminate { rule }
             | Step::Simplify { rule } => Some(*rule),

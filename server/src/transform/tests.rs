@@ -229,6 +229,27 @@ fn a_definition_is_folded_back_only_after_a_real_unfold() {
 }
 
 #[test]
+fn rules_are_merged_only_if_unfolding_gives_them_all_back() {
+    let cases = "p(X) += a(X).\np(X) += b(X,Y).\nt += c(X) * a(X).\n";
+    let refold = Step::Refold { rule: id(2), factors: vec![1], like: id(0) };
+    assert!(
+        pruned(&format!("{cases}t += b(Z,W) * c(Z)."), refold.clone())
+            .ends_with("b(X,Y).\nt += c(X) * p(X).\n")
+    );
+    for other in ["", "t += b(W,Z) * c(Z).", "t += b(Z,Z) * c(Z).", "u += b(Z,W) * c(Z)."] {
+        assert_eq!(
+            refusal(&format!("{cases}{other}"), refold.clone()),
+            Refusal::NotAnUnfolding(predicate("p", 1))
+        );
+    }
+    let unrolled = "p += a.\np += a * w.\np += p * w * w.";
+    assert_eq!(
+        pruned(unrolled, Step::Refold { rule: id(1), factors: vec![0], like: id(0) }),
+        "p += a.\np += p * w.\n"
+    );
+}
+
+#[test]
 fn constants_multiply_only_where_that_is_exact() {
     let simplified = |text| after(text, &[Step::Simplify { rule: id(0) }]);
     assert_eq!(simplified("t += 0.5 * a * 1 * 3.").unwrap(), "t += 1.5 * a.");

@@ -11,6 +11,9 @@ use crate::program::{
     limits, unifiable,
 };
 
+/// With more variables, the search for a free name starts high instead of at 2.
+const LONG_RULE: usize = 24;
+
 impl Rewrite {
     pub(super) fn unfold(
         &mut self,
@@ -95,7 +98,7 @@ impl Rewrite {
     }
 
     /// The host with the guest's body for one subgoal, or `None` if the guest cannot derive it.
-    pub(super) fn inline(
+    pub fn inline(
         &self,
         host: &Rule,
         factor: usize,
@@ -165,6 +168,7 @@ impl Rewrite {
 /// The host's names, then the guest's, changed where they would clash.
 fn merged_names(host: &Rule, guest: &Rule, values: &[Term]) -> Vec<Symbol> {
     let mut names = host.names.clone();
+    let mut taken: FxHashSet<_> = names.iter().map(Symbol::fingerprint).collect();
     names.resize(values.len(), Symbol::new("_"));
     for (name, value) in guest.names.iter().zip(&values[host.degree()..]) {
         // A `_` of the host's takes the guest's name for it.
@@ -173,11 +177,12 @@ fn merged_names(host: &Rule, guest: &Rule, values: &[Term]) -> Vec<Symbol> {
             continue;
         }
         let stem = name.as_str().trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'');
-        let numbered =
-            (2.max(host.degree().saturating_sub(8))..).map(|n| Symbol::new(&format!("{stem}{n}")));
+        let numbered = (if taken.len() > LONG_RULE { taken.len() } else { 2 }..)
+            .map(|n| Symbol::new(&format!("{stem}{n}")));
         let mut candidates = std::iter::once(name.clone())
             .chain(numbered.filter(|name| !guest.names.contains(name)));
-        names[var] = candidates.find(|name| !names.contains(name)).expect("endless names");
+        names[var] =
+            candidates.find(|name| taken.insert(name.fingerprint())).expect("endless names");
     }
     names
 }

@@ -32,6 +32,8 @@ pub struct Folder {
     max_space: Option<usize>,
     foldings: FxHashMap<Shape, Rc<Folding>>,
     fits: FxHashMap<(Shape, usize), bool>,
+    /// Time is short: settle for the greedy order.
+    pub is_hurried: bool,
     /// Steps taken so far, for the caller's budget.
     pub work: u64,
 }
@@ -73,7 +75,7 @@ impl Folder {
         let start = Elimination::new(shape);
         let mut best = start.clone().by_least_fill();
         self.work += 4 * shape.var_count as u64;
-        if shape.items.len() > EXHAUSTIVE {
+        if shape.items.len() > EXHAUSTIVE && !self.is_hurried {
             let limit = self.work + 4 * ALLOWANCE;
             while self.work < limit
                 && let Attempt::Found(narrower) =
@@ -100,6 +102,7 @@ impl Folder {
     fn regroup(&mut self, shape: &Shape, leaves: &[usize], price: Price) -> Option<Folding> {
         let mut table = Table::new(shape, price, self.max_space.unwrap_or(usize::MAX));
         let root = match leaves.len() {
+            _ if self.is_hurried => None,
             1..=EXHAUSTIVE => groupings::subsets(shape, &mut table),
             count if count > 0 && count <= RUNS => groupings::runs(shape, leaves, &mut table),
             _ => None,
@@ -119,7 +122,7 @@ impl Folder {
         let price = Price::Sizes(sizes);
         let mut found = vec![Folding::unfolded(&whole)];
         found.extend(self.regroup(&shape, &Vec::from_iter(0..shape.items.len()), price));
-        if shape.items.len() > EXHAUSTIVE {
+        if shape.items.len() > EXHAUSTIVE || self.is_hurried {
             for order in
                 [Elimination::new(&shape).by_least_size(sizes), self.narrowest_order(&shape)]
             {

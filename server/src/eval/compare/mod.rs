@@ -49,7 +49,7 @@ pub struct Effort {
 impl Effort {
     /// A few milliseconds' worth, for every result of the optimizer.
     pub fn quick(seed: u64) -> Effort {
-        Effort { seed, trials_per_rule: 3, work: 400_000 }
+        Effort { seed, trials_per_rule: 3, work: 120_000 }
     }
 
     pub fn thorough(seed: u64) -> Effort {
@@ -59,6 +59,8 @@ impl Effort {
 
 /// Variables take one of two or three values, for dense and cyclic inputs, or one of this many.
 const SPARSE_VALUES: i64 = 200;
+/// The work may be exceeded this many times over while there is no verdict at all.
+const PATIENCE: u64 = 10;
 
 pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
     if first.has_unread_text && first.foreign != second.foreign {
@@ -100,6 +102,7 @@ pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
         rng,
         effort,
         work: 0,
+        is_cramped: false,
     };
     match test.run(rule_counts) {
         Verdict::Different(_) if contract.has_evaluated_arguments() => {
@@ -120,6 +123,8 @@ struct Test<'a> {
     rng: Rng,
     effort: Effort,
     work: u64,
+    /// Sparse inputs cost too much, as they do when a rule pairs up unrelated items.
+    is_cramped: bool,
 }
 
 enum Outcome {
@@ -140,21 +145,23 @@ impl Test<'_> {
         let mut leads: Vec<_> =
             (0..2).flat_map(|side| (0..rule_counts[side]).map(move |rule| (side, rule))).collect();
         leads.shuffle(&mut self.rng);
-        // The rules that only one program has come first, in case the work runs out.
+        // The rules that only one program has come first, and long ones last, in case the work runs out.
         let rules = contract.rules.each_ref().map(FxHashSet::from_iter);
         leads.sort_by_cached_key(|&(side, rule)| {
-            rules[1 - side].contains(&contract.rules[side][rule])
+            let rule = &contract.rules[side][rule];
+            (rules[1 - side].contains(rule), rule.body.len() / 8)
         });
         let (mut trials, mut reason) = (0, "neither program derives an output");
         for (number, &(side, rule)) in
             leads.iter().cycle().take(leads.len() * self.effort.trials_per_rule).enumerate()
         {
-            if self.work > self.effort.work {
+            if self.work > self.effort.work * if trials == 0 { PATIENCE } else { 1 } {
                 break;
             }
-            let is_dense = (number % leads.len() + number / leads.len()) % 3 == 2;
-            let others =
-                (0..usize::from(is_dense) * 2).filter_map(|_| leads.choose(&mut self.rng).copied());
+            let is_dense =
+                self.is_cramped || (number % leads.len() + number / leads.len()) % 3 == 2;
+            let others = (0..usize::from(is_dense && !self.is_cramped) * 2)
+                .filter_map(|_| leads.choose(&mut self.rng).copied());
             let chosen: Vec<_> =
                 others.chain([(side, rule)]).map(|(side, rule)| (&samplers[side], rule)).collect();
             let input = self.draw(&chosen, is_dense);
@@ -165,7 +172,9 @@ impl Test<'_> {
                     return Verdict::Undecided("two values are too close to call".into());
                 }
                 Outcome::NoOutput => {}
-                Outcome::Failed(why) => reason = why,
+                Outcome::Failed(why) => {
+                    (reason, self.is_cramped) = (why, !is_dense || (self.is_cramped && trials > 0))
+                }
             }
         }
         if trials > 0 { Verdict::Same { trials } } else { Verdict::Undecided(reason.into()) }
@@ -176,7 +185,7 @@ impl Test<'_> {
             true => {
                 let extra = self.values[1].sample(&mut self.rng, 2);
                 extra
-                    .take(self.rng.random_range(0..=2))
+                    .take(if self.is_cramped { 0 } else { self.rng.random_range(0..=2) })
                     .chain(&self.values[1][..2])
                     .copied()
                     .collect()
@@ -225,7 +234,7 @@ impl Test<'_> {
     }
 
     fn trial(&mut self, input: &Input) -> Outcome {
-        let steps = self.effort.work.min(2_000_000) / 8;
+        let steps = self.effort.work.min(400_000) * if self.is_cramped { 3 } else { 1 };
         let outputs =
             match self.pair.run(self.contract, input, steps, &mut self.store, &mut self.work) {
                 Ok(outputs) => outputs,

@@ -3,6 +3,7 @@
 mod contexts;
 mod narrow;
 mod nature;
+mod reroll;
 mod tidy;
 
 use super::budget::Budget;
@@ -16,15 +17,42 @@ const WORK_PER_FACTOR: u64 = 2_000;
 const MOST_WORK: u64 = 2_000_000;
 
 pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
+    budget.allow(allowance(start));
+    // Merging rules that the user spelled out has to earn a lower degree.
+    let rerolled = reroll::reroll(start, budget).map(|shorter| improve(&shorter, planner, budget));
+    match rerolled {
+        Some((best, stop)) if best.degree() < start.degree() && !planner.estimates() => {
+            (best, stop)
+        }
+        Some((best, stop))
+            if planner.estimates()
+                && planner.score(&best).operations < 0.8 * planner.score(start).operations =>
+        {
+            (best, stop)
+        }
+        _ => improve(start, planner, budget),
+    }
+}
+
+fn allowance(rewrite: &Rewrite) -> u64 {
+    MOST_WORK.min(
+        WORK + WORK_PER_FACTOR * rewrite.rules().map(|rule| rule.body.len() as u64).sum::<u64>(),
+    )
+}
+
+fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
     let mut best = start.clone();
     let mut score = planner.score(&best);
-    let mut stop = Stop::Exhausted;
+    let (mut stop, mut is_worth_descending) = (Stop::Exhausted, true);
     // Until a round gains nothing, so that optimizing the result again changes nothing.
     loop {
         let mut candidates = vec![best.clone()];
-        if stop == Stop::Exhausted {
+        if is_worth_descending {
             stop = descend(&mut candidates, planner, budget);
         }
+        // A width that cost too much may be within reach of a program that has been narrowed.
+        is_worth_descending =
+            stop == Stop::Exhausted || (stop == Stop::Budget && candidates.len() > 1);
         let mut gained = false;
         // A lower width is always better, unless sizes say otherwise.
         let skipped = if planner.estimates() { 0 } else { candidates.len() - 1 };
@@ -47,7 +75,6 @@ pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (R
 /// Adds programs that fold within lower and lower widths than the first.
 fn descend(found: &mut Vec<Rewrite>, planner: &mut Planner, budget: &mut Budget) -> Stop {
     let base = found[0].clone();
-    let size: usize = base.rules().map(|rule| rule.body.len()).sum();
     let mut step = || {
         let width = folded_degree(&found[found.len() - 1], planner, budget)?;
         budget.report(width);
@@ -55,7 +82,7 @@ fn descend(found: &mut Vec<Rewrite>, planner: &mut Planner, budget: &mut Budget)
             return Err(Stop::LowerBound);
         }
         planner.take_work();
-        budget.allow(MOST_WORK.min(WORK + WORK_PER_FACTOR * size as u64));
+        budget.allow(allowance(&base));
         found.push(narrow::narrow(&base, width - 1, planner, budget)?);
         Ok(())
     };

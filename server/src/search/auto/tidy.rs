@@ -46,7 +46,7 @@ pub fn inline_where_it_pays(rewrite: &mut Rewrite, planner: &mut Planner, budget
     }
 }
 
-struct Uses {
+pub struct Uses {
     /// The predicates that may go, in the order of the text.
     removable: Vec<Predicate>,
     rules: FxHashMap<Predicate, Vec<Entry>>,
@@ -55,7 +55,7 @@ struct Uses {
 }
 
 impl Uses {
-    fn of(rewrite: &Rewrite) -> Uses {
+    pub fn of(rewrite: &Rewrite) -> Uses {
         let mut uses = Uses {
             removable: Vec::new(),
             rules: FxHashMap::default(),
@@ -78,6 +78,11 @@ impl Uses {
             !staying.contains(predicate) && uses.readers.contains_key(predicate)
         });
         uses
+    }
+
+    /// The removable predicates that have one rule.
+    pub fn abbreviations(&self) -> impl Iterator<Item = &Predicate> {
+        self.removable.iter().filter(|predicate| self.rules[predicate].len() == 1)
     }
 
     /// Each removable predicate alone, after each whole tree of predicates that have one rule and
@@ -109,7 +114,7 @@ impl Uses {
     }
 
     /// The group's own rules, and the other rules that read it.
-    fn rules_around(&self, group: &[Predicate]) -> (Vec<Entry>, Vec<Entry>) {
+    pub fn rules_around(&self, group: &[Predicate]) -> (Vec<Entry>, Vec<Entry>) {
         let own = group.iter().flat_map(|predicate| &self.rules[predicate]).cloned().collect();
         let mut seen = FxHashSet::default();
         let readers = group.iter().flat_map(|predicate| &self.readers[predicate]);
@@ -158,7 +163,7 @@ fn pays(
     is_no_longer && if is_ours { after < before } else { after.degree() < before.degree() }
 }
 
-fn inline(rewrite: &Rewrite, group: &[Predicate], readers: &[Entry]) -> Option<Rewrite> {
+pub fn inline(rewrite: &Rewrite, group: &[Predicate], readers: &[Entry]) -> Option<Rewrite> {
     let mut inlined = rewrite.clone();
     let mut pending: Vec<_> = readers.iter().map(|entry| (entry.id, entry.rule.clone())).collect();
     while let Some((id, rule)) = pending.pop() {

@@ -1,0 +1,130 @@
+//! Rolls an unrolled program back up. Narrowing only ever adds rules, so it should start from few.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::tidy::{Uses, inline};
+use crate::analysis::PredicateGraph;
+use crate::program::{Atom, Factor, Predicate, Rule, Term, mix};
+use crate::search::Stop;
+use crate::search::budget::Budget;
+use crate::transform::{Entry, Rewrite, Step, find_instance};
+
+/// How many of a predicate's shortest rules are looked for in other rules.
+const CASES_SOUGHT: usize = 2;
+/// Every rule is compared with every predicate, so a larger program is left as it is.
+const MOST_PAIRS: usize = 100_000;
+
+/// The program with its unfolds undone, if there are any to undo.
+pub fn reroll(start: &Rewrite, budget: &mut Budget) -> Option<Rewrite> {
+    let (mut best, mut rewrite) = (None, start.clone());
+    loop {
+        match merge_once(&mut rewrite, budget) {
+            Ok(true) => best = Some(rewrite.clone()),
+            // A fold made since may hide an unfold. Undoing it is kept only if that is so.
+            Ok(false) => match without_abbreviations(&rewrite) {
+                Some(plainer) => rewrite = plainer,
+                None => return best,
+            },
+            Err(_) => return best,
+        }
+    }
+}
+
+fn without_abbreviations(rewrite: &Rewrite) -> Option<Rewrite> {
+    let uses = Uses::of(rewrite);
+    let group: Vec<_> = uses.abbreviations().cloned().collect();
+    let (own, readers) = uses.rules_around(&group[..group.len().min(MOST_PAIRS.isqrt())]);
+    let graph = PredicateGraph::of(own.iter().map(|entry| entry.rule.as_ref()));
+    let is_safe = own.len() == group.len()
+        && !group.is_empty()
+        && !group.iter().any(|predicate| graph.is_recursive(predicate));
+    is_safe.then(|| inline(rewrite, &group, &readers)).flatten()
+}
+
+fn name_hash(atom: &Atom) -> u64 {
+    mix(atom.name.fingerprint(), atom.args.len() as u64)
+}
+
+/// A sum over the factors, so that the signature of an unfolding follows from those of its parts.
+fn signature(rule: &Rule) -> u64 {
+    rule.body
+        .iter()
+        .map(|factor| {
+            factor.as_item().map_or(1 + u64::from(matches!(factor, Factor::Weight(_))), name_hash)
+        })
+        .fold(0, u64::wrapping_add)
+}
+
+/// Whether the rule derives items of any form, so that every unfold uses it.
+fn is_general(rule: &Rule) -> bool {
+    rule.head.args.iter().enumerate().all(|(index, arg)| *arg == Term::Var(index))
+}
+
+/// Makes every merge that one look at the program finds, and says whether there were any.
+fn merge_once(rewrite: &mut Rewrite, budget: &mut Budget) -> Result<bool, Stop> {
+    let mut entries = rewrite.entries().to_vec();
+    entries.sort_by_key(|entry| entry.rule.body.len());
+    let mut by_head: FxHashMap<Predicate, Vec<(&Entry, u64)>> = FxHashMap::default();
+    entries.iter().for_each(|entry| {
+        by_head
+            .entry(entry.rule.head.predicate())
+            .or_default()
+            .push((entry, signature(&entry.rule)))
+    });
+    by_head.retain(|_, cases| cases.len() > 1);
+    let mut predicates: Vec<_> = by_head.iter().collect();
+    predicates.sort_by_key(|(predicate, _)| *predicate);
+    if predicates.len() * entries.len() > MOST_PAIRS {
+        return Ok(false);
+    }
+    let mut merged = false;
+    for (head, rules) in &predicates {
+        let present: FxHashSet<_> = rules.iter().map(|(_, signature)| *signature).collect();
+        for (&(entry, own), (predicate, cases)) in
+            rules.iter().flat_map(|rule| predicates.iter().map(move |cases| (rule, cases)))
+        {
+            let mut sought: Vec<_> = cases.iter().filter(|(case, _)| case.id != entry.id).collect();
+            sought.sort_by_key(|(case, _)| !is_general(&case.rule));
+            for &(case, base) in sought.into_iter().take(CASES_SOUGHT) {
+                let context = own.wrapping_sub(base);
+                let is_plausible = if predicate == head {
+                    present
+                        .contains(&context.wrapping_mul(2).wrapping_add(name_hash(&case.rule.head)))
+                } else {
+                    cases.iter().all(|(case, other)| {
+                        !is_general(&case.rule) || present.contains(&context.wrapping_add(*other))
+                    })
+                };
+                budget.spend(1)?;
+                merged |= is_plausible && try_merge(rewrite, entry, case, budget)?;
+            }
+        }
+    }
+    Ok(merged)
+}
+
+fn try_merge(
+    rewrite: &mut Rewrite,
+    entry: &Entry,
+    case: &Entry,
+    budget: &mut Budget,
+) -> Result<bool, Stop> {
+    let is_as_seen = |entry: &Entry| {
+        rewrite.rule(entry.id).is_some_and(|rule| std::sync::Arc::ptr_eq(rule, &entry.rule))
+    };
+    if !is_as_seen(entry) || !is_as_seen(case) || rewrite.original_death(entry.id).is_some() {
+        return Ok(false);
+    }
+    let (mut tries, everything) = (1, Vec::from_iter(0..entry.rule.body.len()));
+    let found = find_instance(&case.rule, &entry.rule, &everything, |factors| {
+        tries += 1;
+        let mut next = rewrite.clone();
+        let step = Step::Refold { rule: entry.id, factors: factors.to_vec(), like: case.id };
+        next.apply(step)
+            .is_ok_and(|effect| effect.before.len() > 1)
+            .then(|| *rewrite = next)
+            .is_some()
+    });
+    budget.spend(tries * (8 + 4 * everything.len() as u64))?;
+    Ok(found.is_some())
+}
