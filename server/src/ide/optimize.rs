@@ -149,7 +149,7 @@ impl Optimization {
         ];
         facts.extend(self.costs());
         facts.push(("search", self.why_stopped().into()));
-        facts.extend(self.check_in_words().map(|words| ("check", words)));
+        facts.extend(self.check_in_words().map(|words| ("meaning", words)));
         let mut lines: Vec<_> = facts
             .into_iter()
             .map(|(label, fact)| format!("{:<12}{fact}", format!("{label}:")))

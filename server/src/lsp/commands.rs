@@ -16,9 +16,10 @@ use crate::ide::{actions, apply, unified_diff};
 pub const OPTIMIZE: &str = "dyna-lsp.optimize";
 pub const PREVIEW: &str = "dyna-lsp.preview";
 pub const CANCEL: &str = "dyna-lsp.cancel";
+pub const STATUS: &str = "dyna-lsp.status";
 /// For a client that takes only commands as code actions.
 pub const ACTION: &str = "dyna-lsp.action";
-pub const ALL: [&str; 4] = [OPTIMIZE, PREVIEW, CANCEL, ACTION];
+pub const ALL: [&str; 5] = [OPTIMIZE, PREVIEW, CANCEL, STATUS, ACTION];
 
 const STALE: &str =
     "The file or the settings have changed since then, so nothing was applied. Try again.";
@@ -55,6 +56,11 @@ impl Revision {
             OPTIMIZE.into(),
             Some(vec![self.target()]),
         )
+    }
+
+    fn status(&self) -> Value {
+        let best = self.optimization().map(|result| result.after.degree);
+        json!({ "degree": self.snapshot.program().degree(), "best": best })
     }
 
     fn preview(&self, result: &Optimization) -> Value {
@@ -96,6 +102,7 @@ impl Backend {
             && target.revision.is_none_or(|serial| serial == revision.serial);
         match command {
             CANCEL => revision.cancel_search(),
+            STATUS => return compute(move || Some(revision.status())).await,
             _ if !is_meant => self.client.show_message(MessageType::WARNING, STALE).await,
             ACTION => self.take_action(revision, target).await?,
             _ => return self.deliver(revision, command).await,

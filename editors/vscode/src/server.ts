@@ -1,0 +1,117 @@
+import { execFile } from 'node:child_process';
+import { homedir } from 'node:os';
+import { promisify } from 'node:util';
+import * as vscode from 'vscode';
+import { ExecuteCommandRequest, LanguageClient } from 'vscode-languageclient/node';
+
+/** A document, and optionally the one version of it that a command may act on. */
+export interface Target {
+  uri: string;
+  version?: number;
+  revision?: number;
+}
+
+export interface Preview {
+  target: Target;
+  changed: boolean;
+  headline: string;
+  report: string[];
+  original: string;
+  text: string;
+}
+
+export interface Status {
+  degree: number;
+  best: number | null;
+}
+
+export const SCHEMES = ['file', 'untitled'];
+
+/** The language server's process, and its commands. */
+export class Server {
+  readonly log = vscode.window.createOutputChannel('Dyna', { log: true });
+  private client: LanguageClient | undefined;
+  private lastRestart = Promise.resolve();
+
+  constructor(private readonly extension: vscode.Uri) {}
+
+  /** Restarts wait for each other, so that there is never more than one server. */
+  restart(): Promise<void> {
+    this.lastRestart = this.lastRestart.then(async () => {
+      await this.stop();
+      await this.start();
+    });
+    return this.lastRestart;
+  }
+
+  async stop(): Promise<void> {
+    const client = this.client;
+    this.client = undefined;
+    await client?.dispose().catch((error: unknown) => {
+      this.log.warn(`The server did not stop cleanly: ${String(error)}`);
+    });
+  }
+
+  private async start(): Promise<void> {
+    const command = this.path();
+    try {
+      const { stdout } = await promisify(execFile)(command, ['--version'], { timeout: 10_000 });
+      this.log.info(`Starting ${stdout.trim()} at ${command}`);
+      const options = {
+        documentSelector: SCHEMES.map((scheme) => ({ scheme, language: 'dyna' })),
+        initializationOptions: vscode.workspace.getConfiguration().get<unknown>('dyna'),
+        outputChannel: this.log,
+      };
+      const client = new LanguageClient('dyna', 'Dyna', { command, args: ['--stdio'] }, options);
+      await client.start();
+      this.client = client;
+    } catch (error) {
+      this.log.error(String(error));
+      void this.explainMissing(command);
+    }
+  }
+
+  private path(): string {
+    const settings = vscode.workspace.getConfiguration('dyna.server');
+    const chosen = vscode.workspace.isTrusted ? settings.get<string>('path') : settings.inspect<string>('path')?.globalValue;
+    const bundled = vscode.Uri.joinPath(this.extension, 'server', process.platform === 'win32' ? 'dyna-lsp.exe' : 'dyna-lsp');
+    return chosen ? chosen.replace(/^~(?=[/\\])/, homedir()) : bundled.fsPath;
+  }
+
+  private async explainMissing(command: string): Promise<void> {
+    const message =
+      `The Dyna server did not start from ${command}. To get one, run "cargo install --locked --path server" ` +
+      'in a checkout of dyna-lsp and set dyna.server.path to "dyna-lsp", or clear that setting to use the bundled one.';
+    if (await vscode.window.showErrorMessage(message, 'Open the Setting')) {
+      await vscode.commands.executeCommand('workbench.action.openSettings', 'dyna.server.path');
+    }
+  }
+
+  target(document: vscode.TextDocument): Target {
+    return { uri: document.uri.toString() };
+  }
+
+  private async execute(name: string, ...targets: Target[]): Promise<unknown> {
+    if (!this.client) {
+      throw new Error('The Dyna server is not running. Run "Dyna: Restart the Server".');
+    }
+    return this.client.sendRequest(ExecuteCommandRequest.type, { command: `dyna-lsp.${name}`, arguments: targets });
+  }
+
+  async optimize(target: Target): Promise<void> {
+    await this.execute('optimize', target);
+  }
+
+  async cancel(): Promise<void> {
+    await this.execute('cancel');
+  }
+
+  /** Null when the search was cancelled. */
+  async preview(target: Target): Promise<Preview | null> {
+    return (await this.execute('preview', target)) as Preview | null;
+  }
+
+  async status(target: Target): Promise<Status> {
+    return (await this.execute('status', target)) as Status;
+  }
+}
