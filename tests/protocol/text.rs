@@ -89,6 +89,18 @@ fn a_typed_document_gives_the_answers_of_an_opened_one() {
 }
 
 #[test]
+fn a_large_file_has_its_hints_refreshed_once_new_domains_are_known() {
+    let mut client =
+        Client::on(&format!("%@ size a(n).\nt += a(X).\n{}", "u += 1.\n".repeat(30_000)));
+    assert_eq!(client.labels(), ["degree 1 · O(n)"]);
+    client.change(range((0, 10), (0, 11)), "k");
+    if client.labels() != ["degree 1 · O(k)"] {
+        client.answer("workspace/inlayHint/refresh", Value::Null);
+    }
+    assert_eq!(client.labels(), ["degree 1 · O(k)"]);
+}
+
+#[test]
 fn closing_clears_the_diagnostics() {
     let mut client = Client::on("t += (");
     client.diagnostic("syntax");

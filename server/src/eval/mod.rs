@@ -11,7 +11,7 @@ mod store;
 #[cfg(test)]
 mod tests;
 
-pub use compare::{Counterexample, Effort, Verdict, compare};
+pub use compare::{Counterexample, Effort, Verdict, compare, compare_until};
 pub use run::{Run, run};
 
 use crate::program::{Predicate, Symbol};

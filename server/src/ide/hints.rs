@@ -13,7 +13,7 @@ pub struct Hint {
 
 /// With `costs`, and named domains, a label gives the bound in place of the folded degree.
 pub fn hints(snapshot: &Snapshot, span: Span, costs: bool) -> Vec<Hint> {
-    let domains = costs.then(|| snapshot.named_domains()).flatten();
+    let domains = costs.then(|| snapshot.named_domains_at_once()).flatten();
     let mut folder = Folder::default();
     let statements = snapshot.document.statements_in(span.clone());
     let hints =

@@ -4,7 +4,7 @@ pub use super::explain::Explained;
 use super::wording::{amount, change, counted};
 use super::{Edit, Snapshot, apply, explain, render};
 use crate::analysis::Cost;
-use crate::eval::{Effort, Verdict, compare};
+use crate::eval::{Effort, Verdict, compare_until};
 use crate::program::Program;
 use crate::search::{self, Control, Options, Outcome, Stop, Strategy};
 use crate::transform::Names;
@@ -34,7 +34,7 @@ pub struct Optimization {
 pub fn optimize(snapshot: &Snapshot, options: &Options, control: &Control) -> Optimization {
     let search = |options: &Options| {
         let outcome = search::optimize(snapshot.rewrite(), options, control);
-        checked(snapshot, &outcome, options.seed)
+        checked(snapshot, &outcome, options.seed, control)
     };
     search(options).unwrap_or_else(|bug| {
         let folded = search(&Options { strategy: Strategy::Greedy, ..options.clone() });
@@ -68,8 +68,9 @@ fn checked(
     snapshot: &Snapshot,
     Outcome { rewrite, stop }: &Outcome,
     seed: u64,
+    control: &Control,
 ) -> Result<Optimization, String> {
-    if *stop == Stop::Cancelled || rewrite.derivation().is_empty() {
+    if control.is_cancelled() || rewrite.derivation().is_empty() {
         return Ok(unchanged(snapshot, *stop));
     }
     let names = Names::of(rewrite);
@@ -87,7 +88,8 @@ fn checked(
     {
         return Err("the new rules run into the text around them".into());
     }
-    let verdict = compare(snapshot.program(), &result, Effort::quick(seed));
+    let verdict =
+        compare_until(snapshot.program(), &result, Effort::quick(seed), &|| control.is_cancelled());
     if let Verdict::Different(example) = &verdict {
         return Err(format!("a rewrite changed the value of {}", example.item));
     }
@@ -195,7 +197,9 @@ mod tests {
         let snapshot = Snapshot::of("total += a(I,J) * b(J,K) * c(K).");
         let mut rewrite = Snapshot::of("total += a(I,J) * b(K,J) * c(K).").rewrite().clone();
         rewrite.apply(Step::Fold { rule: RuleId::original(0), factors: vec![1, 2] }).unwrap();
-        let bug = checked(&snapshot, &Outcome { rewrite, stop: Stop::Exhausted }, 0).unwrap_err();
+        let bug =
+            checked(&snapshot, &Outcome { rewrite, stop: Stop::Exhausted }, 0, &Control::default())
+                .unwrap_err();
         assert_eq!(bug, "a rewrite changed the value of total");
     }
 }

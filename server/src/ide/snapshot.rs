@@ -1,6 +1,7 @@
 //! One version of a document, and the analyses of it that features have asked for so far.
 
 use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::diagnostics::{self, Diagnostic};
@@ -10,20 +11,45 @@ use crate::program::{Predicate, Program, Rule};
 use crate::syntax::{Content, Document, Text};
 use crate::transform::Rewrite;
 
+/// Bytes above which inferring the domains takes too long for a keystroke.
+const LARGE: usize = 16 << 10;
+
 /// Whole-program analyses run on first use, so a keystroke pays for none of them.
 pub struct Snapshot {
     pub document: Document,
     program: OnceLock<Arc<Program>>,
     rewrite: OnceLock<Rewrite>,
     graph: OnceLock<PredicateGraph>,
-    domains: OnceLock<Domains>,
+    domains: OnceLock<Arc<Domains>>,
+    /// Those of an earlier version of a large file, to stand in until its own are known.
+    earlier_domains: Option<Arc<Domains>>,
+    has_guessed: AtomicBool,
     diagnostics: OnceLock<Vec<Diagnostic>>,
 }
 
 impl Snapshot {
     pub fn new(document: Document) -> Snapshot {
-        let (program, rewrite, graph, domains, diagnostics) = Default::default();
-        Snapshot { document, program, rewrite, graph, domains, diagnostics }
+        let (program, rewrite, graph, domains, earlier_domains, has_guessed, diagnostics) =
+            Default::default();
+        Snapshot {
+            document,
+            program,
+            rewrite,
+            graph,
+            domains,
+            earlier_domains,
+            has_guessed,
+            diagnostics,
+        }
+    }
+
+    /// The next version of this document.
+    pub fn followed_by(&self, document: Document) -> Snapshot {
+        let known = self.domains.get().or(self.earlier_domains.as_ref());
+        Snapshot {
+            earlier_domains: known.filter(|_| document.text().len() > LARGE).cloned(),
+            ..Snapshot::new(document)
+        }
     }
 
     pub fn of(text: &str) -> Snapshot {
@@ -52,14 +78,35 @@ impl Snapshot {
     }
 
     pub fn domains(&self) -> &Domains {
-        self.domains.get_or_init(|| Domains::of(self.program(), self.roles()))
+        self.domains.get_or_init(|| Arc::new(Domains::of(self.program(), self.roles())))
+    }
+
+    fn names_domains(&self) -> bool {
+        let mut contents = self.document.statements().map(|statement| statement.content());
+        contents.any(
+            |content| matches!(content, Content::Annotation(sizes) if !sizes.domains.is_empty()),
+        )
     }
 
     /// The domains, if the user has named any.
     pub fn named_domains(&self) -> Option<&Domains> {
-        let mut contents = self.document.statements().map(|statement| statement.content());
-        let names_one = |content: &Content| matches!(content, Content::Annotation(sizes) if !sizes.domains.is_empty());
-        contents.any(names_one).then(|| self.domains())
+        self.names_domains().then(|| self.domains())
+    }
+
+    /// The same without the wait: in a large file they may be those of an earlier version.
+    pub fn named_domains_at_once(&self) -> Option<&Domains> {
+        self.names_domains().then(|| match (self.domains.get(), &self.earlier_domains) {
+            (None, Some(earlier)) => {
+                self.has_guessed.store(true, Ordering::SeqCst);
+                earlier
+            }
+            _ => self.domains(),
+        })
+    }
+
+    /// Infers the domains, and says whether an answer so far has rested on earlier ones.
+    pub fn settle_domains(&self) -> bool {
+        self.named_domains().is_some() && self.has_guessed.swap(false, Ordering::SeqCst)
     }
 
     pub fn role(&self, predicate: &Predicate) -> Role {

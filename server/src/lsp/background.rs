@@ -17,7 +17,7 @@ use tower_lsp::lsp_types::{
     WorkDoneProgressEnd, WorkDoneProgressReport,
 };
 
-use super::state::{Backend, Revision, compute, locked};
+use super::state::{Backend, Revision, compute, locked, return_memory};
 use crate::ide::diagnostics::optimizable;
 use crate::ide::optimize::{Optimization, optimize};
 use crate::search::Control;
@@ -67,7 +67,9 @@ impl Backend {
         let (server, revision) = (self.clone(), Arc::downgrade(revision));
         tokio::spawn(async move {
             server.publish_diagnostics(server.after(pause, &revision).await?).await;
+            server.settle(server.after(Duration::ZERO, &revision).await?).await;
             let revision = server.after(PAUSE_BEFORE_SEARCH, &revision).await?;
+            tokio::spawn(compute(return_memory));
             let is_wanted =
                 revision.settings.search.runs_in_background() && locked(&revision.search).is_none();
             is_wanted.then(|| drop(server.search(&revision)))
@@ -78,6 +80,12 @@ impl Backend {
     async fn after(&self, pause: Duration, revision: &Weak<Revision>) -> Option<Arc<Revision>> {
         sleep(pause).await;
         revision.upgrade().filter(|revision| self.is_current(revision))
+    }
+
+    async fn settle(&self, revision: Arc<Revision>) {
+        if compute(move || revision.snapshot.settle_domains()).await == Ok(true) {
+            self.refresh_hints();
+        }
     }
 
     async fn publish_diagnostics(&self, revision: Arc<Revision>) {
@@ -164,6 +172,13 @@ impl Backend {
         }
         self.refresh_lenses();
         self.publish_diagnostics(revision).await;
+    }
+
+    pub fn refresh_hints(&self) {
+        if self.abilities().refreshes_hints {
+            let client = self.client.clone();
+            tokio::spawn(async move { client.inlay_hint_refresh().await });
+        }
     }
 
     pub fn refresh_lenses(&self) {

@@ -78,11 +78,11 @@ impl Backend {
     }
 
     fn configure(&self, section: &Value) {
-        let (client, abilities) = (self.client.clone(), self.abilities());
         let settings = match Settings::read(section) {
             Ok(settings) if settings == **locked(&self.settings) => return,
             Ok(settings) => settings,
             Err(error) => {
+                let client = self.client.clone();
                 let message = format!("The Dyna settings were not applied: {error}.");
                 tokio::spawn(
                     async move { client.show_message(MessageType::WARNING, message).await },
@@ -97,9 +97,7 @@ impl Backend {
         }
         if !revisions.is_empty() {
             self.refresh_lenses();
-            abilities
-                .refreshes_hints
-                .then(|| tokio::spawn(async move { client.inlay_hint_refresh().await }));
+            self.refresh_hints();
         }
     }
 

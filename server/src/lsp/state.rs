@@ -63,6 +63,15 @@ pub async fn compute<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stati
     tokio::task::spawn_blocking(work).await.map_err(failed)
 }
 
+/// glibc keeps freed pages unless it is asked.
+pub fn return_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it takes no pointer, and may be called from any thread.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 impl Backend {
     pub fn new(client: Client, was_shut_down: Arc<AtomicBool>) -> Backend {
         let (abilities, roots, settings, documents, serials) = Default::default();

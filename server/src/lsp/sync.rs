@@ -9,7 +9,7 @@ use tower_lsp::lsp_types::{MessageType, TextDocumentContentChangeEvent};
 
 use super::convert::span_of;
 use super::requests::Whole;
-use super::state::{Backend, compute};
+use super::state::{Backend, compute, return_memory};
 use crate::ide::Snapshot;
 use crate::syntax::Document;
 
@@ -32,7 +32,7 @@ struct Versioned {
 impl Backend {
     pub async fn open(&self, Change { text_document, .. }: Change) {
         let text = text_document.text.clone();
-        self.update(text_document, || Document::new(&text)).await;
+        self.update(text_document, || Snapshot::of(&text)).await;
     }
 
     pub async fn change(&self, Change { text_document, content_changes }: Change) {
@@ -48,7 +48,7 @@ impl Backend {
                     None => document = Document::new(&change.text),
                 }
             }
-            document
+            revision.snapshot.followed_by(document)
         };
         self.update(text_document, edited).await;
     }
@@ -56,10 +56,10 @@ impl Backend {
     async fn update(
         &self,
         Versioned { uri, version, .. }: Versioned,
-        parse: impl FnOnce() -> Document,
+        parse: impl FnOnce() -> Snapshot,
     ) {
-        if let Ok(document) = catch_unwind(AssertUnwindSafe(parse)) {
-            return self.install(uri, version, Arc::new(Snapshot::new(document)));
+        if let Ok(snapshot) = catch_unwind(AssertUnwindSafe(parse)) {
+            return self.install(uri, version, Arc::new(snapshot));
         }
         // An edit computed from a text that is out of step would damage the user's.
         let message =
@@ -80,14 +80,5 @@ impl Backend {
             drop(revision);
             return_memory();
         }));
-    }
-}
-
-/// glibc keeps freed pages unless it is asked.
-fn return_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it takes no pointer, and may be called from any thread.
-    unsafe {
-        libc::malloc_trim(0);
     }
 }

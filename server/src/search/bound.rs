@@ -17,6 +17,7 @@ use crate::transform::{Entry, Rewrite, Source};
 /// The sizes, in factors, to which a rule is grown before its subgoals are closed off.
 const SIZES: [usize; 3] = [0, 8, 24];
 const RULES_TRIED: usize = 4;
+const MOST_RULES: usize = 2_000;
 const MOST_FACTORS: usize = 120;
 const UNFOLDS_TRIED: usize = 80;
 
@@ -42,6 +43,9 @@ pub fn shows_optimal(
     if start.original().foreign.iter().any(|statement| statement.degree > width) {
         return true;
     }
+    if start.entries().len() > MOST_RULES {
+        return false;
+    }
     // With nested terms one variable can stand for many, and the argument fails.
     let mut is_flat = true;
     let check = &mut |term: &Term| is_flat &= matches!(term, Term::Var(_)) || term.is_ground();
@@ -58,7 +62,7 @@ pub fn shows_optimal(
     is_flat
         && trials.any(|(rule, size)| {
             let expanded = budget
-                .check_overtime()
+                .check()
                 .ok()
                 .and_then(|()| expander.expand(rule, size, &mut { UNFOLDS_TRIED }));
             expanded.is_some_and(|rule| planner.folder.surely_exceeds(&Shape::of(&rule), width))

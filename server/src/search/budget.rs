@@ -45,21 +45,21 @@ impl<'a> Budget<'a> {
     }
 
     pub fn spend(&mut self, work: u64) -> Result<(), Stop> {
-        self.check(1.0)?;
+        self.check()?;
         self.work_left = self.work_left.saturating_sub(work);
         if self.work_left == 0 { Err(Stop::Budget) } else { Ok(()) }
     }
 
-    pub fn is_late(&self) -> bool {
-        self.check(1.0).is_err()
+    pub fn check(&self) -> Result<(), Stop> {
+        self.check_share(1.0)
     }
 
     /// For finishing a result, which may run a little over: half of one would be worth nothing.
     pub fn check_overtime(&self) -> Result<(), Stop> {
-        self.check(1.25)
+        self.check_share(1.25)
     }
 
-    fn check(&self, share: f64) -> Result<(), Stop> {
+    fn check_share(&self, share: f64) -> Result<(), Stop> {
         if self.control.is_cancelled() {
             return Err(Stop::Cancelled);
         }

@@ -27,7 +27,7 @@ pub fn fold_all(rewrite: &mut Rewrite, planner: &mut Planner, budget: &Budget) -
     dead.sort_by_key(|entry| Reverse(entry.rule.degree()));
     for Entry { id, rule, .. } in live.into_iter().chain(dead) {
         budget.check_overtime()?;
-        planner.folder.is_hurried = budget.is_late();
+        planner.folder.is_hurried = budget.check().is_err();
         if rewrite.original_death(id).is_none() || rule.degree() > reached {
             let folding = planner.folding(&rule);
             reached = reached.max(folding.degree());

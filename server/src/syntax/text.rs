@@ -58,6 +58,7 @@ impl Text {
     fn units_before(&self, offset: usize, unit: Unit) -> usize {
         match unit {
             Unit::Utf8 => offset,
+            _ if self.0.len_chars() == self.len() => offset,
             Unit::Utf16 => self.0.char_to_utf16_cu(self.0.byte_to_char(offset)),
             Unit::Char => self.0.byte_to_char(offset),
         }

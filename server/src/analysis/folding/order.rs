@@ -153,6 +153,11 @@ impl Elimination {
         self.free.union(&self.pinned)
     }
 
+    fn work_of_a_pass(&self) -> u64 {
+        let size = self.free.len() as u64;
+        size * (2 + size / 16)
+    }
+
     /// An order within `width`. It counts its steps in `work`, and gives up after `allowance`.
     pub fn within(mut self, width: usize, work: &mut u64, allowance: u64) -> Attempt {
         let limit = *work + allowance;
@@ -163,17 +168,20 @@ impl Elimination {
         if self.free.is_empty() {
             return Attempt::Found(self);
         }
-        let size = self.free.len() as u64;
-        *work += 3 * size;
+        let pass = self.work_of_a_pass();
+        *work += pass;
         if self.least_width() > width {
             return Attempt::Impossible;
+        }
+        if pass > allowance {
+            return Attempt::OutOfWork;
         }
         let mut starts: Vec<_> = self.free.iter().collect();
         starts.sort_by_key(|&var| self.neighbours[var].len());
         let sweeps = starts.into_iter().take(4).map(|start| self.clone().by_sweep(start));
         let greedy = std::iter::once_with(|| self.clone().by_least_fill());
         let found =
-            greedy.chain(sweeps).inspect(|_| *work += 2 * size).find(|found| found.width <= width);
+            greedy.chain(sweeps).inspect(|_| *work += pass).find(|found| found.width <= width);
         match found {
             Some(found) => Attempt::Found(found),
             None => self.branch(width, &mut FxHashSet::default(), work, limit),
@@ -194,7 +202,7 @@ impl Elimination {
         if !failed.insert(self.free.clone()) {
             return Attempt::Impossible;
         }
-        *work += 3 * self.free.len() as u64;
+        *work += self.work_of_a_pass();
         if self.least_width() > width {
             return Attempt::Impossible;
         }

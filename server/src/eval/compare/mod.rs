@@ -63,10 +63,23 @@ const SPARSE_VALUES: i64 = 200;
 const PATIENCE: u64 = 10;
 
 pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
+    compare_until(first, second, effort, &|| false)
+}
+
+/// Stops before the next trial once `is_cancelled` holds.
+pub fn compare_until(
+    first: &Program,
+    second: &Program,
+    effort: Effort,
+    is_cancelled: &dyn Fn() -> bool,
+) -> Verdict {
     if first.has_unread_text && first.foreign != second.foreign {
         return Verdict::Undecided("a program has a syntax error".into());
     }
     let mut contract = Contract::between([first, second]);
+    if 4 * (contract.rules[0].len() + contract.rules[1].len()) as u64 > effort.work {
+        return Verdict::Undecided("the programs have too many rules".into());
+    }
     let small = (0..3).map(|value| Term::Number(Number::integer(value)));
     let mut seen = FxHashSet::default();
     let dense: Vec<_> = small
@@ -104,7 +117,7 @@ pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
         work: 0,
         is_cramped: false,
     };
-    match test.run(rule_counts) {
+    match test.run(rule_counts, is_cancelled) {
         Verdict::Different(_) if contract.has_evaluated_arguments() => {
             Verdict::Undecided("an argument may be evaluated, so its value is unknown".into())
         }
@@ -137,7 +150,7 @@ enum Outcome {
 }
 
 impl Test<'_> {
-    fn run(&mut self, rule_counts: [usize; 2]) -> Verdict {
+    fn run(&mut self, rule_counts: [usize; 2], is_cancelled: &dyn Fn() -> bool) -> Verdict {
         let contract = self.contract;
         let is_input = |predicate: &Predicate| contract.is_input(predicate);
         let outputs: Vec<_> = contract.outputs.keys().cloned().collect();
@@ -151,11 +164,14 @@ impl Test<'_> {
             let rule = &contract.rules[side][rule];
             (rules[1 - side].contains(rule), rule.body.len() / 8)
         });
-        let (mut trials, mut reason) = (0, "neither program derives an output");
+        let (mut trials, mut reason) =
+            (0, "neither program derived an output on any input that was tried");
         for (number, &(side, rule)) in
             leads.iter().cycle().take(leads.len() * self.effort.trials_per_rule).enumerate()
         {
-            if self.work > self.effort.work * if trials == 0 { PATIENCE } else { 1 } {
+            if is_cancelled()
+                || self.work > self.effort.work * if trials == 0 { PATIENCE } else { 1 }
+            {
                 break;
             }
             let is_dense =

@@ -124,6 +124,7 @@ impl<'a> Sampler<'a> {
                 return Some(());
             }
             let mut readers = self.readers.get(&head.predicate())?.clone();
+            tree.steps += readers.len() / 4;
             readers.shuffle(rng);
             if freedom == 0 {
                 readers.sort_by_key(|&(reader, _)| {
@@ -175,6 +176,7 @@ impl<'a> Sampler<'a> {
             return Some(());
         }
         let mut choices = self.defining.get(&predicate)?.clone();
+        tree.steps += choices.len() / 4;
         choices.retain(|&rule| self.heights[rule] < FAR);
         choices.shuffle(rng);
         if freedom == 0 || tree.leaves.len() > 24 {

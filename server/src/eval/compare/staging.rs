@@ -1,9 +1,8 @@
 //! Splits a wide rule into joins of two, so that a check does not cost n to the rule's degree.
 //! It does the work of a fold, and is written apart from the folds on purpose.
 
-use std::collections::BTreeSet;
-
-use crate::program::{Atom, Factor, Rule, Symbol, Term, Var};
+use crate::analysis::BitSet;
+use crate::program::{Atom, Factor, Rule, Symbol, Term};
 
 /// A rule with no more subgoals is run as it stands.
 const NARROW: usize = 3;
@@ -11,8 +10,8 @@ const NARROW: usize = 3;
 /// Adds the rule's stages. Their predicates are named after their place in `stages`.
 pub fn stage(rule: &Rule, stages: &mut Vec<Rule>) {
     let variables = |factor: &Factor| {
-        let mut set = BTreeSet::new();
-        factor.each_var(&mut |var| _ = set.insert(var));
+        let mut set = BitSet::new(rule.degree());
+        factor.each_var(&mut |var| set.insert(var));
         set
     };
     let annotated = rule.body.iter().map(|factor| (factor.clone(), variables(factor)));
@@ -20,38 +19,42 @@ pub fn stage(rule: &Rule, stages: &mut Vec<Rule>) {
         annotated.partition(|(factor, _)| factor.as_item().is_some());
     let mut uses = vec![0; rule.degree()];
     uses[..rule.head_degree()].fill(1);
-    items.iter().chain(&others).flat_map(|(_, set)| set).for_each(|&var| uses[var] += 1);
+    items.iter().chain(&others).flat_map(|(_, set)| set.iter()).for_each(|var| uses[var] += 1);
     while items.len() > NARROW {
         let (first, second) = cheapest_pair(&items, &uses);
         let mut parts = vec![items.remove(second), items.remove(first)];
-        let mut joined: BTreeSet<Var> = &parts[0].1 | &parts[1].1;
+        let joined = parts[0].1.union(&parts[1].1);
         parts.extend(others.extract_if(.., |(_, set)| !set.is_empty() && set.is_subset(&joined)));
-        parts.iter().flat_map(|(_, set)| set).for_each(|&var| uses[var] -= 1);
-        joined.retain(|&var| uses[var] > 0);
-        joined.iter().for_each(|&var| uses[var] += 1);
-        let name = Symbol::new(&format!("\r\r{}", stages.len()));
-        let head = Atom { name, args: joined.iter().copied().map(Term::Var).collect() };
+        parts.iter().flat_map(|(_, set)| set.iter()).for_each(|var| uses[var] -= 1);
+        let kept = BitSet::of(uses.len(), joined.iter().filter(|&var| uses[var] > 0));
+        kept.iter().for_each(|var| uses[var] += 1);
+        let head = Atom {
+            name: Symbol::new(&format!("\r\r{}", stages.len())),
+            args: kept.iter().map(Term::Var).collect(),
+        };
         let body: Vec<_> = parts.into_iter().map(|(factor, _)| factor).collect();
         stages.push(Rule::new(&head, &body, rule.semiring, &rule.names));
-        items.insert(first, (Factor::Item(head), joined));
+        items.insert(first, (Factor::Item(head), kept));
     }
     let body: Vec<_> = items.into_iter().chain(others).map(|(factor, _)| factor).collect();
     stages.push(Rule::new(&rule.head, &body, rule.semiring, &rule.names));
 }
 
 /// The two subgoals, among those that share a variable, whose join keeps the fewest variables.
-fn cheapest_pair(items: &[(Factor, BTreeSet<Var>)], uses: &[usize]) -> (usize, usize) {
+fn cheapest_pair(items: &[(Factor, BitSet)], uses: &[usize]) -> (usize, usize) {
+    let [once, twice] = [1, 2]
+        .map(|count| BitSet::of(uses.len(), (0..uses.len()).filter(|&var| uses[var] == count)));
     let mut last_holder = vec![None; uses.len()];
     let mut pairs = Vec::new();
     for (second, (_, set)) in items.iter().enumerate() {
-        pairs.extend(
-            set.iter().filter_map(|&var| Some((last_holder[var].replace(second)?, second))),
-        );
+        pairs
+            .extend(set.iter().filter_map(|var| Some((last_holder[var].replace(second)?, second))));
     }
     let kept = |&(first, second): &(usize, usize)| {
-        let (left, right) = (&items[first].1, &items[second].1);
-        let here = |var| usize::from(left.contains(var)) + usize::from(right.contains(var));
-        left.union(right).filter(|&var| uses[*var] > here(var)).count()
+        let (left, mut both) = (&items[first].1, items[second].1.clone());
+        let either = left.union(&both);
+        both.keep(left);
+        either.len() - either.count_common(&once) - both.count_common(&twice)
     };
     pairs.into_iter().min_by_key(kept).unwrap_or((0, 1))
 }

@@ -9,10 +9,8 @@ use crate::syntax::{Content, Direction, Kind, Placed, Span, Usage, tokens};
 
 pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
     let mentions = snapshot.document.statements().flat_map(Placed::predicates);
-    let read: FxHashSet<_> = mentions
-        .filter(|(.., usage)| matches!(usage, Usage::Subgoal | Usage::Argument))
-        .map(|(_, read, _)| read)
-        .collect();
+    let uses = mentions.filter(|(.., usage)| matches!(usage, Usage::Subgoal | Usage::Argument));
+    let read: FxHashSet<_> = uses.map(|(_, read, _)| read).collect();
     let mut suggester = Suggester::new(snapshot);
     for statement in snapshot.document.statements() {
         let Content::Declaration(direction, _) = statement.content() else { continue };
@@ -22,12 +20,7 @@ pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
         for (index, (span, predicate, _)) in declared.into_iter().enumerate() {
             let diagnostic = match direction {
                 Direction::Input
-                    if !read.contains(predicate)
-                        && !snapshot
-                            .program()
-                            .outputs
-                            .iter()
-                            .any(|output| output.predicate() == *predicate) =>
+                    if !read.contains(predicate) && !snapshot.roles().is_output(predicate) =>
                 {
                     Diagnostic::new(
                         Code::UnusedInput,

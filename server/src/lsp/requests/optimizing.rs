@@ -1,15 +1,15 @@
 //! Hints, hover, code actions and the code lens.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tower_lsp::lsp_types::{
-    CodeLens, Command, Hover, HoverContents, MarkupContent, MarkupKind, Range,
+    CodeLens, Command, Hover, HoverContents, MarkupContent, MarkupKind, Position, Range,
 };
 
 use super::{Answer, At, With, Within};
 use crate::ide::actions::{Action, ActionKind, actions};
 use crate::ide::diagnostics::Code;
-use crate::ide::hints::hints;
+use crate::ide::hints::{Hint, hints};
 use crate::ide::hover::{Markup, hover};
 use crate::lsp::commands;
 use crate::lsp::state::{Backend, Revision};
@@ -26,12 +26,27 @@ struct Context {
     only: Option<Vec<String>>,
 }
 
+/// Only the fields in use, since Neovim asks for a whole file's hints on every keystroke.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct InlayHint {
+    position: Position,
+    label: String,
+    padding_left: bool,
+}
+
 impl Backend {
-    pub async fn hints(&self, params: With<Within>) -> Answer<Vec<Value>> {
+    pub async fn hints(&self, params: With<Within>) -> Answer<Vec<InlayHint>> {
         self.read(params, |revision, within| {
             let wanted = &revision.settings.hints;
-            let found = wanted.enabled.then(|| hints(&revision.snapshot, within.span(revision), wanted.costs));
-            let hint = |found: crate::ide::hints::Hint| json!({ "position": revision.position(found.offset), "label": found.label, "paddingLeft": true });
+            let found = wanted
+                .enabled
+                .then(|| hints(&revision.snapshot, within.span(revision), wanted.costs));
+            let hint = |Hint { offset, label }| InlayHint {
+                position: revision.position(offset),
+                label,
+                padding_left: true,
+            };
             Some(found.into_iter().flatten().map(hint).collect())
         })
         .await

@@ -15,6 +15,8 @@ use crate::transform::Rewrite;
 const WORK: u64 = 60_000;
 const WORK_PER_FACTOR: u64 = 2_000;
 const MOST_WORK: u64 = 2_000_000;
+/// A program with more rules is folded first, lest the time run out before anything is gained.
+const LARGE: usize = 2_000;
 
 pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
     budget.allow(allowance(start));
@@ -43,6 +45,14 @@ fn allowance(rewrite: &Rewrite) -> u64 {
 fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
     let mut best = start.clone();
     let mut score = planner.score(&best);
+    if start.entries().len() > LARGE {
+        let mut folded = start.clone();
+        let stop = greedy::fold_all(&mut folded, planner, budget).err();
+        (score, best) = (planner.score(&folded), folded);
+        if let Some(stop) = stop {
+            return (best, stop);
+        }
+    }
     let (mut stop, mut is_worth_descending) = (Stop::Exhausted, true);
     // Until a round gains nothing, so that optimizing the result again changes nothing.
     loop {
@@ -93,20 +103,17 @@ fn descend(found: &mut Vec<Rewrite>, planner: &mut Planner, budget: &mut Budget)
     }
 }
 
-fn folded_degree(
-    rewrite: &Rewrite,
-    planner: &mut Planner,
-    budget: &mut Budget,
-) -> Result<usize, Stop> {
-    budget.allow(u64::MAX);
-    let mut width = 0;
-    for rule in rewrite.rules() {
-        let shape = Shape::of(rule);
-        width = width.max(shape.edges().map(|edge| edge.len()).max().unwrap_or(0));
-        while !planner.folder.fits(&shape, width) {
-            budget.spend(1)?;
-            width += 1;
-        }
-    }
-    Ok(width)
+fn folded_degree(rewrite: &Rewrite, planner: &mut Planner, budget: &Budget) -> Result<usize, Stop> {
+    let mut rules: Vec<_> = rewrite.rules().collect();
+    // A short rule is quick to plan, and often sets a width that the long ones are seen to fit.
+    rules.sort_by_key(|rule| rule.body.len());
+    rules.into_iter().try_fold(0, |width, rule| {
+        budget.check()?;
+        let folder = &mut planner.folder;
+        Ok(if folder.fits(&Shape::of(rule), width) {
+            width
+        } else {
+            width.max(folder.lowest_degree(rule).degree())
+        })
+    })
 }

@@ -87,6 +87,7 @@ pub fn narrow(
         cuts: FxHashSet::default(),
     };
     while narrower.wide.is_disjoint(&kept) {
+        narrower.spend(base.entries().len())?;
         narrower.cuts = cuts(&base, &narrower.wide);
         let (mut rewrite, failed) = narrower.pass(&kept)?;
         if failed.is_empty() {
@@ -168,7 +169,7 @@ impl Narrower<'_, '_> {
 
     fn mend(&mut self, state: &mut State, id: RuleId, descent: Descent) -> Result<(), Failure> {
         let rule = state.rewrite.rule(id).ok_or(Failure::Stuck)?.clone();
-        self.spend(4 + rule.body.len())?;
+        self.spend(4 + rule.body.len() + state.rewrite.entries().len() / 64)?;
         let is_wide = |&(_, item): &(usize, &Atom)| self.wide.contains(&item.predicate());
         let wide: Vec<_> = rule.items().filter(is_wide).collect();
         let shape = Shape::of(&rule);

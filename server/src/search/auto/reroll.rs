@@ -77,26 +77,35 @@ fn merge_once(rewrite: &mut Rewrite, budget: &mut Budget) -> Result<bool, Stop> 
     if predicates.len() * entries.len() > MOST_PAIRS {
         return Ok(false);
     }
+    let sought: Vec<Vec<_>> = predicates
+        .iter()
+        .map(|(_, cases)| {
+            let (general, special): (Vec<_>, Vec<_>) =
+                cases.iter().partition(|(case, _)| is_general(&case.rule));
+            // One more, for the rule that is itself among them.
+            general.into_iter().chain(special).take(CASES_SOUGHT + 1).collect()
+        })
+        .collect();
     let mut merged = false;
     for (head, rules) in &predicates {
         let present: FxHashSet<_> = rules.iter().map(|(_, signature)| *signature).collect();
-        for (&(entry, own), (predicate, cases)) in
-            rules.iter().flat_map(|rule| predicates.iter().map(move |cases| (rule, cases)))
-        {
-            let mut sought: Vec<_> = cases.iter().filter(|(case, _)| case.id != entry.id).collect();
-            sought.sort_by_key(|(case, _)| !is_general(&case.rule));
-            for &(case, base) in sought.into_iter().take(CASES_SOUGHT) {
-                let context = own.wrapping_sub(base);
-                let is_plausible = if predicate == head {
-                    present
-                        .contains(&context.wrapping_mul(2).wrapping_add(name_hash(&case.rule.head)))
-                } else {
-                    cases.iter().all(|(case, other)| {
-                        !is_general(&case.rule) || present.contains(&context.wrapping_add(*other))
-                    })
-                };
-                budget.spend(1)?;
-                merged |= is_plausible && try_merge(rewrite, entry, case, budget)?;
+        for &(entry, own) in *rules {
+            for ((predicate, cases), sought) in predicates.iter().zip(&sought) {
+                for &(case, base) in
+                    sought.iter().filter(|(case, _)| case.id != entry.id).take(CASES_SOUGHT)
+                {
+                    let has =
+                        |case: u64| present.contains(&own.wrapping_sub(base).wrapping_add(case));
+                    let is_plausible = if predicate == head {
+                        has(own.wrapping_sub(base).wrapping_add(name_hash(&case.rule.head)))
+                    } else {
+                        cases
+                            .iter()
+                            .all(|(case, signature)| !is_general(&case.rule) || has(*signature))
+                    };
+                    budget.spend(1 + cases.len() as u64 / 64)?;
+                    merged |= is_plausible && try_merge(rewrite, entry, case, budget)?;
+                }
             }
         }
     }
@@ -125,6 +134,6 @@ fn try_merge(
             .then(|| *rewrite = next)
             .is_some()
     });
-    budget.spend(tries * (8 + 4 * everything.len() as u64))?;
+    budget.spend(tries * (8 + 4 * everything.len() + rewrite.entries().len() / 16) as u64)?;
     Ok(found.is_some())
 }

@@ -40,7 +40,7 @@ pub fn search(start: &Rewrite, graph: &mut Graph, budget: &mut Budget) -> (Rewri
                     best = (score.clone(), next.rewrite.clone());
                 }
                 layer.push((score, next));
-                if layer.len() > size.saturating_mul(2) {
+                if layer.len() > size.saturating_add(size / 4) {
                     trim(&mut layer);
                 }
             }

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# From outside the checkout, installs the last commit with `cargo install --git`, then the
+# packages that `cargo package` builds, and has each binary do the main job.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+export CARGO_TARGET_DIR=$root/target/install CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=false
+
+does_the_job() {
+  "$1/bin/dyna-lsp" optimize - <"$root/examples/cky.dyna" 2>/dev/null | "$1/bin/dyna-lsp" check --max-degree 5 - |
+    grep --fixed-strings -- '-: degree 5;'
+}
+
+cargo install --quiet --debug --locked --git "file://$root" --root from-git dyna-lsp
+does_the_job from-git
+
+cargo package --quiet --workspace --allow-dirty --no-verify --manifest-path "$root/Cargo.toml" --target-dir packaged
+for package in packaged/package/*.crate; do tar -xzf "$package"; done
+grammar=$(echo "$scratch"/tree-sitter-dyna-*)
+cargo install --quiet --debug --path dyna-lsp-* --root from-package \
+  --config "patch.crates-io.tree-sitter-dyna.path='$grammar'"
+does_the_job from-package
+
+echo 'install: 2 passed, 0 failed'
