@@ -81,7 +81,7 @@ export default grammar({
       seq(
         ':-',
         field('kind', $.name),
-        repeat(choice($.name, $.quoted_name, $.variable, $.number, $.string, /[-+*/&|!=<>:;,()\[\]]/)),
+        repeat(choice($.name, $.quoted_name, $.variable, $.number, $.string, /[-+*/&|!=<>:;,()]|\[|\]/)),
         '.',
       ),
 

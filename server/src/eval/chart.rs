@@ -6,7 +6,8 @@ use smallvec::{SmallVec, smallvec};
 use super::arithmetic::Arithmetic;
 use super::condition::holds;
 use super::fixpoint::{Firing, Recursion};
-use super::plan::{Action, Compiled, Fact, Plan};
+use super::join::Action;
+use super::plan::{Compiled, Fact, Plan};
 use super::store::{Store, TermId, UNBOUND, hash};
 use super::{Failure, Limits};
 use crate::program::{Aggregator, Product, limits};
@@ -222,8 +223,11 @@ impl<'a, A: Arithmetic> Chart<'a, A> {
     ) -> Option<A::Value> {
         let value = |item: ItemId| self.items[item as usize].value;
         if self.plan.relations[relation].aggregator == Aggregator::Or {
-            let is_true =
-                |item| value(item).is_some_and(|value| self.arithmetic.approximate(value) != 0.0);
+            let is_true = |item| {
+                value(item).is_some_and(|value| {
+                    !self.plan.is_zero_false || self.arithmetic.approximate(value) != 0.0
+                })
+            };
             return items.all(is_true).then_some(self.plan.one);
         }
         items.try_fold(first, |total, item| {

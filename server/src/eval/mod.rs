@@ -5,6 +5,7 @@ mod chart;
 mod compare;
 mod condition;
 mod fixpoint;
+mod join;
 mod plan;
 mod run;
 mod store;

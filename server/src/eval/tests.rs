@@ -28,6 +28,7 @@ fn each_semiring_computes_its_values() {
             "t(1,1)=1 t(1,2)=1 t(2,1)=1 t(2,2)=1",
         ),
         ("t += 1. t += 0.5 * t.", "t=2"),
+        ("e(a). d min= e(a) + 2. t :- e(a), d.", "t=1"),
         ("f(0) += 1. f(J) += 2 * f(I) for J is I + 1, J <= 10. t += f(10).", "t=1024"),
         ("l([a,b,c]). l(R) :- l([_|R]). t(X) :- l(L) for L = [X|_], X != b.", "t(a)=1 t(c)=1"),
         ("t += e(X). e(a). e(a). e(b).", "t=3"),

@@ -44,11 +44,6 @@ impl Aggregator {
             Aggregator::Or => "any",
         }
     }
-
-    /// Whether contributing a value twice is the same as contributing it once.
-    pub fn is_idempotent(self) -> bool {
-        self != Aggregator::Sum
-    }
 }
 
 impl Semiring {

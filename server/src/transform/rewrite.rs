@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Effect, Refusal, Source, Step};
 use crate::analysis::{Death, Roles, dead_rules, unbound_variables};
-use crate::program::{Atom, Predicate, Program, Rule, Symbol};
+use crate::program::{Aggregator, Atom, Predicate, Program, Rule, Symbol};
 
 /// Names a rule for as long as it exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,6 +36,7 @@ struct Origin {
     program: Arc<Program>,
     roles: Roles,
     deaths: Vec<Option<Death>>,
+    is_boolean: bool,
 }
 
 /// Cheap to clone: the rules and the history are shared.
@@ -109,7 +110,11 @@ impl Rewrite {
                 idle_in: None,
             })
             .collect();
-        let origin = Arc::new(Origin { program, roles, deaths });
+        let is_boolean = program.foreign.is_empty()
+            && rules
+                .iter()
+                .all(|rule| matches!(rule.semiring.aggregator, None | Some(Aggregator::Or)));
+        let origin = Arc::new(Origin { program, roles, deaths, is_boolean });
         Rewrite { origin, entries, serials: 0, baseline_number: 0, baseline: None, history: None }
     }
 
@@ -148,6 +153,11 @@ impl Rewrite {
 
     pub fn roles(&self) -> &Roles {
         &self.origin.roles
+    }
+
+    /// Whether `:-` is the only aggregator, so that a bare fact can mean nothing but `true`.
+    pub(super) fn is_boolean(&self) -> bool {
+        self.origin.is_boolean
     }
 
     pub fn entries(&self) -> &[Entry] {

@@ -58,6 +58,15 @@ fn without_declared_inputs_facts_are_data() {
 }
 
 #[test]
+fn a_boolean_rule_with_nothing_left_becomes_a_bare_fact() {
+    assert!(pruned("e(x).\nt(X) :- e(X).\ninput a.", unfold(1, 0)).contains("\nt(x).\n"));
+    assert!(
+        pruned("e(x).\nt(X) :- e(X).\nu += t(X).\ninput a.", unfold(1, 0))
+            .contains("\nt(x) :- true.\n")
+    );
+}
+
+#[test]
 fn an_undeclared_predicate_without_rules_is_an_input() {
     let text = "t += typo(X) * b(X).\ninput b(_).\noutput t.";
     assert_eq!(refusal(text, unfold(0, 0)), Refusal::Input(predicate("typo", 1)));

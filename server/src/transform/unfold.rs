@@ -117,7 +117,7 @@ impl Rewrite {
             Err(Clash::Distinct) => return Ok(None),
             Err(Clash::TooLarge) => return Err(Refusal::TooLarge),
         };
-        let semiring = self
+        let mut semiring = self
             .shared_semiring(host, guest)
             .ok_or_else(|| Refusal::OtherSemiring(subgoal.predicate()))?;
         let values: Vec<_> = (0..offset + guest.degree()).map(|var| unifier.resolve(var)).collect();
@@ -126,7 +126,10 @@ impl Rewrite {
         let mut body: Vec<_> = host.body[..factor].iter().map(from_host).collect();
         body.extend(guest.body.iter().map(from_guest));
         body.extend(host.body[factor + 1..].iter().map(from_host));
-        if body.iter().all(|factor| factor.as_condition().is_some()) {
+        let counts_repeats = semiring.aggregator == Some(Aggregator::Sum);
+        if body.is_empty() && self.is_boolean() {
+            semiring.aggregator = None;
+        } else if body.iter().all(|factor| factor.as_condition().is_some()) {
             let is_boolean = semiring.aggregator == Some(Aggregator::Or);
             body.insert(
                 0,
@@ -137,9 +140,7 @@ impl Rewrite {
         let names = merged_names(host, guest, &values);
         let inlined = Rule::new(&head, &body, semiring, &names);
         let mut survivors = (0..values.len()).filter(|&var| values[var] == Term::Var(var));
-        if !semiring.aggregator.is_some_and(Aggregator::is_idempotent)
-            && survivors.clone().count() > inlined.degree()
-        {
+        if counts_repeats && survivors.clone().count() > inlined.degree() {
             let lost = survivors.find(|&var| !inlined.names.contains(&names[var]));
             return Err(Refusal::Vanishes(
                 lost.map_or_else(|| Symbol::new("_"), |var| names[var].clone()),

@@ -94,6 +94,11 @@ function M.attach(buffer)
     return
   end
   local capabilities = vim.lsp.protocol.make_client_capabilities()
+  ---@type table<string, function>
+  local handlers = { ['workspace/applyEdit'] = apply_edit }
+  if vim.fn.has('nvim-0.12') == 0 then
+    handlers['workspace/codeLens/refresh'] = refresh_lenses
+  end
   vim.lsp.start({
     name = NAME,
     cmd = command,
@@ -101,10 +106,7 @@ function M.attach(buffer)
     init_options = settings(),
     settings = settings(),
     capabilities = vim.tbl_deep_extend('force', capabilities, { workspace = { codeLens = { refreshSupport = true } } }),
-    handlers = {
-      ['workspace/applyEdit'] = apply_edit,
-      ['workspace/codeLens/refresh'] = vim.fn.has('nvim-0.12') == 0 and refresh_lenses or nil,
-    },
+    handlers = handlers,
     on_attach = function(_, attached)
       vim.lsp.inlay_hint.enable(true, { bufnr = attached })
       show_lenses(attached)

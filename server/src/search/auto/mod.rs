@@ -1,8 +1,6 @@
 //! The default strategy: aim at one width after another, and touch only the rules that miss it.
 
-mod contexts;
 mod narrow;
-mod nature;
 mod reroll;
 mod tidy;
 
