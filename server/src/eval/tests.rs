@@ -150,6 +150,12 @@ fn a_counterexample_is_small_and_real() {
 }
 
 #[test]
+fn a_recursion_through_two_aggregators_shows_no_difference_for_certain() {
+    let text = "r += t. r += 0 * a. t min= r * d. t min= a. output t.";
+    assert!(matches!(verdict(text, &text.replace("min= a", "min= 2 * a")), Verdict::Undecided(_)));
+}
+
+#[test]
 fn it_is_undecided_when_nothing_is_derived_or_nothing_converges() {
     for text in ["t += p(a). p(b) += q. output t.", "t += 1. t += 0.5 * t."] {
         assert!(matches!(verdict(text, text), Verdict::Undecided(_)), "{text}");

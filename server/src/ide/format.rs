@@ -2,13 +2,13 @@
 
 use super::render::{continuation_indent, spaces_arguments};
 use super::{Edit, Snapshot};
-use crate::syntax::{Kind, Opening, Token, tokens};
+use crate::syntax::{Kind, Opening, Text, Token, tokens};
 
 pub fn format(snapshot: &Snapshot) -> Vec<Edit> {
     let whole = snapshot.text().whole();
     let mut formatter = Formatter {
         whole: &whole,
-        line_ending: snapshot.text().line_ending(0),
+        text: snapshot.text(),
         spaces_arguments: spaces_arguments(&snapshot.document),
         edits: Vec::new(),
     };
@@ -26,20 +26,22 @@ pub fn format(snapshot: &Snapshot) -> Vec<Edit> {
         if !follows_mistake && !has_mistake {
             formatter.before_statement(end, &first);
         }
-        if !has_mistake && first.kind != Kind::Comment {
+        let is_indented_near_mistake =
+            follows_mistake && formatter.line_breaks(first.start, own[own.len() - 1].end()) > 0;
+        if !has_mistake && !is_indented_near_mistake && first.kind != Kind::Comment {
             formatter.statement(&own);
         }
         follows_mistake = has_mistake || (follows_mistake && first.kind == Kind::Comment);
         end = own[own.len() - 1].end();
     }
-    let ending = if end == 0 { String::new() } else { formatter.line_ending.clone() };
+    let ending = if end == 0 { String::new() } else { snapshot.text().line_ending(end) };
     formatter.set_gap(end, whole.len(), ending);
     formatter.edits
 }
 
 struct Formatter<'a> {
     whole: &'a str,
-    line_ending: String,
+    text: &'a Text,
     spaces_arguments: bool,
     edits: Vec<Edit>,
 }
@@ -65,7 +67,7 @@ impl Formatter<'_> {
             _ if start == 0 => String::new(),
             0 if first.kind == Kind::Comment => self.before_trailing_comment(start, first.start),
             0 => " ".into(),
-            breaks => self.line_ending.repeat(breaks.min(2)),
+            breaks => self.text.line_ending(start).repeat(breaks.min(2)),
         };
         self.set_gap(start, first.start, gap);
     }
@@ -101,7 +103,7 @@ impl Formatter<'_> {
                 _ => !(is_infix && is_tight(token.text)),
             };
             let gap = if self.line_breaks(start, token.start) > 0 {
-                self.line_ending.clone()
+                self.text.line_ending(start)
                     + &" ".repeat(continuation_indent(
                         lead.unwrap_or(usize::MAX),
                         is_infix && open.is_empty(),

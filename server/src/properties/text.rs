@@ -5,7 +5,7 @@ use crate::ide::format::format;
 use crate::ide::hover::{Markup, hover};
 use crate::ide::{Snapshot, actions, apply, completion, hints, ranges, rename, signature};
 use crate::program::{ConditionStyle, Printer, Style};
-use crate::syntax::{Document, Span, tokens};
+use crate::syntax::{Content, Document, Span, tokens};
 use crate::testing::program;
 
 const KEYS: [&str; 40] = [
@@ -148,7 +148,11 @@ fn every_feature_copes_with_any_text_and_no_action_adds_a_syntax_error() {
         assert!(!ranges::selections(&snapshot, selection.start).is_empty());
         ranges::folds(&snapshot);
         let unread = |snapshot: &Snapshot| {
-            snapshot.document.statements().filter(|found| found.mistake().is_some()).count()
+            snapshot
+                .document
+                .statements()
+                .filter(|found| matches!(found.content(), Content::Unread(_)))
+                .count()
         };
         let offered = actions::actions(&snapshot, selection, |_| true);
         let rewrites = offered.iter().filter(|action| action.kind != actions::ActionKind::QuickFix);

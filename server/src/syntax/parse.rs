@@ -65,7 +65,12 @@ fn code_statements(source: &str, mut code: &[Token]) -> Vec<Statement> {
     }
     match nodes[unfinished..] {
         _ if code.is_empty() => {}
-        [node] if !tree.root_node().has_error() => statements.push(lowered(source, node, code)),
+        [node]
+            if !tree.root_node().has_error()
+                && code.iter().all(|token| token.kind != Kind::Stray) =>
+        {
+            statements.push(lowered(source, node, code))
+        }
         _ => statements.push(unread(code, mistake::explain(code))),
     }
     statements

@@ -58,8 +58,10 @@ pub fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
         let rest =
             text[offset..].trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
         let first = rest.chars().next()?;
-        let opens_block = first == '{'
-            || (rest.starts_with("'{") && !rest.starts_with("'{'") && !rest.starts_with("'{}'"));
+        // A quoted name may start with a brace too, but a block has spaces or full stops in it.
+        let is_one_word =
+            || quoted_length(rest).is_some_and(|end| !rest[..end].contains([' ', '.', '?', '%']));
+        let opens_block = first == '{' || (rest.starts_with("'{") && !is_one_word());
         let (kind, length) = if opens_block {
             // One failed search is enough: more would be quadratic.
             let block = if braces_balance { block_length(rest) } else { None };
@@ -107,9 +109,9 @@ fn classify(first: char, rest: &str, after_operand: bool) -> (Kind, usize) {
 fn word(rest: &str, after_operand: bool) -> (Kind, usize) {
     let (word, following) = rest.split_at(word_length(rest));
     match word {
+        _ if after_operand && following.starts_with('=') => (Kind::Aggregator, word.len() + 1),
         "for" | "is" | "in" | "with_key" if after_operand => (Kind::Keyword, word.len()),
         "inf" => (Kind::Number, word.len()),
-        _ if after_operand && following.starts_with('=') => (Kind::Aggregator, word.len() + 1),
         _ => (Kind::Name, word.len()),
     }
 }

@@ -102,6 +102,19 @@ impl<'a> Contract<'a> {
         })
     }
 
+    /// Such a recursion can have several fixed points, and so no one meaning.
+    pub fn recurses_across_aggregators(&self) -> bool {
+        self.rules.iter().any(|rules| {
+            let (graph, mut first) = (PredicateGraph::of(rules), FxHashMap::default());
+            let mut used = rules.iter().filter_map(|rule| {
+                Some((graph.component(&rule.head.predicate()), rule.semiring.aggregator?))
+            });
+            used.any(|(component, aggregator)| {
+                *first.entry(component).or_insert(aggregator) != aggregator
+            })
+        })
+    }
+
     /// The semiring with `max=` or `min=` that inputs must suit, so that a cycle never gains.
     pub fn ranking(&self) -> Option<Semiring> {
         let ranking =

@@ -120,6 +120,9 @@ pub fn compare_until(
         Verdict::Different(_) if contract.has_evaluated_arguments() => {
             Verdict::Undecided("an argument may be evaluated, so its value is unknown".into())
         }
+        Verdict::Different(_) if contract.recurses_across_aggregators() => Verdict::Undecided(
+            "a recursion through two aggregators can settle in more than one way".into(),
+        ),
         verdict => verdict,
     }
 }

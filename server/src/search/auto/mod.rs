@@ -83,15 +83,22 @@ fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewr
 /// Adds programs that fold within lower and lower widths than the first.
 fn descend(found: &mut Vec<Rewrite>, planner: &mut Planner, budget: &mut Budget) -> Stop {
     let base = found[0].clone();
+    let mut aim = usize::MAX;
     let mut step = || {
         let width = folded_degree(&found[found.len() - 1], planner, budget)?;
+        if width > aim {
+            // Some rule was out of the narrowing's reach, such as a dead one that must stay.
+            found.pop();
+            return Err(Stop::Exhausted);
+        }
         budget.report(width);
         if bound::shows_optimal(&base, width, planner, budget) {
             return Err(Stop::LowerBound);
         }
         planner.take_work();
         budget.allow(allowance(&base));
-        found.push(narrow::narrow(&base, width - 1, planner, budget)?);
+        aim = width - 1;
+        found.push(narrow::narrow(&base, aim, planner, budget)?);
         Ok(())
     };
     loop {
