@@ -38,7 +38,8 @@ impl Rewrite {
         let head = entry.rule.head.predicate();
         let was_dead = match self.original_death(entry.id) {
             Some(Death::Unused) => !is_helper(&head.name),
-            Some(Death::CannotFire(_)) => entry.id == RuleId::original(entry.id.origin),
+            // With whatever a fold has split off it, until it is unfolded.
+            Some(Death::CannotFire(_)) => self.rule(RuleId::original(entry.id.origin)).is_some(),
             None => false,
         };
         was_dead || self.roles().is_open(&head) || self.roles().is_conflicted(&head)

@@ -94,6 +94,12 @@ fn a_rewrite_removes_only_what_it_made_dead() {
 }
 
 #[test]
+fn a_dead_rule_keeps_what_is_folded_out_of_it() {
+    let text = "p(x,x) += a(x).\nt += p(x,x).\nt += a(X) * p(y,Y).\noutput t.";
+    assert!(pruned(text, fold(2, &[1])).contains("p_y += p(y,Y).\nt += a(X) * p_y."));
+}
+
+#[test]
 fn inlining_stays_within_one_semiring() {
     let other = Refusal::OtherSemiring(predicate("p", 0));
     assert_eq!(refusal("p max= a * b.\nt += p.", unfold(1, 0)), other);
