@@ -65,7 +65,12 @@ pub fn shows_optimal(
                 .check()
                 .ok()
                 .and_then(|()| expander.expand(rule, size, &mut { UNFOLDS_TRIED }));
-            expanded.is_some_and(|rule| planner.folder.surely_exceeds(&Shape::of(&rule), width))
+            expanded.is_some_and(|rule| {
+                // Only the head has to stay in the main rule; pinning more is a limit of our folding.
+                let shape = Shape::of(&rule);
+                shape.pinned.len() == rule.head_degree()
+                    && planner.folder.surely_exceeds(&shape, width)
+            })
         })
 }
 

@@ -119,6 +119,12 @@ fn it_says_why_it_stopped() {
 }
 
 #[test]
+fn a_computed_variable_gives_no_false_lower_bound() {
+    let text = "p(I) += a(I) for N is I + 1.\nq(I,I) += p(I).\nt(J) += q(J,I) * p(K) * b(J,L) * b(I,L) * b(K,L).\noutput t(_); q(_,_).";
+    assert_eq!(search(text, &with(Strategy::Auto)).1.rewrite.degree(), 2);
+}
+
+#[test]
 fn a_lower_order_term_is_not_worth_a_longer_program() {
     let text = "m(I,K) += a(I,J) * b(J,K).\nm(I,K) += c(I,J) * d(J,K).\nm(I,K) += e(I,K).\nu += m(I,I).\nu += m(I,I) * g(I).\n\
                 t(A,B,C,D) += f(A,B,C,D).\noutput t(_,_,_,_); u.";
