@@ -1,10 +1,9 @@
 //! Folding alone: each rule in its best way.
 
-use std::cmp::Reverse;
-
 use super::budget::Budget;
 use super::{Planner, Stop, bound};
-use crate::transform::{Entry, Library, Rewrite, Step};
+use crate::analysis::Folding;
+use crate::transform::{Library, Rewrite, Step};
 
 pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
     let mut rewrite = start.clone();
@@ -17,23 +16,26 @@ pub fn fold_all(rewrite: &mut Rewrite, planner: &mut Planner, budget: &Budget) -
     planner.look_at(rewrite);
     simplify_touched(rewrite);
     let mut library = Library::of(rewrite);
-    let (mut dead, live): (Vec<_>, Vec<_>) = rewrite
-        .entries()
-        .iter()
-        .cloned()
-        .partition(|entry| rewrite.original_death(entry.id).is_some());
-    let mut reached = 0;
-    // A rule that was dead is left as written, unless it alone would hold the degree up.
-    dead.sort_by_key(|entry| Reverse(entry.rule.degree()));
-    for Entry { id, rule, .. } in live.into_iter().chain(dead) {
+    let (mut dead, mut reached) = (Vec::new(), 0);
+    // A rule that refuses, such as one of two aggregators, stays as it is.
+    let mut fold = |rewrite: &mut Rewrite, id, folding: &Folding| {
+        rewrite.fold_as_planned(id, folding, &mut library).ok()
+    };
+    for entry in rewrite.entries().to_vec() {
         budget.check_overtime()?;
         planner.folder.is_hurried = budget.check().is_err();
-        if rewrite.original_death(id).is_none() || rule.degree() > reached {
-            let folding = planner.folding(&rule);
-            reached = reached.max(folding.degree());
-            // A rule that refuses, such as one of two aggregators, stays as it is.
-            rewrite.fold_as_planned(id, &folding, &mut library).ok();
+        let folding = planner.folding(&entry.rule);
+        reached = reached.max(folding.degree());
+        if rewrite.is_dead_as_written(&entry) {
+            dead.push((entry, folding));
+        } else {
+            fold(rewrite, entry.id, &folding);
         }
+    }
+    // A rule that was dead is left as written, unless it would hold the degree up.
+    for (entry, folding) in dead.iter().filter(|(entry, _)| entry.rule.degree() > reached) {
+        budget.check_overtime()?;
+        fold(rewrite, entry.id, folding);
     }
     simplify_touched(rewrite);
     // Nothing is dead, but this makes the folded program the baseline of whatever comes next.

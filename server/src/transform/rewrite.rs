@@ -183,6 +183,10 @@ impl Rewrite {
         self.origin.deaths[id.origin]
     }
 
+    pub fn is_dead_as_written(&self, entry: &Entry) -> bool {
+        self.original_death(entry.id).is_some() && self.is_untouched(entry)
+    }
+
     /// The predicates whose values must stay: the outputs, and whatever is not ours to remove.
     pub fn kept_predicates(&self) -> FxHashSet<Predicate> {
         let read: FxHashSet<_> =

@@ -64,7 +64,7 @@ impl Uses {
         let mut staying = rewrite.kept_predicates();
         for entry in rewrite.entries() {
             let head = entry.rule.head.predicate();
-            let is_dead = rewrite.original_death(entry.id).is_some();
+            let is_dead = rewrite.is_dead_as_written(entry);
             for read in entry.rule.items().map(|(_, item)| item.predicate()) {
                 staying.extend((is_dead || read == head).then(|| read.clone()));
                 uses.readers.entry(read).or_default().push(entry.clone());
