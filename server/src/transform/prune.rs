@@ -29,6 +29,19 @@ impl Rewrite {
         {
             return Err(Refusal::LastRule(lost));
         }
+        let aggregated = staying().filter(|rule| rule.semiring.aggregator.is_some());
+        let aggregated: FxHashSet<_> = aggregated.map(|rule| rule.head.predicate()).collect();
+        let is_stripped = |head: &Predicate| {
+            !aggregated.contains(head)
+                && self.roles().aggregator(head).is_some()
+                && !self.roles().is_open(head)
+        };
+        if let Some(stripped) = staying()
+            .map(|rule| rule.head.predicate())
+            .find(|head| !self.is_boolean() && is_stripped(head))
+        {
+            return Err(Refusal::LastAggregator(stripped));
+        }
         let mut goes = (0..rules.len()).map(goes).collect::<Vec<_>>().into_iter();
         let removed = self.entries.extract_if(.., |_| goes.next() == Some(true));
         Ok(Effect { before: removed.map(|entry| entry.rule).collect(), after: Vec::new() })

@@ -36,6 +36,8 @@ pub enum Refusal {
     NoReader,
     #[error("{0} would be left without rules, and so read as an input")]
     LastRule(Predicate),
+    #[error("{0} would be left with bare facts alone, and so lose its aggregator")]
+    LastAggregator(Predicate),
     #[error("these factors are not an instance of the definition of {0}")]
     NotAnInstance(Predicate),
     #[error("unfolding {0} would not give these rules back")]

@@ -132,6 +132,12 @@ fn equal_rules_count_twice() {
 }
 
 #[test]
+fn bare_facts_keep_the_rule_that_says_how_they_aggregate() {
+    let text = "p(x).\nq.\nq.\nq min= p(y).\nt += q * a.\ninput a.\noutput t.";
+    assert_eq!(refusal(text, unfold(3, 0)), Refusal::LastAggregator(predicate("q", 0)));
+}
+
+#[test]
 fn a_condition_binds_nothing() {
     assert_eq!(
         refusal("t += a(I) * b(J) for I < J.", fold(0, &[0, 2])),
