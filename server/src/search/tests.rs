@@ -125,6 +125,13 @@ fn a_computed_variable_gives_no_false_lower_bound() {
 }
 
 #[test]
+fn patterns_that_grow_without_end_stay_within_the_budget() {
+    let text = "p(X,Y) += a(X) * a(Y).\np(X,Y) += p(f(X),Y) * p(g(X),Y) * p(h(X),Y) * p(X,[Y|Y]).\n\
+                t += p(A,B) * b(B,C) * b(C,A).\ninput a(_); b(_,_).\noutput t.";
+    assert!(search(text, &with(Strategy::Auto)).1.rewrite.degree() <= 3);
+}
+
+#[test]
 fn a_lower_order_term_is_not_worth_a_longer_program() {
     let text = "m(I,K) += a(I,J) * b(J,K).\nm(I,K) += c(I,J) * d(J,K).\nm(I,K) += e(I,K).\nu += m(I,I).\nu += m(I,I) * g(I).\n\
                 t(A,B,C,D) += f(A,B,C,D).\noutput t(_,_,_,_); u.";

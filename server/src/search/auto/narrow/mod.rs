@@ -212,7 +212,12 @@ impl Narrower<'_, '_> {
     ) -> Result<(), Failure> {
         let step = Step::Unfold { rule: id, factor, source: Source::Baseline };
         let mut rules = state.rewrite.apply(step).map_err(|_| Failure::Stuck)?.after;
-        self.spend(rules.iter().map(|(_, rule)| 4 + rule.body.len()).sum())?;
+        let mut work = 0;
+        for (_, rule) in &rules {
+            work += 4 + rule.body.len();
+            rule.each_argument(&mut |term| term.each_compound(&mut |atom| work += atom.args.len()));
+        }
+        self.spend(work)?;
         // The small ones fail soonest.
         rules.sort_by_key(|(_, rule)| rule.body.len());
         rules.into_iter().try_for_each(|(id, _)| self.mend(state, id, descent))

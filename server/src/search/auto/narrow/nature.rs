@@ -25,6 +25,8 @@ pub enum Nature {
 
 /// Nested terms can make the patterns grow without end.
 const DEEPEST: usize = 24;
+const MOST_PATTERNS: usize = 10_000;
+const DEEPEST_TERM: usize = 4;
 const PATHS_TRIED: usize = 64;
 
 pub struct Natures<'a> {
@@ -56,6 +58,11 @@ impl<'a> Natures<'a> {
         let key = (pattern, rule.semiring);
         if let Some(known) = self.known.get(&key) {
             return *known;
+        }
+        if self.known.len() > MOST_PATTERNS
+            || key.0.args.iter().any(|arg| arg.depth() > DEEPEST_TERM)
+        {
+            return Nature::Solid;
         }
         // A recursive use counts as solid: if that suffices, unfolding never gets rid of it.
         self.known.insert(key.clone(), Nature::Solid);
