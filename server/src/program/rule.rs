@@ -111,6 +111,11 @@ impl Rule {
             && self.body.iter().any(is_negative)
     }
 
+    /// Whether its head is all distinct variables, so that it matches every subgoal of its predicate.
+    pub fn has_general_head(&self) -> bool {
+        self.head.args.iter().enumerate().all(|(index, arg)| *arg == Term::Var(index))
+    }
+
     pub fn is_ground_fact(&self) -> bool {
         self.degree() == 0 && self.body.iter().all(|factor| matches!(factor, Factor::Weight(_)))
     }

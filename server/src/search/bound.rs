@@ -22,10 +22,15 @@ const MOST_FACTORS: usize = 120;
 const UNFOLDS_TRIED: usize = 80;
 
 /// Upgrades the reason for stopping when the degree reached is known to be the lowest.
-pub fn sharpen(stop: Stop, result: &Rewrite, planner: &mut Planner, budget: &Budget) -> Stop {
+pub fn sharpen(
+    stop: Stop,
+    start: &Rewrite,
+    result: &Rewrite,
+    planner: &mut Planner,
+    budget: &Budget,
+) -> Stop {
     let is_finished = matches!(stop, Stop::Exhausted | Stop::Budget) && !planner.estimates();
-    let start = Rewrite::new(result.original().clone());
-    if is_finished && shows_optimal(&start, result.degree(), planner, budget) {
+    if is_finished && shows_optimal(start, result.degree(), planner, budget) {
         Stop::LowerBound
     } else {
         stop

@@ -8,7 +8,7 @@ use crate::transform::{Library, Rewrite, Step};
 pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
     let mut rewrite = start.clone();
     let stop = fold_all(&mut rewrite, planner, budget).err().unwrap_or(Stop::Exhausted);
-    let stop = bound::sharpen(stop, &rewrite, planner, budget);
+    let stop = bound::sharpen(stop, start, &rewrite, planner, budget);
     (rewrite, stop)
 }
 

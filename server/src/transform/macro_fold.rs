@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Entry, Refusal, Rewrite, RuleId, Source, Step, find_instance, split};
 use crate::analysis::Folding;
-use crate::program::{Atom, Predicate, Rule, Symbol, Term, fingerprint};
+use crate::program::{Atom, Predicate, Rule, Symbol, fingerprint};
 
 /// Definitions that a fold may reuse, by what they compute.
 #[derive(Clone, Default)]
@@ -27,8 +27,7 @@ impl Library {
         let mut library = Library::default();
         for entry in rewrite.sole_rules().filter(|entry| rewrite.original_death(entry.id).is_none())
         {
-            if entry.rule.head.args.iter().enumerate().all(|(index, arg)| *arg == Term::Var(index))
-            {
+            if entry.rule.has_general_head() {
                 library.add(entry.rule.clone());
             }
         }

@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::tidy::{Uses, inline};
 use crate::analysis::PredicateGraph;
-use crate::program::{Atom, Factor, Predicate, Rule, Term, mix};
+use crate::program::{Atom, Factor, Predicate, Rule, mix};
 use crate::search::Stop;
 use crate::search::budget::Budget;
 use crate::transform::{Entry, Rewrite, Step, find_instance};
@@ -55,11 +55,6 @@ fn signature(rule: &Rule) -> u64 {
         .fold(0, u64::wrapping_add)
 }
 
-/// Whether the rule derives items of any form, so that every unfold uses it.
-fn is_general(rule: &Rule) -> bool {
-    rule.head.args.iter().enumerate().all(|(index, arg)| *arg == Term::Var(index))
-}
-
 /// Makes every merge that one look at the program finds, and says whether there were any.
 fn merge_once(rewrite: &mut Rewrite, budget: &mut Budget) -> Result<bool, Stop> {
     let mut entries = rewrite.entries().to_vec();
@@ -81,7 +76,7 @@ fn merge_once(rewrite: &mut Rewrite, budget: &mut Budget) -> Result<bool, Stop> 
         .iter()
         .map(|(_, cases)| {
             let (general, special): (Vec<_>, Vec<_>) =
-                cases.iter().partition(|(case, _)| is_general(&case.rule));
+                cases.iter().partition(|(case, _)| case.rule.has_general_head());
             // One more, for the rule that is itself among them.
             general.into_iter().chain(special).take(CASES_SOUGHT + 1).collect()
         })
@@ -99,9 +94,9 @@ fn merge_once(rewrite: &mut Rewrite, budget: &mut Budget) -> Result<bool, Stop> 
                     let is_plausible = if predicate == head {
                         has(own.wrapping_sub(base).wrapping_add(name_hash(&case.rule.head)))
                     } else {
-                        cases
-                            .iter()
-                            .all(|(case, signature)| !is_general(&case.rule) || has(*signature))
+                        cases.iter().all(|(case, signature)| {
+                            !case.rule.has_general_head() || has(*signature)
+                        })
                     };
                     budget.spend(1 + cases.len() as u64 / 64)?;
                     merged |= is_plausible && try_merge(rewrite, entry, case, budget)?;

@@ -24,6 +24,6 @@ pub fn search(
         _ => beam::search(start, &mut graph, budget),
     };
     greedy::simplify_touched(&mut best);
-    let stop = bound::sharpen(stop, &best, planner, budget);
+    let stop = bound::sharpen(stop, start, &best, planner, budget);
     (best, stop)
 }
