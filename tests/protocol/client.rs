@@ -215,6 +215,10 @@ impl Client {
         self.notify("textDocument/didChange", json!({ "textDocument": document, "contentChanges": [{ "range": range, "text": text }] }));
     }
 
+    pub fn push_settings(&mut self, settings: Value) {
+        self.notify("workspace/didChangeConfiguration", json!({ "settings": settings }));
+    }
+
     pub fn hints(&mut self) -> Value {
         self.about("inlayHint", json!({ "range": range((0, 0), (1 << 30, 0)) }))
     }

@@ -4,4 +4,5 @@ mod client;
 mod features;
 mod lifecycle;
 mod optimizing;
+mod races;
 mod text;

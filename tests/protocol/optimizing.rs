@@ -151,8 +151,8 @@ fn small_actions_carry_their_edit_and_refused_ones_their_reason() {
 }
 
 #[test]
-fn a_client_without_capabilities_gets_the_plain_forms() {
-    let mut client = Client::with(json!({}), Value::Null, CKY);
+fn a_client_with_few_capabilities_gets_the_plain_forms() {
+    let mut client = Client::with(json!({ "workspace": { "applyEdit": true } }), Value::Null, CKY);
     assert_eq!(client.at("hover", 2, 22)["contents"]["kind"], "plaintext");
     assert_eq!(client.about("documentSymbol", json!({}))[0]["location"]["uri"], URI);
     assert!(!client.at("completion", 2, 15).to_string().contains("${"));

@@ -12,7 +12,11 @@ use crate::syntax::Unit;
 pub struct Abilities {
     pub unit: Unit,
     pub markup: Markup,
+    pub applies_edits: bool,
+    /// It can read an edit that names a version.
     pub versioned_edits: bool,
+    /// It also promises to refuse one that names another version than its own.
+    pub checks_versions: bool,
     pub action_literals: bool,
     pub disabled_actions: bool,
     pub snippets: bool,
@@ -53,7 +57,10 @@ impl Abilities {
             } else {
                 Markup::Plain
             },
-            versioned_edits: has("/workspace/workspaceEdit/documentChanges"),
+            applies_edits: has("/workspace/applyEdit"),
+            versioned_edits: has("/workspace/workspaceEdit/documentChanges")
+                || has("/workspace/workspaceEdit/resourceOperations/0"),
+            checks_versions: has("/workspace/workspaceEdit/documentChanges"),
             action_literals: has("/textDocument/codeAction/codeActionLiteralSupport"),
             disabled_actions: has("/textDocument/codeAction/disabledSupport"),
             snippets: has("/textDocument/completion/completionItem/snippetSupport"),
@@ -70,6 +77,11 @@ impl Abilities {
             refreshes_hints: has("/workspace/inlayHint/refreshSupport"),
             refreshes_lenses: has("/workspace/codeLens/refreshSupport"),
         }
+    }
+
+    /// Whether a code action holds its edit, and not a command that fetches it.
+    pub fn actions_hold_edits(self) -> bool {
+        self.action_literals && (self.checks_versions || !self.applies_edits)
     }
 
     pub fn server(self) -> ServerCapabilities {

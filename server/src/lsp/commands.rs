@@ -1,14 +1,14 @@
-//! The commands. A whole-program rewrite goes through one, and not through a code action's edit,
-//! because editors do not check which version such an edit was made for.
+//! The commands. A rewrite that goes through one is checked against the latest revision when the
+//! user chooses it, which a code action's own edit is not.
 
 use std::sync::Arc;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tower_lsp::jsonrpc::{Error, Result};
-use tower_lsp::lsp_types::request::Request;
 use tower_lsp::lsp_types::{Command, ExecuteCommandParams, MessageType, Range};
 
+use super::apply::STALE;
 use super::state::{Backend, Revision, compute};
 use crate::ide::optimize::Optimization;
 use crate::ide::{actions, apply, unified_diff};
@@ -17,12 +17,9 @@ pub const OPTIMIZE: &str = "dyna-lsp.optimize";
 pub const PREVIEW: &str = "dyna-lsp.preview";
 pub const CANCEL: &str = "dyna-lsp.cancel";
 pub const STATUS: &str = "dyna-lsp.status";
-/// For a client that takes only commands as code actions.
+/// Carries a code action for a client that cannot be given its edit.
 pub const ACTION: &str = "dyna-lsp.action";
 pub const ALL: [&str; 5] = [OPTIMIZE, PREVIEW, CANCEL, STATUS, ACTION];
-
-const STALE: &str =
-    "The file or the settings have changed since then, so nothing was applied. Try again.";
 
 #[derive(Default, Deserialize)]
 struct Target {
@@ -31,21 +28,22 @@ struct Target {
     revision: Option<u64>,
     range: Option<Range>,
     title: Option<String>,
-}
-
-/// The standard request, with its URI as the client spelled it.
-enum ApplyEdit {}
-
-impl Request for ApplyEdit {
-    type Params = Value;
-    type Result = Value;
-    const METHOD: &'static str = "workspace/applyEdit";
+    /// Among the actions for the range, of which several may have one title.
+    #[serde(default)]
+    index: usize,
 }
 
 impl Revision {
     /// What a command needs in order to act on this revision and no other.
     pub fn target(&self) -> Value {
         json!({ "uri": self.uri, "version": self.version, "revision": self.serial })
+    }
+
+    pub fn action_command(&self, title: &str, range: Range, index: usize) -> Command {
+        let mut target = self.target();
+        (target["range"], target["title"], target["index"]) =
+            (json!(range), json!(title), json!(index));
+        Command::new(title.into(), ACTION.into(), Some(vec![target]))
     }
 
     pub fn optimize_command(&self) -> Command {
@@ -112,7 +110,7 @@ impl Backend {
 
     async fn deliver(&self, revision: Arc<Revision>, command: &str) -> Result<Option<Value>> {
         let (kind, message) = match self.search(&revision).finished().await {
-            _ if !self.is_current(&revision) => (MessageType::WARNING, STALE.into()),
+            _ if !self.can_edit(&revision) => (MessageType::WARNING, STALE.into()),
             None => (
                 MessageType::INFO,
                 "The search stopped without a result, so nothing was applied.".into(),
@@ -133,11 +131,7 @@ impl Backend {
             Some(result) => {
                 let check = result.check_in_words().unwrap_or_default();
                 let done = format!("Optimized: {}; {check}.", result.headline());
-                self.apply_edit(
-                    "Optimize this program",
-                    revision.workspace_edit(&result.edits),
-                    Some(done),
-                );
+                self.apply(&revision, "Optimize this program", &result.edits, Some(done)).await;
                 return Ok(None);
             }
         };
@@ -148,40 +142,22 @@ impl Backend {
     async fn take_action(
         &self,
         revision: Arc<Revision>,
-        Target { range, title, .. }: Target,
+        Target { range, title, index, .. }: Target,
     ) -> Result<()> {
         let (range, title) = range
             .zip(title)
             .ok_or_else(|| Error::invalid_params("an action has a range and a title"))?;
         let (own, wanted) = (revision.clone(), title.clone());
-        let edit = compute(move || {
+        let edits = compute(move || {
             let offered =
                 actions::actions(&own.snapshot, own.span(range), |code| own.settings.shows(code));
-            Some(own.workspace_edit(
-                &offered.into_iter().find(|action| action.title == wanted)?.edits.ok()?,
-            ))
+            let action = offered.into_iter().nth(index)?;
+            if action.title == wanted { action.edits.ok() } else { None }
         });
-        match edit.await?.filter(|_| self.is_current(&revision)) {
-            Some(edit) => self.apply_edit(&title, edit, None),
+        match edits.await? {
+            Some(edits) => self.apply(&revision, &title, &edits, None).await,
             None => self.client.show_message(MessageType::WARNING, STALE).await,
         }
         Ok(())
-    }
-
-    fn apply_edit(&self, label: &str, edit: Value, done: Option<String>) {
-        let (client, params) = (self.client.clone(), json!({ "label": label, "edit": edit }));
-        tokio::spawn(async move {
-            match (client.send_request::<ApplyEdit>(params).await, done) {
-                (Ok(reply), Some(done)) if reply["applied"] == true => {
-                    client.show_message(MessageType::INFO, done).await
-                }
-                (Ok(reply), None) if reply["applied"] == true => {}
-                _ => {
-                    client
-                        .show_message(MessageType::WARNING, "The editor did not apply the rewrite.")
-                        .await
-                }
-            }
-        });
     }
 }

@@ -1,5 +1,6 @@
 //! The language server: the only layer that knows the protocol.
 
+mod apply;
 mod background;
 mod capabilities;
 mod commands;

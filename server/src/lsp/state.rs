@@ -38,6 +38,8 @@ pub struct Revision {
     pub snapshot: Arc<Snapshot>,
     pub settings: Arc<Settings>,
     pub abilities: Abilities,
+    /// The client has been sent an edit for this text, and has not refused it.
+    pub is_rewritten: Arc<AtomicBool>,
     pub search: Mutex<Option<Search>>,
 }
 
@@ -110,6 +112,10 @@ impl Backend {
     pub fn install(&self, uri: String, version: i32, snapshot: Arc<Snapshot>) {
         let (settings, abilities) = (locked(&self.settings).clone(), self.abilities());
         let (serial, search) = (self.serial(), Mutex::default());
+        let is_rewritten = match self.revision(&uri) {
+            Some(old) if Arc::ptr_eq(&old.snapshot, &snapshot) => old.is_rewritten.clone(),
+            _ => Arc::default(),
+        };
         let revision = Arc::new(Revision {
             uri: uri.clone(),
             version,
@@ -117,6 +123,7 @@ impl Backend {
             snapshot,
             settings,
             abilities,
+            is_rewritten,
             search,
         });
         if let Some(old) = self.documents.insert(uri, revision.clone()) {

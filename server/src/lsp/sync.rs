@@ -31,6 +31,11 @@ struct Versioned {
 
 impl Backend {
     pub async fn open(&self, Change { text_document, .. }: Change) {
+        // Neovim gives this one URI to every unnamed buffer, and sends an edit for it to a new one.
+        if text_document.uri == "file://" {
+            let message = "dyna-lsp cannot serve a buffer without a name.";
+            return self.client.show_message(MessageType::WARNING, message).await;
+        }
         let text = text_document.text.clone();
         self.update(text_document, || Snapshot::of(&text)).await;
     }

@@ -45,7 +45,7 @@ impl Backend {
     }
 
     pub async fn renamed(&self, params: With<Renaming>) -> Answer<Value> {
-        let answer = self.read(params, |revision, Renaming { position, new_name }| {
+        let answer = self.read_for_edits(params, |revision, Renaming { position, new_name }| {
             Some(
                 rename::rename(&revision.snapshot, revision.offset(position), &new_name)
                     .map(|edits| revision.workspace_edit(&edits)),
@@ -55,8 +55,10 @@ impl Backend {
     }
 
     pub async fn format(&self, params: With<Within>) -> Answer<Vec<TextEdit>> {
-        self.read(params, |revision, _| Some(revision.text_edits(&format(&revision.snapshot))))
-            .await
+        self.read_for_edits(params, |revision, _| {
+            Some(revision.text_edits(&format(&revision.snapshot)))
+        })
+        .await
     }
 
     pub async fn completions(&self, params: With<At>) -> Answer<Vec<CompletionItem>> {

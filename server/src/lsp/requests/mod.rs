@@ -1,13 +1,15 @@
 //! Handlers that read a snapshot. Each takes it before its first await, and works on another thread.
 
+mod actions;
 mod editing;
 mod navigating;
 mod optimizing;
 
 use serde::Deserialize;
-use tower_lsp::jsonrpc::Result;
+use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{Position, Range};
 
+use super::apply::STALE;
 use super::state::{Backend, Revision, compute};
 
 #[derive(Deserialize)]
@@ -58,5 +60,19 @@ impl Backend {
     ) -> Answer<T> {
         let Some(revision) = self.revision(&text_document.uri) else { return Ok(None) };
         compute(move || answer(&revision, rest)).await
+    }
+
+    /// For an answer that holds edits, which is withheld if the text has moved on meanwhile.
+    async fn read_for_edits<P: Send + 'static, T: Send + 'static>(
+        &self,
+        params: With<P>,
+        answer: impl FnOnce(&Revision, P) -> Option<T> + Send + 'static,
+    ) -> Answer<T> {
+        let Some(revision) = self.revision(&params.text_document.uri) else { return Ok(None) };
+        let answer = self.read(params, answer).await;
+        if !self.can_edit(&revision) {
+            return Err(Error { message: STALE.into(), ..Error::content_modified() });
+        }
+        answer
     }
 }

@@ -1,0 +1,111 @@
+//! Code actions, in the form that is safe for the client.
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tower_lsp::lsp_types::Range;
+
+use super::{Answer, With};
+use crate::ide::actions::{Action, ActionKind, actions};
+use crate::ide::diagnostics::Code;
+use crate::lsp::state::{Backend, Revision};
+
+#[derive(Deserialize)]
+pub struct Selection {
+    range: Range,
+    #[serde(default)]
+    context: Context,
+}
+
+#[derive(Default, Deserialize)]
+struct Context {
+    only: Option<Vec<String>>,
+}
+
+impl Context {
+    /// The first of these kinds that the client has asked for.
+    fn first_wanted(&self, kinds: [Option<&'static str>; 2]) -> Option<&'static str> {
+        let is_wanted = |kind: &&str| {
+            let is_under = |parent: &String| {
+                parent.is_empty() || format!("{kind}.").starts_with(&format!("{parent}."))
+            };
+            self.only.as_ref().is_none_or(|only| only.iter().any(is_under))
+        };
+        kinds.into_iter().flatten().find(is_wanted)
+    }
+}
+
+impl Backend {
+    pub async fn actions(&self, params: With<Selection>) -> Answer<Vec<Value>> {
+        let answer = |revision: &Revision, Selection { range, context }| {
+            let is_shown = |code| revision.settings.shows(code);
+            let found = actions(&revision.snapshot, revision.span(range), is_shown);
+            let mut offered = Vec::new();
+            for (index, action) in found.into_iter().enumerate() {
+                offered.extend(revision.action(action, index, range, &context));
+            }
+            offered.extend(revision.optimize_action(&context));
+            Some(offered)
+        };
+        let abilities = self.abilities();
+        if abilities.actions_hold_edits() && !abilities.checks_versions {
+            self.read_for_edits(params, answer).await
+        } else {
+            self.read(params, answer).await
+        }
+    }
+}
+
+fn kind_name(kind: ActionKind) -> Option<&'static str> {
+    match kind {
+        ActionKind::QuickFix => None,
+        ActionKind::Extract => Some("refactor.extract"),
+        ActionKind::Inline => Some("refactor.inline"),
+        ActionKind::Rewrite => Some("refactor.rewrite"),
+    }
+}
+
+impl Revision {
+    fn action(
+        &self,
+        action: Action,
+        index: usize,
+        range: Range,
+        context: &Context,
+    ) -> Option<Value> {
+        // A fold that fixes a diagnostic is still a refactoring to a client that asks for those.
+        let kind =
+            context.first_wanted([action.fixes.map(|_| "quickfix"), kind_name(action.kind)])?;
+        let command = self.action_command(&action.title, range, index);
+        let mut value = json!({ "title": action.title, "kind": kind });
+        match action.edits {
+            Ok(_) if !self.abilities.action_literals => return Some(json!(command)),
+            Ok(edits) if self.abilities.actions_hold_edits() => {
+                value["edit"] = self.workspace_edit(&edits)
+            }
+            Ok(_) => value["command"] = json!(command),
+            Err(reason) if self.abilities.disabled_actions => {
+                value["disabled"] = json!({ "reason": reason })
+            }
+            Err(_) => return None,
+        }
+        if let Some(diagnostic) = action.fixes {
+            value["diagnostics"] = json!([self.diagnostic(diagnostic)]);
+        }
+        Some(value)
+    }
+
+    fn optimize_action(&self, context: &Context) -> Option<Value> {
+        let gain = self.optimization().filter(|result| !result.edits.is_empty());
+        let is_fix = gain.is_some() && self.settings.shows(Code::Optimizable);
+        let kind =
+            context.first_wanted([Some("refactor.rewrite"), is_fix.then_some("quickfix")])?;
+        let command = self.optimize_command();
+        Some(match gain {
+            _ if !self.abilities.action_literals => json!(command),
+            Some(gain) if !self.abilities.applies_edits => {
+                json!({ "title": command.title, "kind": kind, "edit": self.workspace_edit(&gain.edits) })
+            }
+            _ => json!({ "title": command.title, "kind": kind, "command": command }),
+        })
+    }
+}
