@@ -18,6 +18,8 @@ mod syntax;
 
 mod ide;
 
+mod folder;
+
 mod cli;
 mod lsp;
 
@@ -30,7 +32,10 @@ use std::process::ExitCode;
 
 /// Runs `dyna-lsp` with the arguments of this process.
 pub fn main() -> ExitCode {
-    let work = || cli::run().unwrap_or_else(lsp::serve);
+    let work = || match cli::run() {
+        cli::Next::Exit(code) => code,
+        cli::Next::Serve { client_process } => lsp::serve(client_process),
+    };
     let thread = std::thread::Builder::new().stack_size(program::limits::STACK).spawn(work);
     thread.expect("a thread can be started").join().unwrap_or(ExitCode::from(101))
 }

@@ -2,8 +2,9 @@
 
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
+use std::process::Command;
 
-use crate::{CKY, dyna};
+use crate::{CKY, dyna, finish};
 
 type Save = fn(&str) -> Vec<u8>;
 
@@ -86,4 +87,33 @@ fn two_hundred_thousand_facts_are_ordinary() {
         format!("dist(0) min= 0.\ndist(J) min= dist(I) + road(I,J).\n{roads}"),
     );
     assert_eq!(result.out, "dist(200000) min= 400000.\n");
+}
+
+#[test]
+fn check_and_fmt_walk_a_folder() {
+    let folder = tempfile::tempdir().unwrap();
+    let (root, untidy) = (folder.path(), "t+=a(X).");
+    let run = |arguments: &[&str]| {
+        finish(Command::new(env!("CARGO_BIN_EXE_dyna-lsp")).args(arguments).current_dir(root), b"")
+    };
+    let empty = run(&["check", "."]);
+    assert_eq!((empty.status, empty.err.trim()), (2, "error: there is no .dyna file in ."));
+
+    let (programs, others) =
+        (["a.dyna", "deep/er/b.dyna"], [".git/c.dyna", "target/d.dyna", "e.txt"]);
+    for name in programs.iter().chain(&others) {
+        fs::create_dir_all(root.join(name).parent().unwrap()).unwrap();
+        fs::write(root.join(name), untidy).unwrap();
+    }
+    for (target, link) in [("a.dyna", "same.dyna"), (".", "circle"), ("gone", "broken.dyna")] {
+        symlink(target, root.join(link)).unwrap();
+    }
+    let checked = run(&["check", ".", "--json"]);
+    let file = |line| serde_json::from_str::<serde_json::Value>(line).unwrap()["file"].take();
+    assert_eq!(checked.out.lines().map(file).collect::<Vec<_>>(), ["./a.dyna", "./deep/er/b.dyna"]);
+    assert_eq!([checked.status, run(&["fmt", ".", "--check"]).status], [0, 1]);
+    assert_eq!(run(&["fmt", "."]).status, 0);
+    let text = |name| fs::read_to_string(root.join(name)).unwrap();
+    assert_eq!(programs.map(text), ["t += a(X).\n"; 2]);
+    assert_eq!(others.map(text), [untidy; 3]);
 }

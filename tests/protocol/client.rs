@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{Receiver, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -87,9 +87,13 @@ fn read_message(stream: &mut impl BufRead) -> Option<Value> {
 
 impl Client {
     pub fn start(initialize: Value) -> Client {
+        Client::start_with(&["--stdio"], initialize)
+    }
+
+    pub fn start_with(arguments: &[&str], initialize: Value) -> Client {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dyna-lsp"));
         let mut child = command
-            .arg("--stdio")
+            .args(arguments)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::null())
@@ -264,6 +268,17 @@ impl Client {
 
     pub fn shown_message(&mut self) -> String {
         self.expect("window/showMessage")["params"]["message"].as_str().unwrap().into()
+    }
+
+    /// Waits until the server has closed its output, and gives its exit status.
+    pub fn exit_status(&mut self) -> Option<i32> {
+        loop {
+            match self.incoming.recv_timeout(PATIENCE) {
+                Ok(_) => {}
+                Err(RecvTimeoutError::Timeout) => panic!("the server is still running"),
+                Err(RecvTimeoutError::Disconnected) => return self.child.wait().unwrap().code(),
+            }
+        }
     }
 
     pub fn has_seen(&self, method: &str) -> bool {

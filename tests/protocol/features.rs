@@ -68,10 +68,8 @@ fn completion_and_signatures_work_in_a_half_typed_rule() {
     let mut client = Client::on(CKY);
     client.change(range((4, 0), (4, 0)), "best(Q) += span(Q,");
     let items = client.at("completion", 4, 18);
-    assert_eq!(
-        (&items[0]["label"], &items[1]["insertText"]),
-        (&json!("Q"), &json!("span(${1:A},${2:I},${3:K})"))
-    );
+    assert_eq!(strings(&items, "/label"), ["Q"]);
+    assert_eq!(client.at("completion", 4, 11)[0]["insertText"], "span(${1:A},${2:I},${3:K})");
     let help = client.at("signatureHelp", 4, 18);
     assert_eq!(
         (&help["signatures"][0]["label"], &help["activeParameter"]),

@@ -1,5 +1,7 @@
 //! The traps of tower-lsp.
 
+use std::process::{Command, Stdio};
+
 use serde_json::{Value, json};
 
 use crate::client::{CKY, Client, URI, range};
@@ -68,11 +70,59 @@ fn a_late_reply_after_a_cancelled_request_does_no_harm() {
 }
 
 #[test]
-fn a_request_can_be_cancelled() {
+fn a_search_stops_when_the_last_request_for_it_is_cancelled() {
     let mut client = Client::endless();
-    let id = client.execute("dyna-lsp.preview", json!(URI));
-    client.notify("$/cancelRequest", json!({ "id": id }));
-    assert_eq!(client.response(id)["error"]["code"], -32800);
+    let [first, second] = [(); 2].map(|()| client.execute("dyna-lsp.preview", json!(URI)));
+    client.labels();
+    client.notify("$/cancelRequest", json!({ "id": first }));
+    assert_eq!(client.response(first)["error"]["code"], -32800);
+    client.answer("window/workDoneProgress/create", Value::Null);
+    client.progress("report");
+    client.notify("$/cancelRequest", json!({ "id": second }));
+    assert_eq!(client.response(second)["error"]["code"], -32800);
+    assert_eq!(client.progress("end")["value"]["message"], "cancelled");
+}
+
+#[test]
+fn a_short_search_shows_no_progress_and_a_refresh_has_no_params() {
+    let mut client = Client::on("t += 1.");
+    assert_eq!(client.expect("workspace/codeLens/refresh").get("params"), None);
+    client.push_settings(json!({ "hints": { "costs": false } }));
+    assert_eq!(client.expect("workspace/inlayHint/refresh").get("params"), None);
+    assert!(!client.has_seen("window/workDoneProgress/create"));
+}
+
+#[test]
+fn an_unknown_dollar_request_gets_an_error_and_such_a_notification_nothing() {
+    let mut client = Client::on(CKY);
+    client.notify("$/unknown", json!({}));
+    let id = client.ask("$/unknown", json!({}));
+    assert_eq!(client.response(id)["error"]["code"], -32601);
+    assert!(client.unread.iter().all(|message| message.get("error").is_none()));
+}
+
+#[test]
+fn it_ends_with_the_process_of_the_client() {
+    for is_flag in [true, false] {
+        let mut editor = Command::new("cat").stdin(Stdio::piped()).spawn().unwrap();
+        let mut client = if is_flag {
+            let flag = format!("--clientProcessId={}", editor.id());
+            Client::start_with(&["--stdio", &flag], json!({ "capabilities": {} }))
+        } else {
+            Client::start(json!({ "capabilities": {}, "processId": editor.id() }))
+        };
+        client.open(URI, CKY);
+        client.diagnostic("optimizable");
+        editor.wait().unwrap();
+        assert_eq!(client.exit_status(), Some(1));
+    }
+}
+
+#[test]
+fn a_client_whose_process_cannot_be_seen_is_served() {
+    let mut client = Client::start(json!({ "capabilities": {}, "processId": i32::MAX }));
+    client.open(URI, CKY);
+    client.diagnostic("optimizable");
 }
 
 #[test]
@@ -96,43 +146,4 @@ fn a_malformed_message_gets_an_error_and_the_server_goes_on() {
     let unopened = json!({ "textDocument": { "uri": "file:///other.dyna" }, "position": { "line": 0, "character": 0 } });
     assert_eq!(client.request("textDocument/hover", unopened), Value::Null);
     assert_eq!(client.labels().len(), 3);
-}
-
-#[test]
-fn settings_apply_without_a_restart() {
-    let mut client = Client::on(CKY);
-    client.diagnostic("optimizable");
-    client.unread.clear();
-    let settings = json!({ "dyna": { "hints": { "enabled": false }, "diagnostics": { "disabled": ["foldable"] }, "search": { "maxSpace": 3 } } });
-    client.notify("workspace/didChangeConfiguration", json!({ "settings": settings }));
-    client.answer("workspace/inlayHint/refresh", Value::Null);
-    assert_eq!(
-        client.expect("textDocument/publishDiagnostics")["params"]["diagnostics"],
-        json!([])
-    );
-    assert_eq!(client.hints(), json!([]));
-    client.execute("dyna-lsp.optimize", json!(URI));
-    assert!(client.shown_message().starts_with("There is nothing to gain"));
-    client.notify(
-        "workspace/didChangeConfiguration",
-        json!({ "settings": { "dyna": { "search": { "strategy": "fast" } } } }),
-    );
-    assert!(client.shown_message().contains("unknown variant `fast`"));
-}
-
-#[test]
-fn settings_are_pulled_from_a_client_that_offers_them() {
-    let mut client = Client::with(
-        json!({ "workspace": { "configuration": true, "inlayHint": { "refreshSupport": true } } }),
-        Value::Null,
-        CKY,
-    );
-    assert_eq!(client.labels().len(), 3);
-    assert_eq!(
-        client.answer("workspace/configuration", json!([{ "hints": { "enabled": false } }]))["items"]
-            [0]["section"],
-        "dyna"
-    );
-    client.expect("workspace/inlayHint/refresh");
-    assert_eq!(client.hints(), json!([]));
 }

@@ -5,4 +5,7 @@ mod features;
 mod lifecycle;
 mod optimizing;
 mod races;
+mod settings;
 mod text;
+mod typing;
+mod workspace;

@@ -4,7 +4,10 @@ use std::fs;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
+use rustc_hash::FxHashSet;
+
 use super::Error;
+use crate::folder;
 use crate::ide::Snapshot;
 use crate::program::limits;
 use crate::syntax::{Encoding, Position, Unit};
@@ -19,6 +22,28 @@ pub struct File {
 
 pub fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
+}
+
+/// The path itself, or if it is a folder, each program in it once.
+pub fn programs_at(path: &Path) -> Vec<Result<PathBuf, Error>> {
+    if is_stdin(path) || !path.is_dir() {
+        return vec![Ok(path.into())];
+    }
+    let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
+    for entry in folder::entries(path) {
+        match entry {
+            Ok(entry) => {
+                if folder::is_program(&entry) && seen.insert(folder::identity(entry.path())) {
+                    found.push(Ok(entry.into_path()));
+                }
+            }
+            Err(error) => found.push(Err(Error::Unusable(error.to_string()))),
+        }
+    }
+    if found.is_empty() {
+        found.push(Err(Error::Unusable(format!("there is no .dyna file in {}", path.display()))));
+    }
+    found
 }
 
 fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {

@@ -9,7 +9,7 @@ use crate::ide::{apply, unified_diff};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The programs; - formats standard input to standard output
+    /// The programs, or folders of them; - formats standard input to standard output
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Change nothing: print a diff, and fail if there is one

@@ -12,6 +12,7 @@ mod scramble;
 mod verify;
 
 use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -25,6 +26,9 @@ struct Arguments {
     /// Run the language server (the default)
     #[arg(long)]
     stdio: bool,
+    /// End the language server when this process ends
+    #[arg(long = "clientProcessId", value_name = "PID")]
+    client_process: Option<u32>,
     #[command(subcommand)]
     command: Option<Command>,
 }
@@ -32,10 +36,10 @@ struct Arguments {
 const AFTER_HELP: &str = "\
 Examples:
   dyna-lsp optimize cky.dyna --diff       see the best rewrite
-  dyna-lsp check *.dyna --max-degree 5    hold a limit in CI
+  dyna-lsp check . --max-degree 5         hold a limit in CI
   dyna-lsp run cky.dyna sentence.dyna     compute the outputs
 
-A FILE may be - for standard input.
+A FILE may be - for standard input. check and fmt also take folders.
 The exit status is 0 on success, 1 on findings, and 2 on bad usage or an unreadable file.";
 
 #[derive(Subcommand)]
@@ -82,9 +86,15 @@ enum Error {
 
 type Outcome = Result<Status, Error>;
 
-/// Runs the command that was asked for. `None` means that the language server is wanted.
-pub fn run() -> Option<ExitCode> {
-    let command = Arguments::parse().command?;
+/// What is left to do once the command line has been dealt with.
+pub enum Next {
+    Exit(ExitCode),
+    Serve { client_process: Option<u32> },
+}
+
+pub fn run() -> Next {
+    let Arguments { command, client_process, .. } = Arguments::parse();
+    let Some(command) = command else { return Next::Serve { client_process } };
     let out = &mut BufWriter::new(io::stdout().lock());
     let outcome = match command {
         Command::Optimize(arguments) => optimize::run(&arguments, out),
@@ -101,7 +111,7 @@ pub fn run() -> Option<ExitCode> {
         Err(Error::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => Status::Success,
         Err(error) => complain(&error),
     };
-    Some(ExitCode::from(status as u8))
+    Next::Exit(ExitCode::from(status as u8))
 }
 
 fn completions(shell: clap_complete::Shell, out: &mut dyn Write) -> Outcome {
@@ -122,16 +132,15 @@ fn complain(error: &Error) -> Status {
     Status::Unusable
 }
 
-/// Goes on past a file that cannot be used, and gives the worst status.
-fn for_each_file(
-    paths: &[std::path::PathBuf],
-    mut handle: impl FnMut(file::File) -> Outcome,
-) -> Outcome {
-    paths.iter().try_fold(Status::Success, |worst, path| {
-        match file::File::read(path).and_then(&mut handle) {
-            Ok(status) => Ok(worst.max(status)),
-            Err(error @ Error::Unusable(_)) => Ok(complain(&error)),
-            Err(error) => Err(error),
+/// Walks folders, goes on past a file that cannot be used, and gives the worst status.
+fn for_each_file(paths: &[PathBuf], mut handle: impl FnMut(file::File) -> Outcome) -> Outcome {
+    let mut worst = Status::Success;
+    for path in paths.iter().flat_map(|path| file::programs_at(path)) {
+        match path.and_then(|path| file::File::read(&path)).and_then(&mut handle) {
+            Ok(status) => worst = worst.max(status),
+            Err(error @ Error::Unusable(_)) => worst = complain(&error),
+            Err(error) => return Err(error),
         }
-    })
+    }
+    Ok(worst)
 }

@@ -110,6 +110,7 @@ impl Abilities {
             "foldingRangeProvider": true,
             "selectionRangeProvider": true,
             "documentFormattingProvider": true,
+            "workspace": { "workspaceFolders": { "supported": true, "changeNotifications": true } },
         });
         serde_json::from_value(offered).expect("these are server capabilities")
     }

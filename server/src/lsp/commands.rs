@@ -109,7 +109,7 @@ impl Backend {
     }
 
     async fn deliver(&self, revision: Arc<Revision>, command: &str) -> Result<Option<Value>> {
-        let (kind, message) = match self.search(&revision).finished().await {
+        let (kind, message) = match self.search(&revision).for_request().await {
             _ if !self.can_edit(&revision) => (MessageType::WARNING, STALE.into()),
             None => (
                 MessageType::INFO,

@@ -6,23 +6,29 @@ use std::sync::atomic::Ordering;
 use serde_json::Value;
 use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{
-    ConfigurationItem, DidChangeConfigurationParams, InitializeParams, InitializeResult,
-    InitializedParams, MessageType, Registration, ServerInfo,
+    ConfigurationItem, DidChangeConfigurationParams, DidChangeWorkspaceFoldersParams,
+    InitializeParams, InitializeResult, InitializedParams, MessageType, Registration, ServerInfo,
 };
 use tower_lsp::{LanguageServer, async_trait};
 
 use super::capabilities::Abilities;
-use super::settings::Settings;
 use super::state::{Backend, locked};
 
 #[async_trait]
 impl LanguageServer for Backend {
     async fn initialize(&self, params: InitializeParams) -> Result<InitializeResult> {
         let abilities = *self.abilities.get_or_init(|| Abilities::of(&params.capabilities));
-        let folders = params.workspace_folders.into_iter().flatten().map(|folder| folder.uri);
-        *locked(&self.roots) =
-            folders.chain(params.root_uri).filter_map(|uri| uri.to_file_path().ok()).collect();
-        self.configure(&params.initialization_options.unwrap_or_default());
+        let folders = params.workspace_folders.unwrap_or_default();
+        let mut roots: Vec<_> = folders.into_iter().map(|folder| folder.uri).collect();
+        if roots.is_empty() {
+            roots.extend(params.root_uri);
+        }
+        self.change_roots(&[], &roots);
+        if let Some(process) = params.process_id {
+            self.end_with(process);
+        }
+        locked(&self.sources).initialization = params.initialization_options.unwrap_or_default();
+        self.configure();
         let server_info = Some(ServerInfo {
             name: "dyna-lsp".into(),
             version: Some(env!("CARGO_PKG_VERSION").into()),
@@ -43,13 +49,19 @@ impl LanguageServer for Backend {
     }
 
     async fn did_change_configuration(&self, params: DidChangeConfigurationParams) {
-        if params.settings.get("dyna").is_none()
-            && (self.abilities().configuration || params.settings.is_null())
-        {
+        locked(&self.sources).changes += 1;
+        if params.settings.get("dyna").is_none() && self.abilities().configuration {
             self.pull_settings();
         } else {
-            self.configure(&params.settings);
+            locked(&self.sources).workspace = params.settings;
+            self.configure();
         }
+    }
+
+    async fn did_change_workspace_folders(&self, params: DidChangeWorkspaceFoldersParams) {
+        let [removed, added] = [params.event.removed, params.event.added]
+            .map(|folders| folders.into_iter().map(|folder| folder.uri).collect::<Vec<_>>());
+        self.change_roots(&removed, &added);
     }
 
     async fn shutdown(&self) -> Result<()> {
@@ -65,35 +77,34 @@ impl Backend {
         if !self.abilities().configuration {
             return;
         }
-        let server = self.clone();
+        let (server, changes) = (self.clone(), locked(&self.sources).changes);
         tokio::spawn(async move {
             let wanted = ConfigurationItem { scope_uri: None, section: Some("dyna".into()) };
-            let sections = server.client.configuration(vec![wanted]).await.unwrap_or_default();
-            // A client with no such section leaves the initialization options in force.
-            sections
-                .iter()
-                .filter(|section| section.as_object().is_some_and(|fields| !fields.is_empty()))
-                .for_each(|section| server.configure(section));
+            let Ok(mut sections) = server.client.configuration(vec![wanted]).await else { return };
+            if locked(&server.sources).changes == changes {
+                locked(&server.sources).workspace = sections.pop().unwrap_or_default();
+                server.configure();
+            }
         });
     }
 
-    fn configure(&self, section: &Value) {
-        let settings = match Settings::read(section) {
-            Ok(settings) if settings == **locked(&self.settings) => return,
-            Ok(settings) => settings,
-            Err(error) => {
-                let client = self.client.clone();
-                let message = format!("The Dyna settings were not applied: {error}.");
-                tokio::spawn(
-                    async move { client.show_message(MessageType::WARNING, message).await },
-                );
-                return;
-            }
-        };
+    fn configure(&self) {
+        let (settings, mut complaints) = locked(&self.sources).read();
+        let known = std::mem::replace(&mut locked(&self.sources).complaints, complaints.clone());
+        complaints.retain(|complaint| !known.contains(complaint));
+        if !complaints.is_empty() {
+            let client = self.client.clone();
+            let message = format!("Ignored the Dyna setting {}.", complaints.join("; and "));
+            tokio::spawn(async move { client.show_message(MessageType::WARNING, message).await });
+        }
+        if settings == **locked(&self.settings) {
+            return;
+        }
         *locked(&self.settings) = Arc::new(settings);
         let revisions = self.revisions();
-        for revision in &revisions {
-            self.install(revision.uri.clone(), revision.version, revision.snapshot.clone());
+        for old in &revisions {
+            let findings = old.take_findings().reconsidered();
+            self.install(old.uri.clone(), old.version, old.snapshot.clone(), findings);
         }
         if !revisions.is_empty() {
             self.refresh_lenses();

@@ -1,4 +1,7 @@
 //! The language server: the only layer that knows the protocol.
+//!
+//! Requests to the client are made only from detached tasks and are never dropped half way,
+//! because tower-lsp panics on a reply that nobody waits for.
 
 mod apply;
 mod background;
@@ -6,7 +9,9 @@ mod capabilities;
 mod commands;
 mod convert;
 mod lifecycle;
+mod parent;
 mod requests;
+mod search;
 mod settings;
 mod state;
 mod sync;
@@ -16,8 +21,7 @@ mod workspace;
 use std::io::IsTerminal;
 use std::panic::AssertUnwindSafe;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -30,7 +34,7 @@ use crate::program::limits;
 const HANDLERS: usize = 1024;
 const PIPE_BYTES: usize = 1 << 16;
 
-pub fn serve() -> ExitCode {
+pub fn serve(client_process: Option<u32>) -> ExitCode {
     if std::io::stdin().is_terminal() {
         eprintln!(
             "dyna-lsp is waiting for an editor on standard input. For its commands, run dyna-lsp --help."
@@ -42,9 +46,12 @@ pub fn serve() -> ExitCode {
         .thread_stack_size(limits::STACK)
         .build()
         .expect("a runtime can be started");
-    let was_shut_down = Arc::new(AtomicBool::new(false));
+    let (service, socket) = routes();
+    let backend = service.inner().clone();
     runtime.block_on(async {
-        let (service, socket) = routes(was_shut_down.clone());
+        if let Some(process) = client_process {
+            backend.end_with(process);
+        }
         let (sender, receiver) = tokio::io::duplex(PIPE_BYTES);
         let server = Server::new(receiver, tokio::io::stdout(), socket).concurrency_level(HANDLERS);
         // tower-lsp can panic when the client goes away in mid-sentence.
@@ -57,17 +64,18 @@ pub fn serve() -> ExitCode {
         tokio::select! {
             _ = serving => {}
             () = input => {}
+            () = backend.client_has_ended.notified() => {}
         }
     });
     // A thread may still be blocked on standard input, which the client need not close.
     runtime.shutdown_background();
-    if was_shut_down.load(Ordering::SeqCst) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if backend.was_shut_down.load(Ordering::SeqCst) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 /// Every method that carries a URI is routed by hand, since lsp-types would respell it. The
 /// transport gives these methods the prefix `raw/`, as the built-in routes cannot be replaced.
-fn routes(was_shut_down: Arc<AtomicBool>) -> (LspService<Backend>, tower_lsp::ClientSocket) {
-    let builder = LspService::build(|client| Backend::new(client, was_shut_down))
+fn routes() -> (LspService<Backend>, tower_lsp::ClientSocket) {
+    let builder = LspService::build(Backend::new)
         .custom_method("raw/textDocument/didOpen", Backend::open)
         .custom_method("raw/textDocument/didChange", Backend::change)
         .custom_method("raw/textDocument/didClose", Backend::close)

@@ -4,10 +4,23 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Map, Value, json};
 
 use crate::ide::diagnostics::Code;
 use crate::search::{Objective, Options, Strategy};
+
+const GROUPS: [&str; 4] = ["hints", "codeLens", "diagnostics", "search"];
+
+/// What the client has said. Each setting comes from the last source with a good value for it.
+#[derive(Default)]
+pub struct Sources {
+    pub initialization: Value,
+    pub workspace: Value,
+    /// Counts the news of changes, so that a late answer about an older one can be ignored.
+    pub changes: u64,
+    /// The bad values that the user has been told of.
+    pub complaints: Vec<String>,
+}
 
 #[derive(Clone, Debug, Default, Deserialize, PartialEq)]
 #[serde(default, rename_all = "camelCase")]
@@ -65,21 +78,55 @@ impl Default for CodeLens {
     }
 }
 
-impl Settings {
-    /// Reads the section, whether or not it comes wrapped in its name.
-    pub fn read(value: &Value) -> Result<Settings, String> {
-        let section = value.get("dyna").unwrap_or(value);
-        let settings = Option::<Settings>::deserialize(section)
-            .map_err(|error| error.to_string())?
-            .unwrap_or_default();
-        if settings
-            .search
-            .time_limit
-            .is_some_and(|seconds| Duration::try_from_secs_f64(seconds).is_err())
-        {
-            return Err("search.timeLimit is not a number of seconds".into());
+impl Sources {
+    /// The settings, and what is wrong with each value that was left out.
+    pub fn read(&self) -> (Settings, Vec<String>) {
+        let (mut settings, mut accepted) = (Settings::default(), json!({}));
+        let mut complaints = Vec::new();
+        for source in [&self.initialization, &self.workspace] {
+            // A section may come wrapped in its name.
+            let section = source.get("dyna").unwrap_or(source);
+            for group in GROUPS {
+                let Some(values) = fields(&section[group]) else {
+                    complaints.push(format!("{group}: expected a group of settings"));
+                    continue;
+                };
+                for (name, value) in values {
+                    let mut tried = accepted.clone();
+                    tried[group][&name] = value;
+                    if let Some(fields) = tried[group].as_object_mut() {
+                        fields.retain(|_, value| !value.is_null());
+                    }
+                    match Settings::read(&tried) {
+                        Ok(read) => (settings, accepted) = (read, tried),
+                        Err(error) => complaints.push(format!("{group}.{name}: {error}")),
+                    }
+                }
+            }
         }
-        Ok(settings)
+        complaints.sort();
+        complaints.dedup();
+        (settings, complaints)
+    }
+}
+
+fn fields(group: &Value) -> Option<Map<String, Value>> {
+    match group {
+        Value::Object(fields) => Some(fields.clone()),
+        Value::Null => Some(Map::new()),
+        // Lua cannot tell an empty table from an empty list.
+        Value::Array(values) if values.is_empty() => Some(Map::new()),
+        _ => None,
+    }
+}
+
+impl Settings {
+    fn read(section: &Value) -> Result<Settings, String> {
+        let settings = Settings::deserialize(section).map_err(|error| error.to_string())?;
+        match settings.search.time_limit.map(Duration::try_from_secs_f64) {
+            Some(Err(_)) => Err("expected a number of seconds".into()),
+            _ => Ok(settings),
+        }
     }
 
     pub fn shows(&self, code: Code) -> bool {

@@ -5,14 +5,16 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use dashmap::DashMap;
+use tokio::sync::Notify;
 use tower_lsp::Client;
 use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::ClientCapabilities;
 
-use super::background::Search;
 use super::capabilities::Abilities;
-use super::settings::Settings;
+use super::search::Search;
+use super::settings::{Settings, Sources};
 use crate::ide::Snapshot;
+use crate::ide::diagnostics::editor::Findings;
 
 /// A handle on the server, cheap to clone into a task.
 #[derive(Clone)]
@@ -20,9 +22,11 @@ pub struct Backend(Arc<State>);
 
 pub struct State {
     pub client: Client,
-    pub was_shut_down: Arc<AtomicBool>,
+    pub was_shut_down: AtomicBool,
+    pub client_has_ended: Notify,
     pub abilities: OnceLock<Abilities>,
     pub roots: Mutex<Vec<PathBuf>>,
+    pub sources: Mutex<Sources>,
     pub settings: Mutex<Arc<Settings>>,
     /// Keyed by the URI as the client spelled it.
     pub documents: DashMap<String, Arc<Revision>>,
@@ -41,6 +45,16 @@ pub struct Revision {
     /// The client has been sent an edit for this text, and has not refused it.
     pub is_rewritten: Arc<AtomicBool>,
     pub search: Mutex<Option<Search>>,
+    pub findings: Mutex<Findings>,
+    /// Held while diagnostics are worked out and sent, so that an older list cannot overtake.
+    pub publishing: tokio::sync::Mutex<()>,
+}
+
+impl Revision {
+    /// For the revision that replaces this one.
+    pub fn take_findings(&self) -> Findings {
+        std::mem::take(&mut locked(&self.findings))
+    }
 }
 
 impl std::ops::Deref for Backend {
@@ -75,16 +89,17 @@ pub fn return_memory() {
 }
 
 impl Backend {
-    pub fn new(client: Client, was_shut_down: Arc<AtomicBool>) -> Backend {
-        let (abilities, roots, settings, documents, serials) = Default::default();
+    pub fn new(client: Client) -> Backend {
         Backend(Arc::new(State {
             client,
-            was_shut_down,
-            abilities,
-            roots,
-            settings,
-            documents,
-            serials,
+            was_shut_down: AtomicBool::default(),
+            client_has_ended: Notify::new(),
+            abilities: OnceLock::new(),
+            roots: Mutex::default(),
+            sources: Mutex::default(),
+            settings: Mutex::default(),
+            documents: DashMap::new(),
+            serials: AtomicU64::default(),
         }))
     }
 
@@ -109,7 +124,7 @@ impl Backend {
     }
 
     /// Makes this the document's latest revision, and starts the work that follows a change.
-    pub fn install(&self, uri: String, version: i32, snapshot: Arc<Snapshot>) {
+    pub fn install(&self, uri: String, version: i32, snapshot: Arc<Snapshot>, findings: Findings) {
         let (settings, abilities) = (locked(&self.settings).clone(), self.abilities());
         let (serial, search) = (self.serial(), Mutex::default());
         let is_rewritten = match self.revision(&uri) {
@@ -125,6 +140,8 @@ impl Backend {
             abilities,
             is_rewritten,
             search,
+            findings: Mutex::new(findings),
+            publishing: Default::default(),
         });
         if let Some(old) = self.documents.insert(uri, revision.clone()) {
             old.cancel_search();

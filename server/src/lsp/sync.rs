@@ -11,6 +11,7 @@ use super::convert::span_of;
 use super::requests::Whole;
 use super::state::{Backend, compute, return_memory};
 use crate::ide::Snapshot;
+use crate::ide::diagnostics::editor::{Findings, Replacement};
 use crate::syntax::Document;
 
 #[derive(Deserialize)]
@@ -37,23 +38,26 @@ impl Backend {
             return self.client.show_message(MessageType::WARNING, message).await;
         }
         let text = text_document.text.clone();
-        self.update(text_document, || Snapshot::of(&text)).await;
+        self.update(text_document, || (Snapshot::of(&text), Findings::default())).await;
     }
 
     pub async fn change(&self, Change { text_document, content_changes }: Change) {
         let Some(revision) = self.revision(&text_document.uri) else { return };
         let edited = || {
             let mut document = revision.snapshot.document.clone();
-            for change in content_changes {
-                match change.range {
-                    Some(range) => document.edit(
-                        span_of(document.text(), range, revision.abilities.unit),
-                        &change.text,
-                    ),
-                    None => document = Document::new(&change.text),
+            let mut replacements = Vec::new();
+            for TextDocumentContentChangeEvent { range, text, .. } in content_changes {
+                if let Some(range) = range {
+                    let span = span_of(document.text(), range, revision.abilities.unit);
+                    let old = document.text().slice(span.clone());
+                    replacements.push(Replacement::between(span.start, &old, &text));
+                    document.edit(span, &text);
+                } else {
+                    replacements.push(Replacement::between(0, &document.text().whole(), &text));
+                    document = Document::new(&text);
                 }
             }
-            revision.snapshot.followed_by(document)
+            (revision.snapshot.followed_by(document), revision.take_findings().after(&replacements))
         };
         self.update(text_document, edited).await;
     }
@@ -61,10 +65,10 @@ impl Backend {
     async fn update(
         &self,
         Versioned { uri, version, .. }: Versioned,
-        parse: impl FnOnce() -> Snapshot,
+        parse: impl FnOnce() -> (Snapshot, Findings),
     ) {
-        if let Ok(snapshot) = catch_unwind(AssertUnwindSafe(parse)) {
-            return self.install(uri, version, Arc::new(snapshot));
+        if let Ok((snapshot, findings)) = catch_unwind(AssertUnwindSafe(parse)) {
+            return self.install(uri, version, Arc::new(snapshot), findings);
         }
         // An edit computed from a text that is out of step would damage the user's.
         let message =

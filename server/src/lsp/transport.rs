@@ -26,6 +26,10 @@ pub async fn pump(input: impl AsyncRead + Unpin, mut output: impl AsyncWrite + U
             Some(method) if carries_uri(method) => {
                 message["method"] = json!(format!("raw/{method}"))
             }
+            // tower-lsp would leave it without a reply.
+            Some(method) if method.starts_with("$/") && !message["id"].is_null() => {
+                message["method"] = json!(format!("raw/{method}"))
+            }
             _ => {}
         }
         let body = checked(message).to_string();

@@ -1,16 +1,17 @@
 //! Symbol search over the open documents, and the `.dyna` files of the workspace.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 use serde_json::{Value, json};
 use tower_lsp::jsonrpc::Result;
 use tower_lsp::lsp_types::{Url, WorkspaceSymbolParams};
-use walkdir::{DirEntry, WalkDir};
+use walkdir::DirEntry;
 
 use super::convert::{range_of, symbol_kind};
 use super::state::{Backend, compute, locked};
+use crate::folder;
 use crate::ide::Snapshot;
 use crate::ide::outline::sections;
 use crate::syntax::Encoding;
@@ -21,14 +22,22 @@ const MOST_ENTRIES_WALKED: usize = 50_000;
 const LARGEST_FILE: u64 = 1 << 20;
 
 impl Backend {
+    pub fn change_roots(&self, removed: &[Url], added: &[Url]) {
+        let path = |uri: &Url| uri.to_file_path().ok();
+        let removed: Vec<_> = removed.iter().filter_map(path).collect();
+        let mut roots = locked(&self.roots);
+        roots.retain(|root| !removed.contains(root));
+        roots.extend(added.iter().filter_map(path));
+    }
+
     pub async fn workspace_symbols(&self, params: WorkspaceSymbolParams) -> Result<Vec<Value>> {
         let (mut open, roots, unit) =
             (self.revisions(), locked(&self.roots).clone(), self.abilities().unit);
         open.sort_by_key(|revision| revision.uri.clone());
         compute(move || {
             let open_paths = open.iter().filter_map(|revision| Url::parse(&revision.uri).ok()?.to_file_path().ok());
-            let mut seen: FxHashSet<PathBuf> = open_paths.collect();
-            let on_disk = roots.iter().flat_map(files_under).filter(|path| seen.insert(path.clone())).filter_map(|path| {
+            let mut seen: FxHashSet<PathBuf> = open_paths.map(|path| folder::identity(&path)).collect();
+            let on_disk = roots.iter().flat_map(|root| files_under(root)).filter(|path| seen.insert(folder::identity(path))).filter_map(|path| {
                 let (text, _) = Encoding::decode(&std::fs::read(&path).ok()?).ok()?;
                 Some((Url::from_file_path(path).ok()?.to_string(), Arc::new(Snapshot::of(&text))))
             });
@@ -50,22 +59,10 @@ impl Backend {
     }
 }
 
-fn files_under(root: &PathBuf) -> impl Iterator<Item = PathBuf> + use<> {
-    let is_source = |entry: &DirEntry| {
-        let name = entry.file_name().to_string_lossy();
-        entry.depth() == 0 || !(name.starts_with('.') || name == "node_modules" || name == "target")
-    };
-    let entries = WalkDir::new(root)
-        .sort_by_file_name()
-        .into_iter()
-        .filter_entry(is_source)
-        .take(MOST_ENTRIES_WALKED)
-        .flatten();
-    let is_program = |entry: &DirEntry| {
-        entry.path().extension().is_some_and(|extension| extension == "dyna")
-            && entry.metadata().is_ok_and(|file| file.is_file() && file.len() <= LARGEST_FILE)
-    };
-    entries.filter(is_program).map(DirEntry::into_path)
+fn files_under(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let is_small = |entry: &DirEntry| entry.metadata().is_ok_and(|file| file.len() <= LARGEST_FILE);
+    let entries = folder::entries(root).take(MOST_ENTRIES_WALKED).flatten();
+    entries.filter(folder::is_program).filter(is_small).map(DirEntry::into_path)
 }
 
 fn is_subsequence(query: &str, name: &str) -> bool {

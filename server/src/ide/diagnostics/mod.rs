@@ -3,6 +3,7 @@
 mod annotations;
 mod code;
 mod declarations;
+pub mod editor;
 mod predicates;
 mod rules;
 #[cfg(test)]

@@ -7,6 +7,7 @@ use tower_lsp::lsp_types::Range;
 use super::{Answer, With};
 use crate::ide::actions::{Action, ActionKind, actions};
 use crate::ide::diagnostics::Code;
+use crate::ide::diagnostics::editor::Narrower;
 use crate::lsp::state::{Backend, Revision};
 
 #[derive(Deserialize)]
@@ -72,9 +73,10 @@ impl Revision {
         range: Range,
         context: &Context,
     ) -> Option<Value> {
+        let fixes = action.fixes.and_then(|found| Narrower::new(&self.snapshot).narrow(found));
         // A fold that fixes a diagnostic is still a refactoring to a client that asks for those.
-        let kind =
-            context.first_wanted([action.fixes.map(|_| "quickfix"), kind_name(action.kind)])?;
+        let is_fix = fixes.is_some() || action.kind == ActionKind::QuickFix;
+        let kind = context.first_wanted([is_fix.then_some("quickfix"), kind_name(action.kind)])?;
         let command = self.action_command(&action.title, range, index);
         let mut value = json!({ "title": action.title, "kind": kind });
         match action.edits {
@@ -88,7 +90,7 @@ impl Revision {
             }
             Err(_) => return None,
         }
-        if let Some(diagnostic) = action.fixes {
+        if let Some(diagnostic) = &fixes {
             value["diagnostics"] = json!([self.diagnostic(diagnostic)]);
         }
         Some(value)

@@ -4,17 +4,17 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tower_lsp::jsonrpc::{Error, ErrorCode};
 use tower_lsp::lsp_types::{
-    CompletionItem, CompletionItemKind, InsertTextFormat, Position, Range, TextEdit,
+    CompletionItem, CompletionItemKind, CompletionTextEdit, InsertTextFormat, Position, Range,
+    TextEdit,
 };
 
 use super::{Answer, At, With, Within};
-use crate::ide::completion::{Completion, completions};
+use crate::ide::completion::{Completion, Completions, completions};
 use crate::ide::format::format;
 use crate::ide::{rename, signature};
 use crate::lsp::capabilities::Abilities;
 use crate::lsp::state::Backend;
 use crate::program::Predicate;
-use crate::syntax::Unit;
 
 const REQUEST_FAILED: i64 = -32803;
 
@@ -63,10 +63,16 @@ impl Backend {
 
     pub async fn completions(&self, params: With<At>) -> Answer<Vec<CompletionItem>> {
         self.read(params, |revision, At { position }| {
-            let found = completions(&revision.snapshot, revision.offset(position));
-            Some(
-                found.into_iter().map(|found| completion_item(found, revision.abilities)).collect(),
-            )
+            let Completions { word, choices } =
+                completions(&revision.snapshot, revision.offset(position));
+            let (range, mut items) = (revision.range(&word), Vec::new());
+            for (rank, choice) in choices.into_iter().enumerate() {
+                let Some(item) = completion_item(choice, range, revision.abilities) else {
+                    continue;
+                };
+                items.push(CompletionItem { sort_text: Some(format!("{rank:06}")), ..item });
+            }
+            Some(items)
         })
         .await
     }
@@ -81,36 +87,53 @@ impl Backend {
     }
 }
 
-fn completion_item(completion: Completion, abilities: Abilities) -> CompletionItem {
-    let item =
-        |label, kind| CompletionItem { label, kind: Some(kind), ..CompletionItem::default() };
-    match completion {
-        Completion::Variable(name) => item(name, CompletionItemKind::VARIABLE),
-        Completion::Keyword(word) => item(word.into(), CompletionItemKind::KEYWORD),
+/// `None` for a template, if the client has no snippets.
+fn completion_item(
+    choice: Completion,
+    range: Range,
+    abilities: Abilities,
+) -> Option<CompletionItem> {
+    let (label, kind, detail, snippet) = match choice {
+        Completion::Variable(name) => (name, CompletionItemKind::VARIABLE, None, None),
+        Completion::Keyword(word) => (word.into(), CompletionItemKind::KEYWORD, None, None),
+        Completion::Template(_) if !abilities.snippets => return None,
+        Completion::Template(template) => (
+            template.name.into(),
+            CompletionItemKind::SNIPPET,
+            Some(template.description.into()),
+            Some(template.body.into()),
+        ),
         Completion::Predicate { predicate, role, arguments, separator } => {
             let name = predicate.spelling();
-            let escaped =
-                |text: &str| text.replace('\\', "\\\\").replace('$', "\\$").replace('}', "\\}");
-            let stops: Vec<_> = (1..)
-                .zip(&arguments)
-                .map(|(number, name)| format!("${{{number}:{}}}", escaped(name)))
-                .collect();
-            let snippet = (abilities.snippets && !stops.is_empty())
-                .then(|| format!("{}({})", escaped(&name), stops.join(separator)));
-            CompletionItem {
-                detail: Some(format!("{predicate}, an {}", role.description())),
-                insert_text_format: snippet.as_ref().map(|_| InsertTextFormat::SNIPPET),
-                insert_text: snippet,
-                ..item(name, CompletionItemKind::FUNCTION)
-            }
+            let has_stops = abilities.snippets && !arguments.is_empty();
+            let snippet = has_stops.then(|| call_snippet(&name, &arguments, separator));
+            let detail = format!("{predicate}, an {}", role.description());
+            (name, CompletionItemKind::FUNCTION, Some(detail), snippet)
         }
-    }
+    };
+    let edit = TextEdit::new(range, snippet.clone().unwrap_or_else(|| label.clone()));
+    Some(CompletionItem {
+        label,
+        kind: Some(kind),
+        detail,
+        text_edit: Some(CompletionTextEdit::Edit(edit)),
+        insert_text_format: snippet.as_ref().map(|_| InsertTextFormat::SNIPPET),
+        // For a client that reads no `textEdit`.
+        insert_text: snippet,
+        ..CompletionItem::default()
+    })
+}
+
+fn call_snippet(name: &str, arguments: &[String], separator: &str) -> String {
+    let escaped = |text: &str| text.replace('\\', "\\\\").replace('$', "\\$").replace('}', "\\}");
+    let stop = |(number, name): (usize, &String)| format!("${{{number}:{}}}", escaped(name));
+    let stops: Vec<_> = (1..).zip(arguments).map(stop).collect();
+    format!("{}({})", escaped(name), stops.join(separator))
 }
 
 fn signature_of(predicate: &Predicate, names: &[String], abilities: Abilities) -> Value {
-    let width = |text: &str| {
-        if abilities.unit == Unit::Utf8 { text.len() } else { text.encode_utf16().count() }
-    };
+    // A label is no document: its offsets count UTF-16 units whatever the encoding of positions.
+    let width = |text: &str| text.encode_utf16().count();
     let mut start = width(&predicate.spelling()) + "(".len();
     let parameters = names.iter().map(|name| {
         let offsets = [start, start + width(name)];

@@ -58,10 +58,10 @@ impl Backend {
                 .document
                 .statements()
                 .filter(|statement| statement.degree().is_some());
-            let Some(first) = rules.next().filter(|_| revision.settings.code_lens.enabled) else {
-                return Some(Vec::new());
-            };
             let degree = revision.snapshot.program().degree();
+            // A file without variables is data.
+            let is_wanted = revision.settings.code_lens.enabled && degree > 0;
+            let (Some(first), true) = (rules.next(), is_wanted) else { return Some(Vec::new()) };
             let mut command = revision.optimize_command();
             command.title = match revision.optimization() {
                 Some(result) if result.edits.is_empty() => {

@@ -1,0 +1,219 @@
+//! What an editor shows of the diagnostics: fewer than `check` lists, and steady under typing.
+//!
+//! Most findings depend on one statement, and follow every key. Those about the whole program would
+//! come and go as a rule is typed, so they are held from one version to the next:
+//!
+//! | | while typing | after a pause, or a larger change |
+//! | --- | --- | --- |
+//! | every statement is read | only those that have become untrue go | all are renewed |
+//! | there is a syntax error | all stay | all stay, but a larger change renews the opportunities |
+
+use rustc_hash::FxHashSet;
+
+use super::{Code, Diagnostic, allowed, optimizable};
+use crate::ide::Snapshot;
+use crate::ide::optimize::Optimization;
+use crate::syntax::Span;
+
+/// More than this many would only slow the editor down. The most severe are kept.
+const MOST_SHOWN: usize = 2_000;
+/// A change of more bytes was pasted or made by a tool. Editors send several keys as one change.
+const LARGEST_TYPED: usize = 32;
+
+/// The findings about the whole program that are on the screen.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    held: Vec<Diagnostic>,
+    pace: Pace,
+    /// A pause would change what is shown.
+    has_news: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Pace {
+    #[default]
+    NotTyped,
+    Typing,
+    Paused,
+}
+
+#[derive(Clone, Copy)]
+pub enum SearchState<'a> {
+    Off,
+    Expected,
+    Finished(&'a Optimization),
+}
+
+/// A span of the old text, and the length of what replaced it.
+pub struct Replacement {
+    span: Span,
+    length: usize,
+}
+
+impl Replacement {
+    /// The smallest that turns the old text at `start` into the new.
+    pub fn between(start: usize, old: &str, new: &str) -> Replacement {
+        let is_same = |(a, b): &(u8, u8)| a == b;
+        let before = old.bytes().zip(new.bytes()).take_while(is_same).count();
+        let backwards = old.bytes().skip(before).rev().zip(new.bytes().skip(before).rev());
+        let after = backwards.take_while(is_same).count();
+        Replacement {
+            span: start + before..start + old.len() - after,
+            length: new.len() - before - after,
+        }
+    }
+
+    /// Moves the finding with its text, and says whether it still marks the same thing.
+    fn carries(&self, found: &mut Diagnostic) -> bool {
+        let (Span { start, end }, moved) =
+            (found.span.clone(), |at| at + self.length - self.span.len());
+        let marks_a_rule = found.code == Code::DeadRule;
+        if self.span.end <= start {
+            found.span = moved(start)..moved(end);
+            true
+        } else if marks_a_rule && start < self.span.start && self.span.end < end {
+            found.span.end = moved(end);
+            true
+        } else {
+            // A key at the end of a name makes another name.
+            end < self.span.start || (end == self.span.start && marks_a_rule)
+        }
+    }
+}
+
+fn is_opportunity(code: Code) -> bool {
+    matches!(code, Code::Foldable | Code::Optimizable)
+}
+
+fn is_about_the_whole(code: Code) -> bool {
+    use Code::*;
+    is_opportunity(code)
+        || matches!(
+            code,
+            UndefinedPredicate | UnusedInput | OutputWithoutRules | DeadRule | NoOutputs
+        )
+}
+
+/// Puts diagnostics in the form that an editor shows.
+pub struct Narrower<'a> {
+    snapshot: &'a Snapshot,
+    degree: usize,
+    is_unfinished: bool,
+}
+
+impl Narrower<'_> {
+    pub fn new(snapshot: &Snapshot) -> Narrower<'_> {
+        let mut codes = snapshot.diagnostics().iter().map(|found| found.code);
+        let is_unfinished = codes.any(|code| code == Code::OutputWithoutRules);
+        Narrower { snapshot, degree: snapshot.program().degree(), is_unfinished }
+    }
+
+    /// Without its fixes, which are offered from the snapshot's own diagnostics.
+    pub fn narrow(&self, found: &Diagnostic) -> Option<Diagnostic> {
+        let span = match found.code {
+            // The rules that the output still lacks may need this one.
+            Code::DeadRule if self.is_unfinished => return None,
+            // The hint says as much, so only a rule that holds the program back is marked.
+            Code::Foldable => {
+                let statement = self.snapshot.document.statement_at(found.span.start)?;
+                if statement.degree()? < self.degree {
+                    return None;
+                }
+                statement.head()?.0
+            }
+            _ => found.span.clone(),
+        };
+        let related = found.related.clone();
+        Some(Diagnostic { related, ..Diagnostic::new(found.code, span, found.message.clone()) })
+    }
+}
+
+impl Findings {
+    /// Those to start the next version with.
+    pub fn after(mut self, replacements: &[Replacement]) -> Findings {
+        self.pace = Pace::Typing;
+        for replacement in replacements {
+            self.held.retain_mut(|found| replacement.carries(found));
+            if replacement.span.len().max(replacement.length) > LARGEST_TYPED {
+                self.pace = Pace::NotTyped;
+            }
+        }
+        self
+    }
+
+    /// Those to start with under new settings.
+    pub fn reconsidered(self) -> Findings {
+        Findings { pace: Pace::NotTyped, ..self }
+    }
+
+    /// Notes that the typing has stopped, and says whether to update.
+    pub fn pause(&mut self) -> bool {
+        if self.pace == Pace::Typing {
+            self.pace = Pace::Paused;
+        }
+        std::mem::take(&mut self.has_news)
+    }
+
+    /// Everything to show now. `is_shown` says which codes the user has left on.
+    pub fn update(
+        &mut self,
+        snapshot: &Snapshot,
+        search: SearchState,
+        is_shown: impl Fn(Code) -> bool,
+    ) -> Vec<Diagnostic> {
+        let (narrower, allowed) = (Narrower::new(snapshot), allowed(snapshot));
+        let narrowed = snapshot.diagnostics().iter().filter_map(|found| narrower.narrow(found));
+        let (mut whole, mut shown): (Vec<_>, Vec<_>) =
+            narrowed.partition(|found| is_about_the_whole(found.code));
+        match search {
+            SearchState::Finished(result) => whole.extend(optimizable(snapshot, result)),
+            SearchState::Expected if self.pace != Pace::NotTyped => {
+                let earlier = self.held.iter().find(|found| found.code == Code::Optimizable);
+                whole.extend(earlier.cloned());
+            }
+            _ => {}
+        }
+        self.renew(whole, snapshot.program().has_unread_text);
+        let is_wanted = |found: &Diagnostic| is_shown(found.code) && !allowed.contains(&found.code);
+        self.held.retain(is_wanted);
+        keep_the_most_severe(&mut self.held);
+
+        // What the search found for a rule takes in what folding would do for it.
+        let best = self.held.iter().find(|found| found.code == Code::Optimizable);
+        let is_repeat = |found: &Diagnostic| {
+            found.code == Code::Foldable && best.is_some_and(|best| best.span == found.span)
+        };
+        shown.retain(is_wanted);
+        shown.extend(self.held.iter().filter(|found| !is_repeat(found)).cloned());
+        keep_the_most_severe(&mut shown);
+        shown.sort_by_key(|found| (found.span.start, found.code.severity()));
+        shown
+    }
+
+    fn renew(&mut self, mut fresh: Vec<Diagnostic>, has_unread_text: bool) {
+        match (has_unread_text, self.pace) {
+            (false, Pace::Typing) => {
+                let key = |found: &Diagnostic| (found.code.name(), found.span.start);
+                let (known, all): (FxHashSet<_>, _) =
+                    (self.held.iter().map(key).collect(), fresh.len());
+                fresh.retain(|found| known.contains(&key(found)));
+                self.has_news = fresh.len() < all;
+                self.held = fresh;
+            }
+            (false, _) => self.held = fresh,
+            (true, Pace::NotTyped) => {
+                self.held.retain(|found| !is_opportunity(found.code));
+                self.held.extend(fresh.into_iter().filter(|found| is_opportunity(found.code)));
+            }
+            (true, _) => {}
+        }
+    }
+}
+
+fn keep_the_most_severe(found: &mut Vec<Diagnostic>) {
+    if found.len() > MOST_SHOWN {
+        // The search has one finding, and it matters more than the many of its severity.
+        found.sort_by_key(|found| (found.code.severity(), found.code != Code::Optimizable));
+        found.truncate(MOST_SHOWN);
+    }
+}
