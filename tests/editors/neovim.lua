@@ -1,62 +1,39 @@
 -- Run as `nvim --clean --headless -l tests/editors/neovim.lua NVIM` from the repository's root.
--- It starts NVIM in a terminal, types at it, and reads its screen.
 
-local root, nvim = vim.fn.getcwd(), assert(arg[1])
-local scratch = vim.fn.tempname()
-vim.fn.mkdir(scratch, 'p')
+local terminal = dofile('tests/editors/terminal.lua')
+local see, lose, press, screen, step = terminal.see, terminal.lose, terminal.press, terminal.screen, terminal.step
+local assert_equal, root, nvim = terminal.assert_equal, terminal.root, assert(arg[1])
+
 local original = vim.fn.readfile('examples/cky.dyna')
-vim.fn.writefile(original, scratch .. '/cky.dyna')
+local RULE, FOLDED = 't += a(X) * b(Y).', { 'b_sum += b(Y).', 't += a(X) * b_sum.' }
 
-local terminal, job, passed
-
-local function start()
-  vim.o.columns, vim.o.lines = 150, 50
-  terminal = vim.api.nvim_create_buf(false, true)
-  vim.api.nvim_open_win(terminal, true, { relative = 'editor', row = 0, col = 0, width = 150, height = 48 })
+--- Starts afresh on a file with these lines.
+---@param lines string[]
+---@param width? integer
+local function open(lines, width)
+  terminal.write('test.dyna', lines)
   local plugin = 'set runtimepath+=' .. vim.fn.fnameescape(root .. '/editors/neovim')
-  local command = { nvim, '-n', '-i', 'NONE', '--cmd', plugin, '--cmd', 'set cmdheight=4', 'cky.dyna' }
-  local path = root .. '/target/debug:' .. vim.env.PATH
-  local env = { PATH = path, XDG_CONFIG_HOME = scratch, XDG_DATA_HOME = scratch, XDG_STATE_HOME = scratch }
-  job = vim.fn.jobstart(command, { term = true, cwd = scratch, env = env })
+  terminal.start({ nvim, '-n', '-i', 'NONE', '--cmd', plugin, 'test.dyna' }, width or 150)
 end
 
-local function screen()
-  return table.concat(vim.api.nvim_buf_get_lines(terminal, 0, -1, false), '\n')
+local function open_rule()
+  open({ RULE })
+  see('Optimize this program: degree 2 → 1')
 end
 
-local function wait(what, condition)
-  if not vim.wait(30000, condition, 20) then
-    io.stderr:write(('never %s on this screen:\n%s\n'):format(what, screen()))
-    vim.fn.jobstop(job)
-    os.exit(1)
-  end
+--- The editor handles no message between these lines, which makes a race certain.
+---@param lines string[]
+local function run_lua(lines)
+  terminal.write('script.lua', lines)
+  press(':luafile script.lua\r')
 end
 
-local function see(text)
-  wait('saw ' .. text, function()
-    return screen():find(text, 1, true) ~= nil
-  end)
-end
-
-local function lose(text)
-  wait('lost ' .. text, function()
-    return screen():find(text, 1, true) == nil
-  end)
-end
-
-local function press(keys)
-  vim.fn.chansend(job, keys)
-end
-
+---@return string[]
 local function saved()
-  vim.fn.delete(scratch .. '/saved')
-  press(':write! saved\r')
-  wait('saved', function()
-    return vim.fn.getfsize(scratch .. '/saved') > 0
-  end)
-  return vim.fn.readfile(scratch .. '/saved')
+  return terminal.written('saved', ':write! saved\r')
 end
 
+---@param title string
 local function take_action(title)
   press(':lua vim.lsp.buf.code_action()\r')
   see('Type number')
@@ -66,16 +43,10 @@ end
 local function undo()
   press('u')
   see('span(C,J,K). degree 6 → 5')
-  assert(vim.deep_equal(saved(), original), 'one undo gives the file back')
+  assert_equal(saved(), original)
 end
 
-local function step(name, body)
-  body()
-  passed = (passed or 0) + 1
-  io.stdout:write('ok ', name, '\n')
-end
-
-start()
+open(original)
 
 step('hints and the code lens', function()
   see('span(C,J,K). degree 6 → 5')
@@ -114,6 +85,7 @@ step('preview and accept', function()
   press(':DynaPreview\r')
   see('+rule_span(A,C,I,J) += rule(A,B,C) * span(B,I,J).')
   see('checked: the same outputs on')
+  assert(screen():find('+rule_span', 1, true) < screen():find('checked: the', 1, true), 'the diff comes first')
   see('fold rule(A,B,C) and span(B,I,J) into rule_span')
   press('\r')
   see('span(C,J,K). degree 5')
@@ -148,6 +120,8 @@ end)
 step('settings apply at once', function()
   press(':lua require("dyna").setup({ settings = { hints = { enabled = false } } })\r')
   lose('length(N). degree 1')
+  press(':lua require("dyna").setup({})\r')
+  see('length(N). degree 1')
 end)
 
 step('the parser builds and highlights', function()
@@ -170,5 +144,196 @@ step('a missing server says how to get one', function()
   see('dyna-lsp was not found. Install it with `cargo install')
 end)
 
-vim.fn.jobstop(job)
-io.stdout:write(('neovim: %d passed, 0 failed\n'):format(passed))
+step('optimizing twice at once rewrites once', function()
+  open_rule()
+  run_lua({ 'vim.cmd.DynaOptimize()', 'vim.cmd.DynaOptimize()' })
+  see('Optimized: degree 2 → 1')
+  assert_equal(saved(), FOLDED)
+end)
+
+step('optimizing sees the changes that are held back', function()
+  open_rule()
+  run_lua({ 'vim.fn.append(0, "% one")', 'vim.fn.append(0, "% two")', 'vim.cmd.DynaOptimize()' })
+  see('Optimized: degree 2 → 1')
+  assert_equal(saved(), { '% two', '% one', unpack(FOLDED) })
+end)
+
+step('a rewrite is refused after a change that is held back', function()
+  open_rule()
+  run_lua({ 'vim.cmd.DynaOptimize()', 'vim.fn.append(0, "% on top")' })
+  see('the file has changed')
+  assert_equal(saved(), { '% on top', RULE })
+end)
+
+step('a rewrite is refused after the file is read again', function()
+  open_rule()
+  terminal.write('test.dyna', { '% on top', RULE })
+  -- The sleep blocks the editor, so that the edit is on its way by the time of the reload.
+  run_lua({ 'vim.cmd.DynaOptimize()', 'vim.uv.sleep(500)', 'vim.cmd("edit!")' })
+  terminal.wait('saw a refusal', function()
+    return terminal.shows('have changed') or terminal.shows('has changed')
+  end)
+  assert_equal(saved(), { '% on top', RULE })
+end)
+
+step('an action or a quick fix is refused if it is picked after a change', function()
+  for title, text in pairs({ ['Fold this rule'] = RULE, ['Remove this dead rule'] = 'u += a(X). t += 1. output t.' }) do
+    open({ text })
+    see('Program degree')
+    run_lua({
+      'vim.ui.select = function(items, options, choose)',
+      '  vim.fn.append(0, "% on top")',
+      ('  choose(vim.iter(items):find(function(item) return options.format_item(item):find(%q) end))'):format(title),
+      'end',
+      'vim.lsp.buf.code_action()',
+    })
+    see('nothing was applied')
+    assert_equal(saved(), { '% on top', text })
+  end
+end)
+
+step('a late format or rename is refused, and a second one too', function()
+  local rename = [[vim.lsp.buf_request(0, 'textDocument/rename',
+    { textDocument = { uri = vim.uri_from_bufnr(0) }, position = { line = 0, character = 0 }, newName = 'sum' })]]
+  for request, result in pairs({ ['vim.lsp.buf.format({ async = true })'] = RULE, [rename] = 'sum+=a(X)*b(Y).' }) do
+    local races = {
+      ['vim.fn.append(0, "% on top")'] = { '% on top', 't+=a(X)*b(Y).' },
+      [request] = { result },
+    }
+    for next_step, expected in pairs(races) do
+      open({ 't+=a(X)*b(Y).' })
+      see('Program degree')
+      run_lua(vim.split(request .. '\n' .. next_step, '\n'))
+      see('nothing was applied')
+      assert_equal(saved(), expected)
+    end
+  end
+end)
+
+step('formatting as the file is written', function()
+  open_rule()
+  press(':autocmd BufWritePre test.dyna lua vim.lsp.buf.format({ timeout_ms = 30000 })\r')
+  run_lua({ 'vim.fn.append(0, "u+=1.")', 'vim.cmd.write()' })
+  see('u += 1.')
+  assert_equal(saved(), { 'u += 1.', RULE })
+end)
+
+step('an unnamed buffer is served once it has a name, and under each new one', function()
+  open_rule()
+  for index, naming in ipairs({ 'write', 'file' }) do
+    press(':enew! | set filetype=dyna\r')
+    run_lua({ ('vim.fn.setline(1, %q)'):format(RULE), 'vim.cmd.DynaOptimize()' })
+    see('Name it with :write or :file.')
+    press((':%s named-%d.dyna\r'):format(naming, index))
+    see('b(Y). degree 2 → 1')
+  end
+  for index, naming in ipairs({ 'file', 'saveas' }) do
+    press((':%s renamed-%d.dyna\r:call append(0, "%% %s")\r:DynaOptimize\r'):format(naming, index, naming))
+    see('b_sum += b(Y). degree 1')
+    assert_equal(vim.list_slice(saved(), index + 1), FOLDED)
+    press('u')
+    see('b(Y). degree 2 → 1')
+  end
+end)
+
+step('a long message takes one line, and leaves the next key alone', function()
+  open({ RULE }, 60)
+  see('degree 2 → 1')
+  press(':DynaOptimize\r')
+  see('Optimized: degree 2 → 1')
+  assert(not terminal.shows('Press ENTER'))
+  press(':DynaOptimize\r')
+  see('There is nothing to gain')
+  assert(not terminal.shows('Press ENTER'))
+  press('u')
+  see('b(Y). degree 2 → 1')
+end)
+
+step('the lens has its own line, and follows changes with the background search off', function()
+  open_rule()
+  press(':lua require("dyna").setup({ settings = { search = { background = false } } })\r')
+  lose('Optimize this program:')
+  press('0f)i,Z\27')
+  see('Program degree 3 · Optimize this program')
+  assert(screen():match('^%s*Program degree 3 · Optimize this program%s*\n.? ?t %+= '))
+  press(':lua vim.lsp.codelens.run()\r')
+  see('Program degree 2 · Optimize this program')
+  assert_equal(select(2, screen():gsub('Program degree', '')), 1)
+end)
+
+step('a data file has no lens', function()
+  open_rule()
+  press('ccroad(a,b) min= 2.\27')
+  lose('Program degree')
+end)
+
+--- Each diagnostic of the buffer but its syntax errors, as `code line:start-end`.
+---@return string[]
+local function marks()
+  terminal.write('marks.lua', {
+    'local found = { "marks" }',
+    'for _, mark in ipairs(vim.diagnostic.get(0)) do',
+    '  if mark.code ~= "syntax" then',
+    '    table.insert(found, ("%s %d:%d-%d"):format(mark.code, mark.lnum, mark.col, mark.end_col))',
+    '  end',
+    'end',
+    'vim.fn.writefile(found, "marks")',
+  })
+  return vim.list_slice(terminal.written('marks', ':luafile marks.lua\r'), 2)
+end
+
+step('of many rules that fold, the costliest is marked, once and on its head', function()
+  open({ RULE, 'u += a(X) * c(Y).', 'top += a(X) * b(Y) * c(Z).' })
+  see('Optimize this program: degree 3 → 1')
+  terminal.wait('saw one mark', function()
+    return vim.deep_equal(marks(), { 'optimizable 2:0-3' })
+  end)
+end)
+
+step('findings hold steady while a rule is typed below the declarations', function()
+  open({ 'input a(_); b(_).', 'output t.', 'p(X) += a(X).', '' })
+  see('a(X). degree 1')
+  local steady = { 'unused-input 0:12-13', 'output-without-rules 1:7-8' }
+  terminal.wait('saw the findings', function()
+    return vim.deep_equal(marks(), steady)
+  end)
+  press('GAq(X) += p(X\27')
+  see('E q(X) += p(X')
+  assert_equal(marks(), steady)
+  press('A).\27')
+  lose('E q(X)')
+  assert_equal(marks(), steady)
+end)
+
+step('an argument is completed with a variable', function()
+  open({ 'alpha(State) += start(State).' })
+  see('degree 1')
+  press('obeta(Source) += alpha(S\24\15')
+  see('beta(Source) += alpha(Source')
+end)
+
+step('the build step for lazy.nvim yields until cargo ends, and reports a failure', function()
+  local path = vim.env.PATH
+  vim.env.PATH = terminal.scratch .. ':' .. path
+  for status = 0, 1 do
+    -- It ends only once its output has been yielded.
+    local seen = ('%s/seen-%d'):format(terminal.scratch, status)
+    local script = ('echo "$* in $PWD" >&2; until [ -e %s ]; do sleep 0.1; done; exit %d'):format(seen, status)
+    terminal.write('cargo', { '#!/bin/sh', script })
+    vim.fn.setfperm(terminal.scratch .. '/cargo', 'rwx------')
+    local build = coroutine.create(assert(loadfile(root .. '/editors/neovim/build.lua')))
+    local is_ok
+    terminal.wait('ended', function()
+      local news
+      is_ok, news = coroutine.resume(build)
+      if news == 'build --release --locked --target-dir target in ' .. root then
+        vim.fn.writefile({}, seen)
+      end
+      return coroutine.status(build) == 'dead'
+    end)
+    assert_equal(is_ok, status == 0)
+  end
+  vim.env.PATH = path
+end)
+
+terminal.finish('neovim')

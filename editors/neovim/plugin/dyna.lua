@@ -6,14 +6,25 @@ local function command(name, description, run)
 end
 
 command('DynaOptimize', 'Rewrite this program to the best that the search finds', function()
-  require('dyna.server').execute(0, 'dyna-lsp.optimize')
+  require('dyna.server').execute(vim.api.nvim_get_current_buf(), 'dyna-lsp.optimize')
 end)
 command('DynaPreview', 'Show the optimized program as a diff', function()
   require('dyna.preview').open()
 end)
 command('DynaCancel', 'Stop the search', function()
-  require('dyna.server').execute(0, 'dyna-lsp.cancel')
+  require('dyna.server').execute(vim.api.nvim_get_current_buf(), 'dyna-lsp.cancel')
 end)
 command('DynaBuildParser', 'Compile the tree-sitter parser', function()
   require('dyna.parser').build()
 end)
+
+-- Not local to the buffer, since writing an unnamed one discards its autocommands.
+vim.api.nvim_create_autocmd({ 'BufFilePre', 'BufFilePost', 'BufWritePost' }, {
+  group = vim.api.nvim_create_augroup('dyna', {}),
+  nested = true,
+  callback = function(event)
+    if vim.bo[event.buf].filetype == 'dyna' then
+      require('dyna.server').follow_name(event.event, event.buf)
+    end
+  end,
+})

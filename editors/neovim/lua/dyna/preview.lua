@@ -1,3 +1,4 @@
+local message = require('dyna.message')
 local server = require('dyna.server')
 
 local M = {}
@@ -36,8 +37,8 @@ end
 ---@param preview dyna.Preview
 local function show(source, preview)
   local lines = { '', '' }
+  vim.list_extend(lines, vim.fn.split(preview.diff, [[\r\n\|\r\|\n]], true))
   vim.list_extend(lines, preview.report)
-  vim.list_extend(lines, vim.split('\n' .. preview.diff:gsub('\r\n?', '\n'):gsub('\n$', ''), '\n'))
   local view = vim.api.nvim_create_buf(false, true)
   vim.api.nvim_buf_set_lines(view, 0, -1, false, lines)
   vim.bo[view].filetype = 'diff'
@@ -63,7 +64,7 @@ function M.open()
     if preview.changed then
       show(source, preview)
     else
-      vim.notify('There is ' .. preview.headline .. '.')
+      message.show('There is ' .. preview.headline .. '.')
     end
   end)
 end

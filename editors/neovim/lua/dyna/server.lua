@@ -1,22 +1,12 @@
+local compat = require('dyna.compat')
 local dyna = require('dyna')
+local guard = require('dyna.guard')
+local lens = require('dyna.lens')
+local message = require('dyna.message')
 
 local M = {}
 
 local NAME = 'dyna-lsp'
-
---- Clients took a dot call until 0.11, and a colon call since.
----@param client vim.lsp.Client
----@param method 'request'|'notify'
----@param ... any
-local function call(client, method, ...)
-  ---@type function
-  local send = client[method]
-  if vim.fn.has('nvim-0.11') == 1 then
-    send(client, ...)
-  else
-    send(...)
-  end
-end
 
 --- The configured command, the one on the PATH, or the one built in the checkout.
 ---@return string[]?
@@ -43,49 +33,46 @@ end
 function M.send_settings()
   for _, client in ipairs(vim.lsp.get_clients({ name = NAME })) do
     client.settings = settings()
-    call(client, 'notify', 'workspace/didChangeConfiguration', { settings = client.settings })
+    compat.call(client, 'notify', 'workspace/didChangeConfiguration', { settings = client.settings })
   end
 end
 
---- Neovim does not check an edit that was made for version 0, so this does.
----@param failure? lsp.ResponseError
----@param params table
+---@return lsp.ClientCapabilities
+local function capabilities()
+  return vim.tbl_deep_extend('force', vim.lsp.protocol.make_client_capabilities(), {
+    workspace = {
+      codeLens = { refreshSupport = true },
+      -- Neovim does not check every version, so actions must come as commands, which are guarded.
+      workspaceEdit = { documentChanges = false },
+    },
+    -- It would read the offsets as bytes.
+    textDocument = { signatureHelp = { signatureInformation = { parameterInformation = { labelOffsetSupport = false } } } },
+  })
+end
+
+--- Neovim's own handler keeps the old hints if the screen is drawn before the new ones arrive.
 ---@param context lsp.HandlerContext
 ---@return any
-local function apply_edit(failure, params, context)
-  for _, change in ipairs(params.edit.documentChanges or {}) do
-    local buffer = vim.uri_to_bufnr(change.textDocument.uri)
-    if vim.lsp.util.buf_versions[buffer] ~= change.textDocument.version then
-      return { applied = false, failureReason = 'the buffer has changed' }
+local function refresh_hints(_, _, context)
+  for buffer in pairs(assert(vim.lsp.get_client_by_id(context.client_id)).attached_buffers) do
+    if vim.lsp.inlay_hint.is_enabled({ bufnr = buffer }) then
+      vim.lsp.inlay_hint.enable(true, { bufnr = buffer })
     end
-  end
-  return vim.lsp.handlers['workspace/applyEdit'](failure, params, context)
-end
-
----@param buffer integer
-local function show_lenses(buffer)
-  ---@type table
-  local codelens = vim.lsp.codelens
-  if codelens.enable then
-    codelens.enable(true, { bufnr = buffer })
-  else
-    codelens.refresh({ bufnr = buffer })
-  end
-end
-
----@param context lsp.HandlerContext
----@return any
-local function refresh_lenses(_, _, context)
-  local client = vim.lsp.get_client_by_id(context.client_id)
-  for buffer in pairs(client and client.attached_buffers or {}) do
-    show_lenses(buffer)
   end
   return vim.NIL
 end
 
 ---@param buffer integer
+---@return boolean
+local function is_unnamed(buffer)
+  return vim.api.nvim_buf_get_name(buffer) == ''
+end
+
+---@param buffer integer
 function M.attach(buffer)
-  if vim.bo[buffer].buftype ~= '' then
+  -- Neovim finds the buffer for a reply by its name.
+  vim.b[buffer].dyna_awaits_name = is_unnamed(buffer)
+  if vim.bo[buffer].buftype ~= '' or is_unnamed(buffer) then
     return
   end
   local command = M.command()
@@ -93,25 +80,43 @@ function M.attach(buffer)
     vim.notify_once(NAME .. ' was not found. ' .. M.how_to_install(), vim.log.levels.WARN)
     return
   end
-  local capabilities = vim.lsp.protocol.make_client_capabilities()
-  ---@type table<string, function>
-  local handlers = { ['workspace/applyEdit'] = apply_edit }
-  if vim.fn.has('nvim-0.12') == 0 then
-    handlers['workspace/codeLens/refresh'] = refresh_lenses
-  end
   vim.lsp.start({
     name = NAME,
     cmd = command,
     root_dir = vim.fs.root(buffer, '.git') or vim.fn.getcwd(),
-    init_options = settings(),
     settings = settings(),
-    capabilities = vim.tbl_deep_extend('force', capabilities, { workspace = { codeLens = { refreshSupport = true } } }),
-    handlers = handlers,
-    on_attach = function(_, attached)
+    capabilities = capabilities(),
+    handlers = {
+      ['window/showMessage'] = message.from_server,
+      ['workspace/applyEdit'] = guard.apply_edit,
+      ['workspace/codeLens/refresh'] = lens.refresh_all,
+      ['workspace/inlayHint/refresh'] = refresh_hints,
+    },
+    commands = {
+      -- Left to itself, Neovim would draw its own lens after running ours.
+      ['dyna-lsp.optimize'] = function(chosen, context)
+        M.execute(context.bufnr, chosen.command, chosen.arguments[1])
+      end,
+    },
+    on_init = guard.watch,
+    on_attach = function(client, attached)
       vim.lsp.inlay_hint.enable(true, { bufnr = attached })
-      show_lenses(attached)
+      lens.show(client, attached)
     end,
   }, { bufnr = buffer })
+end
+
+--- The server knows a buffer by its name, so it must hear of a new one.
+---@param event string
+---@param buffer integer
+function M.follow_name(event, buffer)
+  if event == 'BufFilePre' then
+    for _, client in ipairs(vim.lsp.get_clients({ name = NAME, bufnr = buffer })) do
+      vim.lsp.buf_detach_client(buffer, client.id)
+    end
+  elseif event == 'BufFilePost' or vim.b[buffer].dyna_awaits_name then
+    M.attach(buffer)
+  end
 end
 
 ---@param buffer integer
@@ -121,11 +126,12 @@ end
 function M.execute(buffer, command, target, on_result)
   local client = vim.lsp.get_clients({ name = NAME, bufnr = buffer })[1]
   if not client then
-    vim.notify(NAME .. ' is not attached to this buffer. See :checkhealth dyna.', vim.log.levels.WARN)
+    local advice = is_unnamed(buffer) and 'Name it with :write or :file.' or 'See :checkhealth dyna.'
+    message.show(NAME .. ' is not attached to this buffer. ' .. advice, vim.log.levels.WARN)
     return
   end
   local params = { command = command, arguments = { target or { uri = vim.uri_from_bufnr(buffer) } } }
-  call(client, 'request', 'workspace/executeCommand', params, function(failure, result)
+  compat.call(client, 'request', 'workspace/executeCommand', params, function(failure, result)
     if failure then
       vim.notify(failure.message, vim.log.levels.ERROR)
     elseif result and on_result then
