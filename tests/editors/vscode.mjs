@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync, execSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -14,6 +14,9 @@ const { chromium } = createRequire(import.meta.url)(join(installation, 'tools/no
 const state = mkdtempSync(join(tmpdir(), 'dyna-vscode-'));
 const workspace = join(state, 'project');
 let workbench, browser, page;
+
+const RULE = 't += a(X) * b(Y).\n';
+const ON_TOP = '% on top\n';
 
 function writeSettings() {
   const quiet = {
@@ -88,6 +91,7 @@ const loosely = (text) => new RegExp(text.replaceAll(/[.*+?^${}()|[\]\\]/g, '\\$
 const shown = (selector, text) => page.locator(selector, { hasText: loosely(text) }).filter({ visible: true }).first();
 const line = (text) => shown('.view-line', text);
 const notification = (text) => shown('.notification-list-item', text).waitFor();
+const report = (text) => shown('.part.panel .pane-body', text);
 const plainCky = () => line('span(A,I,K) += rule(A,B,C) * span(B,I,J) * span(C,J,K). degree 6 → 5').waitFor();
 const fastCky = () => line('span(A,I,K) += rule_span(A,C,I,J) * span(C,J,K). degree 5').waitFor();
 
@@ -112,7 +116,7 @@ async function changeSettings(settings) {
   await command('View: Close Editor');
 }
 
-async function action(title) {
+async function action(title, beforePicking) {
   const row = shown('.action-widget .monaco-list-row', title);
   // A list that was asked for before the search ended has no degrees in it, so ask again.
   for (let tries = 0; tries < 10 && !(await row.isVisible()); tries += 1) {
@@ -122,8 +126,43 @@ async function action(title) {
   }
   await screenshot(`menu for ${title}`);
   const box = await row.boundingBox();
+  await beforePicking?.();
   await page.mouse.move(box.x + 60, box.y + box.height / 2, { steps: 3 });
   await page.mouse.click(box.x + 60, box.y + box.height / 2);
+}
+
+/** Opens a new file with this text, and closes whatever was open. */
+async function openNew(name, text) {
+  await command('File: Save All');
+  await command('View: Close All Editors');
+  writeFileSync(join(workspace, name), text);
+  await quickOpen(join(workspace, name), name);
+  await page.locator('.tab.active', { hasText: name }).waitFor();
+}
+
+async function saved(name) {
+  await command('File: Save All');
+  await page.locator('.tab.dirty').waitFor({ state: 'hidden' });
+  return readFileSync(join(workspace, name), 'utf8');
+}
+
+/** Keeps the server from answering while the user goes on, which makes a race certain. */
+async function whileServerIsStopped(act) {
+  const processes = execFileSync('ps', ['-o', 'pid=,comm=', '--sid', String(workbench.pid)], { encoding: 'utf8' });
+  const server = Number(/(\d+) dyna-lsp/.exec(processes)[1]);
+  process.kill(server, 'SIGSTOP');
+  try {
+    await act();
+  } finally {
+    process.kill(server, 'SIGCONT');
+  }
+}
+
+async function typeOnTop() {
+  await command('View: Focus Active Editor Group');
+  await page.keyboard.press('Control+Home');
+  await page.keyboard.insertText(ON_TOP);
+  await line('% on top').waitFor();
 }
 
 async function undo() {
@@ -166,26 +205,30 @@ test('fold, then unfold', async () => {
   await command('File: Revert File');
 });
 
-test('preview, accept and undo', async () => {
-  await command('Dyna: Preview the Optimized Program');
-  for (const text of ['% degree: 6 → 5', '% meaning: checked', 'line 3: fold', 'rule_span(A,C,I,J) +=']) {
-    await shown('.monaco-diff-editor .view-line', text).waitFor();
-  }
+test('the lens previews, with the report below the diff, and accepting is one undo', async () => {
+  await shown('.codelens-decoration a', 'Optimize this program: degree 6 → 5').click();
+  await shown('.monaco-diff-editor .view-line', 'rule_span(A,C,I,J) +=').waitFor();
   await page.locator('.monaco-diff-editor .line-insert').first().waitFor();
+  for (const text of ['degree: 6 → 5', 'meaning: checked', 'line 3: fold']) {
+    await report(text).waitFor();
+  }
+  const comments = await page.locator('.monaco-diff-editor .view-line', { hasText: /^%/ }).allInnerTexts();
+  assert.ok(comments.length > 0 && comments.every((comment) => loosely('% The inside algorithm').test(comment)), comments.join());
   await screenshot('preview');
   await page.locator('.editor-actions [aria-label^="Accept the Rewrite"]').click();
   await fastCky();
+  await page.locator('.part.panel').waitFor({ state: 'hidden' });
   await undo();
 });
 
 test('an edit makes the preview stale', async () => {
   await command('Dyna: Preview the Optimized Program');
-  await line('To apply this').waitFor();
+  await report('To apply this').waitFor();
   await page.locator('.tab', { hasText: /^cky\.dyna$/ }).click();
   await goTo(1, 2);
   await page.keyboard.type('!');
   await shown('.tab', 'degree 6 → 5').click();
-  await line('Stale: the file has changed').waitFor();
+  await report('Stale: the file has changed').waitFor();
   await command('Dyna: Accept the Rewrite');
   await notification('nothing was applied');
   await plainCky();
@@ -199,6 +242,120 @@ test('rename', async () => {
   await page.keyboard.press('Enter');
   await line('inside(A,I,K) += rule(A,B,C) * inside(B,I,J) * inside(C,J,K).').waitFor();
   await undo();
+});
+
+test('closing the preview takes its report away', async () => {
+  await command('Dyna: Preview the Optimized Program');
+  await report('To apply this').waitFor();
+  await command('View: Close Editor');
+  await page.locator('.part.panel').waitFor({ state: 'hidden' });
+});
+
+async function openRule(name, text = RULE) {
+  await command('Notifications: Clear All Notifications');
+  await openNew(name, text);
+  await shown('.codelens-decoration', 'Optimize this program: degree 2 → 1').waitFor();
+}
+
+test('optimizing twice at once rewrites once', async () => {
+  await openRule('twice.dyna');
+  await whileServerIsStopped(async () => {
+    await command('Dyna: Optimize This Program');
+    await command('Dyna: Optimize This Program');
+  });
+  await notification('Optimized');
+  await notification('nothing was applied');
+  assert.equal(await saved('twice.dyna'), 'b_sum += b(Y).\nt += a(X) * b_sum.\n');
+});
+
+test('a rewrite is refused after a change', async () => {
+  await openRule('late.dyna');
+  await whileServerIsStopped(async () => {
+    await command('Dyna: Optimize This Program');
+    await typeOnTop();
+  });
+  await page.locator('.notification-list-item', { hasText: /nothing was applied|did not apply/ }).waitFor();
+  assert.equal(await saved('late.dyna'), ON_TOP + RULE);
+});
+
+test('an action is refused if the file changes while its menu is open', async () => {
+  await openRule('menu.dyna', `${RULE}% end\n`);
+  await goTo(1, 1);
+  await action('Fold this rule optimally', async () => {
+    writeFileSync(join(workspace, 'menu.dyna'), `${RULE}% on top\n`);
+    await line('% on top').waitFor();
+  });
+  await notification('nothing was applied');
+  assert.equal(await saved('menu.dyna'), `${RULE}% on top\n`);
+});
+
+test('a late format or rename is dropped', async () => {
+  const untidy = 't+=a(X)*b(Y).\n';
+  await openRule('format.dyna', untidy);
+  await whileServerIsStopped(async () => {
+    await command('Format Document');
+    await typeOnTop();
+  });
+  await goTo(2, 1);
+  await page.keyboard.press('F2');
+  await page.locator('.rename-box input').fill('sum');
+  await whileServerIsStopped(async () => {
+    await page.keyboard.press('Enter');
+    await typeOnTop();
+    await page.keyboard.insertText('u += a(X) * a(Y) * a(Z).\n');
+  });
+  await shown('.codelens-decoration', 'Optimize this program: degree 3 → 1').waitFor();
+  assert.equal(await saved('format.dyna'), `${ON_TOP}u += a(X) * a(Y) * a(Z).\n${ON_TOP}${untidy}`);
+});
+
+test('only the head of the costliest rule is underlined', async () => {
+  await openNew('many.dyna', `${RULE}u += a(X) * c(Y).\ntop += a(X) * b(Y) * c(Z).\n`);
+  await shown('.codelens-decoration', 'degree 3 → 1').waitFor();
+  await page.locator('[id="status.problems"]', { hasText: /^\s*0\s+0\s+1\s*$/ }).waitFor();
+  const [mark, head] = [await page.locator('.squiggly-info').boundingBox(), await line('top +=').getByText('top', { exact: true }).boundingBox()];
+  assert.ok(Math.abs(mark.x - head.x) + Math.abs(mark.width - head.width) < 3);
+});
+
+test('findings hold steady while rules are typed below the declarations', async () => {
+  await openNew('typed.dyna', 'input a(_); b(_).\noutput t.\n');
+  const marks = (kind) => page.locator(`.squiggly-${kind}`);
+  await marks('warning').nth(2).waitFor();
+  await goTo(3, 1);
+  await page.keyboard.type('p(X) += a(X).', { delay: 30 });
+  await marks('warning').nth(2).waitFor({ state: 'hidden' });
+  await marks('error').waitFor({ state: 'hidden' });
+  assert.deepEqual([await marks('warning').count(), await marks('inline-unnecessary').count()], [2, 1]);
+  await page.keyboard.type('\nq');
+  await marks('error').waitFor();
+  assert.equal(await marks('warning').count(), 2);
+});
+
+test('an argument is completed with a variable, and a template only starts a statement', async () => {
+  await openNew('complete.dyna', RULE);
+  await line('degree 2 → 1').waitFor();
+  await goTo(2, 1);
+  const suggestions = page.locator('.suggest-widget.visible .monaco-list-row');
+  await page.keyboard.type('siz', { delay: 30 });
+  await shown('.suggest-widget.visible .monaco-list-row', 'size').waitFor();
+  await page.keyboard.type('es(S');
+  await page.keyboard.press('Control+Space');
+  await shown('.suggest-widget', 'No suggestions').waitFor();
+  await page.keyboard.press('Escape');
+  await page.keyboard.type('tate) += a(S');
+  await page.keyboard.press('Control+Space');
+  await shown('.suggest-widget.visible .monaco-list-row', 'State').waitFor();
+  assert.equal(await suggestions.count(), 1);
+  await page.keyboard.press('Tab');
+  assert.equal(await saved('complete.dyna'), `${RULE}sizes(State) += a(State`);
+});
+
+test('a data file has no lens and no degree', async () => {
+  await openRule('data.dyna');
+  await shown('.statusbar-item', 'degree 2').waitFor();
+  await page.keyboard.press('Control+A');
+  await page.keyboard.insertText('road(a,b) min= 2.');
+  await shown('.codelens-decoration', 'Program degree').waitFor({ state: 'hidden' });
+  await shown('.statusbar-item', 'degree').waitFor({ state: 'hidden' });
 });
 
 test('an untitled file, after a restart', async () => {

@@ -10,17 +10,18 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   server = own;
   const previews = new Previews(own);
   const statusBar = new StatusBar(own);
-  const onActiveFile = (act: (document: vscode.TextDocument) => Promise<unknown>) => async () => {
-    const document = vscode.window.activeTextEditor?.document;
+  // The lens and the title bar name their file, which need not be the active one.
+  const onFile = (act: (document: vscode.TextDocument) => Promise<unknown>) => async (uri?: unknown) => {
+    const document = uri instanceof vscode.Uri ? await vscode.workspace.openTextDocument(uri) : vscode.window.activeTextEditor?.document;
     await (document?.languageId === 'dyna' ? act(document) : vscode.window.showInformationMessage('Open a Dyna file first.'));
   };
   const restart = async () => {
     await own.restart();
     await statusBar.update();
   };
-  const commands: Record<string, () => unknown> = {
-    optimize: onActiveFile((document) => own.optimize(own.target(document))),
-    preview: onActiveFile((document) => previews.open(document)),
+  const commands: Record<string, (uri?: unknown) => unknown> = {
+    optimize: onFile((document) => own.optimize(own.target(document))),
+    preview: onFile((document) => previews.open(document)),
     acceptPreview: () => previews.accept(),
     cancel: () => own.cancel(),
     restart,

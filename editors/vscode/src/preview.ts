@@ -1,35 +1,39 @@
 import * as vscode from 'vscode';
+import { Report } from './report';
 import type { Preview, Server } from './server';
 
 const SCHEME = 'dyna-preview';
-/** The rest of a long report goes below the program, so that the change stays in view. */
-const REPORT_LINES_ABOVE = 14;
 
 interface Shown {
   preview: Preview;
   source: vscode.TextDocument;
   sides: [vscode.Uri, vscode.Uri];
-  isStale: boolean;
 }
 
-/** Shows the optimized program as a diff. There is one preview at a time. */
+function previewTabs(): vscode.Tab[] {
+  const tabs = vscode.window.tabGroups.all.flatMap((group) => group.tabs);
+  return tabs.filter(({ input }) => input instanceof vscode.TabInputTextDiff && input.modified.scheme === SCHEME);
+}
+
+/** Shows the optimized program as a diff, and its report below. There is one preview at a time. */
 export class Previews implements vscode.TextDocumentContentProvider, vscode.Disposable {
-  private readonly changes = new vscode.EventEmitter<vscode.Uri>();
-  readonly onDidChange = this.changes.event;
+  private readonly report = new Report();
   private readonly subscriptions: vscode.Disposable;
   private shown: Shown | undefined;
   private count = 0;
 
   constructor(private readonly server: Server) {
     this.subscriptions = vscode.Disposable.from(
-      this.changes,
+      this.report,
       vscode.workspace.registerTextDocumentContentProvider(SCHEME, this),
       vscode.workspace.onDidChangeTextDocument(({ document, contentChanges }) => {
         if (this.shown?.source === document && contentChanges.length > 0) {
-          this.shown.isStale = true;
-          this.shown.sides.forEach((side) => {
-            this.changes.fire(side);
-          });
+          this.report.markStale();
+        }
+      }),
+      vscode.window.tabGroups.onDidChangeTabs(async ({ closed }) => {
+        if (closed.length > 0 && previewTabs().length === 0) {
+          await this.report.hide();
         }
       }),
     );
@@ -46,9 +50,12 @@ export class Previews implements vscode.TextDocumentContentProvider, vscode.Disp
     const side = (folder: string) => vscode.Uri.from({ scheme: SCHEME, path: `/${String(this.count)}/${folder}/preview.dyna` });
     this.count += 1;
     const sides: Shown['sides'] = [side('before'), side('after')];
-    this.shown = { preview, source, sides, isStale: source.version !== preview.target.version };
-    const atTheReport = { selection: new vscode.Range(0, 0, 0, 0) };
-    await vscode.commands.executeCommand('vscode.diff', ...sides, `${name}: ${preview.headline}`, atTheReport);
+    this.shown = { preview, source, sides };
+    await vscode.commands.executeCommand('vscode.diff', ...sides, `${name}: ${preview.headline}`);
+    await this.report.show(preview.report);
+    if (source.version !== preview.target.version) {
+      this.report.markStale();
+    }
   }
 
   async accept(): Promise<void> {
@@ -63,25 +70,16 @@ export class Previews implements vscode.TextDocumentContentProvider, vscode.Disp
 
   private async close(): Promise<void> {
     this.shown = undefined;
-    const tabs = vscode.window.tabGroups.all.flatMap((group) => group.tabs);
-    await vscode.window.tabGroups.close(
-      tabs.filter(({ input }) => input instanceof vscode.TabInputTextDiff && input.modified.scheme === SCHEME),
-    );
+    await vscode.window.tabGroups.close(previewTabs());
+    await this.report.hide();
   }
 
-  /** The report is the same on both sides, so that only the program's changes are marked. */
   provideTextDocumentContent(uri: vscode.Uri): string {
     const side = this.shown?.sides.findIndex((own) => own.path === uri.path) ?? -1;
     if (!this.shown || side < 0) {
       return '% This preview has expired.';
     }
-    const { preview, isStale } = this.shown;
-    const status = isStale
-      ? 'Stale: the file has changed. Preview it again.'
-      : 'To apply this, click ✓ in the title bar or run "Dyna: Accept the Rewrite".';
-    const comments = [status, ...preview.report].map((line) => `% ${line}`);
-    const program = side === 0 ? preview.original : preview.text;
-    return [...comments.slice(0, REPORT_LINES_ABOVE), '', program, ...comments.slice(REPORT_LINES_ABOVE)].join('\n');
+    return side === 0 ? this.shown.preview.original : this.shown.preview.text;
   }
 
   dispose(): void {

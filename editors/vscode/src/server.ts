@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { homedir } from 'node:os';
 import { promisify } from 'node:util';
 import * as vscode from 'vscode';
-import { ExecuteCommandRequest, LanguageClient } from 'vscode-languageclient/node';
+import { ExecuteCommandRequest, LanguageClient, type Middleware, type StaticFeature } from 'vscode-languageclient/node';
 
 /** A document, and optionally the one version of it that a command may act on. */
 export interface Target {
@@ -26,6 +26,28 @@ export interface Status {
 }
 
 export const SCHEMES = ['file', 'untitled'];
+
+/**
+ * VS Code checks the version of an edit that the server sends, but not of one in a code action.
+ * A client that does not claim `documentChanges` gets its actions as commands, which are checked.
+ */
+const actionsAsCommands: StaticFeature = {
+  fillClientCapabilities({ workspace }) {
+    delete workspace?.workspaceEdit?.documentChanges;
+  },
+  initialize: () => undefined,
+  getState: () => ({ kind: 'static' }),
+  clear: () => undefined,
+};
+
+const lensPreviews: Middleware = {
+  async provideCodeLenses(document, token, next) {
+    const lenses = await next(document, token);
+    return lenses?.map(
+      ({ range, command }) => new vscode.CodeLens(range, command && { title: command.title, command: 'dyna.preview', arguments: [document.uri] }),
+    );
+  },
+};
 
 /** The language server's process, and its commands. */
 export class Server {
@@ -60,9 +82,11 @@ export class Server {
       const options = {
         documentSelector: SCHEMES.map((scheme) => ({ scheme, language: 'dyna' })),
         initializationOptions: vscode.workspace.getConfiguration().get<unknown>('dyna'),
+        middleware: lensPreviews,
         outputChannel: this.log,
       };
       const client = new LanguageClient('dyna', 'Dyna', { command, args: ['--stdio'] }, options);
+      client.registerFeature(actionsAsCommands);
       await client.start();
       this.client = client;
     } catch (error) {

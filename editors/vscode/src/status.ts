@@ -27,7 +27,8 @@ export class StatusBar implements vscode.Disposable {
     if (update !== this.updates) {
       return;
     }
-    if (!status) {
+    // A file without variables is data.
+    if (!status || status.degree === 0) {
       this.item.hide();
       return;
     }
