@@ -22,6 +22,7 @@ local shown = 0
 while not ended.code do
   local news = vim.trim(table.concat(output, '', shown + 1))
   shown = #output
+  ---@diagnostic disable-next-line: await-in-sync (lazy.nvim runs this file in a coroutine)
   if coroutine.yield(news ~= '' and news or nil) == 'abort' then
     cargo:kill('sigterm')
   end

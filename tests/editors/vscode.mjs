@@ -148,8 +148,8 @@ async function saved(name) {
 
 /** Keeps the server from answering while the user goes on, which makes a race certain. */
 async function whileServerIsStopped(act) {
-  const processes = execFileSync('ps', ['-o', 'pid=,comm=', '--sid', String(workbench.pid)], { encoding: 'utf8' });
-  const server = Number(/(\d+) dyna-lsp/.exec(processes)[1]);
+  // The workbench leads a session of its own, which holds no other server.
+  const server = Number(execFileSync('pgrep', ['--session', String(workbench.pid), '--exact', 'dyna-lsp'], { encoding: 'utf8' }));
   process.kill(server, 'SIGSTOP');
   try {
     await act();

@@ -99,6 +99,10 @@ fn the_offer_to_optimize_stays_until_the_next_search_ends() {
     for screen in type_at(&mut client, 4, 0, "% x") {
         assert_eq!(screen, ["optimizable 2:0-4"]);
     }
+    client.change(range((1, 15), (1, 15)), "* ");
+    let lens = client.about("codeLens", json!({}))[0].take();
+    assert_eq!(lens["command"]["title"], "Program degree 6 · Optimize this program: degree 6 → 5");
+    assert_eq!(lens["range"], range((1, 0), (1, 0)), "it stays above a broken rule");
 }
 
 #[test]

@@ -51,7 +51,8 @@ export class Previews implements vscode.TextDocumentContentProvider, vscode.Disp
     this.count += 1;
     const sides: Shown['sides'] = [side('before'), side('after')];
     this.shown = { preview, source, sides };
-    await vscode.commands.executeCommand('vscode.diff', ...sides, `${name}: ${preview.headline}`);
+    // A preview tab would take the place of the file's own, and close the file.
+    await vscode.commands.executeCommand('vscode.diff', ...sides, `${name}: ${preview.headline}`, { preview: false });
     await this.report.show(preview.report);
     if (source.version !== preview.target.version) {
       this.report.markStale();

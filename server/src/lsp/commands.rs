@@ -46,9 +46,8 @@ impl Revision {
         Command::new(title.into(), ACTION.into(), Some(vec![target]))
     }
 
-    pub fn optimize_command(&self) -> Command {
-        let gain =
-            self.optimization().map_or(String::new(), |result| format!(": {}", result.headline()));
+    pub fn optimize_command(&self, result: Option<&Optimization>) -> Command {
+        let gain = result.map_or(String::new(), |result| format!(": {}", result.headline()));
         Command::new(
             format!("Optimize this program{gain}"),
             OPTIMIZE.into(),

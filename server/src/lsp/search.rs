@@ -105,10 +105,9 @@ impl Backend {
         match compute(move || optimize(&snapshot, &options, &own)).await {
             Ok(_) if control.is_cancelled() => {}
             Ok(result) => {
-                let bug = result.bug.clone();
-                sender.send_replace(Some(Arc::new(result)));
-                self.refresh_lenses();
-                if let Some(bug) = bug {
+                let result = Arc::new(result);
+                sender.send_replace(Some(result.clone()));
+                if let Some(bug) = &result.bug {
                     let message = format!("bug: a result for {} was withheld: {bug}", revision.uri);
                     self.client.log_message(MessageType::ERROR, message).await;
                 }
@@ -116,7 +115,10 @@ impl Backend {
             Err(error) => self.client.log_message(MessageType::ERROR, error.message).await,
         }
         drop(sender);
-        self.publish_diagnostics(revision).await;
+        if self.is_current(&revision) {
+            self.refresh_lenses();
+            self.publish_diagnostics(revision).await;
+        }
     }
 
     async fn report_progress(self, search: Search) {

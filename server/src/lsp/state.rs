@@ -15,6 +15,7 @@ use super::search::Search;
 use super::settings::{Settings, Sources};
 use crate::ide::Snapshot;
 use crate::ide::diagnostics::editor::Findings;
+use crate::ide::optimize::Optimization;
 
 /// A handle on the server, cheap to clone into a task.
 #[derive(Clone)]
@@ -45,6 +46,8 @@ pub struct Revision {
     /// The client has been sent an edit for this text, and has not refused it.
     pub is_rewritten: Arc<AtomicBool>,
     pub search: Mutex<Option<Search>>,
+    /// The last result for an earlier revision.
+    pub earlier_optimization: Option<Arc<Optimization>>,
     pub findings: Mutex<Findings>,
     /// Held while diagnostics are worked out and sent, so that an older list cannot overtake.
     pub publishing: tokio::sync::Mutex<()>,
@@ -127,7 +130,10 @@ impl Backend {
     pub fn install(&self, uri: String, version: i32, snapshot: Arc<Snapshot>, findings: Findings) {
         let (settings, abilities) = (locked(&self.settings).clone(), self.abilities());
         let (serial, search) = (self.serial(), Mutex::default());
-        let is_rewritten = match self.revision(&uri) {
+        let old = self.revision(&uri);
+        let earlier_optimization =
+            old.as_ref().and_then(|old| old.optimization().or(old.earlier_optimization.clone()));
+        let is_rewritten = match old {
             Some(old) if Arc::ptr_eq(&old.snapshot, &snapshot) => old.is_rewritten.clone(),
             _ => Arc::default(),
         };
@@ -140,6 +146,7 @@ impl Backend {
             abilities,
             is_rewritten,
             search,
+            earlier_optimization,
             findings: Mutex::new(findings),
             publishing: Default::default(),
         });

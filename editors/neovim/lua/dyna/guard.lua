@@ -91,7 +91,8 @@ function M.apply_edit(_, params, context)
   if not vim.bo[buffer].modifiable then
     return { applied = false, failureReason = 'the buffer is not modifiable' }
   end
-  vim.lsp.util.apply_text_edits(change.edits, buffer, client.offset_encoding)
+  local encoding = client.offset_encoding --[[@as 'utf-8'|'utf-16']]
+  vim.lsp.util.apply_text_edits(change.edits, buffer, encoding)
   return { applied = true }
 end
 

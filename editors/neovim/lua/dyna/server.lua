@@ -46,7 +46,9 @@ local function capabilities()
       workspaceEdit = { documentChanges = false },
     },
     -- It would read the offsets as bytes.
-    textDocument = { signatureHelp = { signatureInformation = { parameterInformation = { labelOffsetSupport = false } } } },
+    textDocument = {
+      signatureHelp = { signatureInformation = { parameterInformation = { labelOffsetSupport = false } } },
+    },
   })
 end
 

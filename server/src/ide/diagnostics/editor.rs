@@ -6,7 +6,7 @@
 //! | | while typing | after a pause, or a larger change |
 //! | --- | --- | --- |
 //! | every statement is read | only those that have become untrue go | all are renewed |
-//! | there is a syntax error | all stay | all stay, but a larger change renews the opportunities |
+//! | there is a syntax error | all stay | all stay, but a larger change renews those that can be found |
 
 use rustc_hash::FxHashSet;
 
@@ -81,17 +81,15 @@ impl Replacement {
     }
 }
 
-fn is_opportunity(code: Code) -> bool {
-    matches!(code, Code::Foldable | Code::Optimizable)
+/// These are not looked for while there is a syntax error.
+fn needs_every_statement(code: Code) -> bool {
+    use Code::*;
+    matches!(code, UndefinedPredicate | UnusedInput | OutputWithoutRules | DeadRule | NoOutputs)
 }
 
 fn is_about_the_whole(code: Code) -> bool {
-    use Code::*;
-    is_opportunity(code)
-        || matches!(
-            code,
-            UndefinedPredicate | UnusedInput | OutputWithoutRules | DeadRule | NoOutputs
-        )
+    needs_every_statement(code)
+        || matches!(code, Code::Foldable | Code::Optimizable | Code::GrowingTerm)
 }
 
 /// Puts diagnostics in the form that an editor shows.
@@ -202,8 +200,9 @@ impl Findings {
             }
             (false, _) => self.held = fresh,
             (true, Pace::NotTyped) => {
-                self.held.retain(|found| !is_opportunity(found.code));
-                self.held.extend(fresh.into_iter().filter(|found| is_opportunity(found.code)));
+                self.held.retain(|found| needs_every_statement(found.code));
+                self.held
+                    .extend(fresh.into_iter().filter(|found| !needs_every_statement(found.code)));
             }
             (true, _) => {}
         }

@@ -97,11 +97,12 @@ impl Revision {
     }
 
     fn optimize_action(&self, context: &Context) -> Option<Value> {
-        let gain = self.optimization().filter(|result| !result.edits.is_empty());
+        let result = self.optimization();
+        let gain = result.as_ref().filter(|result| !result.edits.is_empty());
         let is_fix = gain.is_some() && self.settings.shows(Code::Optimizable);
         let kind =
             context.first_wanted([Some("refactor.rewrite"), is_fix.then_some("quickfix")])?;
-        let command = self.optimize_command();
+        let command = self.optimize_command(result.as_deref());
         Some(match gain {
             _ if !self.abilities.action_literals => json!(command),
             Some(gain) if !self.abilities.applies_edits => {

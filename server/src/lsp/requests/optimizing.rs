@@ -6,7 +6,7 @@ use tower_lsp::lsp_types::{CodeLens, Hover, HoverContents, MarkupContent, Markup
 use super::{Answer, At, With, Within};
 use crate::ide::hints::{Hint, hints};
 use crate::ide::hover::{Markup, hover};
-use crate::lsp::state::Backend;
+use crate::lsp::state::{Backend, Revision};
 
 /// Only the fields in use, since Neovim asks for a whole file's hints on every keystroke.
 #[derive(Serialize)]
@@ -52,26 +52,29 @@ impl Backend {
     }
 
     pub async fn lenses(&self, params: With<Within>) -> Answer<Vec<CodeLens>> {
-        self.read(params, |revision, _| {
-            let mut rules = revision
-                .snapshot
-                .document
-                .statements()
-                .filter(|statement| statement.degree().is_some());
-            let degree = revision.snapshot.program().degree();
-            // A file without variables is data.
-            let is_wanted = revision.settings.code_lens.enabled && degree > 0;
-            let (Some(first), true) = (rules.next(), is_wanted) else { return Some(Vec::new()) };
-            let mut command = revision.optimize_command();
-            command.title = match revision.optimization() {
-                Some(result) if result.edits.is_empty() => {
-                    format!("Program degree {degree} · nothing to gain")
-                }
-                _ => format!("Program degree {degree} · {}", command.title),
-            };
-            let range = revision.range(&(first.span().start..first.span().start));
-            Some(vec![CodeLens { range, command: Some(command), data: None }])
-        })
-        .await
+        self.read(params, |revision, _| Some(revision.lens().into_iter().collect())).await
+    }
+}
+
+impl Revision {
+    fn lens(&self) -> Option<CodeLens> {
+        let degree = self.snapshot.program().degree();
+        // A file without variables is data.
+        if !self.settings.code_lens.enabled || degree == 0 {
+            return None;
+        }
+        // Until the search ends the last result stands in, so that the words do not change with each key.
+        let earlier = self.earlier_optimization.clone().filter(|old| old.before.degree == degree);
+        let stand_in = if self.expects_optimization() { earlier } else { None };
+        let result = self.optimization().or(stand_in);
+        let mut command = self.optimize_command(result.as_deref());
+        if result.is_some_and(|result| result.edits.is_empty()) {
+            command.title = "nothing to gain".into();
+        }
+        command.title = format!("Program degree {degree} · {}", command.title);
+        let mut statements = self.snapshot.document.statements();
+        let first = statements.find(|found| found.head().is_some() || found.degree().is_some())?;
+        let start = first.span().start;
+        Some(CodeLens { range: self.range(&(start..start)), command: Some(command), data: None })
     }
 }
