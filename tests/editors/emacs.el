@@ -67,4 +67,20 @@
      (completion-at-point)
      (should (equal (buffer-string) "span(A,I) += b(A,I).\nt += span(A,I).")))))
 
+(ert-deftest dyna-test-optimizing-twice-at-once-rewrites-once ()
+  (dyna-test--served
+   "t += a(X) * b(Y).\n"
+   (lambda ()
+     (let ((params `(:command "dyna-lsp.optimize" :arguments [,(plist-get (eglot--TextDocumentIdentifier) :uri)]))
+           (said nil))
+       (cl-letf (((symbol-function 'y-or-n-p) #'always)
+                 ((symbol-function 'eglot--message) (lambda (&rest parts) (push (apply #'format parts) said))))
+         (dotimes (_ 2)
+           (jsonrpc-async-request (eglot-current-server) :workspace/executeCommand params))
+         (with-timeout (30 (ert-fail said))
+           (dolist (text '("Optimized" "nothing was applied"))
+             (while (not (seq-some (apply-partially #'string-search text) said))
+               (accept-process-output nil 0.1))))))
+     (should (equal (buffer-string) "b_sum += b(Y).\nt += a(X) * b_sum.\n")))))
+
 ;;; emacs.el ends here

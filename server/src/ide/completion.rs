@@ -86,7 +86,7 @@ pub fn completions(snapshot: &Snapshot, offset: usize) -> Completions<'_> {
     let statement = snapshot.document.statement_being_typed(offset);
     let start = statement.map_or(word.start, |statement| statement.span().start.min(word.start));
     let context = context(&text.slice(start..word.start));
-    let rest_of_line = text.slice(word.end..text.line_around(offset).end);
+    let rest_of_line = text.slice(word.end..text.line_around(offset).end.max(word.end));
 
     let mut choices = Vec::new();
     if matches!(context, Context::Start | Context::Pattern | Context::Operand) {
