@@ -6,10 +6,12 @@
 /// <reference types="tree-sitter-cli/dsl" />
 // @ts-check
 
-const PREC = { key: 1, or: 2, and: 3, not: 4, compare: 5, add: 6, multiply: 7, sign: 8, power: 9 };
+const PREC = { key: 1, or: 2, and: 3, not: 4, compare: 5, add: 6, multiply: 7, sign: 8, power: 9, pair: 10 };
 
-const NAME = String.raw`[\p{Alphabetic}$&&\P{Uppercase}]`;
-const REST = String.raw`[\p{Alphabetic}\p{N}\u0300-\u036f_'$]*`;
+const LATER = String.raw`[\p{Alphabetic}\p{N}\u0300-\u036f_'$]`;
+// A `$` and then a capital starts a variable, as in dyna-pi.
+const NAME = String.raw`[\p{Alphabetic}&&\P{Uppercase}]${LATER}*|\$([${LATER}&&\P{Uppercase}]${LATER}*)?`;
+const VARIABLE = String.raw`(\$?\p{Uppercase}|_)${LATER}*"*`;
 
 const DECLARATIONS = ['input', 'inputs', 'params', 'output', 'outputs'];
 const DIRECTIVES = ['print', 'assert'];
@@ -45,13 +47,16 @@ export default grammar({
 
     rule: ($) =>
       seq(
-        field('head', $._head),
+        field('head', choice($._head, $.slashed)),
         optional(seq(field('aggregator', $.aggregator), field('body', $.body))),
         optional(field('conditions', $.conditions)),
         '.',
       ),
 
     _head: ($) => choice($.atom, alias($._keyword_atom, $.atom), $.indexed),
+
+    // dyna-pi's item for a numerator that lacks its denominator.
+    slashed: ($) => infix($.atom, '/', $.atom),
 
     // The statement keywords are not reserved: `output(X) += ...` is a rule.
     _keyword_atom: ($) =>
@@ -64,7 +69,7 @@ export default grammar({
     aggregator: () =>
       choice('+=', ':-', '=', ':=', '*=', '|=', '&=', '?=', new RustRegex('[a-z][a-z0-9_]*=')),
     body: ($) => $._expressions,
-    conditions: ($) => repeat1(seq('for', $._expressions)),
+    conditions: ($) => repeat1(seq(choice('for', 'whenever'), $._expressions)),
 
     declaration: ($) =>
       seq(
@@ -129,6 +134,7 @@ export default grammar({
         prec.left(PREC.add, infix($._term, choice('+', '-'), $._term)),
         prec.left(PREC.multiply, infix($._term, choice('*', '/', '//'), $._term)),
         prec.right(PREC.power, infix($._term, '**', $._term)),
+        prec.right(PREC.pair, infix($._term, ':', $._term)),
       ),
     comparison: ($) =>
       prec.left(
@@ -136,10 +142,10 @@ export default grammar({
         infix($._term, choice('<', '<=', '>', '>=', '==', '!=', '=', 'is', 'in'), $._term),
       ),
 
-    name: () => new RustRegex(NAME + REST),
+    name: () => new RustRegex(NAME),
     quoted_name: () => /'([^'\\\r\n]|\\[^\r\n])*'/,
-    variable: () => new RustRegex(String.raw`[\p{Uppercase}_]` + REST),
-    number: () => choice(/(\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?/, 'inf'),
+    variable: () => new RustRegex(VARIABLE),
+    number: () => choice(/(\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?/, 'inf', '∞'),
     string: () => /"([^"\\\r\n]|\\[^\r\n])*"/,
     symbol: () => /`[^`\r\n]*`/,
     comment: () => /%[^\r\n]*/,

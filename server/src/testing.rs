@@ -28,7 +28,13 @@ pub fn program(text: &str) -> Program {
 }
 
 pub fn rewritten(snapshot: &Snapshot, rewrite: &Rewrite) -> String {
-    apply(snapshot.text(), &render::edits(snapshot, rewrite, &Names::of(rewrite)).unwrap())
+    let mut rewrite = rewrite.clone();
+    rewrite.finish();
+    let edits = render::edits(snapshot, &rewrite, &Names::of(&rewrite));
+    apply(
+        snapshot.text(),
+        &edits.unwrap_or_else(|error| panic!("{error}:\n{}", snapshot.text().whole())),
+    )
 }
 
 pub fn verdict(first: &str, second: &str) -> Verdict {
@@ -37,7 +43,11 @@ pub fn verdict(first: &str, second: &str) -> Verdict {
 
 pub fn assert_same(first: &str, second: &str) {
     let verdict = verdict(first, second);
-    assert!(matches!(verdict, Verdict::Same { .. }), "{first}\nagainst\n{second}\n{verdict:?}");
+    assert!(
+        matches!(verdict, Verdict::Same { .. }),
+        "{first}\nagainst\n{second}\n{}",
+        told(&verdict)
+    );
 }
 
 /// The name, the text and the `% best:` degree of each program in a folder of `tests/programs`.
@@ -56,4 +66,12 @@ pub fn programs_in(folder: &str) -> Vec<(String, String, usize)> {
         (path.file_stem().unwrap().to_string_lossy().into(), text, best)
     };
     paths.into_iter().map(read).collect()
+}
+
+/// A verdict with its counterexample as facts.
+pub fn told(verdict: &Verdict) -> String {
+    let Verdict::Different(example) = verdict else { return format!("{verdict:?}") };
+    let facts: String =
+        example.input.iter().map(|(item, _, value)| format!("{item} = {value}. ")).collect();
+    format!("{} is {:?} on {facts}", example.item, example.values)
 }

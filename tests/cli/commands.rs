@@ -70,11 +70,8 @@ fn the_result_is_the_same_on_any_number_of_threads() {
 
 #[test]
 fn a_result_that_cannot_be_checked_says_so() {
-    let result = dyna("optimize -", "t += 0.5 * t.\nt += a(X) * b(Y).");
-    assert!(
-        result.err.contains("could not be checked: a cycle reaches no exact fixed point"),
-        "{result:?}"
-    );
+    let result = dyna("optimize -", "t += 2 * t.\nt += a(X) * b(Y).");
+    assert!(result.err.contains("could not be checked: a cycle does not converge"), "{result:?}");
 }
 
 #[test]
@@ -130,7 +127,7 @@ fn the_exit_status_tells_findings_from_bad_usage() {
         ("check - --allow unused-input", "t += a. input a; b.", 0),
         ("check - --allow nonsense", CKY, 2),
         ("check missing.dyna examples/cky.dyna", "", 2),
-        ("check examples", "", 2),
+        ("check examples", "", 0),
         ("optimize", "", 2),
         ("optimize - --write", CKY, 2),
         ("optimize - --time-limit soon", CKY, 2),
@@ -187,7 +184,7 @@ fn run_answers_queries_and_counts_firings() {
 #[test]
 fn run_names_what_it_cannot_do() {
     for (program, message) in [
-        ("t += 1.\nu := t / 2.", "-:2:1"),
+        ("t += 1.\nu mean= t / 2.", "-:2:1"),
         ("t += 1.\nf(X) += 1.", "nothing binds X"),
         ("t += 1. t += t.", "the values of t/0 do not converge"),
         ("n(0). n(J) :- n(I) for J is I + 1.", "n/1 grows without bound"),

@@ -15,7 +15,7 @@
 (declaration kind: _ @keyword)
 (directive kind: _ @keyword)
 (pragma kind: _ @keyword.directive)
-["for" "is" "in" "with_key"] @keyword
+["for" "whenever" "is" "in" "with_key"] @keyword
 
 (binary_expression operator: ["+" "-" "*" "/" "//" "**" "&" "&&" "|" "||"] @operator)
 (comparison operator: ["<" "<=" ">" ">=" "==" "!=" "="] @operator)

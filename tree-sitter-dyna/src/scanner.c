@@ -88,11 +88,15 @@ static void read_word(TSLexer *lexer, int32_t first, char *word) {
     }
   }
   word[length] = '\0';
+  // A variable may end in double primes, which open no string.
+  if (!is_lower(first) && !is_digit(first)) {
+    while (accept(lexer, '"')) continue;
+  }
 }
 
 // Reads up to the end of the line, a comment or a full stop.
 static Line read_line(TSLexer *lexer, Statement *statement, bool is_first) {
-  static const char *const INFIX[] = {"for", "is", "in", "with_key", NULL};
+  static const char *const INFIX[] = {"for", "whenever", "is", "in", "with_key", NULL};
   static const char *const OPENERS[] = {"input",   "inputs", "params", "output",
                                         "outputs", "print",  "assert", NULL};
   const Statement before = *statement;

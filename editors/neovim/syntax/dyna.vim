@@ -6,8 +6,8 @@ endif
 syntax match dynaNumber /\<\d\+\(\.\d\+\)\?\([eE][-+]\?\d\+\)\?/
 syntax match dynaAggregator /[-+*|&?:]=\|:-\|\<\l\+=\ze\s/
 syntax match dynaKeyword /^\s*\(inputs\?\|outputs\?\|params\|print\|assert\)\ze[ \t:]/
-syntax match dynaKeyword /\s\zs\(for\|is\|in\|with_key\)\ze\s/
-syntax region dynaString start=/"/ skip=/\\./ end=/"/ oneline
+syntax match dynaKeyword /\s\zs\(for\|whenever\|is\|in\|with_key\)\ze\s/
+syntax region dynaString start=/\k\@1<!"\@1<!"/ skip=/\\./ end=/"/ oneline
 syntax match dynaComment /%.*/ contains=@Spell
 
 highlight default link dynaNumber Number

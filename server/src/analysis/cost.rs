@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Domain, Domains, Polynomial};
-use crate::program::Rule;
+use crate::program::{Rule, Var};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Cost {
@@ -25,12 +25,15 @@ impl Cost {
         };
         for rule in rules.into_iter().filter(|rule| !domains.is_data(rule)) {
             let variables = domains.of_variables(rule);
-            cost.time.add(Polynomial::product(&variables));
-            cost.operations = add(cost.operations, &variables);
-            let in_head = &variables[..rule.head_degree()];
-            if heads.insert((&rule.head, in_head.to_vec())) {
-                cost.space.add(Polynomial::product(in_head));
-                cost.items = add(cost.items, in_head);
+            let of = |chosen: Vec<Var>| -> Vec<_> {
+                chosen.into_iter().map(|var| variables[var].clone()).collect()
+            };
+            let (free, in_head) = (of(rule.free_variables().collect()), of(rule.head_dimensions()));
+            cost.time.add(Polynomial::product(&free));
+            cost.operations = add(cost.operations, &free);
+            if heads.insert((&rule.head, in_head.clone())) {
+                cost.space.add(Polynomial::product(&in_head));
+                cost.items = add(cost.items, &in_head);
             }
         }
         cost

@@ -33,8 +33,10 @@ pub fn dead_rules(
     let mut used = vec![false; rules.len()];
     while let Some(index) = pending.pop() {
         if !std::mem::replace(&mut used[index], true) && (deaths[index].is_none() || stays(index)) {
-            let read =
-                rules[index].items().filter_map(|(_, item)| by_head.remove(&item.predicate()));
+            let read = rules[index]
+                .reads()
+                .into_iter()
+                .filter_map(|item| by_head.remove(&item.predicate()));
             pending.extend(read.flatten());
         }
     }
@@ -46,7 +48,6 @@ pub fn dead_rules(
 
 /// For each rule, the first subgoal that no rule which can fire could derive.
 fn blocked_subgoals(rules: &[&Rule], roles: &Roles) -> Vec<Option<usize>> {
-    let is_vague = |atom: &Atom| roles.has_evaluated_argument(atom);
     let mut heads: FxHashMap<Predicate, Vec<&Atom>> = FxHashMap::default();
     let mut matches_anything = FxHashSet::default();
     let mut waiting: FxHashMap<Predicate, Vec<(usize, usize)>> = FxHashMap::default();
@@ -61,8 +62,7 @@ fn blocked_subgoals(rules: &[&Rule], roles: &Roles) -> Vec<Option<usize>> {
             let unseen = &known[if Some(at) == resumed { seen } else { 0 }..];
             !(roles.is_open(&predicate)
                 || matches_anything.contains(&predicate)
-                || unseen.iter().any(|head| unifiable(item, head))
-                || (!known.is_empty() && is_vague(item)))
+                || unseen.iter().any(|head| unifiable(item, head)))
         });
         blocked[index] = unmatched.map(|(at, _)| at);
         if let Some((_, item)) = unmatched {
@@ -72,7 +72,7 @@ fn blocked_subgoals(rules: &[&Rule], roles: &Roles) -> Vec<Option<usize>> {
         }
         let predicate = rule.head.predicate();
         let known = heads.entry(predicate.clone()).or_default();
-        if known.len() == HEADS_COMPARED || is_vague(&rule.head) {
+        if known.len() == HEADS_COMPARED {
             matches_anything.insert(predicate.clone());
         } else {
             known.push(&rule.head);

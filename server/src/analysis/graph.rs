@@ -4,7 +4,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::program::{Predicate, Rule};
+use crate::program::{Atom, Predicate, Rule};
 
 pub struct PredicateGraph {
     nodes: FxHashMap<Predicate, NodeIndex>,
@@ -26,7 +26,8 @@ impl PredicateGraph {
                     .or_insert_with_key(|predicate| graph.add_node(predicate.clone()))
             };
             let head = node(rule.head.predicate());
-            let reads: Vec<_> = rule.items().map(|(_, item)| node(item.predicate())).collect();
+            let reads: Vec<_> =
+                rule.reads().into_iter().map(|item| node(item.predicate())).collect();
             for read in reads.into_iter().filter(|&read| edges.insert((head, read))) {
                 graph.add_edge(head, read, ());
             }
@@ -55,10 +56,12 @@ impl PredicateGraph {
         self.component(predicate).is_some_and(|component| self.is_cyclic[component])
     }
 
-    /// The indices of the subgoals that depend in turn on the rule's head.
-    pub fn recursive_subgoals<'a>(&'a self, rule: &'a Rule) -> impl Iterator<Item = usize> + 'a {
-        let own = self.component(&rule.head.predicate());
-        let same = rule.items().filter(move |(_, item)| self.component(&item.predicate()) == own);
-        same.map(|(index, _)| index)
+    /// Whether an item that the rule reads depends in turn on the rule's head.
+    pub fn is_recursive_read(&self, rule: &Rule, item: &Atom) -> bool {
+        self.component(&item.predicate()) == self.component(&rule.head.predicate())
+    }
+
+    pub fn is_recursive_rule(&self, rule: &Rule) -> bool {
+        rule.reads().into_iter().any(|item| self.is_recursive_read(rule, item))
     }
 }

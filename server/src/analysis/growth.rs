@@ -1,37 +1,93 @@
-//! Terms that grow through recursion, for which no power of n is a bound.
+//! Arguments that a recursion may change without end, for which no power of n is a bound.
 
-use super::PredicateGraph;
-use crate::program::{Atom, Rule, Term, Var};
+use super::{Bounds, PredicateGraph, inequalities};
+use crate::program::{Atom, Linear, Operator, Rule, Term, Var};
 
-/// A variable that the head nests deeper than the recursive subgoals that bind it.
+/// A variable that the head nests deeper than the recursive items that bind it.
 pub fn growing_variable(rule: &Rule, graph: &PredicateGraph) -> Option<Var> {
-    let in_head = depths(rule, [&rule.head]);
+    let in_head = depths(rule, &[&rule.head]);
     if in_head.iter().all(|&depth| depth <= Some(0)) {
         return None;
     }
-    let recursive: Vec<_> = graph.recursive_subgoals(rule).collect();
-    let subgoals = |wanted: bool| {
-        let chosen = rule.items().filter(|(index, _)| recursive.contains(index) == wanted);
-        depths(rule, chosen.map(|(_, item)| item))
-    };
-    let (in_recursion, elsewhere) = (subgoals(true), subgoals(false));
-    (0..rule.degree()).find(|&var| {
+    let (recursive, others) = partitioned_reads(rule, graph);
+    let (in_recursion, elsewhere) = (depths(rule, &recursive), depths(rule, &others));
+    (0..rule.var_count()).find(|&var| {
         elsewhere[var].is_none() && in_recursion[var].is_some() && in_head[var] > in_recursion[var]
     })
 }
 
-/// The deepest occurrence of each variable.
-fn depths<'a>(rule: &Rule, atoms: impl IntoIterator<Item = &'a Atom>) -> Vec<Option<usize>> {
-    fn visit(atom: &Atom, depth: usize, deepest: &mut [Option<usize>]) {
-        for arg in &atom.args {
-            match arg {
-                Term::Var(var) => deepest[*var] = deepest[*var].max(Some(depth)),
-                Term::Compound(inner) => visit(inner, depth + 1, deepest),
-                Term::Number(_) | Term::Text(_) => {}
+fn partitioned_reads<'a>(rule: &'a Rule, graph: &PredicateGraph) -> (Vec<&'a Atom>, Vec<&'a Atom>) {
+    rule.reads().into_iter().partition(|item| graph.is_recursive_read(rule, item))
+}
+
+/// The deepest occurrence of each variable in the patterns among the arguments.
+fn depths(rule: &Rule, atoms: &[&Atom]) -> Vec<Option<usize>> {
+    fn visit(term: &Term, depth: usize, deepest: &mut [Option<usize>]) {
+        match term {
+            Term::Var(var) => deepest[*var] = deepest[*var].max(Some(depth)),
+            Term::Item(_) => {}
+            _ => {
+                let inner = depth + usize::from(term.as_structure().is_some());
+                term.parts().iter().for_each(|part| visit(part, inner, deepest));
             }
         }
     }
-    let mut deepest = vec![None; rule.degree()];
-    atoms.into_iter().for_each(|atom| visit(atom, 0, &mut deepest));
+    let mut deepest = vec![None; rule.var_count()];
+    atoms.iter().flat_map(|atom| &atom.args).for_each(|arg| visit(arg, 0, &mut deepest));
     deepest
+}
+
+/// Whether each pass of the recursion takes an argument of the head further, with nothing in the
+/// rule to stop it. In `f(N) = f(N-1) + 1 for N > 0` the argument rises, and only its fall is
+/// bounded. This is a guess, either way.
+pub fn may_run_away(rule: &Rule, graph: &PredicateGraph) -> bool {
+    let (recursive, others) = partitioned_reads(rule, graph);
+    if recursive.is_empty() {
+        return false;
+    }
+    let growing = growing_variable(rule, graph);
+    let limits = inequalities(rule.conditions());
+    let is_held = |var| others.iter().flat_map(|item| &item.args).any(|arg| arg.mentions(var));
+    let is_copied = |var| {
+        let mut args = recursive.iter().flat_map(|item| &item.args);
+        args.any(|arg| arg.is_pattern() && arg.mentions(var))
+    };
+    let steps = |(index, arg): (usize, &Term)| {
+        let is_loose = |var: Var| {
+            if is_held(var) {
+                return false;
+            }
+            if arg.is_pattern() && is_copied(var) {
+                return Some(var) == growing && arg.as_var().is_none();
+            }
+            let bounds = Bounds::of(&limits, var, &is_held);
+            match direction(rule, index, &recursive) {
+                Some(step) if step < 0.0 => bounds.lower.is_empty(),
+                _ => bounds.upper.is_empty() && !is_capped(rule, arg),
+            }
+        };
+        arg.any(&mut |term| term.as_var().is_some_and(is_loose))
+    };
+    rule.head.args.iter().enumerate().any(steps)
+}
+
+/// By how much the argument of the head exceeds that of a recursive item, if by a constant.
+fn direction(rule: &Rule, index: usize, recursive: &[&Atom]) -> Option<f64> {
+    let same = recursive.iter().filter(|item| item.same_predicate(&rule.head));
+    let steps = same.filter_map(|item| {
+        Linear::difference(&rule.head.args[index], &item.args[index]).as_constant()
+    });
+    steps.into_iter().find(|&step| step != 0.0)
+}
+
+/// Whether the argument is a remainder, or a condition puts something above it.
+fn is_capped(rule: &Rule, arg: &Term) -> bool {
+    use Operator::*;
+    let caps = |test: &Term| match test.as_operation() {
+        Some((Less | AtMost, [small, large]) | (Greater | AtLeast, [large, small])) => {
+            small == arg && large.is_ground()
+        }
+        _ => false,
+    };
+    matches!(arg.as_operation(), Some((Mod, _))) || rule.conditions().any(caps)
 }

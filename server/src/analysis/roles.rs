@@ -2,12 +2,15 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::program::{Aggregator, Atom, Predicate, Program, Rule, Symbol, Term};
+use super::Signs;
+use crate::program::{Aggregator, Predicate, Program, Rule, Symbol};
 
 /// Computed once from the user's program. A predicate that a rewrite adds has no role.
 #[derive(Clone, Debug, Default)]
 pub struct Roles {
     roles: FxHashMap<Predicate, Role>,
+    signs: Signs,
+    has_unknown_builtins: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -16,6 +19,7 @@ struct Role {
     has_foreign_rules: bool,
     has_rules_beyond_facts: bool,
     declared_input: bool,
+    is_read: bool,
     output: bool,
     aggregator: Option<Aggregator>,
     first_spelling: Option<Symbol>,
@@ -40,7 +44,7 @@ impl Role {
 
 impl Roles {
     pub fn of(program: &Program) -> Roles {
-        let mut roles = Roles::default();
+        let mut roles = Roles { signs: Signs::of(program), ..Roles::default() };
         program.rules.iter().for_each(|rule| roles.add_core_rule(rule));
         for statement in &program.foreign {
             if let Some((predicate, aggregator)) = &statement.defines {
@@ -64,6 +68,7 @@ impl Roles {
             role.data = program.inputs.is_empty() && has_only_facts;
         }
         roles.keep_what_is_read_from_outside(program);
+        roles.has_unknown_builtins = roles.roles.keys().any(|known| roles.is_builtin(known));
         roles
     }
 
@@ -79,22 +84,16 @@ impl Roles {
             role.aggregator = Some(aggregator);
             role.aggregate_with(aggregator.spelling());
         }
-        for (_, item) in rule.items() {
-            self.entry(item.predicate());
+        for item in rule.reads() {
+            self.entry(item.predicate()).is_read = true;
         }
     }
 
     fn keep_what_is_read_from_outside(&mut self, program: &Program) {
         let foreign = program.foreign.iter().flat_map(|statement| &statement.reads);
         let mut read: FxHashSet<Predicate> = foreign.cloned().collect();
-        for rule in &program.rules {
-            rule.each_argument(&mut |term| {
-                term.each_compound(&mut |atom| {
-                    if self.has_value(&atom.predicate()) {
-                        read.insert(atom.predicate());
-                    }
-                });
-            });
+        for arg in program.outputs.iter().flat_map(|pattern| &pattern.args) {
+            arg.each_read(&mut |item| _ = read.insert(item.predicate()));
         }
         for predicate in read {
             if let Some(role) = self.roles.get_mut(&predicate) {
@@ -151,26 +150,24 @@ impl Roles {
         self.roles.get(predicate)?.aggregator
     }
 
-    /// Whether the term holds a name that an engine may replace by its value.
-    pub fn may_be_evaluated(&self, term: &Term) -> bool {
-        let mut found = false;
-        term.each_compound(&mut |atom| found |= self.has_value(&atom.predicate()));
-        found
-    }
-
-    /// Whether any argument of the atom [may be evaluated](Self::may_be_evaluated).
-    pub fn has_evaluated_argument(&self, atom: &Atom) -> bool {
-        atom.args.iter().any(|arg| self.may_be_evaluated(arg))
-    }
-
-    pub fn evaluates_an_argument(&self, rule: &Rule) -> bool {
-        let mut found = false;
-        rule.each_argument(&mut |term| found |= self.may_be_evaluated(term));
-        found
-    }
-
-    /// It has rules or is a declared input, so as an argument it may stand for its value.
+    /// It has rules, is a declared input or is read as an item, so as an argument it is evaluated.
     pub fn has_value(&self, predicate: &Predicate) -> bool {
-        self.holds(predicate, |role| role.has_rules() || role.declared_input)
+        self.holds(predicate, |role| role.has_rules() || role.declared_input || role.is_read)
+    }
+
+    /// Other engines have builtins whose names start with `$`. We know none but `$key`.
+    pub fn is_builtin(&self, predicate: &Predicate) -> bool {
+        predicate.name.as_str().starts_with('$') && self.is_undefined(predicate)
+    }
+
+    pub fn unknown_builtin(&self, rule: &Rule) -> Option<Predicate> {
+        if !self.has_unknown_builtins {
+            return None;
+        }
+        rule.reads().into_iter().map(|item| item.predicate()).find(|read| self.is_builtin(read))
+    }
+
+    pub fn signs(&self) -> &Signs {
+        &self.signs
     }
 }

@@ -5,7 +5,6 @@ use super::*;
 use crate::ide::Snapshot;
 use crate::program::{Rule, Symbol};
 use crate::testing::{CKY, program, programs_in};
-use crate::transform::split;
 
 #[test]
 fn degrees_count_variables() {
@@ -25,9 +24,9 @@ fn splitting_off_a_constant_eliminates_nothing() {
 }
 
 #[test]
-fn is_and_unification_pass_bindings_on_and_comparisons_do_not() {
+fn equations_bind_either_way_and_a_comparison_on_one_side_does_not() {
     let rule = &program("t(A,B,C,D) += f(X) for B = g(A), A is X + 1, C < X, X is D.").rules[0];
-    assert_eq!(unbound_variables(rule), [2, 3]);
+    assert_eq!(unbound_variables(rule), [2]);
 }
 
 fn random_rule(rng: &mut Xoshiro256PlusPlus, factors: usize, with_condition: bool) -> Rule {
@@ -97,16 +96,11 @@ fn exhaustive(rule: &Rule, sizes: &[f64]) -> f64 {
 
 /// Carries a plan out with real folds, and gives each resulting rule.
 fn carried_out(rule: &Rule, folding: &Folding) -> Vec<Rule> {
-    let (mut members, mut rest, mut rules) =
-        (Vec::from_iter(0..rule.body.len()), rule.clone(), Vec::new());
-    for (number, helper) in folding.helpers.iter().enumerate() {
-        let factors: Vec<_> =
-            (0..members.len()).filter(|&at| helper.contains(&members[at])).collect();
-        let (new, remainder) = split(&rest, &factors, Symbol::new("h")).unwrap();
-        members[factors[0]] = rule.body.len() + number;
-        members.retain(|member| !helper.contains(member));
-        rules.push(new);
-        rest = remainder;
+    let (mut rest, mut rules) = (rule.clone(), Vec::new());
+    for factors in &folding.helpers {
+        let split = split(&rest, factors, Symbol::new("h")).unwrap();
+        rules.push(split.helper);
+        rest = split.rest;
     }
     rules.into_iter().chain([rest]).collect()
 }
@@ -141,7 +135,10 @@ fn the_width_test_agrees_with_the_best_folding_which_real_folds_can_follow() {
             Some(degree),
             "{rule}"
         );
-        assert!(folder.fits(&shape, degree) && !folder.fits(&shape, degree - 1), "{rule}");
+        assert!(
+            folder.fits(&rule, &shape, degree) && !folder.fits(&rule, &shape, degree - 1),
+            "{rule}"
+        );
     }
 }
 

@@ -20,7 +20,7 @@ const MOST_RULES_SEARCHED: usize = 1_000;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The programs, or - for standard input
+    /// The programs, folders of them, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Fail if a rule has a higher degree
@@ -127,7 +127,7 @@ fn print(
 
 fn as_json(file: &File, found: &[Diagnostic], result: Option<&Optimization>) -> Value {
     let rules = file.snapshot.document.statements().filter_map(|statement| {
-        let names = statement.rule().map(|rule| eliminable_variables(rule).into_iter().map(|var| rule.names[var].as_str()));
+        let names = statement.rule().map(|rule| eliminable_variables(&file.snapshot.resolved(rule)).into_iter().map(|var| rule.names[var].as_str()));
         let eliminable: Vec<_> = names.into_iter().flatten().collect();
         Some(json!({ "line": file.place(statement.span().start).0, "degree": statement.degree()?, "eliminable": eliminable }))
     });

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::analysis::Cost;
-use crate::eval::Verdict;
+use crate::eval::{Datum, Verdict};
 use crate::ide::optimize::Optimization;
 
 /// A whole number without a fraction, and `inf` as a string, which JSON has no number for.
@@ -12,6 +12,15 @@ pub fn number(value: f64) -> Value {
         _ if !value.is_finite() => json!(value.to_string()),
         _ if value.fract() == 0.0 && value.abs() < 2f64.powi(53) => json!(value as i64),
         _ => json!(value),
+    }
+}
+
+/// A string keeps its escapes, and any other term is a string too, as it would be written.
+pub fn datum(value: &Datum) -> Value {
+    match value {
+        Datum::Number(value) => number(*value),
+        Datum::Truth(holds) => json!(holds),
+        Datum::Text(text) | Datum::Term(text) => json!(text),
     }
 }
 
@@ -32,14 +41,19 @@ pub fn costs(result: &Optimization) -> Option<Value> {
 pub fn verdict(verdict: &Verdict) -> Value {
     match verdict {
         Verdict::Same { trials } => json!({ "verdict": "same", "trials": trials }),
-        Verdict::Undecided(reason) => json!({ "verdict": "undecided", "reason": reason }),
+        Verdict::Undecided(reason) | Verdict::Unrunnable(reason) => {
+            json!({ "verdict": "undecided", "reason": reason })
+        }
         Verdict::Different(example) => {
             let input = example
                 .input
                 .iter()
-                .map(|(item, aggregator, value)| super::run::fact(item, *aggregator, *value));
-            let values = example.values.map(|values| values.map(|value| value.map(number)));
-            json!({ "verdict": "different", "input": input.collect::<Vec<_>>(), "item": example.item.to_string(), "values": values })
+                .map(|(item, aggregator, value)| super::run::fact(item, *aggregator, value));
+            let values = example
+                .values
+                .as_ref()
+                .map(|values| values.each_ref().map(|value| value.as_ref().map(datum)));
+            json!({ "verdict": "different", "input": input.collect::<Vec<_>>(), "item": example.item, "values": values })
         }
     }
 }

@@ -9,6 +9,7 @@ mod report;
 mod run;
 #[cfg(feature = "scramble")]
 mod scramble;
+mod unread;
 mod verify;
 
 use std::io::{self, BufWriter, Write};

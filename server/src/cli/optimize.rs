@@ -10,7 +10,8 @@ use serde_json::{Value, json};
 use super::file::{File, is_stdin};
 use super::{Error, Outcome, Status, json, note, report};
 use crate::ide::diagnostics::Code;
-use crate::ide::optimize::{Explained, Optimization, optimize};
+use crate::ide::optimize::{Explained, NO_NEGATIVES, Optimization, optimize};
+use crate::ide::skipped::Skipped;
 use crate::ide::{apply, unified_diff};
 use crate::search::{Control, Objective, Options, Stop, Strategy};
 
@@ -137,6 +138,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
 
 fn as_json(file: &File, result: &Optimization, text: &str) -> Value {
     let step = |Explained { transform, line, description, removed, added }: &Explained| json!({ "transform": transform, "line": line, "description": description, "removed": removed, "added": added });
+    let skipped = |Skipped { line, cause, .. }: &Skipped| json!({ "line": line, "construct": cause.construct, "advice": cause.advice });
     json!({
         "file": file.name,
         "changed": !result.edits.is_empty(),
@@ -151,6 +153,8 @@ fn as_json(file: &File, result: &Optimization, text: &str) -> Value {
             Stop::TimeLimit | Stop::Cancelled => "time-limit",
         },
         "check": result.check.as_ref().map(json::verdict),
+        "assumes": Vec::from_iter(result.assumes_no_negatives.then_some(NO_NEGATIVES)),
+        "skipped": result.skipped.iter().map(skipped).collect::<Vec<_>>(),
         "steps": result.steps.iter().map(step).collect::<Vec<_>>(),
     })
 }

@@ -54,6 +54,11 @@ pub fn diagnostic(file: &File, found: &Diagnostic, in_colour: bool) -> String {
     )
 }
 
+/// Writes a message to standard error, with an excerpt.
+pub fn at(file: &File, span: &Span, severity: Severity, message: &str) {
+    note(excerpt(file, span, severity, None, message, is_colourful(&std::io::stderr())));
+}
+
 pub fn is_colourful(stream: &impl std::io::IsTerminal) -> bool {
     stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }

@@ -8,11 +8,11 @@ use rustc_hash::FxHashSet;
 use serde_json::{Value, json};
 
 use super::file::File;
-use super::{Error, Outcome, Status, json, note, report};
-use crate::eval::{self, Run};
+use super::{Error, Outcome, Status, json, note, report, unread};
+use crate::eval::{self, Datum, Failure, Run, Wanted};
 use crate::ide::diagnostics::Severity;
-use crate::ide::wording::{amount, shortened};
-use crate::program::{Aggregator, Atom, Program};
+use crate::ide::wording::{amount, listed, shortened};
+use crate::program::{Aggregator, Atom, Program, Valued};
 use crate::syntax::{Content, Document, Placed};
 
 #[derive(clap::Args)]
@@ -40,35 +40,46 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     if files.iter().filter(|file| report::mistakes(file) | name_foreign_rules(file)).count() > 0 {
         return Ok(Status::Findings);
     }
-    let mut program = Program::default();
-    for part in files.iter().map(|file| file.snapshot.program()) {
-        program.rules.extend_from_slice(&part.rules);
-        program.inputs.extend_from_slice(&part.inputs);
-        program.outputs.extend_from_slice(&part.outputs);
-    }
-    let patterns = if queries.is_empty() { &program.outputs } else { &queries };
-    let wanted: FxHashSet<_> = match &patterns[..] {
-        [] => files[0].snapshot.program().rules.iter().map(|rule| rule.head.predicate()).collect(),
-        _ => patterns.iter().map(Atom::predicate).collect(),
-    };
+    let (program, wanted) = whole_program(&files, queries);
     let rules = || {
         files.iter().flat_map(|file| file.snapshot.document.rules().map(move |rule| (file, rule)))
     };
+    let tell = |rule: Option<usize>, severity: Severity, message: &str| match rule
+        .and_then(|rule| rules().nth(rule))
+    {
+        Some((file, rule)) => report::at(file, &rule.span(), severity, message),
+        None => note(format_args!("{}: {message}", severity.name())),
+    };
+    unread::warn(
+        &files,
+        &program,
+        if arguments.query.is_empty() { &[] } else { wanted.patterns() },
+    );
     let started = Instant::now();
-    let mut result = match eval::run(&program, |predicate| wanted.contains(predicate)) {
+    let result = match eval::run(&program, &wanted) {
         Ok(result) => result,
         Err(failure) => {
-            match failure.rule().and_then(|rule| rules().nth(rule)) {
-                Some((file, rule)) => refuse(file, rule, &failure.to_string()),
-                None => note(format_args!("error: {failure}")),
-            }
+            tell(failure.rule(), Severity::Error, &in_words(&failure));
             return Ok(Status::Findings);
         }
     };
     let elapsed = started.elapsed();
-    result.items.retain(|(item, ..)| {
-        patterns.is_empty() || patterns.iter().any(|pattern| pattern.subsumes(item))
-    });
+    if let Some(fault) = &result.idle_fault {
+        tell(fault.rule(), Severity::Warning, &format!("{fault}; no output depends on that"));
+    }
+    for (rule, item) in result.negatives.iter().take(report::MOST_SHOWN) {
+        let message = format!(
+            "a factor is negative in computing {item}; max= or min= with * needs weights that are \
+             not negative, so an optimized program may give other values on this data"
+        );
+        tell(Some(*rule), Severity::Warning, &message);
+    }
+    if !result.on_demand.is_empty() {
+        note(format_args!(
+            "note: computed on demand, and so not printed: {}; --query asks for an item",
+            shortened(&listed(&result.on_demand), 200)
+        ));
+    }
     let is_work = |((file, rule), _): &((&File, Placed), u64)| {
         rule.rule().is_some_and(|rule| {
             !rule.is_ground_fact()
@@ -85,7 +96,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         return Ok(Status::Success);
     }
     result.items.iter().try_for_each(|(item, aggregator, value)| {
-        writeln!(out, "{}", fact(item, *aggregator, *value))
+        writeln!(out, "{}", fact(item, *aggregator, value))
     })?;
     out.flush()?;
     if result.items.is_empty() {
@@ -98,9 +109,47 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     Ok(Status::Success)
 }
 
+/// The rules of all the files, with names resolved across them, and the items to print.
+fn whole_program(files: &[File], queries: Vec<Atom>) -> (Program, Wanted) {
+    let mut program = Program::default();
+    files.iter().for_each(|file| file.snapshot.document.add_to(&mut program));
+    let declared = program.outputs.len();
+    program.outputs.extend(queries);
+    program.resolve(&Valued::defined_in(&program));
+    let queries = program.outputs.split_off(declared);
+    let wanted = if !queries.is_empty() {
+        Wanted::Matching(queries)
+    } else if declared > 0 {
+        Wanted::Matching(program.outputs.clone())
+    } else {
+        let (own, mut seen) = (files[0].snapshot.document.rules().count(), FxHashSet::default());
+        let heads = program.rules[..own].iter().map(|rule| rule.head.predicate());
+        Wanted::Available(
+            heads.filter(|head| seen.insert(head.clone())).map(|head| head.pattern()).collect(),
+        )
+    };
+    (program, wanted)
+}
+
+fn in_words(failure: &Failure) -> String {
+    match failure {
+        Failure::Grows { predicate, limit, unit } => {
+            format!(
+                "{predicate} grows without bound, or past the limit of {} {unit}",
+                amount(*limit as f64)
+            )
+        }
+        Failure::Unbound { .. } => {
+            format!("{failure}; give it a range, or ask for one item with --query")
+        }
+        _ => failure.to_string(),
+    }
+}
+
 fn pattern(query: &str) -> Result<Atom, Error> {
-    let mut program =
-        Document::new(&format!("output {}.", query.trim().trim_end_matches(['.', '?']))).program();
+    let mut program = Program::default();
+    Document::new(&format!("output {}.", query.trim().trim_end_matches(['.', '?'])))
+        .add_to(&mut program);
     let is_one_pattern =
         program.outputs.len() == 1 && program.rules.is_empty() && program.foreign.is_empty();
     let refusal = || {
@@ -109,17 +158,6 @@ fn pattern(query: &str) -> Result<Atom, Error> {
         ))
     };
     program.outputs.pop().filter(|_| is_one_pattern).ok_or_else(refusal)
-}
-
-fn refuse(file: &File, rule: Placed, message: &str) {
-    note(report::excerpt(
-        file,
-        &rule.span(),
-        Severity::Error,
-        None,
-        message,
-        report::is_colourful(&std::io::stderr()),
-    ));
 }
 
 /// Says whether there are any. A statement that is not a rule changes no value, and gets a note.
@@ -132,7 +170,13 @@ fn name_foreign_rules(file: &File) -> bool {
     let (rules, others): (Vec<_>, Vec<_>) =
         foreign.partition(|statement| statement.degree().is_some());
     for &rule in rules.iter().take(report::MOST_SHOWN) {
-        refuse(file, rule, "this rule cannot be run: it is outside the semiring core");
+        if let Content::Foreign(foreign) = rule.content()
+            && let Some(cause) = &foreign.cause
+        {
+            let message =
+                format!("this rule cannot be run: it has {}; {}", cause.construct, cause.advice);
+            report::at(file, &rule.span(), Severity::Error, &message);
+        }
     }
     for other in others.iter().take(report::MOST_SHOWN) {
         let (line, _) = file.place(other.span().start);
@@ -144,26 +188,10 @@ fn name_foreign_rules(file: &File) -> bool {
     !rules.is_empty()
 }
 
-/// Twelve digits, so that 0.1 + 0.2 is 0.3; a whole number keeps all of its own.
-fn rounded(value: f64) -> f64 {
-    if value.fract() == 0.0 {
-        value + 0.0
-    } else {
-        format!("{value:.11e}").parse().unwrap_or(value)
-    }
-}
-
-pub fn shown(value: f64) -> String {
-    match rounded(value) {
-        value if value == 0.0 || (1e-6..1e16).contains(&value.abs()) => value.to_string(),
-        value => format!("{value:e}"),
-    }
-}
-
-pub fn fact(item: &Atom, aggregator: Aggregator, value: f64) -> String {
+pub fn fact(item: &Atom, aggregator: Aggregator, value: &Datum) -> String {
     match aggregator {
         Aggregator::Or => format!("{item}."),
-        _ => format!("{item} {} {}.", aggregator.spelling(), shown(value)),
+        _ => format!("{item} {} {value}.", aggregator.spelling()),
     }
 }
 
@@ -198,9 +226,11 @@ impl Stats<'_> {
 }
 
 fn as_json(result: &Run, stats: Option<&Stats>) -> Value {
-    let items = result.items.iter().map(|(item, aggregator, value)| {
-        let value =
-            if *aggregator == Aggregator::Or { json!(true) } else { json::number(rounded(*value)) };
+    let items = result.items.iter().map(|(item, _, value)| {
+        let value = match value {
+            Datum::Number(number) => json::number(Datum::rounded(*number)),
+            _ => json::datum(value),
+        };
         json!({ "item": item.to_string(), "value": value })
     });
     let mut object = json!({});

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::file::{File, is_stdin};
-use super::run::{fact, shown};
+use super::run::fact;
 use super::{Error, Outcome, Status, json, report};
-use crate::eval::{Counterexample, Effort, Verdict, compare};
+use crate::eval::{Counterexample, Datum, Effort, Verdict, compare};
 use crate::ide::wording::counted;
 use crate::syntax::{Content, Kind, tokens};
 
@@ -32,7 +32,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let verdict = if report::mistakes(&files[0]) | report::mistakes(&files[1]) {
         Verdict::Undecided("part of a program could not be read".into())
     } else if foreign_rules(&files[0]) != foreign_rules(&files[1]) {
-        Verdict::Undecided("the rules outside the semiring core differ, and cannot be run".into())
+        Verdict::Undecided("the rules outside the core differ, and cannot be run".into())
     } else {
         compare(
             files[0].snapshot.program(),
@@ -48,6 +48,9 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
             counted(*trials, "random input")
         )?,
         Verdict::Undecided(reason) => writeln!(out, "undecided: {reason}")?,
+        Verdict::Unrunnable(reason) => {
+            writeln!(out, "undecided: only the first program runs: {reason}")?
+        }
         Verdict::Different(example) => print_difference(example, &files, out)?,
     }
     Ok(Status::findings_if(!matches!(verdict, Verdict::Same { .. })))
@@ -79,19 +82,22 @@ fn print_difference(
         if example.input.is_empty() { "with no input" } else { "on this input" }
     )?;
     for (item, aggregator, value) in &example.input {
-        writeln!(out, "  {}", fact(item, *aggregator, *value))?;
+        writeln!(out, "  {}", fact(item, *aggregator, value))?;
     }
-    let Some(values) = example.values else {
+    let Some(values) = &example.values else {
         return writeln!(
             out,
             "the exact values of {} differ, though floating point cannot show it",
             example.item
         );
     };
-    let is_blurred = values[0].map(shown) == values[1].map(shown);
+    let is_blurred =
+        values[0].as_ref().map(Datum::to_string) == values[1].as_ref().map(Datum::to_string);
     files.iter().zip(values).try_for_each(|(file, value)| match value {
-        Some(value) if is_blurred => writeln!(out, "{} is {value} in {}", example.item, file.name),
-        Some(value) => writeln!(out, "{} is {} in {}", example.item, shown(value), file.name),
+        Some(Datum::Number(value)) if is_blurred => {
+            writeln!(out, "{} is {value} in {}", example.item, file.name)
+        }
+        Some(value) => writeln!(out, "{} is {value} in {}", example.item, file.name),
         None => writeln!(out, "{} has no value in {}", example.item, file.name),
     })
 }

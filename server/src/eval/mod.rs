@@ -1,18 +1,26 @@
 //! Runs a program, and compares two. Nothing here is shared with the transforms that it checks.
+//!
+//! A [`plan`] compiles each rule into joins, and a [`chart`] carries them out: first it finds which
+//! items there are, and then their values. The [`evaluator`] chooses between running forward and
+//! working back from what is wanted.
 
-mod arithmetic;
 mod chart;
 mod compare;
-mod condition;
-mod fixpoint;
-mod join;
+mod datum;
+mod evaluator;
+mod expression;
+mod fault;
+mod flat;
 mod plan;
 mod run;
 mod store;
 #[cfg(test)]
 mod tests;
+mod value;
 
 pub use compare::{Counterexample, Effort, Verdict, compare, compare_until};
+pub use datum::Datum;
+pub use plan::Wanted;
 pub use run::{Run, run};
 
 use crate::program::{Predicate, Symbol};
@@ -22,28 +30,49 @@ use crate::program::{Predicate, Symbol};
 pub enum Failure {
     #[error("this rule cannot be run: nothing binds {variable}")]
     Unbound { rule: usize, variable: Symbol },
-    #[error(
-        "this rule cannot be run: an argument names an item, whose value would stand in for it"
-    )]
-    Evaluated { rule: usize },
     #[error("this rule cannot be run: its predicate has rules with another aggregator")]
     Conflict { rule: usize },
-    #[error("this rule cannot be run exactly: a constant is infinite or has too many digits")]
-    Inexact { rule: usize },
-    #[error("the values of {0} do not converge")]
-    Diverges(Predicate),
+    #[error("this rule cannot be run: the builtin {builtin} is unknown")]
+    Builtin { rule: usize, builtin: Predicate },
+    #[error(
+        "this rule cannot be run: a condition or an argument needs the value of {read}, \
+         which the same recursion is still aggregating"
+    )]
+    Unstratified { rule: usize, read: Predicate },
+    #[error("{problem}, in computing {item}")]
+    Fault { rule: usize, item: String, problem: Trouble },
+    #[error("{item} has {values}, and `{aggregator}` takes one")]
+    TwoValues { rule: usize, item: String, values: String, aggregator: &'static str },
+    #[error("argument {argument} of {item} is declared an integer, and is not one")]
+    NotAnInteger { rule: usize, item: String, argument: usize },
+    #[error("the values of {predicate} do not converge{}", if *grows { ": it grows without bound" } else { "" })]
+    Diverges { predicate: Predicate, grows: bool },
     #[error("{predicate} grows without bound, or past the limit of {limit} {unit}")]
     Grows { predicate: Predicate, limit: u64, unit: &'static str },
+}
+
+/// Why an expression has no value.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Trouble {
+    #[error("division by zero")]
+    DivisionByZero,
+    #[error("{0} is not a number")]
+    NotANumber(String),
+    #[error("{0}")]
+    Undefined(String),
 }
 
 impl Failure {
     pub fn rule(&self) -> Option<usize> {
         match self {
             Failure::Unbound { rule, .. }
-            | Failure::Evaluated { rule }
             | Failure::Conflict { rule }
-            | Failure::Inexact { rule } => Some(*rule),
-            Failure::Diverges(_) | Failure::Grows { .. } => None,
+            | Failure::Builtin { rule, .. }
+            | Failure::Unstratified { rule, .. }
+            | Failure::Fault { rule, .. }
+            | Failure::TwoValues { rule, .. }
+            | Failure::NotAnInteger { rule, .. } => Some(*rule),
+            Failure::Diverges { .. } | Failure::Grows { .. } => None,
         }
     }
 }
@@ -51,7 +80,7 @@ impl Failure {
 /// What one evaluation may use.
 #[derive(Clone, Copy)]
 struct Limits {
-    /// Derived items.
+    /// Items that are derived or asked for.
     items: u64,
     /// Firings of recursive rules, which are kept until their values are known.
     stored_firings: u64,

@@ -1,14 +1,28 @@
 //! Ground terms, each stored once, so that a number stands for a whole term.
 
+use std::cmp::Ordering;
+
 use hashbrown::HashTable;
 use rustc_hash::FxHashMap;
 
+use super::fault::Fault;
 use crate::program::{Atom, Number, Term, mix};
 
+/// From the top bits down: a small integer itself, the number of a fault, or that of a node.
 pub type TermId = u32;
 
 /// A term without its arguments.
 pub type Functor = u32;
+
+const INTEGERS: TermId = 1 << 31;
+const FAULTS: TermId = 1 << 30;
+/// Integers below this in size need no node, so index arithmetic never touches the store.
+const SMALL: i32 = (1 << 30) - 1;
+
+/// No term at all.
+pub const UNBOUND: TermId = TermId::MAX;
+pub const FALSE: TermId = 0;
+pub const TRUE: TermId = 1;
 
 struct Node {
     functor: Functor,
@@ -17,7 +31,6 @@ struct Node {
     depth: u32,
 }
 
-#[derive(Default)]
 pub struct Store {
     functors: Vec<Term>,
     functor_ids: FxHashMap<Term, Functor>,
@@ -25,14 +38,41 @@ pub struct Store {
     args: Vec<TermId>,
     table: HashTable<TermId>,
     computed: FxHashMap<u64, TermId>,
+    faults: Vec<Fault>,
+    fault_ids: FxHashMap<Fault, TermId>,
 }
 
 pub fn hash(first: u32, rest: &[TermId]) -> u64 {
     rest.iter().fold(mix(0, first.into()), |hash, &arg| mix(hash, arg.into()))
 }
 
+pub fn small_integer(id: TermId) -> Option<i32> {
+    (id >= INTEGERS).then(|| (id - INTEGERS) as i32 - SMALL)
+}
+
+pub fn is_fault(id: TermId) -> bool {
+    (FAULTS..INTEGERS).contains(&id)
+}
+
+fn as_small(value: f64) -> Option<TermId> {
+    let whole = value as i32;
+    (f64::from(whole) == value && whole.unsigned_abs() < SMALL as u32)
+        .then(|| INTEGERS + (whole + SMALL) as u32)
+}
+
 fn arguments<'a>(node: &Node, args: &'a [TermId]) -> &'a [TermId] {
     &args[node.first_arg as usize..][..node.arity as usize]
+}
+
+impl Default for Store {
+    fn default() -> Store {
+        let (functors, functor_ids, nodes, args, table, computed, faults, fault_ids) =
+            Default::default();
+        let mut store =
+            Store { functors, functor_ids, nodes, args, table, computed, faults, fault_ids };
+        assert_eq!([false, true].map(|holds| store.add(&Term::truth(holds))), [FALSE, TRUE]);
+        store
+    }
 }
 
 impl Store {
@@ -57,13 +97,10 @@ impl Store {
         if let Some(&id) = table.find(key, is_same) {
             return id;
         }
-        let depth = args.iter().map(|&arg| nodes[arg as usize].depth + 1).max().unwrap_or(0);
-        nodes.push(Node {
-            functor,
-            first_arg: all_args.len() as u32,
-            arity: args.len() as u32,
-            depth,
-        });
+        let below = |&arg: &TermId| nodes.get(arg as usize).map_or(0, |node| node.depth);
+        let depth = args.iter().map(|arg| below(arg) + 1).max().unwrap_or(0);
+        let (first_arg, arity) = (all_args.len() as u32, args.len() as u32);
+        nodes.push(Node { functor, first_arg, arity, depth });
         all_args.extend(args);
         let rehash = |&id: &TermId| {
             hash(nodes[id as usize].functor, arguments(&nodes[id as usize], all_args))
@@ -71,15 +108,20 @@ impl Store {
         *table.insert_unique(key, nodes.len() as TermId - 1, rehash).get()
     }
 
-    /// The term must be ground.
+    /// The term must be constant.
     pub fn add(&mut self, term: &Term) -> TermId {
-        match term {
-            Term::Compound(atom) => self.add_atom(atom),
-            leaf => {
-                let functor = self.functor(leaf.clone());
-                self.apply(functor, &[])
-            }
+        if let Some(atom) = term.as_structure() {
+            return self.add_atom(atom);
         }
+        let is_whole =
+            |number: &&Number| number.decimal().is_some_and(|(_, exponent)| exponent >= 0);
+        if let Some(id) =
+            term.as_number().filter(is_whole).and_then(|number| as_small(number.value()))
+        {
+            return id;
+        }
+        let functor = self.functor(term.clone());
+        self.apply(functor, &[])
     }
 
     pub fn add_atom(&mut self, atom: &Atom) -> TermId {
@@ -88,33 +130,65 @@ impl Store {
         self.apply(functor, &args)
     }
 
-    pub fn add_computed(&mut self, value: f64) -> Option<TermId> {
-        if let Some(&id) = self.computed.get(&value.to_bits()) {
-            return Some(id);
+    /// The value must not be NaN.
+    pub fn add_number(&mut self, value: f64) -> TermId {
+        if let Some(id) = as_small(value).or_else(|| self.computed.get(&value.to_bits()).copied()) {
+            return id;
         }
-        let id = self.add(&Term::Number(Number::parse(&(value + 0.0).to_string())?));
+        let number = Number::parse(&value.to_string()).expect("a NaN is a fault, not a value");
+        let id = self.add(&Term::Number(number));
         self.computed.insert(value.to_bits(), id);
-        Some(id)
+        id
     }
 
-    pub fn parts(&self, id: TermId) -> (Functor, &[TermId]) {
-        let node = &self.nodes[id as usize];
-        (node.functor, arguments(node, &self.args))
+    pub fn add_fault(&mut self, fault: Fault) -> TermId {
+        *self.fault_ids.entry(fault).or_insert_with(|| {
+            self.faults.push(fault);
+            FAULTS + self.faults.len() as TermId - 1
+        })
+    }
+
+    pub fn fault(&self, id: TermId) -> Option<Fault> {
+        is_fault(id).then(|| self.faults[(id - FAULTS) as usize])
+    }
+
+    /// The name and the arguments, unless it is a small integer or a fault.
+    pub fn parts(&self, id: TermId) -> Option<(Functor, &[TermId])> {
+        let node = self.nodes.get(id as usize)?;
+        Some((node.functor, arguments(node, &self.args)))
+    }
+
+    pub fn args(&self, id: TermId) -> &[TermId] {
+        self.parts(id).map_or(&[], |(_, args)| args)
     }
 
     pub fn depth(&self, id: TermId) -> usize {
-        self.nodes[id as usize].depth as usize
+        self.nodes.get(id as usize).map_or(0, |node| node.depth as usize)
     }
 
     /// The term, if it has no arguments, and otherwise its name.
-    pub fn leaf(&self, id: TermId) -> &Term {
-        &self.functors[self.nodes[id as usize].functor as usize]
+    pub fn leaf(&self, id: TermId) -> Option<&Term> {
+        Some(&self.functors[self.parts(id)?.0 as usize])
+    }
+
+    pub fn number(&self, id: TermId) -> Option<f64> {
+        small_integer(id).map(f64::from).or_else(|| Some(self.leaf(id)?.as_number()?.value()))
+    }
+
+    pub fn text(&self, id: TermId) -> Option<&str> {
+        match self.leaf(id)? {
+            Term::Text(text) => Some(text.as_str()),
+            _ => None,
+        }
     }
 
     /// Shared subterms can make a term exponentially long, so each one is taken from `room`.
     pub fn term(&self, id: TermId, room: &mut usize) -> Option<Term> {
         *room = room.checked_sub(1)?;
-        match (self.leaf(id), self.parts(id).1) {
+        if let Some(integer) = small_integer(id) {
+            return Some(Term::integer(integer.into()));
+        }
+        match (self.leaf(id)?, self.args(id)) {
             (Term::Compound(atom), args) if !args.is_empty() => {
                 let args = args.iter().map(|&arg| self.term(arg, room)).collect::<Option<_>>()?;
                 Some(Term::compound(atom.name.clone(), args))
@@ -122,9 +196,27 @@ impl Store {
             (leaf, _) => Some(leaf.clone()),
         }
     }
+
+    /// Numbers by value, then strings, then names with their arguments.
+    pub fn order(&self, left: TermId, right: TermId) -> Ordering {
+        let label = |id| {
+            let name = self.leaf(id).and_then(Term::as_structure).map(|atom| &atom.name);
+            (name, self.text(id), self.args(id).len(), self.number(id))
+        };
+        let (mut left, mut right) = (left, right);
+        while left != right {
+            let order = label(left).partial_cmp(&label(right)).unwrap_or(Ordering::Equal);
+            let mut pairs = self.args(left).iter().zip(self.args(right));
+            match pairs.find(|(left, right)| left != right) {
+                Some((&first, &second)) if order.is_eq() => (left, right) = (first, second),
+                _ => return order,
+            }
+        }
+        Ordering::Equal
+    }
 }
 
-/// A term with variables, compiled against a store.
+/// A term with variables and nothing computed, compiled against a store.
 #[derive(Clone, Debug)]
 pub enum Pattern {
     Var(usize),
@@ -132,14 +224,12 @@ pub enum Pattern {
     Applied(Functor, Vec<Pattern>),
 }
 
-pub const UNBOUND: TermId = TermId::MAX;
-
 impl Pattern {
     pub fn of(term: &Term, store: &mut Store) -> Pattern {
-        match term {
-            Term::Var(var) => Pattern::Var(*var),
-            Term::Compound(atom) if !atom.is_ground() => Pattern::of_atom(atom, store),
-            ground => Pattern::Ground(store.add(ground)),
+        match (term, term.as_structure()) {
+            (Term::Var(var), _) => Pattern::Var(*var),
+            (_, Some(atom)) if !atom.is_ground() => Pattern::of_atom(atom, store),
+            (ground, _) => Pattern::Ground(store.add(ground)),
         }
     }
 
@@ -157,7 +247,7 @@ impl Pattern {
         }
     }
 
-    /// Its variables must all be bound.
+    /// Its variables must all be bound. A fault in any of them is the result.
     pub fn build(&self, bindings: &[TermId], store: &mut Store) -> TermId {
         match self {
             Pattern::Var(var) => bindings[*var],
@@ -165,7 +255,8 @@ impl Pattern {
             Pattern::Applied(functor, args) => {
                 let args: smallvec::SmallVec<[_; 12]> =
                     args.iter().map(|arg| arg.build(bindings, store)).collect();
-                store.apply(*functor, &args)
+                let fault = args.iter().copied().find(|&arg| is_fault(arg));
+                fault.unwrap_or_else(|| store.apply(*functor, &args))
             }
         }
     }
@@ -178,15 +269,12 @@ impl Pattern {
             }
             Pattern::Var(var) => bindings[*var] == id,
             Pattern::Ground(own) => *own == id,
-            Pattern::Applied(functor, patterns) => {
-                let (found, args) = store.parts(id);
+            Pattern::Applied(functor, patterns) => store.parts(id).is_some_and(|(found, args)| {
+                let mut pairs = patterns.iter().zip(args);
                 found == *functor
                     && args.len() == patterns.len()
-                    && patterns
-                        .iter()
-                        .zip(args)
-                        .all(|(pattern, &arg)| pattern.matches(arg, bindings, store))
-            }
+                    && pairs.all(|(pattern, &arg)| pattern.matches(arg, bindings, store))
+            }),
         }
     }
 }

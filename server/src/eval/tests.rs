@@ -2,16 +2,17 @@ use super::*;
 use crate::ide::Snapshot;
 use crate::testing::{CKY, assert_same, program, verdict};
 
+fn outcome(text: &str) -> Result<Run, Failure> {
+    let program = program(text);
+    let heads = program.rules.iter().map(|rule| rule.head.predicate());
+    let wanted = heads.filter(|head| head.name.as_str() == "t").map(|head| head.pattern());
+    run(&program, &Wanted::Matching(wanted.collect()))
+}
+
+/// The items of `t`.
 fn values(text: &str) -> Result<String, Failure> {
-    let run = run(&program(text), |predicate| predicate.name.as_str() == "t")?;
-    Ok(run
-        .items
-        .iter()
-        .map(|(item, _, value)| {
-            format!("{item}={:.6}", value).trim_end_matches('0').trim_end_matches('.').to_string()
-        })
-        .collect::<Vec<_>>()
-        .join(" "))
+    let items = outcome(text)?.items;
+    Ok(items.iter().map(|(item, _, value)| format!("{item}={value}")).collect::<Vec<_>>().join(" "))
 }
 
 #[test]
@@ -25,13 +26,16 @@ fn each_semiring_computes_its_values() {
         ("p(a) max= 1. p(Y) max= p(X) * w(X,Y). t += p(b). w(a,b) += 0.5. w(b,b) += 0.9.", "t=0.5"),
         (
             "t(X,Y) :- e(X,Y). t(X,Z) :- t(X,Y), t(Y,Z). e(1,2). e(2,1). e(3,3) :- false.",
-            "t(1,1)=1 t(1,2)=1 t(2,1)=1 t(2,2)=1",
+            "t(1,1)=true t(1,2)=true t(2,1)=true t(2,2)=true",
         ),
         ("t += 1. t += 0.5 * t.", "t=2"),
-        ("e(a). d min= e(a) + 2. t :- e(a), d.", "t=1"),
+        ("e(a). d min= e(a) + 2. t :- e(a), d.", "t=true"),
         ("f(0) += 1. f(J) += 2 * f(I) for J is I + 1, J <= 10. t += f(10).", "t=1024"),
-        ("l([a,b,c]). l(R) :- l([_|R]). t(X) :- l(L) for L = [X|_], X != b.", "t(a)=1 t(c)=1"),
-        ("t += e(X). e(a). e(a). e(b).", "t=3"),
+        (
+            "l([a,b,c]). l(R) :- l([_|R]). t(X) :- l(L) for L = [X|_], X != b.",
+            "t(a)=true t(c)=true",
+        ),
+        ("t += e(X). e(a). e(a). e(b).", "t=2"),
     ] {
         assert_eq!(values(text).unwrap(), expected, "{text}");
     }
@@ -42,14 +46,14 @@ fn what_cannot_be_run_is_named() {
     let name = |failure: Failure| failure.to_string();
     assert_eq!(
         values("t += 1. t += 2 * t.").map_err(name).unwrap_err(),
-        "the values of t/0 do not converge"
+        "the values of t/0 do not converge: it grows without bound"
     );
     assert_eq!(
         values("t min= 0. t min= t + -1.").map_err(name).unwrap_err(),
-        "the values of t/0 do not converge"
+        "the values of t/0 do not converge: it grows without bound"
     );
     assert!(
-        values("n(z). n(s(X)) :- n(X).")
+        values("n(z). n(s(X)) :- n(X). t :- n(X).")
             .map_err(name)
             .unwrap_err()
             .starts_with("n/1 grows without bound")
@@ -60,8 +64,7 @@ fn what_cannot_be_run_is_named() {
             .unwrap_err()
             .starts_with("t/1 grows without bound")
     );
-    assert!(matches!(values("t += 1. f(X) += 1."), Err(Failure::Unbound { rule: 1, .. })));
-    assert_eq!(values("end += 3. t += f(end)."), Err(Failure::Evaluated { rule: 1 }));
+    assert!(matches!(values("f(X) += 1. t += f(X)."), Err(Failure::Unbound { rule: 0, .. })));
     assert_eq!(values("t += 1. t max= 2."), Err(Failure::Conflict { rule: 1 }));
 }
 
@@ -90,7 +93,7 @@ fn on_dense_data_the_estimate_bounds_the_firings_and_grows_with_them() {
         );
         for snapshot in [Snapshot::of(&plain), Snapshot::of(&folded)] {
             let program = snapshot.program();
-            let counts = run(program, |_| false).unwrap().firings;
+            let counts = run(program, &Wanted::Matching(Vec::new())).unwrap().firings;
             let firings: u64 = program
                 .rules
                 .iter()
@@ -142,10 +145,12 @@ fn a_counterexample_is_small_and_real() {
     let Verdict::Different(example) = verdict("t += a(X) * b(X).", "t += 2 * a(X) * b(X).") else {
         panic!()
     };
-    let product: f64 = example.input.iter().map(|(.., value)| value).product();
+    let number =
+        |(.., value): &(_, _, Datum)| if let Datum::Number(number) = value { *number } else { 1.0 };
+    let product: f64 = example.input.iter().map(number).product();
     assert_eq!(
         (example.input.len(), example.values),
-        (2, Some([Some(product), Some(2.0 * product)]))
+        (2, Some([product, 2.0 * product].map(|value| Some(Datum::Number(value)))))
     );
 }
 
@@ -157,7 +162,7 @@ fn a_recursion_through_two_aggregators_shows_no_difference_for_certain() {
 
 #[test]
 fn it_is_undecided_when_nothing_is_derived_or_nothing_converges() {
-    for text in ["t += p(a). p(b) += q. output t.", "t += 1. t += 0.5 * t."] {
+    for text in ["t += p(a). p(b) += q. output t.", "t += 1. t += 2 * t."] {
         assert!(matches!(verdict(text, text), Verdict::Undecided(_)), "{text}");
     }
 }

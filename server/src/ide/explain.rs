@@ -54,19 +54,36 @@ fn describe(step: &Step, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> (&'static
         shortened(&listed(factors.iter().map(|&at| printer.factor(&rule.body[at]))), 160)
     };
     let folded = |factors: &[usize]| {
-        let item = factors.iter().min().and_then(|&at| after[0].body[at].as_item());
+        let item = factors.iter().min().and_then(|&at| after[0].body.get(at)?.as_item());
         item.map_or(String::new(), |item| item.name.to_string())
     };
     match step {
         Step::Fold { factors, .. } => {
-            let summed = &after[0].names[after[0].head_degree()..];
-            let gain = if summed.is_empty() {
-                String::new()
-            } else {
-                format!(", which eliminates {}", listed(summed))
+            let summed = &after[0].names[after[0].head_var_count()..];
+            let helper = Printer::new(&after[0], Style::default());
+            let named = after[0].head.args.iter().filter(|arg| arg.is_computed());
+            let named: Vec<_> = named.map(|sum| helper.term(sum)).collect();
+            let gain = match (summed.is_empty(), named.is_empty()) {
+                (true, true) => String::new(),
+                (false, true) => format!(", which eliminates {}", listed(summed)),
+                _ => format!(", indexed by {}", listed(named)),
             };
             ("fold", format!("fold {} into {}{gain}", shown(factors), after[0].head.name))
         }
+        Step::Extract { .. } => {
+            let item = Printer::new(&after[0], Style::default()).factor(&after[0].body[0]);
+            (
+                "extract",
+                format!(
+                    "give {item} the name {}, under which it can be unfolded",
+                    after[0].head.name
+                ),
+            )
+        }
+        Step::ShowProduct { .. } => (
+            "show-product",
+            "write out the product's one, so that a bare fact keeps its value".into(),
+        ),
         Step::FoldInto { factors, .. } => {
             ("fold-into", format!("fold {} into the existing {}", shown(factors), folded(factors)))
         }

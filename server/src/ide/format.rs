@@ -81,6 +81,15 @@ impl Formatter<'_> {
         }
         // For each open bracket: whether it holds arguments, and whether it is a list.
         let mut open: Vec<(bool, bool)> = Vec::new();
+        let whole = self.whole;
+        let is_tight_product = |sign: &Token| {
+            let is_joined = |next: Option<char>| {
+                next.is_some_and(|c| c.is_alphanumeric() || "()_'".contains(c))
+            };
+            matches!(sign.text, "*" | "/" | "//" | "**")
+                && is_joined(whole[..sign.start].chars().next_back())
+                && is_joined(whole[sign.end()..].chars().next())
+        };
         let (mut previous, mut is_sign) = (&own[0], false);
         let (mut column, mut lead) = (own[0].text.chars().count(), None);
         for (index, token) in own.iter().enumerate().skip(1) {
@@ -91,11 +100,23 @@ impl Formatter<'_> {
             let is_tight = |sign: &str| {
                 (in_list && sign == "|")
                     || (in_arguments && !self.spaces_arguments && matches!(sign, "+" | "-"))
+                    || (sign == "/"
+                        && lead.is_none()
+                        && open.is_empty()
+                        && opening == Opening::Rule)
             };
             let has_space = match (previous.kind, token.kind) {
                 (_, Kind::Close | Kind::Comma | Kind::Semicolon | Kind::Colon | Kind::Stop)
                 | (Kind::Open, _) => false,
                 (Kind::Name, Kind::Open) => after_opener,
+                (Kind::Colon, _) => previous.start == code[1].start && opening.length() == 1,
+                // `f(2*I+1)` reads better as it is than with only some of its signs spaced.
+                (Kind::Operator, next)
+                    if in_arguments && is_tight_product(previous) && next != Kind::Operator =>
+                {
+                    false
+                }
+                _ if in_arguments && is_infix && is_tight_product(token) => false,
                 (Kind::Comma, _) => !in_arguments || self.spaces_arguments,
                 // Two signs with nothing between could read as one.
                 (Kind::Operator, Kind::Operator) => true,
@@ -124,7 +145,7 @@ impl Formatter<'_> {
                     token.text == "[",
                 )),
                 Kind::Close => drop(open.pop()),
-                Kind::Aggregator | Kind::Operator if open.is_empty() => {
+                Kind::Aggregator | Kind::Operator if open.is_empty() && token.text != "/" => {
                     lead = lead.or(Some(column))
                 }
                 _ => {}

@@ -16,9 +16,11 @@ pub enum Highlight {
 pub fn highlights(snapshot: &Snapshot, span: Span) -> Vec<(Span, Highlight)> {
     let mut found = Vec::new();
     for statement in snapshot.document.statements_in(span) {
-        let eliminable =
-            statement.rule().map(|rule| eliminable_variables(rule)).unwrap_or_default();
-        found.extend(statement.names().map(|(span, meaning)| {
+        let eliminable = statement
+            .rule()
+            .map(|rule| eliminable_variables(&snapshot.resolved(rule)))
+            .unwrap_or_default();
+        found.extend(statement.names().filter_map(|(span, meaning)| {
             let highlight = match meaning {
                 Meaning::Variable(var) => {
                     Highlight::Variable { is_eliminable: eliminable.binary_search(var).is_ok() }
@@ -26,6 +28,9 @@ pub fn highlights(snapshot: &Snapshot, span: Span) -> Vec<(Span, Highlight)> {
                 Meaning::Predicate(predicate, Usage::Argument)
                     if !snapshot.roles().has_value(predicate) =>
                 {
+                    if predicate.is_built_in() {
+                        return None;
+                    }
                     Highlight::Constant
                 }
                 Meaning::Predicate(predicate, usage) => Highlight::Predicate {
@@ -34,7 +39,7 @@ pub fn highlights(snapshot: &Snapshot, span: Span) -> Vec<(Span, Highlight)> {
                 },
                 Meaning::Domain(_) => Highlight::Domain,
             };
-            (span, highlight)
+            Some((span, highlight))
         }));
     }
     found

@@ -2,7 +2,7 @@
 
 use super::Snapshot;
 use super::wording::change;
-use crate::analysis::{Folder, Polynomial};
+use crate::analysis::{Folder, Folding, Polynomial};
 use crate::syntax::Span;
 
 #[derive(Debug, PartialEq)]
@@ -21,14 +21,20 @@ pub fn hints(snapshot: &Snapshot, span: Span, costs: bool) -> Vec<Hint> {
             let degree = statement.degree().filter(|&degree| degree > 0)?;
             let label = match statement.rule().zip(domains) {
                 Some((rule, domains)) => {
+                    let in_context = rule.depends_on_context().then(|| snapshot.resolved(rule));
+                    let rule = in_context.as_ref().unwrap_or(rule);
                     let variables = domains.of_variables(rule);
+                    let plain = Polynomial::of_folding(&Folding::unfolded(rule), &variables);
                     let folded =
                         Polynomial::of_folding(&folder.best_for(rule, &variables), &variables);
-                    format!("degree {degree} · {}", change(Polynomial::product(&variables), folded))
+                    format!("degree {degree} · {}", change(plain, folded))
                 }
                 None => format!(
                     "degree {}",
-                    change(degree, statement.folded_degree(&mut folder).unwrap_or(degree))
+                    change(
+                        degree,
+                        snapshot.folded_degree(statement, &mut folder).unwrap_or(degree)
+                    )
                 ),
             };
             Some(Hint { offset: statement.span().end, label })

@@ -1,11 +1,13 @@
 //! What a rule costs, and what can be done about each of its variables.
 
-use super::Snapshot;
 use super::wording::{amount, counted, listed, shortened};
-use crate::analysis::{Domain, Folder, Polynomial, eliminable_variables, elimination};
-use crate::program::{Predicate, Printer, Rule, Style, Symbol, Var};
+use super::{Snapshot, skipped};
+use crate::analysis::{
+    Binding, Domain, Folder, Folding, Polynomial, Split, eliminable_variables, elimination, split,
+};
+use crate::program::{Fixed, Predicate, Printer, Rule, Style, Symbol, Var};
 use crate::syntax::{Meaning, Placed, Span, Usage};
-use crate::transform::{Refusal, Source, split};
+use crate::transform::{Refusal, Source};
 
 const VARIABLES_SHOWN: usize = 12;
 
@@ -34,6 +36,12 @@ impl Markup {
         text.to_string().chars().flat_map(|c| escape(c).into_iter().chain([c])).collect()
     }
 
+    /// Prose in which backquotes mark code.
+    fn quoting(self, text: &str) -> String {
+        let part = |(index, part)| if index % 2 == 1 { self.code(part) } else { self.prose(part) };
+        text.split('`').enumerate().map(part).collect()
+    }
+
     fn strong(self, text: String) -> String {
         if self == Markup::Markdown { format!("**{text}**") } else { text }
     }
@@ -49,13 +57,16 @@ pub fn hover(snapshot: &Snapshot, offset: usize, markup: Markup) -> Option<(Span
     let statement = snapshot.document.statement_at(offset)?;
     let mut writer = Writer { snapshot, markup, paragraphs: Vec::new() };
     let name = statement.name_at(offset);
-    match (name.as_ref().map(|(_, meaning)| meaning), statement.rule()) {
+    let rule = statement.rule().map(|rule| snapshot.resolved(rule));
+    match (name.as_ref().map(|(_, meaning)| meaning), &rule) {
         (Some(Meaning::Variable(var)), Some(rule)) => writer.variable(rule, *var),
         (Some(Meaning::Predicate(predicate, Usage::Head)), _) => {
             writer.statement(statement);
             writer.predicate(predicate);
         }
-        (Some(Meaning::Predicate(predicate, usage)), _) if *usage != Usage::Argument => {
+        (Some(Meaning::Predicate(predicate, usage)), _)
+            if *usage != Usage::Argument || snapshot.roles().has_value(predicate) =>
+        {
             writer.predicate(predicate);
             writer.obstacle_to_unfolding(statement, offset);
             writer.statement(statement);
@@ -70,17 +81,23 @@ pub fn hover(snapshot: &Snapshot, offset: usize, markup: Markup) -> Option<(Span
 impl Writer<'_> {
     fn statement(&mut self, statement: Placed) {
         match (statement.rule(), statement.degree()) {
-            (Some(rule), _) => self.rule(rule),
-            (None, Some(degree)) => self.paragraphs.push(format!(
-                "This rule has {}. It is outside the semiring core, so it is left as written.",
-                self.markup.strong(format!("degree {degree}"))
-            )),
-            (None, None) => {}
+            (Some(rule), _) => self.rule(&self.snapshot.resolved(rule)),
+            (None, Some(degree)) => self
+                .paragraphs
+                .push(format!("This rule has {}.", self.markup.strong(format!("degree {degree}")))),
+            (None, None) => return,
+        }
+        if let Some(cause) = skipped::cause_of(self.snapshot, statement) {
+            let [construct, advice] =
+                [&cause.construct[..], cause.advice].map(|words| self.markup.quoting(words));
+            self.paragraphs.push(format!(
+                "It is left alone, because it has {construct}. To have it optimized, {advice}."
+            ));
         }
     }
 
     fn rule(&mut self, rule: &Rule) {
-        let markup = self.markup;
+        let (markup, as_written) = (self.markup, Folding::unfolded(rule));
         let domains = self.snapshot.domains().of_variables(rule);
         let sizes: Option<Vec<_>> = domains.iter().map(Domain::magnitude).collect();
         let sizes = sizes.filter(|_| !self.snapshot.program().sizes.magnitudes.is_empty());
@@ -90,9 +107,17 @@ impl Writer<'_> {
         self.paragraphs.push(format!(
             "This rule has {}: {}{}.",
             markup.strong(format!("degree {}", rule.degree())),
-            markup.code(Polynomial::product(&domains)),
-            firings(sizes.as_ref().map(|sizes| sizes.iter().product())),
+            markup.code(Polynomial::of_folding(&as_written, &domains)),
+            firings(sizes.as_ref().map(|sizes| as_written.operations(sizes))),
         ));
+        let fixed = rule.fixed().iter().take(VARIABLES_SHOWN);
+        let fixed = fixed.map(|fixed| {
+            format!("- {}: by {}", markup.code(&rule.names[fixed.var]), self.equation(rule, fixed))
+        });
+        if !rule.fixed().is_empty() {
+            let lines = fixed.collect::<Vec<_>>().join("\n");
+            self.paragraphs.push(format!("Fixed variables, which cost nothing:\n{lines}"));
+        }
         let folding = self.snapshot.best_folding(rule, &mut Folder::default());
         if !folding.helpers.is_empty() {
             self.paragraphs.push(format!(
@@ -103,10 +128,14 @@ impl Writer<'_> {
             ));
         }
         self.eliminable(rule);
-        if self.snapshot.graph().recursive_subgoals(rule).next().is_some() {
+        if self.snapshot.graph().is_recursive_rule(rule) {
             let note = "It is recursive. If an item can depend on itself, evaluation iterates, and the bound is for one pass.";
             self.paragraphs.push(note.into());
         }
+    }
+
+    fn equation(&self, rule: &Rule, fixed: &Fixed) -> String {
+        self.markup.code(Printer::new(rule, Style::default()).factor(&rule.body[fixed.equation]))
     }
 
     fn eliminable(&mut self, rule: &Rule) {
@@ -128,7 +157,7 @@ impl Writer<'_> {
 
     fn fold(&self, rule: &Rule, var: Var) -> Option<String> {
         let factors = elimination(rule, var).ok()?;
-        let (helper, rest) = split(rule, &factors, Symbol::new("")).ok()?;
+        let Split { helper, rest, .. } = split(rule, &factors, Symbol::new("")).ok()?;
         let printer = Printer::new(rule, Style::default());
         let shown = listed(
             factors.iter().map(|&factor| self.markup.code(printer.factor(&rule.body[factor]))),
@@ -145,42 +174,85 @@ impl Writer<'_> {
         let reason = elimination(rule, var)
             .err()
             .map(|obstacle| obstacle.explain(|var| self.markup.code(&rule.names[var])));
+        let fixed = rule.fixed().iter().find(|fixed| fixed.var == var);
         self.paragraphs.push(match reason {
+            _ if let Some(fixed) = fixed => format!(
+                "{name} is fixed by {}, so it adds nothing to the degree.",
+                self.equation(rule, fixed)
+            ),
             Some(reason) => format!("{name} cannot be eliminated: {reason}."),
             None => {
                 format!("{name} can be eliminated: {}.", self.fold(rule, var).unwrap_or_default())
             }
         });
         let domain = &self.snapshot.domains().of_variables(rule)[var];
-        let count = domain.magnitude().map_or(String::new(), |count| {
-            format!(", with at most {}", counted(count as usize, "value"))
+        let source = self.source_of_values(rule, var);
+        self.paragraphs.push(match self.extent(domain) {
+            Some(extent) => format!("{source} There are {extent}."),
+            None => source,
         });
-        self.paragraphs.push(format!("Its domain is {}{count}.", self.markup.code(domain)));
+    }
+
+    fn source_of_values(&self, rule: &Rule, var: Var) -> String {
+        let (printer, binding) = (Printer::new(rule, Style::default()), Binding::of(rule));
+        let mut items = rule.reads();
+        items.retain(|item| item.args.iter().any(|arg| arg.mentions(var)));
+        let tests = rule.conditions().filter(|test| test.mentions(var));
+        let tests =
+            listed(tests.take(VARIABLES_SHOWN).map(|test| self.markup.code(printer.term(test))));
+        if binding.unbound.contains(&var) {
+            "Nothing in this rule gives it values.".into()
+        } else if binding.ranged.contains(&var) {
+            format!("It takes the integers for which {tests}.")
+        } else if items.is_empty() {
+            format!("It takes the values for which {tests}.")
+        } else {
+            let shown = listed(
+                items.iter().take(VARIABLES_SHOWN).map(|item| self.markup.code(printer.atom(item))),
+            );
+            format!("It takes the values for which there is {shown}.")
+        }
+    }
+
+    /// How many values a domain has, as far as the user has said or the facts show.
+    fn extent(&self, domain: &Domain) -> Option<String> {
+        let names = domain.given_names();
+        let most = domain.magnitude().map(|count| format!("at most {}", amount(count)));
+        if names.is_empty() {
+            return most;
+        }
+        let sum = self.markup.code(names.join(" + "));
+        Some(most.map_or(sum.clone(), |most| format!("{sum}: {most}")))
     }
 
     fn predicate(&mut self, predicate: &Predicate) {
-        let domains = self.snapshot.domains();
-        let positions: Option<Vec<_>> =
-            (0..predicate.arity).map(|index| domains.position(predicate, index)).collect();
-        let positions = positions.filter(|positions| !positions.is_empty());
-        let shown = positions
-            .map(|positions| listed(positions.into_iter().map(|domain| self.markup.code(domain))));
-        self.paragraphs.push(format!(
-            "{} is an {}{}.",
-            self.markup.code(predicate),
-            self.snapshot.role(predicate).description(),
-            shown.map_or(String::new(), |shown| format!(", over the domains {shown}")),
-        ));
+        let role = self.snapshot.role(predicate).description();
+        let extent = |index| self.extent(self.snapshot.domains().position(predicate, index)?);
+        let extents: Option<Vec<_>> = (0..predicate.arity).map(extent).collect();
+        let sizes = match extents.filter(|extents| !extents.is_empty()) {
+            Some(extents) => {
+                format!(" Its arguments take this many values: {}.", extents.join("; "))
+            }
+            None => String::new(),
+        };
+        self.paragraphs.push(format!("{} is an {role}.{sizes}", self.markup.code(predicate)));
     }
 
     fn obstacle_to_unfolding(&mut self, statement: Placed, offset: usize) {
         let factor =
             statement.factors().position(|span| span.start <= offset && offset <= span.end);
         let attempt = statement.rule().zip(factor).map(|(rule, factor)| {
-            self.snapshot.rewrite().unfoldings(rule, factor, Source::Current)
+            let (rewrite, rule) = (self.snapshot.rewrite(), self.snapshot.resolved(rule));
+            let unfolded = rewrite.unfoldings(&rule, factor, Source::Current);
+            match (unfolded, rule.body[factor].as_item()) {
+                (Err(Refusal::OtherSemiring(_)), Some(item)) => {
+                    rewrite.extraction(&rule, item).map(drop)
+                }
+                (unfolded, _) => unfolded.map(drop),
+            }
         });
         if let Some(Err(refusal)) = attempt
-            && !matches!(refusal, Refusal::Input(_))
+            && !matches!(refusal, Refusal::Input(_) | Refusal::NoSuchTarget)
         {
             self.paragraphs
                 .push(format!("It cannot be unfolded here: {}.", self.markup.prose(refusal)));
@@ -225,7 +297,7 @@ mod tests {
 
         It is recursive. If an item can depend on itself, evaluation iterates, and the bound is for one pass.
 
-        `span/3` is an output, over the domains `A`, `I` and `I`.
+        `span/3` is an output.
         ");
     }
 

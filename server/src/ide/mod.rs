@@ -16,6 +16,7 @@ pub mod ranges;
 pub mod rename;
 pub mod render;
 pub mod signature;
+pub mod skipped;
 mod snapshot;
 pub mod wording;
 

@@ -1,8 +1,9 @@
 //! "Optimize this program": search, write the result as text, and check that text.
 
 pub use super::explain::Explained;
+use super::skipped::Skipped;
 use super::wording::{amount, change, counted};
-use super::{Edit, Snapshot, apply, explain, render};
+use super::{Edit, Snapshot, apply, explain, render, skipped};
 use crate::analysis::Cost;
 use crate::eval::{Effort, Verdict, compare_until};
 use crate::program::Program;
@@ -27,21 +28,36 @@ pub struct Optimization {
     pub stop: Stop,
     /// How the new text compared with the old; never `Different`. Absent without edits.
     pub check: Option<Verdict>,
+    pub skipped: Vec<Skipped>,
+    /// It holds only where the weights under `max=` or `min=` with `*` are not negative.
+    pub assumes_no_negatives: bool,
     /// A result that was withheld because it failed its check. That is a bug in this program.
     pub bug: Option<String>,
 }
+
+/// A result that is not offered, with the bug that it shows, if any.
+#[derive(Debug)]
+struct Withheld(Option<String>);
+
+impl Withheld {
+    fn bug(description: impl ToString) -> Withheld {
+        Withheld(Some(description.to_string()))
+    }
+}
+
+/// Skipped rules that a report names one by one.
+const SKIPPED_SHOWN: usize = 20;
+
+pub const NO_NEGATIVES: &str = "no weight under max= or min= with * is negative";
 
 pub fn optimize(snapshot: &Snapshot, options: &Options, control: &Control) -> Optimization {
     let search = |options: &Options| {
         let outcome = search::optimize(snapshot.rewrite(), options, control);
         checked(snapshot, &outcome, options.seed, control)
     };
-    search(options).unwrap_or_else(|bug| {
+    search(options).unwrap_or_else(|Withheld(bug)| {
         let folded = search(&Options { strategy: Strategy::Greedy, ..options.clone() });
-        Optimization {
-            bug: Some(bug),
-            ..folded.unwrap_or_else(|_| unchanged(snapshot, Stop::Exhausted))
-        }
+        Optimization { bug, ..folded.unwrap_or_else(|_| unchanged(snapshot, Stop::Exhausted)) }
     })
 }
 
@@ -60,6 +76,8 @@ fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
         steps: Vec::new(),
         stop,
         check: None,
+        skipped: skipped::all(snapshot),
+        assumes_no_negatives: false,
         bug: None,
     }
 }
@@ -69,12 +87,12 @@ fn checked(
     Outcome { rewrite, stop }: &Outcome,
     seed: u64,
     control: &Control,
-) -> Result<Optimization, String> {
+) -> Result<Optimization, Withheld> {
     if control.is_cancelled() || rewrite.derivation().is_empty() {
         return Ok(unchanged(snapshot, *stop));
     }
     let names = Names::of(rewrite);
-    let edits = render::edits(snapshot, rewrite, &names).map_err(|error| error.to_string())?;
+    let edits = render::edits(snapshot, rewrite, &names).map_err(Withheld::bug)?;
     let mut document = snapshot.document.clone();
     // Each edit costs time in the number of statements, so many are better made at once.
     if edits.len() > 100 {
@@ -86,15 +104,28 @@ fn checked(
     if result.foreign != snapshot.program().foreign
         || result.rules.len() != rewrite.descendants().flatten().count()
     {
-        return Err("the new rules run into the text around them".into());
+        return Err(Withheld::bug("the new rules run into the text around them"));
     }
     let verdict =
         compare_until(snapshot.program(), &result, Effort::quick(seed), &|| control.is_cancelled());
-    if let Verdict::Different(example) = &verdict {
-        return Err(format!("a rewrite changed the value of {}", example.item));
+    match &verdict {
+        Verdict::Different(example) => {
+            return Err(Withheld::bug(format!("a rewrite changed the value of {}", example.item)));
+        }
+        // No step can tell whether a program that is run on demand will still end.
+        Verdict::Unrunnable(_) => return Err(Withheld(None)),
+        Verdict::Same { .. } | Verdict::Undecided(_) => {}
     }
     let (after, steps) = (measure(snapshot, &result), explain::steps(snapshot, rewrite, &names));
-    Ok(Optimization { edits, after, steps, check: Some(verdict), ..unchanged(snapshot, *stop) })
+    let assumes_no_negatives = rewrite.assumes_no_negatives();
+    Ok(Optimization {
+        edits,
+        after,
+        steps,
+        check: Some(verdict),
+        assumes_no_negatives,
+        ..unchanged(snapshot, *stop)
+    })
 }
 
 impl Optimization {
@@ -106,7 +137,14 @@ impl Optimization {
     /// The gain in a few words, for a title.
     pub fn headline(&self) -> String {
         let degrees = format!("degree {}", change(self.before.degree, self.after.degree));
-        match self.speedup() {
+        let gain = match self.speedup() {
+            _ if self.edits.is_empty() && !self.skipped.is_empty() => {
+                format!(
+                    "degree {}, with {} left alone",
+                    self.before.degree,
+                    counted(self.skipped.len(), "statement")
+                )
+            }
             _ if self.edits.is_empty() => {
                 format!("nothing to gain at degree {}", self.before.degree)
             }
@@ -117,7 +155,8 @@ impl Optimization {
                 format!("{degrees}, with cheaper rules")
             }
             _ => degrees,
-        }
+        };
+        if self.assumes_no_negatives { gain + ", if no weight is negative" } else { gain }
     }
 
     /// The costs before and after, a labelled line for each.
@@ -152,6 +191,16 @@ impl Optimization {
         facts.extend(self.costs());
         facts.push(("search", self.why_stopped().into()));
         facts.extend(self.check_in_words().map(|words| ("meaning", words)));
+        facts.extend(self.assumes_no_negatives.then(|| ("assumes", NO_NEGATIVES.into())));
+        facts.extend(
+            self.skipped
+                .iter()
+                .take(SKIPPED_SHOWN)
+                .map(|skipped| ("left alone", skipped.sentence())),
+        );
+        if self.skipped.len() > SKIPPED_SHOWN {
+            facts.push(("left alone", format!("{} more", self.skipped.len() - SKIPPED_SHOWN)));
+        }
         let mut lines: Vec<_> = facts
             .into_iter()
             .map(|(label, fact)| format!("{:<12}{fact}", format!("{label}:")))
@@ -182,7 +231,7 @@ impl Optimization {
                 Some(format!("checked: the same outputs on {}", counted(*trials, "random input")))
             }
             Verdict::Undecided(reason) => Some(format!("could not be checked: {reason}")),
-            Verdict::Different(_) => None,
+            Verdict::Different(_) | Verdict::Unrunnable(_) => None,
         }
     }
 }
@@ -200,6 +249,6 @@ mod tests {
         let bug =
             checked(&snapshot, &Outcome { rewrite, stop: Stop::Exhausted }, 0, &Control::default())
                 .unwrap_err();
-        assert_eq!(bug, "a rewrite changed the value of total");
+        assert_eq!(bug.0.unwrap(), "a rewrite changed the value of total");
     }
 }

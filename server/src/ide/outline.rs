@@ -71,10 +71,10 @@ pub fn sections(snapshot: &Snapshot) -> Vec<Section<'_>> {
 /// Each predicate once, in order, with names for its arguments: the first variables seen in them.
 pub fn signatures(snapshot: &Snapshot) -> Vec<(&Predicate, Vec<String>)> {
     let mut names: FxHashMap<Predicate, Vec<Option<&str>>> = FxHashMap::default();
-    let rules = || snapshot.program().rules.iter().filter(|rule| rule.degree() > 0);
+    let rules = || snapshot.program().rules.iter().filter(|rule| rule.var_count() > 0);
     let heads = rules().map(|rule| (rule, &rule.head));
     for (rule, atom) in
-        heads.chain(rules().flat_map(|rule| rule.items().map(move |(_, item)| (rule, item))))
+        heads.chain(rules().flat_map(|rule| rule.reads().into_iter().map(move |item| (rule, item))))
     {
         let known = names.entry(atom.predicate()).or_insert_with(|| vec![None; atom.args.len()]);
         for (index, var) in atom.variable_arguments() {
@@ -90,9 +90,11 @@ pub fn signatures(snapshot: &Snapshot) -> Vec<(&Predicate, Vec<String>)> {
         .statements()
         .filter(|statement| !matches!(statement.content(), Content::Unread(_)));
     let mut seen = rustc_hash::FxHashSet::default();
-    let predicates = readable
-        .flat_map(|statement| statement.predicates())
-        .filter(|&(_, predicate, usage)| usage != Usage::Argument && seen.insert(predicate));
+    let predicates =
+        readable.flat_map(|statement| statement.predicates()).filter(|&(_, predicate, usage)| {
+            (usage != Usage::Argument || snapshot.roles().has_value(predicate))
+                && seen.insert(predicate)
+        });
     let signature = |(_, predicate, _): (Span, &'_ Predicate, Usage)| {
         let name = |index: usize| {
             names

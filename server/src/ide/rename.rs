@@ -5,9 +5,9 @@ use super::{Edit, Snapshot};
 use crate::program::{Predicate, Symbol};
 use crate::syntax::{Kind, Meaning, Placed, Span, Usage, tokens, unquoted};
 
-const RESERVED: [&str; 14] = [
-    "input", "inputs", "params", "output", "outputs", "print", "assert", "for", "is", "in",
-    "with_key", "true", "false", "null",
+const RESERVED: [&str; 15] = [
+    "input", "inputs", "params", "output", "outputs", "print", "assert", "for", "whenever", "is",
+    "in", "with_key", "true", "false", "null",
 ];
 
 /// The name at the offset, or why it cannot be renamed.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Edit, Snapshot};
-use crate::program::{ConditionStyle, Printer, Rule, Style};
+use crate::program::{ConditionStyle, Factor, Printer, Product, Rule, Style, Term};
 use crate::syntax::{Document, Kind, Placed, tokens};
 use crate::transform::{Names, Rewrite};
 
@@ -22,20 +22,31 @@ pub fn edits(
 ) -> Result<Vec<Edit>, Unwritable> {
     let space_after_comma = spaces_arguments(&snapshot.document);
     let mut edits = Vec::new();
-    for (statement, rules) in snapshot.document.rules().zip(rewrite.descendants()) {
-        if matches!((&rules[..], statement.rule()), ([only], Some(own)) if Arc::ptr_eq(only, own)) {
+    let written = snapshot.document.rules().zip(&rewrite.original().rules);
+    for ((statement, own), rules) in written.zip(rewrite.descendants()) {
+        if matches!(&rules[..], [only] if Arc::ptr_eq(only, own)) {
             continue;
         }
         let style = Style { space_after_comma, ..style_of(snapshot, statement) };
         let rules: Vec<_> = rules.iter().map(|rule| names.rule(rule)).collect();
         let lines: Vec<_> = rules.iter().flat_map(|rule| lines(rule, style)).collect();
-        let read_back = Document::new(&lines.join("\n")).program().rules;
-        if !read_back.iter().map(ToString::to_string).eq(rules.iter().map(ToString::to_string)) {
+        let document = Document::new(&lines.join("\n"));
+        let read_back = document.rules().filter_map(|new| Some(snapshot.resolved(new.rule()?)));
+        if !read_back.map(|rule| gist(&rule)).eq(rules.iter().map(|rule| gist(rule))) {
             return Err(Unwritable);
         }
         edits.push(Edit::statement(snapshot.text(), statement.span(), lines));
     }
     Ok(edits)
+}
+
+/// The rule as text, but for factors of 1: reading `a/b` as one item leaves one behind.
+fn gist(rule: &Rule) -> String {
+    let mut body = rule.body.clone();
+    body.retain(|factor| {
+        rule.semiring.product != Some(Product::Times) || *factor != Factor::one(Product::Times)
+    });
+    Rule::new(&rule.head, &body, rule.semiring, &rule.names).to_string()
 }
 
 /// How far to indent a line that goes on with a rule: so that a sign ends under the aggregator.
@@ -54,7 +65,8 @@ fn lines(rule: &Rule, style: Style) -> Vec<String> {
                 *line += &format!(" {piece}")
             }
             Some(_) => lines.push(
-                " ".repeat(continuation_indent(lead, piece.starts_with(['*', '+']))) + &piece,
+                " ".repeat(continuation_indent(lead, piece.starts_with(['*', '/', '+', '-'])))
+                    + &piece,
             ),
             None => lines.push(piece),
         }
@@ -91,14 +103,18 @@ fn style_of(snapshot: &Snapshot, statement: Placed) -> Style {
         text.slice(start.min(spans[index].start)..spans[index].start)
     };
     let has = |gap: &str, wanted: &str| tokens(gap).any(|token| token.text == wanted);
-    let first_condition = rule.body.iter().position(|factor| factor.as_condition().is_some());
-    let conditions = match first_condition.map(gap_before) {
-        Some(gap) if !has(&gap, "for") && gap.trim_end().ends_with('(') => {
-            ConditionStyle::Bracketed
-        }
-        Some(gap) if !has(&gap, "for") => ConditionStyle::Bare,
+    let first_condition =
+        rule.body.iter().position(|factor| factor.as_condition().is_some_and(Term::is_comparison));
+    let has_for = |index: usize| {
+        let before = text.slice(statement.span().start..spans[index].start);
+        has(&before, "for") || has(&before, "whenever")
+    };
+    let conditions = match first_condition.filter(|&index| !has_for(index)).map(gap_before) {
+        Some(gap) if gap.trim_end().ends_with('(') => ConditionStyle::Bracketed,
+        Some(_) => ConditionStyle::Bare,
         _ => ConditionStyle::For,
     };
-    let comma_product = rule.items().nth(1).is_some_and(|(index, _)| has(&gap_before(index), ","));
+    let second_operand = (0..spans.len()).filter(|&index| rule.body[index].is_valued()).nth(1);
+    let comma_product = second_operand.is_some_and(|index| has(&gap_before(index), ","));
     Style { space_after_comma: false, comma_product, conditions }
 }

@@ -6,9 +6,9 @@ use std::sync::{Arc, OnceLock};
 
 use super::diagnostics::{self, Diagnostic};
 use super::outline::Role;
-use crate::analysis::{Cost, Domains, Folder, Folding, PredicateGraph, Roles};
-use crate::program::{Predicate, Program, Rule};
-use crate::syntax::{Content, Document, Text};
+use crate::analysis::{Cost, Domains, Folder, Folding, PredicateGraph, Roles, Signs};
+use crate::program::{Predicate, Program, Rule, Valued};
+use crate::syntax::{Content, Document, Placed, Text};
 use crate::transform::Rewrite;
 
 /// Bytes above which inferring the domains takes too long for a keystroke.
@@ -17,7 +17,7 @@ const LARGE: usize = 16 << 10;
 /// Whole-program analyses run on first use, so a keystroke pays for none of them.
 pub struct Snapshot {
     pub document: Document,
-    program: OnceLock<Arc<Program>>,
+    program: OnceLock<(Arc<Program>, Valued)>,
     rewrite: OnceLock<Rewrite>,
     graph: OnceLock<PredicateGraph>,
     domains: OnceLock<Arc<Domains>>,
@@ -61,7 +61,39 @@ impl Snapshot {
     }
 
     pub fn program(&self) -> &Arc<Program> {
-        self.program.get_or_init(|| Arc::new(self.document.program()))
+        &self.resolution().0
+    }
+
+    fn resolution(&self) -> &(Arc<Program>, Valued) {
+        self.program.get_or_init(|| {
+            let (program, valued) = self.document.resolve();
+            (Arc::new(program), valued)
+        })
+    }
+
+    /// A rule as this file reads it.
+    pub fn resolved(&self, written: &Arc<Rule>) -> Arc<Rule> {
+        self.resolution().1.resolve(written)
+    }
+
+    /// The degree after the best folding, when the statement is a core rule. Most rules can tell
+    /// without a look at the rest of the file.
+    pub fn folded_degree(&self, statement: Placed, folder: &mut Folder) -> Option<usize> {
+        let rule = statement.rule()?;
+        if rule.ranks_products() && self.is_sign_broken(rule) {
+            return Some(rule.degree());
+        }
+        statement
+            .folded_degree(folder)
+            .or_else(|| Some(folder.lowest_degree(&self.resolved(rule)).degree()))
+    }
+
+    /// In a large file, only by the rule's own constants until the whole has been analysed.
+    fn is_sign_broken(&self, rule: &Arc<Rule>) -> bool {
+        if self.text().len() > LARGE && self.rewrite.get().is_none() {
+            return Signs::default().may_be_negative_in(rule);
+        }
+        self.roles().signs().may_be_negative_in(&self.resolved(rule))
     }
 
     /// The program before any step, to clone and rewrite.
@@ -119,6 +151,9 @@ impl Snapshot {
 
     /// The best folding for the user's sizes, or else for the degree.
     pub fn best_folding(&self, rule: &Rule, folder: &mut Folder) -> Rc<Folding> {
+        if rule.ranks_products() && self.roles().signs().may_be_negative_in(rule) {
+            return Rc::new(Folding::unfolded(rule));
+        }
         match self.named_domains() {
             Some(domains) => folder.best_for(rule, &domains.of_variables(rule)),
             None => folder.lowest_degree(rule),

@@ -1,4 +1,8 @@
-//! Numbers and lists as a person would write them.
+//! Numbers, lists and names as a person would write them.
+
+use strsim::osa_distance;
+
+use crate::program::Predicate;
 
 /// `3 rules`, `1 rule`.
 pub fn counted(count: usize, noun: &str) -> String {
@@ -36,4 +40,23 @@ pub fn shortened(text: &str, most: usize) -> String {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.into(),
     }
+}
+
+/// The predicate that was probably meant: one with the same name, or with the same arity and
+/// nearly the same name.
+pub fn nearest<'a>(
+    unknown: &Predicate,
+    known: impl IntoIterator<Item = &'a Predicate>,
+) -> Option<&'a Predicate> {
+    let name = unknown.name.as_str();
+    let tolerance = if name.len() > 5 { 2 } else { usize::from(name.len() > 2) };
+    let plausible = known.into_iter().filter(|known| {
+        *known != unknown && name.len() < 100 && known.name.as_str().len().abs_diff(name.len()) <= 2
+    });
+    let scored = plausible.map(|known| {
+        (osa_distance(name, known.name.as_str()), known.arity.abs_diff(unknown.arity), known)
+    });
+    let near = scored
+        .filter(|&(distance, arities, _)| distance <= tolerance && (distance == 0 || arities == 0));
+    near.min().map(|(.., known)| known)
 }

@@ -11,6 +11,7 @@ use tower_lsp::lsp_types::{Command, ExecuteCommandParams, MessageType, Range};
 use super::apply::STALE;
 use super::state::{Backend, Revision, compute};
 use crate::ide::optimize::Optimization;
+use crate::ide::skipped;
 use crate::ide::{actions, apply, unified_diff};
 
 pub const OPTIMIZE: &str = "dyna-lsp.optimize";
@@ -119,13 +120,14 @@ impl Backend {
             }
             Some(result) if result.edits.is_empty() => {
                 let degree = result.before.degree;
-                (
-                    MessageType::INFO,
-                    format!(
+                let message = match skipped::summary(&result.skipped) {
+                    Some(skipped) => format!("The program stays at degree {degree}; {skipped}."),
+                    None => format!(
                         "There is nothing to gain: the program stays at degree {degree}. Search: {}.",
                         result.why_stopped()
                     ),
-                )
+                };
+                (MessageType::INFO, message)
             }
             Some(result) => {
                 let check = result.check_in_words().unwrap_or_default();

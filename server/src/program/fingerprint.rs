@@ -12,7 +12,7 @@ pub fn mix(left: u64, right: u64) -> u64 {
 /// Colour refinement: each variable is coloured by the places where it occurs, three times over.
 /// Different rules may collide, so a caller may skip work on a match but never trust it.
 pub fn fingerprint(rule: &Rule, hash_name: &impl Fn(&Symbol) -> u64) -> u64 {
-    let mut colours = vec![0u64; rule.degree()];
+    let mut colours = vec![0u64; rule.var_count()];
     let mut total = 0u64;
     for _ in 0..3 {
         let mut next = colours.clone();
@@ -26,12 +26,10 @@ pub fn fingerprint(rule: &Rule, hash_name: &impl Fn(&Symbol) -> u64) -> u64 {
         for factor in &rule.body {
             let hash = match factor {
                 Factor::Item(item) => atom_hash(item, hash_name(&item.name), &colours),
-                Factor::Weight(weight) => mix(2, weight.value().to_bits()),
-                Factor::Condition(condition) => {
-                    let mut hash = condition.relation as u64;
-                    factor.each_argument(&mut |term| hash = mix(hash, term_hash(term, &colours)));
-                    hash
-                }
+                Factor::Value(term) => mix(2, term_hash(term, &colours)),
+                Factor::Inverse(term) => mix(5, term_hash(term, &colours)),
+                Factor::Condition(term) => mix(6, term_hash(term, &colours)),
+                Factor::Key(term) => mix(7, term_hash(term, &colours)),
             };
             let mut place = 0;
             factor.each_var(&mut |var| spread(hash, &mut place, var));
@@ -51,6 +49,12 @@ fn term_hash(term: &Term, colours: &[u64]) -> u64 {
         Term::Var(var) => colours[*var],
         Term::Number(number) => mix(3, number.value().to_bits()),
         Term::Text(text) => mix(4, text.fingerprint()),
-        Term::Compound(atom) => atom_hash(atom, atom.name.fingerprint(), colours),
+        Term::Compound(atom) | Term::Quoted(atom) | Term::Item(atom) => {
+            atom_hash(atom, atom.name.fingerprint(), colours)
+        }
+        Term::Operation(operation) => (operation.operands.iter())
+            .fold(operation.operator as u64, |hash, operand| {
+                mix(hash, term_hash(operand, colours))
+            }),
     }
 }

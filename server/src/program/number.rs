@@ -17,7 +17,8 @@ struct Literal {
 
 impl Number {
     pub fn parse(spelling: &str) -> Option<Number> {
-        let value = spelling.parse().ok().filter(|value: &f64| !value.is_nan())?;
+        let value =
+            spelling.replace('∞', "inf").parse().ok().filter(|value: &f64| !value.is_nan())?;
         Some(Number::spelled(spelling, value, exact_decimal(spelling)))
     }
 
@@ -26,10 +27,11 @@ impl Number {
         Number::spelled(&spelling, value as f64, exact_decimal(&spelling))
     }
 
-    /// The weight `true` or `false`: one or zero, printed as a word.
-    pub fn truth(holds: bool) -> Number {
-        let value = u8::from(holds);
-        Number::spelled(&holds.to_string(), value.into(), Some((value.into(), 0)))
+    pub fn negated(&self) -> Number {
+        let spelling = &self.0.spelling;
+        let negated =
+            spelling.strip_prefix('-').map_or_else(|| format!("-{spelling}"), String::from);
+        Number::parse(&negated).expect("a number has a negative")
     }
 
     fn spelled(spelling: &str, value: f64, decimal: Option<(i128, i32)>) -> Number {
@@ -66,7 +68,9 @@ fn exact_decimal(spelling: &str) -> Option<(i128, i32)> {
 impl PartialEq for Number {
     fn eq(&self, other: &Number) -> bool {
         self.0.decimal == other.0.decimal
-            && (self.0.decimal.is_some() || self.0.spelling == other.0.spelling)
+            && (self.0.decimal.is_some()
+                || self.0.spelling == other.0.spelling
+                || (self.0.value.is_infinite() && self.0.value == other.0.value))
     }
 }
 

@@ -1,14 +1,14 @@
 //! Rules as text that parses back to the same rule.
 
 use super::{
-    Aggregator, Atom, Condition, Expression, Factor, Operator, Product, Rule, Symbol, Term, Var,
-    continues_name, starts_name,
+    Aggregator, Atom, Factor, Operator, Product, Rule, Symbol, Term, Var, continues_name,
+    is_name_start,
 };
 
 /// The habits of a file that printed rules should follow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Style {
-    /// `f(X, Y)` rather than `f(X,Y)`.
+    /// `f(X, Y + 1)` rather than `f(X,Y+1)`.
     pub space_after_comma: bool,
     /// `,` rather than `*` between the factors of a `+=` rule.
     pub comma_product: bool,
@@ -26,6 +26,21 @@ pub enum ConditionStyle {
     Bare,
 }
 
+/// How tightly an operator binds, as in the grammar.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Level {
+    Or,
+    And,
+    Not,
+    Comparison,
+    Sum,
+    Product,
+    Sign,
+    Power,
+    Pair,
+    Atomic,
+}
+
 /// Prints the parts of one rule with its variables' names.
 pub struct Printer {
     names: Vec<Symbol>,
@@ -34,11 +49,9 @@ pub struct Printer {
 
 impl Printer {
     pub fn new(rule: &Rule, style: Style) -> Printer {
-        let mut uses = vec![0; rule.degree()];
-        rule.each_argument(&mut |term| term.each_var(&mut |var| uses[var] += 1));
         let mut names = rule.names.clone();
         let mut spare = (1..).map(|n| Symbol::new(&format!("X{n}")));
-        for (name, uses) in names.iter_mut().zip(uses) {
+        for (name, uses) in names.iter_mut().zip(rule.uses()) {
             // Each `_` is a new variable, so one that a rewrite has repeated needs a name.
             if uses > 1 && name.as_str() == "_" {
                 *name = spare.find(|name| !rule.names.contains(name)).expect("endless names");
@@ -56,55 +69,88 @@ impl Printer {
         self.pieces(rule).join(" ")
     }
 
-    /// The rule cut where a line may break: before each product sign and before `for`.
+    /// The rule cut where a line may break: before each product sign, `with_key` and `for`.
     pub fn pieces(&self, rule: &Rule) -> Vec<String> {
         let head = self.atom(&rule.head);
         let Some(aggregator) = rule.semiring.aggregator else {
             return vec![format!("{head}.")];
         };
-        let product = match (aggregator, rule.semiring.product) {
-            (Aggregator::Or, _) => ",",
-            (Aggregator::Sum, _) if self.style.comma_product => ",",
-            (_, Some(Product::Plus)) => "+",
-            (Aggregator::Sum, _) | (_, Some(Product::Times)) => "*",
-            // No sign is safe between one factor and a condition: it would pick a semiring.
-            (_, None) => "",
-        };
-        let after_for = self.style.conditions == ConditionStyle::For || product.is_empty();
-        let bare = self.style.conditions == ConditionStyle::Bare && product == ",";
-        let (mut factors, mut conditions) = (Vec::new(), Vec::new());
+        let product = rule.semiring.product.unwrap_or(Product::Times);
+        let is_lone = rule.operands().count() < 2;
+        let has_commas = aggregator == Aggregator::Or
+            || (aggregator == Aggregator::Sum && self.style.comma_product);
+        // Beside one factor under `max=`, a bracketed condition's sign would pick a semiring.
+        let may_bracket = aggregator.is_semiring()
+            && !(is_lone && rule.semiring.ranks())
+            && !rule.has_key()
+            && rule.conditions().all(Term::is_comparison);
+        let level = if product == Product::Plus { Level::Product } else { Level::Sign };
+        let (mut operands, mut key, mut conditions) = (Vec::new(), None, Vec::new());
         for factor in &rule.body {
-            let text = self.factor(factor);
+            let sign = product.operator(matches!(factor, Factor::Inverse(_))).spelling();
+            let joiner = if has_commas && sign != "/" { "," } else { sign };
             match factor {
-                Factor::Condition(_) if after_for => conditions.push(text),
-                Factor::Condition(_) if !bare => factors.push(format!("({text})")),
-                _ => factors.push(text),
+                Factor::Key(term) => key = Some(self.at_least(Level::Or, term, false)),
+                Factor::Condition(test)
+                    if self.style.conditions == ConditionStyle::For || !may_bracket =>
+                {
+                    conditions.push(test)
+                }
+                Factor::Condition(test) => {
+                    let is_bare = self.style.conditions == ConditionStyle::Bare && has_commas;
+                    let level = if is_bare { Level::Comparison } else { Level::Atomic };
+                    operands.push((joiner, self.at_least(level, test, false)));
+                }
+                _ if is_lone && self.style.conditions == ConditionStyle::For => {
+                    operands.push((joiner, self.factor(factor)))
+                }
+                _ => {
+                    let is_alone = is_lone && (!may_bracket || rule.body.len() == 1);
+                    let level = if is_alone { Level::Or } else { level };
+                    operands.push((joiner, self.at_least(level, &factor.to_term(), false)));
+                }
             }
         }
-        if factors.is_empty() {
-            factors.push(if aggregator == Aggregator::Or { "true" } else { "1" }.into());
-        }
-        let mut pieces = vec![format!("{head} {} {}", aggregator.spelling(), factors[0])];
-        for factor in factors.into_iter().skip(1) {
-            if product == "," {
+        let mut operands = operands.into_iter();
+        let first = operands.next().map_or("true".into(), |(_, text)| text);
+        let mut pieces = vec![format!("{head} {} {first}", aggregator.spelling())];
+        for (joiner, text) in operands {
+            if joiner == "," {
                 append(&mut pieces, ',');
-                pieces.push(factor);
+                pieces.push(text);
             } else {
-                pieces.push(format!("{product} {factor}"));
+                pieces.push(format!("{joiner} {text}"));
             }
         }
+        pieces.extend(key.map(|key| format!("with_key {key}")));
         if !conditions.is_empty() {
-            pieces.push(format!("for {}", conditions.join(", ")));
+            pieces.push(format!("for {}", self.conditions(&conditions)));
         }
         append(&mut pieces, '.');
         pieces
     }
 
+    /// Joins `0 <= I` and `I < n` into the chain that they were.
+    fn conditions(&self, tests: &[&Term]) -> String {
+        let mut text = self.term(tests[0]);
+        for pair in tests.windows(2) {
+            match (as_ordering(pair[0]), as_ordering(pair[1])) {
+                (Some((rises, _, [_, middle])), Some((still_rises, operator, [same, last])))
+                    if rises == still_rises && middle == same =>
+                {
+                    let last = self.at_least(Level::Sum, last, false);
+                    text += &format!(" {} {last}", operator.spelling());
+                }
+                _ => text += &format!(", {}", self.term(pair[1])),
+            }
+        }
+        text
+    }
+
     pub fn factor(&self, factor: &Factor) -> String {
         match factor {
             Factor::Item(atom) => self.atom(atom),
-            Factor::Weight(number) => number.to_string(),
-            Factor::Condition(condition) => self.condition(condition),
+            _ => self.term(&factor.terms()[0]),
         }
     }
 
@@ -113,26 +159,50 @@ impl Printer {
     }
 
     pub fn term(&self, term: &Term) -> String {
-        match term {
-            Term::Var(var) => self.var(*var).into(),
-            Term::Number(number) => number.to_string(),
-            Term::Text(text) => format!("\"{text}\""),
-            Term::Compound(atom) => self.atom(atom),
-        }
+        self.at_least(Level::Or, term, false)
     }
 
     pub fn atom(&self, atom: &Atom) -> String {
+        self.applied(atom).1
+    }
+
+    /// Brackets a term that binds more loosely than `level`.
+    fn at_least(&self, level: Level, term: &Term, is_tight: bool) -> String {
+        let (own, text) = match term {
+            Term::Var(var) => (Level::Atomic, self.var(*var).into()),
+            Term::Number(number) => match number.to_string() {
+                text if text.starts_with('-') => (Level::Sign, text),
+                text => (Level::Atomic, text),
+            },
+            Term::Text(text) => (Level::Atomic, format!("\"{text}\"")),
+            Term::Compound(atom) | Term::Item(atom) => self.applied(atom),
+            Term::Quoted(atom) => (Level::Sign, format!("&{}", self.atom(atom))),
+            Term::Operation(operation) => {
+                self.operation(operation.operator, &operation.operands, is_tight)
+            }
+        };
+        if own < level { format!("({text})") } else { text }
+    }
+
+    fn applied(&self, atom: &Atom) -> (Level, String) {
         if atom.is_empty_list() {
-            return "[]".into();
+            return (Level::Atomic, "[]".into());
         }
         if let Some((first, rest)) = atom.as_list_cell() {
-            return self.list(first, rest);
+            return (Level::Atomic, self.list(first, rest));
+        }
+        if let Some((left, right)) = atom.as_pair() {
+            let left = self.at_least(Level::Atomic, left, true);
+            return (Level::Pair, format!("{left}:{}", self.at_least(Level::Pair, right, true)));
+        }
+        if let Some((left, right)) = atom.as_slashed() {
+            return (Level::Product, format!("{}/{}", self.atom(left), self.atom(right)));
         }
         let name = quoted_if_needed(atom.name.as_str());
         if atom.args.is_empty() {
-            return name;
+            return (Level::Atomic, name);
         }
-        format!("{name}({})", self.joined(&atom.args))
+        (Level::Atomic, format!("{name}({})", self.joined(&atom.args)))
     }
 
     fn list<'a>(&self, first: &'a Term, mut rest: &'a Term) -> String {
@@ -147,54 +217,50 @@ impl Printer {
             elements.push(next);
             rest = tail;
         }
-        format!("[{}|{}]", self.joined(elements), self.term(rest))
+        format!("[{}|{}]", self.joined(elements), self.joined([rest]))
     }
 
     fn joined<'a>(&self, terms: impl IntoIterator<Item = &'a Term>) -> String {
-        let texts: Vec<_> = terms.into_iter().map(|term| self.term(term)).collect();
-        texts.join(if self.style.space_after_comma { ", " } else { "," })
+        let is_tight = !self.style.space_after_comma;
+        let texts: Vec<_> =
+            terms.into_iter().map(|term| self.at_least(Level::And, term, is_tight)).collect();
+        texts.join(if is_tight { "," } else { ", " })
     }
 
-    fn condition(&self, condition: &Condition) -> String {
-        let (left, right) = (self.expression(&condition.left), self.expression(&condition.right));
-        format!("{left} {} {right}", condition.relation.spelling())
-    }
-
-    fn expression(&self, expression: &Expression) -> String {
-        match expression {
-            Expression::Term(term) => self.term(term),
-            Expression::Negated(operand) => format!("-{}", self.operand(operand, ATOMIC)),
-            Expression::Binary(operator, left, right) => {
-                let level = precedence(*operator);
-                let left_level = if *operator == Operator::Power { ATOMIC } else { level };
-                let (left, right) =
-                    (self.operand(left, left_level), self.operand(right, level + 1));
-                format!("{left} {} {right}", operator.spelling())
+    fn operation(&self, operator: Operator, operands: &[Term], is_tight: bool) -> (Level, String) {
+        use Operator::*;
+        let sign = operator.spelling();
+        let operand = |index: usize, level| self.at_least(level, &operands[index], is_tight);
+        // The operation's level, and the least that its two operands may have.
+        let (level, left, right) = match operator {
+            Negate => return (Level::Sign, format!("-{}", operand(0, Level::Atomic))),
+            Not => return (Level::Not, format!("!{}", operand(0, Level::Atomic))),
+            InRange => {
+                let (member, bounds) = (operand(0, Level::Sum), self.joined(&operands[1..]));
+                return (Level::Comparison, format!("{member} in range({bounds})"));
             }
-        }
-    }
-
-    /// Brackets an operand that binds more loosely than `level`.
-    fn operand(&self, operand: &Expression, level: u8) -> String {
-        let text = self.expression(operand);
-        let own = match operand {
-            Expression::Binary(operator, ..) => precedence(*operator),
-            _ if text.starts_with('-') => SIGNED,
-            _ => ATOMIC,
+            _ if operator.is_function() || operator == Key => {
+                return (Level::Atomic, format!("{sign}({})", self.joined(operands)));
+            }
+            Or => (Level::Or, Level::Or, Level::And),
+            And => (Level::And, Level::And, Level::Not),
+            Add | Subtract => (Level::Sum, Level::Sum, Level::Product),
+            Multiply | Divide | FloorDivide => (Level::Product, Level::Product, Level::Sign),
+            Power => (Level::Power, Level::Atomic, Level::Power),
+            _ => (Level::Comparison, Level::Sum, Level::Sum),
         };
-        if own < level { format!("({text})") } else { text }
+        let (left, right) = (operand(0, left), operand(1, right));
+        // Two signs with nothing between could read as one.
+        let is_tight = is_tight && operator.is_arithmetic() && !right.starts_with(['-', '&']);
+        let gap = if is_tight { "" } else { " " };
+        (level, format!("{left}{gap}{sign}{gap}{right}"))
     }
 }
 
-const SIGNED: u8 = 3;
-const ATOMIC: u8 = 5;
-
-fn precedence(operator: Operator) -> u8 {
-    match operator {
-        Operator::Add | Operator::Subtract => 1,
-        Operator::Multiply | Operator::Divide | Operator::FloorDivide => 2,
-        Operator::Power => 4,
-    }
+/// Whether it is `<` or `<=`, its operator, and its sides.
+fn as_ordering(test: &Term) -> Option<(bool, Operator, &[Term])> {
+    let (operator, sides) = test.as_operation().filter(|(operator, _)| operator.is_ordering())?;
+    Some((matches!(operator, Operator::Less | Operator::AtMost), operator, sides))
 }
 
 fn append(pieces: &mut [String], mark: char) {
@@ -204,9 +270,7 @@ fn append(pieces: &mut [String], mark: char) {
 }
 
 fn quoted_if_needed(name: &str) -> String {
-    let mut chars = name.chars();
-    let plain = chars.next().is_some_and(starts_name) && chars.all(continues_name);
-    if plain && name != "inf" {
+    if is_name_start(name) && name.chars().skip(1).all(continues_name) && name != "inf" {
         return name.into();
     }
     format!("'{}'", name.replace('\\', "\\\\").replace('\'', "\\'").replace('\n', "\\n"))

@@ -1,10 +1,14 @@
-//! Rules of the semiring core.
+//! Rules.
 
 use std::fmt;
 
-use super::{Atom, Number, Printer, Product, Semiring, Style, Symbol, Term, Var};
+use super::fixed::fixed_variables;
+use super::{
+    Aggregator, Atom, Factor, Fixed, Operator, Printer, Product, Semiring, Style, Symbol, Term, Var,
+};
 
-/// `head aggregator body`. Build one with [`Rule::new`], which numbers the variables.
+/// `head aggregator body`. It fires once for each binding of its variables under which every item
+/// that it mentions has a value and every condition holds.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Rule {
     pub head: Atom,
@@ -13,102 +17,148 @@ pub struct Rule {
     pub semiring: Semiring,
     /// The name of each variable, in order of first appearance. Only `_` may repeat.
     pub names: Vec<Symbol>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Factor {
-    Item(Atom),
-    Weight(Number),
-    Condition(Box<Condition>),
-}
-
-/// A test that weighs one when it holds, and otherwise contributes nothing.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Condition {
-    pub relation: Relation,
-    pub left: Expression,
-    pub right: Expression,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Relation {
-    Less,
-    AtMost,
-    Greater,
-    AtLeast,
-    Equal,
-    Unequal,
-    /// `=`: both sides are plain terms.
-    Unifies,
-    /// `is`: the left side is a plain term.
-    Is,
-}
-
-/// A side of a condition. The operands of arithmetic are variables and numbers, never items.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Expression {
-    Term(Term),
-    Negated(Box<Expression>),
-    Binary(Operator, Box<Expression>, Box<Expression>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Operator {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    FloorDivide,
-    Power,
+    fixed: Vec<Fixed>,
 }
 
 impl Rule {
     /// Renumbers the variables by first appearance, so that rules which differ only in their
     /// variables' names have equal heads and bodies. `names` is indexed by the old numbers.
-    pub fn new(head: &Atom, body: &[Factor], mut semiring: Semiring, names: &[Symbol]) -> Rule {
+    pub fn new(head: &Atom, body: &[Factor], semiring: Semiring, names: &[Symbol]) -> Rule {
+        Rule::renumbered(head, body, semiring, names).0
+    }
+
+    /// [`Rule::new`], and the old number of each variable.
+    pub fn renumbered(
+        head: &Atom,
+        body: &[Factor],
+        semiring: Semiring,
+        names: &[Symbol],
+    ) -> (Rule, Vec<Var>) {
         let mut renumbered = vec![None; names.len()];
-        let mut kept = Vec::new();
+        let mut origins = Vec::new();
         let mut renumber = |var: Var| {
             Term::Var(*renumbered[var].get_or_insert_with(|| {
-                kept.push(names[var].clone());
-                kept.len() - 1
+                origins.push(var);
+                origins.len() - 1
             }))
         };
         let head = head.map_vars(&mut renumber);
-        let body: Vec<_> = body.iter().map(|factor| factor.map_vars(&mut renumber)).collect();
-        if body.iter().filter(|factor| factor.as_condition().is_none()).count() < 2 {
-            semiring.product = None;
-        }
-        Rule { head, body, semiring, names: kept }
+        let body = body.iter().map(|factor| factor.map_vars(&mut renumber)).collect();
+        let names = origins.iter().map(|&var| names[var].clone()).collect();
+        (Rule::numbered(head, body, semiring, names), origins)
     }
 
-    /// The number of variables.
-    pub fn degree(&self) -> usize {
+    /// From parts whose variables are numbered by first appearance already. Each factor takes the
+    /// form in which it would be read back from text.
+    pub fn numbered(
+        head: Atom,
+        mut body: Vec<Factor>,
+        mut semiring: Semiring,
+        names: Vec<Symbol>,
+    ) -> Rule {
+        if semiring.is_boolean() {
+            body.iter_mut().for_each(as_conjunct);
+        } else {
+            if body.iter().any(|factor| matches!(factor, Factor::Value(Term::Operation(_)))) {
+                body = flattened(body, &mut semiring);
+            }
+            lead_with_an_operand(&mut body, semiring.product.unwrap_or(Product::Times));
+        }
+        let mut valued = body.iter().filter(|factor| factor.is_valued());
+        semiring.product = match (valued.next(), valued.next()) {
+            (Some(_), Some(_)) => semiring.product.or(Some(Product::Times)),
+            // A Boolean counts as the product's one, so here the product matters even alone.
+            (Some(lone), None) if semiring.ranks() && may_be_boolean(lone) => semiring.product,
+            _ => None,
+        };
+        let fixed = fixed_variables(&body, names.len());
+        Rule { head, body, semiring, names, fixed }
+    }
+
+    pub fn var_count(&self) -> usize {
         self.names.len()
     }
 
+    /// The number of free variables.
+    pub fn degree(&self) -> usize {
+        self.names.len() - self.fixed.len()
+    }
+
+    /// The variables that equations fix. The others are free.
+    pub fn fixed(&self) -> &[Fixed] {
+        &self.fixed
+    }
+
+    pub fn is_free(&self, var: Var) -> bool {
+        self.fixed.iter().all(|fixed| fixed.var != var)
+    }
+
+    pub fn free_variables(&self) -> impl Iterator<Item = Var> {
+        (0..self.var_count()).filter(|&var| self.is_free(var))
+    }
+
     /// The head's variables are those numbered below this.
-    pub fn head_degree(&self) -> usize {
+    pub fn head_var_count(&self) -> usize {
         self.head.var_count()
     }
 
-    /// The subgoals, each with its index in the body.
+    /// Variables that stand for the dimensions of the head. `ways(A+B)` has one.
+    pub fn head_dimensions(&self) -> Vec<Var> {
+        let (patterns, computed): (Vec<_>, Vec<_>) =
+            self.head.args.iter().partition(|arg| arg.is_pattern());
+        let mut counted = vec![false; self.head_var_count()];
+        patterns.iter().for_each(|arg| arg.each_var(&mut |var| counted[var] = true));
+        for arg in computed {
+            if let Some(var) = (0..counted.len()).find(|&var| !counted[var] && arg.mentions(var)) {
+                counted[var] = true;
+            }
+        }
+        let mut dimensions: Vec<_> = (0..counted.len()).filter(|&var| counted[var]).collect();
+        dimensions.truncate(self.degree());
+        dimensions
+    }
+
+    /// The power of n that bounds the number of items that it derives.
+    pub fn head_degree(&self) -> usize {
+        if self.head.args.iter().all(Term::is_pattern) {
+            self.head_var_count().min(self.degree())
+        } else {
+            self.head_dimensions().len()
+        }
+    }
+
+    /// The [subgoals](Factor::as_item), each with its index in the body.
     pub fn items(&self) -> impl Iterator<Item = (usize, &Atom)> {
         let factors = self.body.iter().enumerate();
         factors.filter_map(|(index, factor)| Some((index, factor.as_item()?)))
     }
 
-    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+    /// Every item whose value it needs: the subgoals, and those in arguments, sums and conditions.
+    pub fn reads(&self) -> Vec<&Atom> {
+        let mut reads = Vec::with_capacity(self.body.len());
+        self.body.iter().for_each(|factor| factor.each_read(&mut |item| reads.push(item)));
+        self.head.args.iter().for_each(|arg| arg.each_read(&mut |item| reads.push(item)));
+        reads
+    }
+
+    pub fn conditions(&self) -> impl Iterator<Item = &Term> {
         self.body.iter().filter_map(Factor::as_condition)
     }
 
-    /// Whether a negative weight turns its maximum into a minimum, which no semiring allows.
-    pub fn reverses_order(&self) -> bool {
-        let is_negative =
-            |factor: &Factor| matches!(factor, Factor::Weight(weight) if weight.value() < 0.0);
+    /// The operands of its product.
+    pub fn operands(&self) -> impl Iterator<Item = &Factor> {
+        self.body.iter().filter(|factor| factor.is_valued())
+    }
+
+    pub fn has_key(&self) -> bool {
+        self.body.iter().any(|factor| matches!(factor, Factor::Key(_)))
+    }
+
+    /// Whether it is `max=` or `min=` over `*`, which distributes only if no factor is negative.
+    pub fn ranks_products(&self) -> bool {
         self.semiring.ranks()
             && self.semiring.product == Some(Product::Times)
-            && self.body.iter().any(is_negative)
+            && self.operands().count() > 1
     }
 
     /// Whether its head is all distinct variables, so that it matches every subgoal of its predicate.
@@ -116,139 +166,132 @@ impl Rule {
         self.head.args.iter().enumerate().all(|(index, arg)| *arg == Term::Var(index))
     }
 
+    /// Whether it gives one item a value that depends on nothing.
     pub fn is_ground_fact(&self) -> bool {
-        self.degree() == 0 && self.body.iter().all(|factor| matches!(factor, Factor::Weight(_)))
+        let mut reads = false;
+        if self.names.is_empty() {
+            self.each_term(&mut |term| term.each_read(&mut |_| reads = true));
+        }
+        self.names.is_empty()
+            && !reads
+            && self
+                .body
+                .iter()
+                .all(|factor| matches!(factor, Factor::Value(_) | Factor::Inverse(_)))
     }
 
-    /// Visits the arguments of the head and of the subgoals, and the terms of the conditions.
-    pub fn each_argument(&self, visit: &mut impl FnMut(&Term)) {
-        self.head.args.iter().for_each(&mut *visit);
-        self.body.iter().for_each(|factor| factor.each_argument(visit));
+    /// Visits the arguments of the head, and the [terms](Factor::terms) of each factor.
+    pub fn each_term<'a>(&'a self, visit: &mut impl FnMut(&'a Term)) {
+        self.head.args.iter().chain(self.body.iter().flat_map(Factor::terms)).for_each(visit);
+    }
+
+    /// How often each variable occurs.
+    pub fn uses(&self) -> Vec<usize> {
+        let mut uses = vec![0; self.var_count()];
+        self.each_term(&mut |term| term.each_var(&mut |var| uses[var] += 1));
+        uses
+    }
+
+    /// The rule with each item that it reads replaced, innermost first, by one with the same variables.
+    pub fn map_reads(&self, replace: &impl Fn(Atom) -> Atom) -> Rule {
+        let in_term = &mut |term: &Term| term.map_reads(replace);
+        let mut body = Vec::with_capacity(self.body.len());
+        for factor in &self.body {
+            body.push(match factor.map_terms(in_term) {
+                Factor::Item(item) => Factor::Item(replace(item)),
+                other => other,
+            });
+        }
+        Rule::new(&self.head.map_args(in_term), &body, self.semiring, &self.names)
+    }
+
+    /// The same body under another head with the same variables.
+    pub fn with_head(&self, head: Atom) -> Rule {
+        Rule { head, ..self.clone() }
+    }
+
+    pub fn aggregates_with(&self, aggregator: Aggregator) -> bool {
+        self.semiring.aggregator == Some(aggregator)
     }
 }
 
-impl Factor {
-    pub fn as_item(&self) -> Option<&Atom> {
-        match self {
-            Factor::Item(atom) => Some(atom),
-            _ => None,
-        }
-    }
-
-    pub fn as_condition(&self) -> Option<&Condition> {
-        match self {
-            Factor::Condition(condition) => Some(condition),
-            _ => None,
-        }
-    }
-
-    pub fn each_argument(&self, visit: &mut impl FnMut(&Term)) {
-        match self {
-            Factor::Item(atom) => atom.args.iter().for_each(visit),
-            Factor::Weight(_) => {}
-            Factor::Condition(condition) => {
-                condition.left.each_term(visit);
-                condition.right.each_term(visit);
-            }
-        }
-    }
-
-    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
-        self.each_argument(&mut |term| term.each_var(visit));
-    }
-
-    pub fn map_vars(&self, replace: &mut impl FnMut(Var) -> Term) -> Factor {
-        match self {
-            Factor::Item(atom) => Factor::Item(atom.map_vars(replace)),
-            Factor::Weight(_) => self.clone(),
-            Factor::Condition(condition) => {
-                Factor::Condition(Box::new(condition.map_vars(replace)))
-            }
-        }
+fn may_be_boolean(factor: &Factor) -> bool {
+    match factor {
+        Factor::Value(term) => term.is_boolean(),
+        _ => true,
     }
 }
 
-impl Condition {
-    pub fn map_vars(&self, replace: &mut impl FnMut(Var) -> Term) -> Condition {
-        let (left, right) = (self.left.map_vars(replace), self.right.map_vars(replace));
-        Condition { relation: self.relation, left, right }
-    }
-
-    /// Whether it is a plain test. Arithmetic on a name, or the order of a nested term, reads as
-    /// the value of an item instead.
-    pub fn is_plain(&self) -> bool {
-        let is_term = |side: &Expression| matches!(side, Expression::Term(_));
-        let is_nested = |side: &Expression| matches!(side, Expression::Term(Term::Compound(atom)) if !atom.args.is_empty());
-        let mut sides = [&self.left, &self.right].into_iter();
-        match self.relation {
-            Relation::Unifies => sides.all(is_term),
-            Relation::Is => is_term(&self.left) && self.right.is_numeric(),
-            Relation::Equal | Relation::Unequal => {
-                sides.all(|side| is_term(side) || side.is_numeric())
-            }
-            _ => sides.all(|side| (is_term(side) && !is_nested(side)) || side.is_numeric()),
+/// Under `:-` the operands are the items and the constants, and all else is a condition.
+fn as_conjunct(factor: &mut Factor) {
+    match factor {
+        Factor::Condition(Term::Item(_)) => *factor = Factor::value(factor.to_term()),
+        Factor::Value(term) if term.as_truth().is_none() => {
+            *factor = Factor::Condition(term.clone())
         }
+        _ => {}
     }
 }
 
-impl Expression {
-    fn is_numeric(&self) -> bool {
-        let mut numeric = true;
-        self.each_term(&mut |term| numeric &= matches!(term, Term::Var(_) | Term::Number(_)));
-        numeric
-    }
-
-    pub fn each_term(&self, visit: &mut impl FnMut(&Term)) {
-        match self {
-            Expression::Term(term) => visit(term),
-            Expression::Negated(operand) => operand.each_term(visit),
-            Expression::Binary(_, left, right) => {
-                left.each_term(visit);
-                right.each_term(visit);
+/// An operand that is a product itself gives its own operands, and a comparison among them is a
+/// condition. Under `min=` and `max=`, a lone operand's outermost sign says which product that is.
+fn flattened(body: Vec<Factor>, semiring: &mut Semiring) -> Vec<Factor> {
+    fn add(term: &Term, product: Product, flat: &mut Vec<Factor>) {
+        match term.as_operation().map(|(operator, operands)| (Product::of(operator), operands)) {
+            Some((Some((own, is_inverse)), [left, right])) if own == product => {
+                add(left, product, flat);
+                if is_inverse {
+                    flat.push(Factor::Inverse(right.clone()));
+                } else {
+                    add(right, product, flat);
+                }
             }
+            _ if term.is_comparison() => flat.push(Factor::Condition(term.clone())),
+            _ => flat.push(Factor::value(term.clone())),
         }
     }
-
-    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
-        self.each_term(&mut |term| term.each_var(visit));
-    }
-
-    fn map_vars(&self, replace: &mut impl FnMut(Var) -> Term) -> Expression {
-        let mut map = |operand: &Expression| Box::new(operand.map_vars(replace));
-        match self {
-            Expression::Negated(operand) => Expression::Negated(map(operand)),
-            Expression::Binary(operator, left, right) => {
-                Expression::Binary(*operator, map(left), map(right))
+    let mut product = semiring.product.unwrap_or(Product::Times);
+    if let [Factor::Value(lone)] =
+        body.iter().filter(|factor| factor.is_valued()).collect::<Vec<_>>()[..]
+        && semiring.aggregator != Some(Aggregator::Sum)
+    {
+        match lone.as_operation().and_then(|(operator, _)| Product::of(operator)) {
+            // Out of a sum, `0 + a * b` says that it may still be negative, and must stay whole.
+            Some((Product::Times, _)) if semiring.ranks() && product == Product::Plus => {
+                let mut body = body.clone();
+                let first = body.iter().position(Factor::is_valued).unwrap_or(0);
+                body.insert(first, Factor::one(Product::Plus));
+                return body;
             }
-            Expression::Term(term) => Expression::Term(term.map_vars(replace)),
+            Some((own, _)) if semiring.ranks() || own == Product::Times => product = own,
+            _ => return body,
+        }
+        semiring.product = Some(product);
+    }
+    let mut flat = Vec::new();
+    for factor in body {
+        match &factor {
+            Factor::Value(term) => add(term, product, &mut flat),
+            _ => flat.push(factor),
         }
     }
+    flat
 }
 
-impl Relation {
-    pub fn spelling(self) -> &'static str {
-        match self {
-            Relation::Less => "<",
-            Relation::AtMost => "<=",
-            Relation::Greater => ">",
-            Relation::AtLeast => ">=",
-            Relation::Equal => "==",
-            Relation::Unequal => "!=",
-            Relation::Unifies => "=",
-            Relation::Is => "is",
-        }
-    }
-}
-
-impl Operator {
-    pub fn spelling(self) -> &'static str {
-        match self {
-            Operator::Add => "+",
-            Operator::Subtract => "-",
-            Operator::Multiply => "*",
-            Operator::Divide => "/",
-            Operator::FloorDivide => "//",
-            Operator::Power => "**",
+/// No product can start with `/ z` or `- cost`, or be empty.
+fn lead_with_an_operand(body: &mut Vec<Factor>, product: Product) {
+    let Some(first) = body.iter().position(Factor::is_valued) else {
+        return body.insert(0, Factor::one(product));
+    };
+    if let Factor::Inverse(term) = &body[first] {
+        match product {
+            Product::Times => body.insert(first, Factor::one(product)),
+            Product::Plus => {
+                body[first] = Factor::Value(match term.as_number() {
+                    Some(number) => Term::Number(number.negated()),
+                    None => Term::operation(Operator::Negate, [term.clone()]),
+                })
+            }
         }
     }
 }

@@ -32,9 +32,14 @@ impl Symbol {
     }
 }
 
-/// Whether an unquoted name, as opposed to a variable, may start with this character.
-pub fn starts_name(c: char) -> bool {
-    c == '$' || (c.is_alphabetic() && !c.is_uppercase())
+/// Whether the text starts as a variable does: with a capital, `_`, or dyna-pi's `$` and a capital.
+pub fn is_variable_start(text: &str) -> bool {
+    text.starts_with('_') || text.strip_prefix('$').unwrap_or(text).starts_with(char::is_uppercase)
+}
+
+/// Whether the text starts as an unquoted name does.
+pub fn is_name_start(text: &str) -> bool {
+    text.starts_with(|c: char| c == '$' || c.is_alphabetic()) && !is_variable_start(text)
 }
 
 /// Whether a name or a variable may go on with this character.

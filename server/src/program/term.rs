@@ -1,9 +1,9 @@
-//! Terms and the items that they name.
+//! Terms: what stands in an argument, a factor or a condition.
 
-use std::fmt;
 use std::sync::Arc;
 
-use super::{Number, Printer, Style, Symbol, match_atom};
+use super::atom::{CONS, NIL, PAIR};
+use super::{Atom, Linear, Number, Operation, Operator, Symbol};
 
 /// A variable, numbered from zero within its rule.
 pub type Var = usize;
@@ -16,23 +16,12 @@ pub enum Term {
     Text(Symbol),
     /// A bare name, a nested term or a list cell.
     Compound(Arc<Atom>),
+    /// The same after `&`, which no rule for its name can turn into an item.
+    Quoted(Arc<Atom>),
+    /// The value of an item.
+    Item(Arc<Atom>),
+    Operation(Arc<Operation>),
 }
-
-/// A name applied to arguments. A quoted name is held without its quotes and escapes.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Atom {
-    pub name: Symbol,
-    pub args: Vec<Term>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Predicate {
-    pub name: Symbol,
-    pub arity: usize,
-}
-
-const NIL: &str = "[]";
-const CONS: &str = "[|]";
 
 impl Term {
     pub fn compound(name: Symbol, args: Vec<Term>) -> Term {
@@ -47,120 +36,204 @@ impl Term {
         elements.into_iter().rev().fold(tail, prepend)
     }
 
+    /// `left:right`
+    pub fn pair(left: Term, right: Term) -> Term {
+        Term::compound(Symbol::new(PAIR), vec![left, right])
+    }
+
+    pub fn item(atom: Atom) -> Term {
+        Term::Item(Arc::new(atom))
+    }
+
+    pub fn operation(operator: Operator, operands: impl Into<Vec<Term>>) -> Term {
+        Term::Operation(Arc::new(Operation { operator, operands: operands.into() }))
+    }
+
+    pub fn integer(value: i64) -> Term {
+        Term::Number(Number::integer(value))
+    }
+
+    pub fn truth(holds: bool) -> Term {
+        Term::compound(Symbol::new(&holds.to_string()), Vec::new())
+    }
+
+    pub fn as_var(&self) -> Option<Var> {
+        match self {
+            Term::Var(var) => Some(*var),
+            _ => None,
+        }
+    }
+
+    pub fn as_number(&self) -> Option<&Number> {
+        match self {
+            Term::Number(number) => Some(number),
+            _ => None,
+        }
+    }
+
+    pub fn as_truth(&self) -> Option<bool> {
+        self.as_structure().filter(|atom| atom.args.is_empty())?.name.as_str().parse().ok()
+    }
+
+    /// The name and the arguments, when it is a constant or a nested term, quoted or not.
+    pub fn as_structure(&self) -> Option<&Atom> {
+        match self {
+            Term::Compound(atom) | Term::Quoted(atom) => Some(atom),
+            _ => None,
+        }
+    }
+
+    pub fn as_operation(&self) -> Option<(Operator, &[Term])> {
+        match self {
+            Term::Operation(operation) => Some((operation.operator, &operation.operands)),
+            _ => None,
+        }
+    }
+
+    pub fn as_equation(&self) -> Option<(&Term, &Term)> {
+        match self.as_operation()? {
+            (operator, [left, right]) if operator.is_equality() => Some((left, right)),
+            _ => None,
+        }
+    }
+
+    pub fn is_arithmetic(&self) -> bool {
+        self.as_operation().is_some_and(|(operator, _)| operator.is_arithmetic())
+    }
+
+    /// Whether it is `true`, `false` or a test.
+    pub fn is_boolean(&self) -> bool {
+        self.as_truth().is_some()
+            || self.as_operation().is_some_and(|(operator, _)| operator.is_test())
+    }
+
+    /// Whether it is a test other than `&`, `|` and `!`.
+    pub fn is_comparison(&self) -> bool {
+        self.as_operation().is_some_and(|(operator, _)| {
+            operator.is_test() && !matches!(operator, Operator::And | Operator::Or | Operator::Not)
+        })
+    }
+
+    /// Whether it is an item or an operation, and so stands for another term.
+    pub fn is_computed(&self) -> bool {
+        matches!(self, Term::Item(_) | Term::Operation(_))
+    }
+
+    /// Whether nothing in it is computed.
+    pub fn is_pattern(&self) -> bool {
+        !self.is_computed() && self.parts().iter().all(Term::is_pattern)
+    }
+
+    pub fn is_ground(&self) -> bool {
+        self.as_var().is_none() && self.parts().iter().all(Term::is_ground)
+    }
+
+    /// Whether it is one known value.
+    pub fn is_constant(&self) -> bool {
+        self.is_ground() && self.is_pattern()
+    }
+
+    /// Its arguments or its operands.
+    pub fn parts(&self) -> &[Term] {
+        match self {
+            Term::Compound(atom) | Term::Quoted(atom) | Term::Item(atom) => &atom.args,
+            Term::Operation(operation) => &operation.operands,
+            Term::Var(_) | Term::Number(_) | Term::Text(_) => &[],
+        }
+    }
+
+    pub fn map_parts(&self, replace: &mut impl FnMut(&Term) -> Term) -> Term {
+        match self {
+            _ if self.parts().is_empty() => self.clone(),
+            Term::Compound(atom) => Term::Compound(Arc::new(atom.map_args(replace))),
+            Term::Quoted(atom) => Term::Quoted(Arc::new(atom.map_args(replace))),
+            Term::Item(atom) => Term::item(atom.map_args(replace)),
+            Term::Operation(operation) => {
+                let operands: Vec<_> = operation.operands.iter().map(replace).collect();
+                Term::operation(operation.operator, operands)
+            }
+            Term::Var(_) | Term::Number(_) | Term::Text(_) => self.clone(),
+        }
+    }
+
+    /// Visits the term and everything in it, outermost first.
+    pub fn each_subterm<'a>(&'a self, visit: &mut impl FnMut(&'a Term)) {
+        visit(self);
+        self.parts().iter().for_each(|part| part.each_subterm(visit));
+    }
+
+    /// Whether the test holds of the term or of anything in it.
+    pub fn any(&self, test: &mut impl FnMut(&Term) -> bool) -> bool {
+        test(self) || self.parts().iter().any(|part| part.any(test))
+    }
+
+    pub fn mentions(&self, var: Var) -> bool {
+        self.any(&mut |term| term.as_var() == Some(var))
+    }
+
     /// Visits every occurrence of a variable, left to right.
     pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
         match self {
             Term::Var(var) => visit(*var),
-            Term::Compound(atom) => atom.each_var(visit),
-            Term::Number(_) | Term::Text(_) => {}
+            _ => self.parts().iter().for_each(|part| part.each_var(visit)),
         }
     }
 
-    /// Visits every name applied in the term, outermost first.
-    pub fn each_compound(&self, visit: &mut impl FnMut(&Atom)) {
-        if let Term::Compound(atom) = self {
-            visit(atom);
-            atom.args.iter().for_each(|arg| arg.each_compound(visit));
+    /// Visits every item whose value it needs, outermost first.
+    pub fn each_read<'a>(&'a self, visit: &mut impl FnMut(&'a Atom)) {
+        self.each_subterm(&mut |term| {
+            if let Term::Item(item) = term {
+                visit(item);
+            }
+        });
+    }
+
+    pub fn map_reads(&self, replace: &impl Fn(Atom) -> Atom) -> Term {
+        match self.map_parts(&mut |part| part.map_reads(replace)) {
+            Term::Item(item) => Term::item(replace(Arc::unwrap_or_clone(item))),
+            other => other,
         }
     }
 
     pub fn map_vars(&self, replace: &mut impl FnMut(Var) -> Term) -> Term {
         match self {
             Term::Var(var) => replace(*var),
-            Term::Compound(atom) if !atom.args.is_empty() => {
-                Term::Compound(Arc::new(atom.map_vars(replace)))
-            }
-            _ => self.clone(),
+            _ => self.map_parts(&mut |part| part.map_vars(replace)),
         }
+    }
+
+    /// [`Self::map_vars`], which also adds up offsets: `T+1` with `U-3` for `T` is `U-2`. It never
+    /// drops an item, nor the last sign that says that a variable must be a number.
+    pub fn substitute(&self, replace: &mut impl FnMut(Var) -> Term) -> Term {
+        if let Term::Var(var) = self {
+            return replace(*var);
+        }
+        let new = self.map_parts(&mut |part| part.substitute(replace));
+        if !new.is_sum() || new.size() == self.size() && !new.is_ground() {
+            return new;
+        }
+        let reads = |term: &Term| {
+            let mut count = 0;
+            term.each_read(&mut |_| count += 1);
+            count
+        };
+        let is_numeric =
+            |term: &Term| term.as_structure().is_none() && !matches!(term, Term::Text(_));
+        let form = Linear::of(&new);
+        match form.to_term().filter(|_| form.leaves.iter().all(|(leaf, _)| is_numeric(leaf))) {
+            Some(sum) if reads(&sum) < reads(&new) => new,
+            Some(lone @ Term::Var(_)) => Term::operation(Operator::Add, [lone, Term::integer(0)]),
+            Some(sum) if sum.size() < new.size() => sum,
+            _ => new,
+        }
+    }
+
+    /// The number of its subterms.
+    pub fn size(&self) -> usize {
+        1 + self.parts().iter().map(Term::size).sum::<usize>()
     }
 
     pub fn depth(&self) -> usize {
-        match self {
-            Term::Compound(atom) => atom.args.iter().map(|arg| arg.depth() + 1).max().unwrap_or(0),
-            _ => 0,
-        }
-    }
-
-    pub fn is_ground(&self) -> bool {
-        match self {
-            Term::Var(_) => false,
-            Term::Compound(atom) => atom.is_ground(),
-            Term::Number(_) | Term::Text(_) => true,
-        }
-    }
-}
-
-impl Atom {
-    pub fn predicate(&self) -> Predicate {
-        Predicate { name: self.name.clone(), arity: self.args.len() }
-    }
-
-    pub fn same_predicate(&self, other: &Atom) -> bool {
-        self.args.len() == other.args.len() && self.name == other.name
-    }
-
-    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
-        self.args.iter().for_each(|arg| arg.each_var(visit));
-    }
-
-    pub fn map_vars(&self, replace: &mut impl FnMut(Var) -> Term) -> Atom {
-        let args = self.args.iter().map(|arg| arg.map_vars(replace)).collect();
-        Atom { name: self.name.clone(), args }
-    }
-
-    pub fn is_ground(&self) -> bool {
-        self.args.iter().all(Term::is_ground)
-    }
-
-    /// The arguments that are plain variables, each with its index.
-    pub fn variable_arguments(&self) -> impl Iterator<Item = (usize, Var)> {
-        self.args.iter().enumerate().filter_map(|(index, arg)| match arg {
-            Term::Var(var) => Some((index, *var)),
-            _ => None,
-        })
-    }
-
-    /// One more than the highest variable in it.
-    pub fn var_count(&self) -> usize {
-        let mut count = 0;
-        self.each_var(&mut |var| count = count.max(var + 1));
-        count
-    }
-
-    /// Whether `item` is an instance of this pattern.
-    pub fn subsumes(&self, item: &Atom) -> bool {
-        self.same_predicate(item) && match_atom(self, item, &mut vec![None; self.var_count()])
-    }
-
-    pub fn is_empty_list(&self) -> bool {
-        self.args.is_empty() && self.name.as_str() == NIL
-    }
-
-    /// The first element and the rest, when this is a list cell.
-    pub fn as_list_cell(&self) -> Option<(&Term, &Term)> {
-        match self.args.as_slice() {
-            [first, rest] if self.name.as_str() == CONS => Some((first, rest)),
-            _ => None,
-        }
-    }
-}
-
-/// Prints every variable as `_`; a rule's [`Printer`] knows their names.
-impl fmt::Display for Atom {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&Printer::nameless(Style::default()).atom(self))
-    }
-}
-
-impl Predicate {
-    /// The name as it is written: quoted, if it has to be.
-    pub fn spelling(&self) -> String {
-        Atom { name: self.name.clone(), args: Vec::new() }.to_string()
-    }
-}
-
-impl fmt::Display for Predicate {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.spelling(), self.arity)
+        self.parts().iter().map(|part| part.depth() + 1).max().unwrap_or(0)
     }
 }

@@ -1,11 +1,11 @@
 //! Random programs: every semiring, with conditions, constants, repeated variables, nested terms
-//! and recursion.
+//! and recursion. Half of them are [recurrences](recurrence).
 
-use super::Choices;
+use super::{Choices, recurrence};
 
 const INPUTS: [(&str, usize); 4] = [("a", 1), ("b", 2), ("c", 2), ("d", 3)];
 const DERIVED: [(&str, usize); 4] = [("p", 1), ("q", 2), ("r", 3), ("t", 1)];
-const SEMIRINGS: [(&str, &str); 7] = [
+pub const SEMIRINGS: [(&str, &str); 7] = [
     ("+=", " * "),
     ("+=", ", "),
     ("min=", " + "),
@@ -16,6 +16,10 @@ const SEMIRINGS: [(&str, &str); 7] = [
 ];
 
 pub fn program(choices: &mut Choices) -> String {
+    if choices.one_in(2) { recurrence::program(choices) } else { relational(choices) }
+}
+
+pub fn relational(choices: &mut Choices) -> String {
     let (semiring, mut text) = (choices.pick(&SEMIRINGS), String::new());
     for (level, &head) in DERIVED.iter().enumerate() {
         let semiring = if choices.one_in(16) { choices.pick(&SEMIRINGS) } else { semiring };

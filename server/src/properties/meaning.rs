@@ -6,8 +6,9 @@ use super::{Choices, check, generate};
 use crate::analysis::{Folder, unbound_variables};
 use crate::eval::{Effort, Verdict, compare};
 use crate::ide::Snapshot;
+use crate::program::Atom;
 use crate::search::{Control, Options, Stop, optimize};
-use crate::testing::{program, rewritten};
+use crate::testing::{program, rewritten, told};
 use crate::transform::{Library, Rewrite, Source, Step, find_instance};
 
 /// Whether the comparison was decided.
@@ -18,7 +19,11 @@ fn agrees(snapshot: &Snapshot, rewrite: &Rewrite) -> bool {
     assert!(is_bound(rewrite) || !is_bound(snapshot.rewrite()), "{before}\nbecame\n{after}");
     let verdict =
         compare(snapshot.program(), &program(&after), Effort { work: 100_000, ..Effort::quick(1) });
-    assert!(!matches!(verdict, Verdict::Different(_)), "{before}\nbecame\n{after}\n{verdict:?}");
+    assert!(
+        !matches!(verdict, Verdict::Different(_) | Verdict::Unrunnable(_)),
+        "{before}\nbecame\n{after}\n{}",
+        told(&verdict)
+    );
     before != after && matches!(verdict, Verdict::Same { .. })
 }
 
@@ -34,7 +39,7 @@ fn random_step(choices: &mut Choices, rewrite: &mut Rewrite) -> Option<()> {
     let (id, rule) = rules.get(choices.below(rules.len()))?.clone();
     let everything = Vec::from_iter(0..rule.body.len());
     let source = choices.pick(&[Source::Current, Source::Baseline, Source::Baseline]);
-    let step = match choices.below(16) {
+    let step = match choices.below(17) {
         0..=3 => Step::Fold {
             rule: id,
             factors: everything.into_iter().filter(|_| !choices.one_in(3)).collect(),
@@ -69,6 +74,10 @@ fn random_step(choices: &mut Choices, rewrite: &mut Rewrite) -> Option<()> {
                 .find(|step| rewrite.clone().apply(step.clone()).is_ok())?
         }
         14 => choices.pick(&[Step::Simplify { rule: id }, Step::Prune]),
+        15 => {
+            let reads = rule.reads();
+            Step::Extract { rule: id, item: Atom::clone(reads.get(choices.below(reads.len()))?) }
+        }
         _ => {
             return rewrite
                 .fold_as_planned(

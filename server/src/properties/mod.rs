@@ -2,6 +2,7 @@
 
 mod generate;
 mod meaning;
+mod recurrence;
 mod text;
 
 use std::cell::Cell;
@@ -31,11 +32,11 @@ impl Choices {
 pub fn check(cases: u32, least_share: f64, property: impl Fn(&mut Choices) -> bool) {
     let cases = std::env::var("PROPTEST_CASES").map_or(cases, |cases| cases.parse().unwrap());
     let config =
-        Config { cases, failure_persistence: None, max_shrink_iters: 3_000, ..Config::default() };
+        Config { cases, failure_persistence: None, max_shrink_iters: 1_500, ..Config::default() };
     let mut runner =
         TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
     let telling = Cell::new(0);
-    let outcome = runner.run(&vec(any::<u8>(), 400), |bytes| {
+    let outcome = runner.run(&vec(any::<u8>(), 600), |bytes| {
         telling.set(telling.get() + u32::from(property(&mut Choices(bytes.into_iter()))));
         Ok(())
     });

@@ -1,10 +1,12 @@
 //! Printing, editing and formatting lose nothing.
 
+use std::sync::Arc;
+
 use super::{Choices, check, generate};
 use crate::ide::format::format;
 use crate::ide::hover::{Markup, hover};
 use crate::ide::{Snapshot, actions, apply, completion, hints, ranges, rename, signature};
-use crate::program::{ConditionStyle, Printer, Style};
+use crate::program::{ConditionStyle, Printer, Rule, Style};
 use crate::syntax::{Content, Document, Span, tokens};
 use crate::testing::program;
 
@@ -67,6 +69,13 @@ fn mangled(choices: &mut Choices) -> String {
     text
 }
 
+/// The printer puts the operands before the key and the conditions.
+fn in_printed_order(rule: &Arc<Rule>) -> Rule {
+    let mut body = rule.body.clone();
+    body.sort_by_key(|factor| (!factor.is_valued(), factor.as_condition().is_some()));
+    Rule::new(&rule.head, &body, rule.semiring, &rule.names)
+}
+
 #[test]
 fn printing_and_parsing_round_trip() {
     check(300, 1.0, |choices| {
@@ -77,10 +86,19 @@ fn printing_and_parsing_round_trip() {
             comma_product: choices.one_in(2),
             conditions,
         };
-        let rules = program(&generate::program(choices)).rules;
+        let text = generate::program(choices);
+        let rules = program(&text).rules;
         let printed: Vec<_> =
             rules.iter().map(|rule| Printer::new(rule, style).rule(rule)).collect();
-        assert_eq!(program(&printed.join("\n")).rules, rules, "{printed:?}");
+        let declarations = text.lines().filter(|line| line.starts_with("input "));
+        let again =
+            printed.iter().map(String::as_str).chain(declarations).collect::<Vec<_>>().join("\n");
+        let same = program(&again)
+            .rules
+            .iter()
+            .map(in_printed_order)
+            .eq(rules.iter().map(in_printed_order));
+        assert!(same, "{text}\nbecame\n{again}");
         !rules.is_empty()
     });
 }

@@ -44,38 +44,44 @@ pub fn shows_optimal(
     planner: &mut Planner,
     budget: &Budget,
 ) -> bool {
-    let Some(width) = degree.checked_sub(1) else { return true };
-    if start.original().foreign.iter().any(|statement| statement.degree > width) {
-        return true;
+    if start.skips_anything() {
+        return false;
     }
+    let Some(width) = degree.checked_sub(1) else { return true };
     if start.entries().len() > MOST_RULES {
         return false;
     }
     // With nested terms one variable can stand for many, and the argument fails.
     let mut is_flat = true;
-    let check = &mut |term: &Term| is_flat &= matches!(term, Term::Var(_)) || term.is_ground();
-    start.rules().for_each(|rule| rule.each_argument(check));
+    let is_nested = |term: &Term| term.as_structure().is_some() && !term.is_ground();
+    for rule in start.rules() {
+        rule.each_term(&mut |term| is_flat &= !term.any(&mut |part| is_nested(part)));
+    }
     let mut start = start.clone();
     start.keep_baseline();
     let expander = Expander { heights: heights(&start), rewrite: &start };
-    let mut roots: Vec<_> =
-        start.rules().filter(|rule| start.roles().is_output(&rule.head.predicate())).collect();
+    let mut roots = Vec::new();
+    for rule in start.rules().filter(|rule| start.roles().is_output(&rule.head.predicate())) {
+        if rule.semiring.is_foldable() || rule.degree() > 0 {
+            roots.push(rule.clone());
+        } else {
+            // `cost = m(1,n)` needs every derivation of its item.
+            let helpers =
+                rule.reads().into_iter().filter_map(|item| start.extraction(rule, item).ok());
+            roots.extend(helpers.map(|(helper, _)| helper));
+        }
+    }
     roots.sort_by_key(|rule| Reverse(rule.degree()));
-    let mut trials = SIZES
-        .iter()
-        .flat_map(|&size| roots.iter().take(RULES_TRIED).map(move |&rule| (rule, size)));
+    let mut trials =
+        SIZES.iter().flat_map(|&size| roots.iter().take(RULES_TRIED).map(move |rule| (rule, size)));
     is_flat
         && trials.any(|(rule, size)| {
             let expanded = budget
                 .check()
                 .ok()
                 .and_then(|()| expander.expand(rule, size, &mut { UNFOLDS_TRIED }));
-            expanded.is_some_and(|rule| {
-                // Only the head has to stay in the main rule; pinning more is a limit of our folding.
-                let shape = Shape::of(&rule);
-                shape.pinned.len() == rule.head_degree()
-                    && planner.folder.surely_exceeds(&shape, width)
-            })
+            let shape = expanded.as_ref().and_then(Shape::unconstrained);
+            shape.is_some_and(|shape| planner.folder.surely_exceeds(&shape, width))
         })
 }
 

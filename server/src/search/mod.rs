@@ -102,11 +102,12 @@ pub fn optimize(start: &Rewrite, options: &Options, control: &Control) -> Outcom
     let default_limit = (options.strategy == Strategy::Auto).then_some(AUTO_TIME_LIMIT);
     let mut budget = Budget::new(options.time_limit.or(default_limit), control);
     let mut planner = Planner::new(start, options);
-    let (rewrite, stop) = match options.strategy {
+    let (mut rewrite, stop) = match options.strategy {
         Strategy::Auto => auto::search(start, &mut planner, &mut budget),
         Strategy::Greedy => greedy::search(start, &mut planner, &mut budget),
         Strategy::Beam | Strategy::Mcts => paper::search(start, options, &mut planner, &mut budget),
     };
     let is_gain = planner.score(&rewrite) < planner.score(start);
+    rewrite.finish();
     Outcome { rewrite: if is_gain { rewrite } else { start.clone() }, stop }
 }

@@ -1,4 +1,4 @@
-//! The `%@ size` and `%@ allow` comments.
+//! The `%@ size`, `%@ integer` and `%@ allow` comments.
 
 use super::names::unquoted;
 use super::{Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, tokens};
@@ -8,6 +8,8 @@ use crate::program::{Predicate, Symbol};
 pub struct Annotation {
     pub domains: Vec<(Predicate, Vec<Option<Symbol>>)>,
     pub magnitudes: Vec<(Symbol, f64)>,
+    /// Arguments that hold integers, each as a predicate and an index.
+    pub integers: Vec<(Predicate, usize)>,
     /// Diagnostic codes that are turned off in this file.
     pub allowed: Vec<String>,
 }
@@ -21,7 +23,8 @@ pub fn read(comment: &Token) -> Option<Result<(Annotation, Vec<Name>), Mistake>>
         .map(|token| Token { start: shifted(token), ..token })
         .collect();
     match tokens.first()?.text {
-        "size" => Some(SizeReader { tokens, next: 1, names: Vec::new() }.read()),
+        "size" => Some(Reader { tokens, next: 1, names: Vec::new() }.read(Reader::size)),
+        "integer" => Some(Reader { tokens, next: 1, names: Vec::new() }.read(Reader::integer)),
         "allow" => {
             let codes = text.split(|c: char| c.is_whitespace() || matches!(c, ',' | '.'));
             let allowed = codes.filter(|code| !code.is_empty()).skip(1).map(String::from).collect();
@@ -31,22 +34,21 @@ pub fn read(comment: &Token) -> Option<Result<(Annotation, Vec<Name>), Mistake>>
     }
 }
 
-struct SizeReader<'a> {
+struct Reader<'a> {
     tokens: Vec<Token<'a>>,
     next: usize,
     names: Vec<Name>,
 }
 
-impl<'a> SizeReader<'a> {
-    fn read(mut self) -> Result<(Annotation, Vec<Name>), Mistake> {
+impl<'a> Reader<'a> {
+    /// Reads a list of entries, each with `entry`.
+    fn read(
+        mut self,
+        entry: fn(&mut Self, &mut Annotation) -> Result<(), Mistake>,
+    ) -> Result<(Annotation, Vec<Name>), Mistake> {
         let mut annotation = Annotation::default();
         loop {
-            let name = self.take("a predicate or a domain", is_word)?;
-            if self.take("`(` or `=`", |token| matches!(token.text, "(" | "="))?.text == "(" {
-                annotation.domains.push(self.domains(name)?);
-            } else {
-                annotation.magnitudes.push((self.domain(name), self.magnitude()?));
-            }
+            entry(&mut self, &mut annotation)?;
             if matches!(self.tokens[self.next..], [] | [Token { text: ".", .. }]) {
                 self.names.sort_by_key(|name| name.span.start);
                 return Ok((annotation, self.names));
@@ -55,16 +57,46 @@ impl<'a> SizeReader<'a> {
         }
     }
 
-    fn domains(&mut self, name: Token) -> Result<(Predicate, Vec<Option<Symbol>>), Mistake> {
-        let mut domains = Vec::new();
+    /// `rule(k,k,_)` or `k = 100`
+    fn size(&mut self, annotation: &mut Annotation) -> Result<(), Mistake> {
+        let name = self.take("a predicate or a domain", is_word)?;
+        if self.take("`(` or `=`", |token| matches!(token.text, "(" | "="))?.text == "(" {
+            let (predicate, words) = self.arguments(name, "the name of a domain", is_word)?;
+            let domains = words.into_iter().map(|word| Some(self.domain(word?)));
+            annotation.domains.push((predicate, domains.collect()));
+        } else {
+            annotation.magnitudes.push((self.domain(name), self.magnitude()?));
+        }
+        Ok(())
+    }
+
+    /// `q(T,_)`
+    fn integer(&mut self, annotation: &mut Annotation) -> Result<(), Mistake> {
+        let name = self.take("a predicate", |token| token.kind == Kind::Name)?;
+        self.take("`(`", |token| token.text == "(")?;
+        let is_variable = |token: &Token| token.kind == Kind::Variable;
+        let (predicate, words) = self.arguments(name, "a variable or `_`", is_variable)?;
+        for index in (0..words.len()).filter(|&index| words[index].is_some()) {
+            annotation.integers.push((predicate.clone(), index));
+        }
+        Ok(())
+    }
+
+    /// The words up to `)`, with `None` for each `_`.
+    fn arguments(
+        &mut self,
+        name: Token,
+        what: &str,
+        fits: fn(&Token) -> bool,
+    ) -> Result<(Predicate, Vec<Option<Token<'a>>>), Mistake> {
+        let mut words = Vec::new();
         loop {
-            let domain = self.take("the name of a domain", is_word)?;
-            domains.push((domain.text != "_").then(|| self.domain(domain)));
+            words.push(Some(self.take(what, fits)?).filter(|word| word.text != "_"));
             if self.take("`,` or `)`", |token| matches!(token.text, "," | ")"))?.text == ")" {
-                let predicate = Predicate { name: unquoted(name.text), arity: domains.len() };
+                let predicate = Predicate { name: unquoted(name.text), arity: words.len() };
                 let meaning = Meaning::Predicate(predicate.clone(), Usage::Sized);
                 self.names.push(Name { span: name.span(), meaning });
-                return Ok((predicate, domains));
+                return Ok((predicate, words));
             }
         }
     }

@@ -7,7 +7,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::statement::Statement;
 use super::{Content, Direction, Kind, Placed, Span, Text, parse, tokens};
-use crate::program::{Program, limits};
+use crate::program::{Program, Valued, limits};
 
 /// Cheap to clone: the rope and the parsed chunks are shared.
 #[derive(Clone, Debug)]
@@ -114,7 +114,20 @@ impl Document {
     }
 
     pub fn program(&self) -> Program {
+        self.resolve().0
+    }
+
+    /// The program, and the predicates that it takes to have values.
+    pub fn resolve(&self) -> (Program, Valued) {
         let mut program = Program::default();
+        self.add_to(&mut program);
+        let valued = Valued::expected_by(&program);
+        program.resolve(&valued);
+        (program, valued)
+    }
+
+    /// Adds its statements as they are written, for the caller to [resolve](Program::resolve).
+    pub fn add_to(&self, program: &mut Program) {
         for statement in self.statements() {
             match statement.content() {
                 Content::Rule(rule) => program.rules.push(rule.clone()),
@@ -128,6 +141,7 @@ impl Document {
                 Content::Annotation(annotation) => {
                     program.sizes.domains.extend(annotation.domains.iter().cloned());
                     program.sizes.magnitudes.extend(annotation.magnitudes.iter().cloned());
+                    program.integers.extend(annotation.integers.iter().cloned());
                 }
                 Content::Unread(foreign) => {
                     program.foreign.push(foreign.clone());
@@ -135,7 +149,6 @@ impl Document {
                 }
             }
         }
-        program
     }
 }
 

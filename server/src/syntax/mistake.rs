@@ -93,7 +93,7 @@ pub fn refusal(tokens: &[Token]) -> Option<Mistake> {
             (Kind::Close, _) => depth = open.pop().map_or(0, |(outside, _)| outside),
             (Kind::Comma, Some((_, true))) => depth += 1,
             (Kind::Comma, None) if !is_declaration => operands += 1,
-            (Kind::Operator | Kind::Keyword, _) => operands += 1,
+            (Kind::Operator | Kind::Keyword | Kind::Colon, _) => operands += 1,
             (Kind::Variable, _) if !is_declaration && tokens.len() > limits::VARIABLES => {
                 variables.insert((token.text, if token.text == "_" { token.start } else { 0 }));
             }
@@ -183,14 +183,14 @@ fn misplaced_token(tokens: &[Token], opening: Opening) -> Option<Mistake> {
             }
             Kind::Stop if outside => return None,
             _ if outside && in_head => {
-                if kind != Kind::Aggregator && !matches!(text, "=" | "for") {
+                if kind != Kind::Aggregator && !matches!(text, "=" | "for" | "whenever" | "/") {
                     return expected("an aggregator such as `+=`, or `.`");
                 }
-                in_head = false;
+                in_head = text == "/";
             }
             Kind::Comma | Kind::Semicolon if outside && is_declaration => {}
             _ if outside && is_declaration => return expected("`;` or `.`"),
-            Kind::Comma | Kind::Operator | Kind::Keyword => {}
+            Kind::Comma | Kind::Operator | Kind::Keyword | Kind::Colon => {}
             _ => match closers.last() {
                 Some(closer) => return expected(&format!("`,` or `{closer}`")),
                 None => return expected("an operator such as `*`, or `.`"),

@@ -12,9 +12,10 @@ use super::lower::{Lowering, operands};
 use super::names::{self, Opening};
 use super::statement::Statement;
 use super::{
-    Content, Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, annotation, mistake, tokens,
+    Content, Direction, Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, annotation,
+    mistake, tokens,
 };
-use crate::program::{Foreign, Symbol, limits};
+use crate::program::{Factor, Foreign, Symbol, Term, limits};
 
 thread_local! {
     static PARSER: RefCell<Parser> = RefCell::new({
@@ -100,13 +101,21 @@ fn without_stop(source: &str, code: &[Token]) -> Statement {
 fn lowered(source: &str, node: Node, code: &[Token]) -> Statement {
     let (mut names, variables) = names::collect(code);
     let degree = variables.len();
-    let lowering = Lowering { source, names: &names };
+    let mut lowering = Lowering::new(source, &names);
     let mut factors = Vec::new();
     let content = match Opening::of(code) {
         Opening::Declaration(direction) => {
-            match operands(node).into_iter().map(|pattern| lowering.atom(pattern)).collect() {
-                Some(patterns) => Content::Declaration(direction, patterns),
-                None => {
+            let patterns: Result<Vec<_>, _> =
+                operands(node).into_iter().map(|pattern| lowering.atom(pattern)).collect();
+            // An output may say `d(n-1)`, which a run can work out.
+            let is_allowed = |arg: &Term| {
+                arg.is_pattern() || (direction == Direction::Output && arg.is_ground())
+            };
+            match patterns {
+                Ok(patterns) if patterns.iter().flat_map(|atom| &atom.args).all(is_allowed) => {
+                    Content::Declaration(direction, patterns)
+                }
+                _ => {
                     let message = "expected only variables and constants in a declaration";
                     return unread(
                         code,
@@ -116,22 +125,31 @@ fn lowered(source: &str, node: Node, code: &[Token]) -> Statement {
             }
         }
         Opening::Rule => match lowering.rule(node, variables) {
-            Some((rule, spans)) => {
-                let subgoals: Vec<_> = rule.items().map(|(index, _)| &spans[index]).collect();
+            Ok(rule) => {
+                let Lowering { mut items, spans, .. } = lowering;
+                items.sort_unstable();
                 for name in &mut names {
-                    if let Meaning::Predicate(_, usage @ Usage::Subgoal) = &mut name.meaning
-                        && !subgoals.iter().any(|span| span.start == name.span.start)
+                    if let Meaning::Predicate(_, usage @ (Usage::Subgoal | Usage::Argument)) =
+                        &mut name.meaning
                     {
-                        *usage = Usage::Argument;
+                        let is_item = items.binary_search(&name.span.start).is_ok();
+                        *usage = if is_item { Usage::Subgoal } else { Usage::Argument };
                     }
                 }
                 factors = spans;
+                // A product of conditions alone has gained a one, which is nowhere in the text.
+                if factors.len() < rule.body.len() {
+                    let first = rule.body.iter().position(Factor::is_valued).unwrap_or(0);
+                    let start = factors[first].start;
+                    factors.insert(first, start..start);
+                }
                 Content::Rule(Arc::new(rule))
             }
-            None => {
+            Err(cause) => {
                 let aggregator = node.child_by_field_name("aggregator");
                 let spelling = aggregator.map_or("", |aggregator| &source[aggregator.byte_range()]);
-                Content::Foreign(Arc::new(foreign(&names, spelling, degree)))
+                let foreign = Foreign { cause: Some(cause), ..foreign(&names, spelling, degree) };
+                Content::Foreign(Arc::new(foreign))
             }
         },
         _ => Content::Foreign(Arc::new(foreign(&names, "", 0))),

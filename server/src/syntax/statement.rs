@@ -57,14 +57,17 @@ pub enum Meaning {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Usage {
     Head,
+    /// An item whose value is read.
     Subgoal,
-    /// Inside an argument or a condition, where a name is usually a constant.
+    /// A constant, a nested term or a built-in function, unless its predicate has values.
     Argument,
     Declared,
+    /// In a `%@` comment.
     Sized,
 }
 
 impl Statement {
+    /// The rule as the statement alone says it. The program has it with its names resolved.
     pub fn rule(&self) -> Option<&Arc<Rule>> {
         match &self.content {
             Content::Rule(rule) => Some(rule),
@@ -72,9 +75,9 @@ impl Statement {
         }
     }
 
-    /// The degree after the best folding, when this is a core rule.
+    /// The degree after the best folding, when this is a core rule that reads the same in any file.
     pub fn folded_degree(&self, folder: &mut Folder) -> Option<usize> {
-        let rule = self.rule()?;
+        let rule = self.rule().filter(|rule| !rule.depends_on_context())?;
         Some(*self.folded_degree.get_or_init(|| folder.lowest_degree(rule).degree()))
     }
 

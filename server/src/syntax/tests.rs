@@ -18,6 +18,19 @@ fn the_core_lowers_and_prints_back() {
         "reach(X,Z) :- reach(X,Y), edge(Y,Z), true.",
         "total += f(X) * g(Y) for X < Y, Y != 10, Z is (X + 1) * -(Y ** 2), [X|_] = W.",
         "β(H',Y₁,Δ,word',$gen1,'quoted atom',in,-0.5,.5,1e-3,inf,true,\"a \\\"string\\\"\",[],[X,Y|Rest]).",
+        "a = 1.",
+        "f(X) := g(X,_) / h(_).",
+        "a *= b.",
+        "a |= b & !c | d.",
+        "a &= b(I) > 3.",
+        "k(I+1,W+weight(I)) max= k(I,W) + value(I) - 2 * cost(I) for 0 <= I < n, W in range(1,n+1).",
+        "a += f(&g(X),-X) // 2 ** Y for _ is h(Y), open(X).",
+        "a += (b + c) * abs(d-1) / (e * f) * min(1,g,-h).",
+        "best max= score(P) with_key [P|$key(rest(P))] for P != 0.",
+        "a max= b * c + d.",
+        "a max= -1 * b.",
+        "a += f($X1,X\",∞,A:H:T) * $X1.",
+        "a(X)/b(Y) += c(X,Y).",
         "output(X) max= input(X) * 'it\\'s so'.",
     ] {
         assert_eq!(program(text).rules[0].to_string(), text);
@@ -37,6 +50,44 @@ fn spellings_of_one_rule_are_equal() {
 }
 
 #[test]
+fn conditions_have_many_spellings() {
+    let plain = program("t min= f(I) + g(I) for a(I), b(I), I < 3.");
+    for text in [
+        "t min= f(I) + g(I) whenever a(I) & b(I) && I < 3.",
+        "t min= (f(I) + g(I)) for (a(I), b(I)) for I < 3.",
+    ] {
+        assert_eq!(program(text), plain, "{text}");
+    }
+    assert_eq!(
+        program("t min= a(I), b(I), f(I).").rules[0].to_string(),
+        "t min= f(I) for a(I), b(I)."
+    );
+    assert_eq!(program("t(I) for a(I).").rules[0].to_string(), "t(I) :- a(I).");
+}
+
+#[test]
+fn a_name_is_an_item_where_its_predicate_has_values() {
+    let reads = |text: &str| {
+        let reads =
+            program(text).rules[0].reads().into_iter().map(ToString::to_string).collect::<Vec<_>>();
+        reads.join(" ")
+    };
+    for (text, expected) in [
+        ("t += e(w(T)).", "e(w(_))"),
+        ("t += e(w(T)). input w(_).", "e(w(_)) w(_)"),
+        ("t += e(w(T)). w(0) = 1.", "e(w(_)) w(_)"),
+        ("t += e(&w(T)). input w(_).", "e(&w(_))"),
+        ("t += exp(x).", "x"),
+        ("t += exp(x). exp(x) += 2.", "exp(x)"),
+        ("t = home.", ""),
+        ("t += a(n). a(T+1) += a(T).", "a(n) n"),
+        ("t += c * (a(X)/b(X)). a(X)/b(Y) += 1.", "c a(_)/b(_)"),
+    ] {
+        assert_eq!(reads(text), expected, "{text}");
+    }
+}
+
+#[test]
 fn declarations_take_every_form() {
     let declared =
         program("input a(_); b. inputs: c, d(X). params: e.\noutputs f.\noutput: g(_,_).");
@@ -49,26 +100,15 @@ fn declarations_take_every_form() {
 #[test]
 fn the_other_dialects_parse_and_stay_outside_the_core() {
     for (text, degree) in [
-        ("a = 1.", 0),
-        ("f(X) := g(X,_) / h(_).", 3),
-        ("a *= b. ", 0),
-        ("a |= b & !c | d.", 0),
-        ("a &= b.", 0),
         ("a ?= b.", 0),
         ("s(X) set= Y for Y in l(X).", 2),
+        ("s(X) += Y for Y in l(X).", 2),
         ("m mean= f(X).", 1),
-        ("span(W,I,I+1) += word(W,I).", 2),
         ("a += f(&g(X), *h) // 2 ** Y.", 2),
-        ("best max= score(P) with_key P.", 1),
-        ("path = $key(best).", 0),
+        ("best += score(P) with_key P.", 1),
         ("f[X] = g[X].", 1),
         ("a += `w` * b(X).", 1),
-        ("a += b + c.", 0),
-        ("a max= b * c + d.", 0),
-        ("a max= -1 * b.", 0),
-        ("a += f(X) * X.", 1),
-        ("a += f(X) for g(X).", 1),
-        ("a += f(X) for g(X) > 0.", 1),
+        ("a := null.", 0),
         (":- backchain f/1.", 0),
         (":-dispos m(&,*,*).", 0),
         ("span(A,B,C)?", 0),

@@ -1,7 +1,7 @@
 //! Tokens, for what a tree cannot give: where a statement ends, and what a broken one mentions.
 
 use super::Span;
-use crate::program::{continues_name, starts_name};
+use crate::program::{continues_name, is_name_start, is_variable_start};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -10,7 +10,7 @@ pub enum Kind {
     Number,
     /// A string or a backquoted symbol.
     Literal,
-    /// `for`, `is`, `in` or `with_key`.
+    /// `for`, `whenever`, `is`, `in` or `with_key`.
     Keyword,
     Operator,
     /// Any aggregator but `=`, which is also an operator.
@@ -100,8 +100,12 @@ fn classify(first: char, rest: &str, after_operand: bool) -> (Kind, usize) {
         (';', _) => (Kind::Semicolon, 1),
         (':', _) => (Kind::Colon, 1),
         ('.' | '?', _) => (Kind::Stop, 1),
-        _ if first == '_' || first.is_uppercase() => (Kind::Variable, word_length(rest)),
-        _ if starts_name(first) => word(rest, after_operand),
+        ('∞', _) => (Kind::Number, first.len_utf8()),
+        _ if is_variable_start(rest) => {
+            let after_primes = rest[word_length(rest)..].trim_start_matches('"');
+            (Kind::Variable, rest.len() - after_primes.len())
+        }
+        _ if is_name_start(rest) => word(rest, after_operand),
         _ => (Kind::Stray, first.len_utf8()),
     }
 }
@@ -110,7 +114,9 @@ fn word(rest: &str, after_operand: bool) -> (Kind, usize) {
     let (word, following) = rest.split_at(word_length(rest));
     match word {
         _ if after_operand && following.starts_with('=') => (Kind::Aggregator, word.len() + 1),
-        "for" | "is" | "in" | "with_key" if after_operand => (Kind::Keyword, word.len()),
+        "for" | "whenever" | "is" | "in" | "with_key" if after_operand => {
+            (Kind::Keyword, word.len())
+        }
         "inf" => (Kind::Number, word.len()),
         _ => (Kind::Name, word.len()),
     }

@@ -3,11 +3,16 @@
 use std::sync::Arc;
 
 use super::{Effect, Entry, Refusal, Rewrite, RuleId, Source};
-use crate::program::{Atom, Rule, limits, unifiable};
+use crate::program::{Atom, Rule, Term, limits, unifiable};
 
 /// The subgoals of `reader` that `rule` may derive.
 fn uses(reader: &Rule, rule: &Rule) -> Vec<usize> {
     reader.items().filter(|(_, item)| unifiable(item, &rule.head)).map(|(index, _)| index).collect()
+}
+
+/// The items that `reader` reads, anywhere, and that `rule` may derive.
+fn reads<'a>(reader: &'a Rule, rule: &Rule) -> impl Iterator<Item = &'a Atom> {
+    reader.reads().into_iter().filter(|item| unifiable(item, &rule.head))
 }
 
 fn only_in<'a>(one: &'a Rewrite, other: &'a Rewrite) -> impl Iterator<Item = &'a Entry> {
@@ -18,32 +23,25 @@ fn only_in<'a>(one: &'a Rewrite, other: &'a Rewrite) -> impl Iterator<Item = &'a
 
 impl Rewrite {
     pub(super) fn eliminate(&mut self, id: RuleId) -> Result<Effect, Refusal> {
-        let (index, rule) = self.target(id)?;
+        let (_, rule) = self.target(id)?;
         let predicate = rule.head.predicate();
         self.require_closed(&predicate)?;
         if self.roles().is_output(&predicate) {
             return Err(Refusal::Output(predicate));
         }
-        let is_vague = |atom: &Atom| {
-            atom.same_predicate(&rule.head) && self.roles().has_evaluated_argument(atom)
-        };
-        if is_vague(&rule.head)
-            || self.rules().flat_map(Rule::items).any(|(_, item)| is_vague(item))
-        {
-            return Err(Refusal::Evaluated(predicate));
-        }
-        if !uses(&rule, &rule).is_empty() {
+        if reads(&rule, &rule).next().is_some() {
             return Err(Refusal::Recursive);
         }
         let mut next = self.clone();
-        next.entries.remove(index);
+        next.expose(&rule)?;
+        next.entries.remove(next.index(id)?);
         next.linearize(&rule)?;
         let (definition, mut size) = (self.definition(&predicate, Source::Current), 0);
         for reader in std::mem::take(&mut next.entries) {
             next.entries.push(reader.clone());
             let Some(&factor) = uses(&reader.rule, &rule).first() else { continue };
             next.target(reader.id)?;
-            self.require_distinct_facts(&reader.rule, &definition)?;
+            self.require_single_firings(&reader.rule, &definition)?;
             let Some(inlined) = self.inline(&reader.rule, factor, &rule)? else { continue };
             size += inlined.body.len();
             if size > limits::UNFOLDED_FACTORS {
@@ -65,6 +63,26 @@ impl Rewrite {
         let effect = Effect { before: std::iter::once(rule).chain(changed).collect(), after };
         *self = next;
         Ok(effect)
+    }
+
+    /// Extracts each item that `rule` may derive from where `rule` could not be inlined.
+    fn expose(&mut self, rule: &Rule) -> Result<(), Refusal> {
+        let mut pending: Vec<_> = self.entries.iter().map(|entry| entry.id).collect();
+        while let Some(id) = pending.pop() {
+            let reader = self.entries[self.index(id)?].rule.clone();
+            let Some(item) =
+                reads(&reader, rule).find(|item| !self.can_inline(&reader, item, rule))
+            else {
+                continue;
+            };
+            // An item among the arguments of one like it would be extracted for ever.
+            if reads(&reader, rule).any(|outer| outer.args.iter().any(|arg| arg.any(&mut |part| matches!(part, Term::Item(inner) if inner.same_predicate(outer))))) {
+                return Err(Refusal::Nested(item.predicate()));
+            }
+            self.extract(id, item)?;
+            pending.push(id);
+        }
+        Ok(())
     }
 
     /// Leaves each rule with at most one subgoal that `rule` may derive, by folding out the others,

@@ -11,11 +11,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::fold::{replace, selection};
 use super::instance::instance;
 use super::rewrite::require_bound;
 use super::{Effect, Refusal, Rewrite, RuleId, Source};
-use crate::program::{Atom, Predicate};
+use crate::program::{Atom, Predicate, Semiring};
 
 impl Rewrite {
     pub(super) fn fold_into(
@@ -40,17 +39,14 @@ impl Rewrite {
         if is_circular {
             return Err(Refusal::Circular(predicate.clone()));
         }
-        if definition.rule.semiring.common(rule.semiring).is_none() {
+        let shared = definition.rule.semiring.common(rule.semiring);
+        if !shared.is_some_and(Semiring::is_foldable) {
             return Err(Refusal::OtherSemiring(predicate.clone()));
         }
-        let chosen = selection(&rule, factors)?;
-        let item = instance(&definition.rule, &rule, factors)
-            .filter(|_| definition.rule.items().next().is_some())
-            .ok_or_else(mismatch)?;
-        if self.roles().has_evaluated_argument(&item) {
-            return Err(Refusal::Evaluated(predicate.clone()));
+        if definition.rule.reads().is_empty() {
+            return Err(mismatch());
         }
-        let folded = Arc::new(replace(&rule, &chosen, item));
+        let folded = Arc::new(instance(&definition.rule, &rule, factors).ok_or_else(mismatch)?);
         require_bound(&rule, &folded)?;
         self.entries[index].rule = folded.clone();
         Ok(Effect { before: vec![rule], after: vec![(id, folded)] })
@@ -68,7 +64,7 @@ impl Rewrite {
                 .iter()
                 .filter(|entry| self.is_idle(entry))
             {
-                let read = entry.rule.items().map(|(_, item)| item.predicate());
+                let read = entry.rule.reads().into_iter().map(Atom::predicate);
                 pending.extend(read.filter(|read| seen.insert(read.clone())));
             }
         }

@@ -1,31 +1,87 @@
 //! Finding the body of one rule among the factors of another.
 
-use crate::program::{Atom, Expression, Factor, Rule, Term, match_atom, match_term};
+use super::inline::numeric_variables;
+use crate::analysis::{Binding, determines_its_variables, selection, split};
+use crate::program::{Atom, Factor, Linear, Rule, Term, Var, match_atom, match_term};
 
 type Bindings = Vec<Option<Term>>;
 
 /// Matches tried before a search gives up.
 const ATTEMPTS: usize = 2_000;
 
-/// The head of the definition, when these factors are its body and the rest of the rule does not
-/// see the variables that it sums over.
-pub(super) fn instance(definition: &Rule, rule: &Rule, factors: &[usize]) -> Option<Atom> {
-    let mut bindings = vec![None; definition.degree()];
+/// The rule with the definition's head for these factors, when they are its body and the rest of
+/// the rule does not see the variables that it sums over.
+pub(super) fn instance(definition: &Rule, rule: &Rule, factors: &[usize]) -> Option<Rule> {
+    let chosen = selection(rule, factors).ok()?;
+    let mut bindings = vec![None; definition.var_count()];
     let mut pairs = definition.body.iter().zip(factors);
     let matches = factors.len() == definition.body.len()
         && pairs.all(|(pattern, &index)| match_factor(pattern, &rule.body[index], &mut bindings));
     let bindings: Vec<Term> = bindings.into_iter().collect::<Option<_>>().filter(|_| matches)?;
-    let item = definition.head.map_vars(&mut |var| bindings[var].clone());
-    let mut seen = vec![false; rule.degree()];
-    seen[..rule.head_degree()].fill(true);
+    let head = &definition.head;
+    if !head.args.iter().all(Term::is_pattern) && !is_invertible(head) {
+        // A head such as `two(A+B)` sums over its own variables, as the helper of a fold may.
+        let split = split(rule, factors, head.name.clone()).ok()?;
+        return is_variant(definition, &split.helper).then_some(split.rest);
+    }
+    let item = head.map_args(&mut |arg| arg.substitute(&mut |var| bindings[var].clone()));
+    let mut seen = vec![false; rule.var_count()];
+    seen[..rule.head_var_count()].fill(true);
     item.each_var(&mut |var| seen[var] = true);
-    for index in (0..rule.body.len()).filter(|index| !factors.contains(index)) {
+    for index in (0..chosen.len()).filter(|&index| !chosen[index]) {
         rule.body[index].each_var(&mut |var| seen[var] = true);
     }
-    let mut summed = bindings[definition.head_degree()..].iter();
-    summed
-        .all(|term| matches!(term, Term::Var(var) if !std::mem::replace(&mut seen[*var], true)))
-        .then_some(item)
+    for (own, term) in bindings.iter().enumerate().skip(definition.head_var_count()) {
+        let is_numeric = || numeric_variables(definition, |_| true)[own];
+        let var = term.as_var().or_else(|| shifted_variable(term).filter(|_| is_numeric()))?;
+        if std::mem::replace(&mut seen[var], true) {
+            return None;
+        }
+    }
+    let first = chosen.iter().position(|&chosen| chosen)?;
+    let mut body =
+        Vec::from_iter((0..chosen.len()).filter(|&at| !chosen[at]).map(|at| rule.body[at].clone()));
+    let is_plain = item.args.iter().all(Term::is_pattern);
+    body.insert(first, Factor::Item(item));
+    let (folded, origins) = Rule::renumbered(&rule.head, &body, rule.semiring, &rule.names);
+    if !is_plain {
+        // `h(U-1)` has no value where `U` is no number, though `a(U)` may have had one.
+        let [old, new] = [rule, &folded].map(|rule| numeric_variables(rule, |_| true));
+        if (0..new.len()).any(|var| new[var] && !old[origins[var]]) {
+            return None;
+        }
+    }
+    let keeps_ranges = rule.conditions().next().is_none() || {
+        let in_definition = Binding::of(definition).ranged.into_iter();
+        let in_definition: Vec<_> =
+            in_definition.map(|var| shifted_variable(&bindings[var])).collect::<Option<_>>()?;
+        let mut ranged = Binding::of(&folded)
+            .ranged
+            .into_iter()
+            .map(|var| origins[var])
+            .chain(in_definition)
+            .collect::<Vec<_>>();
+        let mut before = Binding::of(rule).ranged;
+        ranged.sort_unstable();
+        before.sort_unstable();
+        ranged == before
+    };
+    keeps_ranges.then_some(folded)
+}
+
+/// Whether each item of this head comes from one binding of its variables, and needs no other item.
+fn is_invertible(head: &Atom) -> bool {
+    let reads = head.args.iter().any(|arg| arg.any(&mut |part| matches!(part, Term::Item(_))));
+    !reads && determines_its_variables(head)
+}
+
+/// The variable, when the term is that plus a whole number.
+fn shifted_variable(term: &Term) -> Option<Var> {
+    let form = Linear::of(term);
+    match form.leaves[..] {
+        [(Term::Var(var), 1.0 | -1.0)] if form.is_integral() => Some(var),
+        _ => None,
+    }
 }
 
 /// Factors of the rule that fold into the definition, in the order of its body. They are taken
@@ -41,19 +97,20 @@ pub fn find_instance(
     };
     let mut search = Search { definition, rule, among, chosen: Vec::new(), attempts: ATTEMPTS };
     let found = definition.body.len() <= among.len()
-        && search.extend(&mut vec![None; definition.degree()], &mut is_whole);
+        && search.extend(&mut vec![None; definition.var_count()], &mut is_whole);
     found.then_some(search.chosen)
 }
 
 /// Whether the rules are found to differ only in their variables' names and their factors' order.
 pub fn is_variant(one: &Rule, other: &Rule) -> bool {
-    let is_alike = (one.degree(), one.body.len(), one.semiring)
-        == (other.degree(), other.body.len(), other.semiring);
+    let is_alike = (one.var_count(), one.body.len(), one.semiring)
+        == (other.var_count(), other.body.len(), other.semiring);
     if !is_alike || one.head != other.head || one.body == other.body {
         return is_alike && one.head == other.head;
     }
-    let mut bindings: Bindings =
-        (0..one.degree()).map(|var| (var < one.head_degree()).then_some(Term::Var(var))).collect();
+    let mut bindings: Bindings = (0..one.var_count())
+        .map(|var| (var < one.head_var_count()).then_some(Term::Var(var)))
+        .collect();
     let mut is_renaming = |_: &[usize], bindings: &Bindings| {
         let mut seen = vec![false; bindings.len()];
         bindings.iter().all(|term| matches!(term, Some(Term::Var(var)) if !std::mem::replace(&mut seen[*var], true)))
@@ -107,27 +164,10 @@ impl Search<'_> {
 fn match_factor(pattern: &Factor, target: &Factor, bindings: &mut Bindings) -> bool {
     match (pattern, target) {
         (Factor::Item(pattern), Factor::Item(target)) => match_atom(pattern, target, bindings),
-        (Factor::Condition(pattern), Factor::Condition(target)) => {
-            pattern.relation == target.relation
-                && match_expression(&pattern.left, &target.left, bindings)
-                && match_expression(&pattern.right, &target.right, bindings)
-        }
-        _ => pattern == target,
-    }
-}
-
-fn match_expression(pattern: &Expression, target: &Expression, bindings: &mut Bindings) -> bool {
-    match (pattern, target) {
-        (Expression::Term(pattern), Expression::Term(target)) => {
+        (Factor::Value(pattern), Factor::Value(target))
+        | (Factor::Inverse(pattern), Factor::Inverse(target))
+        | (Factor::Condition(pattern), Factor::Condition(target)) => {
             match_term(pattern, target, bindings)
-        }
-        (Expression::Negated(pattern), Expression::Negated(target)) => {
-            match_expression(pattern, target, bindings)
-        }
-        (Expression::Binary(operator, left, right), Expression::Binary(same, first, second)) => {
-            operator == same
-                && match_expression(left, first, bindings)
-                && match_expression(right, second, bindings)
         }
         _ => false,
     }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Entry, Refusal, Rewrite, RuleId, Source, Step, find_instance, split};
-use crate::analysis::Folding;
+use super::{Entry, Refusal, Rewrite, RuleId, Source, Step, find_instance};
+use crate::analysis::{Folding, Split, split};
 use crate::program::{Atom, Predicate, Rule, Symbol, fingerprint};
 
 /// Definitions that a fold may reuse, by what they compute.
@@ -17,7 +17,7 @@ pub struct Library {
 fn key(definition: &Rule) -> (u64, usize) {
     // Without its head, so that the order of the arguments does not matter.
     let head = Atom { name: Symbol::new(""), args: Vec::new() };
-    let body = Rule { head, ..definition.clone() };
+    let body = definition.with_head(head);
     (fingerprint(&body, &Symbol::fingerprint), definition.head.args.len())
 }
 
@@ -53,18 +53,11 @@ impl Rewrite {
         folding: &Folding,
         library: &mut Library,
     ) -> Result<(), Refusal> {
-        let length = self.rule(id).ok_or(Refusal::NoSuchTarget)?.body.len();
-        // The member of the plan that stands at each place in the body.
-        let mut members: Vec<usize> = (0..length).collect();
-        for (number, helper) in folding.helpers.iter().enumerate() {
-            let factors: Vec<_> =
-                (0..members.len()).filter(|&at| helper.contains(&members[at])).collect();
-            if !self.fold_into_library(id, &factors, library)? {
+        for factors in &folding.helpers {
+            if !self.fold_into_library(id, factors, library)? {
                 let effect = self.apply(Step::Fold { rule: id, factors: factors.clone() })?;
                 library.add(effect.after[0].1.clone());
             }
-            members[factors[0]] = length + number;
-            members.retain(|member| !helper.contains(member));
         }
         Ok(())
     }
@@ -76,7 +69,11 @@ impl Rewrite {
         library: &Library,
     ) -> Result<bool, Refusal> {
         let (_, rule) = self.target(id)?;
-        let (wanted, _) = split(&rule, factors, self.next_helper())?;
+        let Split { helper: wanted, rest, .. } = split(&rule, factors, self.next_helper())?;
+        // An equation that stays on both sides would go, and the rest of the plan counts on it.
+        if rest.body.len() + factors.len() > rule.body.len() + 1 {
+            return Ok(false);
+        }
         let mut candidates = library.definitions.get(&key(&wanted)).into_iter().flatten();
         Ok(candidates.any(|known| {
             find_instance(known, &rule, factors, |found| found.len() == factors.len()).is_some_and(

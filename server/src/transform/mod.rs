@@ -3,8 +3,10 @@
 //! A [`Rewrite`] changes only through [`Rewrite::apply`], so its steps always replay.
 
 mod eliminate;
+mod extract;
 mod fold;
 mod fold_into;
+mod inline;
 mod instance;
 mod macro_fold;
 mod naming;
@@ -12,13 +14,13 @@ mod prune;
 mod refold;
 mod refusal;
 mod rewrite;
+mod show_product;
 mod simplify;
 mod step;
 #[cfg(test)]
 mod tests;
 mod unfold;
 
-pub use fold::split;
 pub use instance::find_instance;
 pub use macro_fold::Library;
 pub use naming::Names;

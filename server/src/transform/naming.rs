@@ -6,7 +6,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Rewrite;
 use super::rewrite::is_helper;
-use crate::program::{Atom, Factor, Program, Rule, Symbol, Term, continues_name, starts_name};
+use crate::program::{
+    Aggregator, Atom, Program, Rule, Symbol, Term, continues_name, is_name_start,
+};
 
 /// A name joins the names of what it reads, as in `rule_span`, up to this many.
 const WORDS: usize = 3;
@@ -59,33 +61,42 @@ impl Names {
 
     /// The same rule, unless it mentions a helper.
     pub fn rule(&self, rule: &Arc<Rule>) -> Arc<Rule> {
-        if !is_helper(&rule.head.name) && !rule.items().any(|(_, item)| is_helper(&item.name)) {
+        if !is_helper(&rule.head.name) && !rule.reads().iter().any(|item| is_helper(&item.name)) {
             return rule.clone();
         }
-        let named = |factor: &Factor| {
-            factor.as_item().map_or_else(|| factor.clone(), |item| Factor::Item(self.atom(item)))
-        };
-        let body = rule.body.iter().map(named).collect();
-        Arc::new(Rule {
-            head: self.atom(&rule.head),
-            body,
-            semiring: rule.semiring,
-            names: rule.names.clone(),
-        })
+        let named = rule.map_reads(&|item| self.atom(&item));
+        Arc::new(named.with_head(self.atom(&named.head)))
     }
 }
 
 fn words_of(rule: &Rule, known: &FxHashMap<&Symbol, Vec<String>>) -> Vec<String> {
     let mut words = Vec::new();
-    for (_, item) in rule.items() {
+    let mut reads = Vec::new();
+    for factor in &rule.body {
+        let mut own = Vec::new();
+        factor.each_read(&mut |item| own.push(item));
+        reads.extend(
+            own.first()
+                .filter(|item| factor.as_condition().is_none() || !item.is_ground())
+                .copied(),
+        );
+    }
+    if reads.is_empty() {
+        words.extend(
+            ["range", rule.semiring.aggregator.map_or("", Aggregator::word)].map(String::from),
+        );
+    }
+    for item in &reads {
         match known.get(&item.name) {
             Some(inner) => words.extend(inner.iter().cloned()),
             None => words.push(word(&item.name)),
         }
     }
-    if let Some((_, only)) = rule.items().next().filter(|_| words.len() == 1) {
+    if let Some(only) = reads.first().filter(|_| words.len() == 1) {
         let constant = only.args.iter().find_map(|arg| match arg {
-            Term::Compound(atom) if atom.args.is_empty() && !atom.is_empty_list() => {
+            Term::Compound(atom) | Term::Quoted(atom) | Term::Item(atom)
+                if atom.args.is_empty() && !atom.is_empty_list() =>
+            {
                 Some(word(&atom.name))
             }
             _ => None,
@@ -109,22 +120,22 @@ fn word(name: &Symbol) -> String {
 
 fn stem(words: &[String]) -> String {
     let joined = words.join("_");
-    if joined.starts_with(starts_name) { joined } else { format!("part_{joined}") }
+    if is_name_start(&joined) { joined } else { format!("part_{joined}") }
 }
 
 /// Every name in the program, whatever its arity: a constant's too, which a rule would give a value.
 fn names_in(program: &Program) -> FxHashSet<Symbol> {
     let mut names = FxHashSet::default();
-    let in_rules = program
-        .rules
-        .iter()
-        .flat_map(|rule| rule.items().map(|(_, item)| item).chain([&rule.head]));
+    let in_rules =
+        program.rules.iter().flat_map(|rule| rule.reads().into_iter().chain([&rule.head]));
     names.extend(
         in_rules.chain(&program.inputs).chain(&program.outputs).map(|atom| atom.name.clone()),
     );
     for rule in &program.rules {
-        rule.each_argument(&mut |term| {
-            term.each_compound(&mut |atom| _ = names.insert(atom.name.clone()))
+        rule.each_term(&mut |term| {
+            term.each_subterm(&mut |part| {
+                names.extend(part.as_structure().map(|atom| atom.name.clone()))
+            })
         });
     }
     for statement in &program.foreign {

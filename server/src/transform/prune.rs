@@ -18,7 +18,7 @@ impl Rewrite {
         let goes = |index: usize| deaths[index].is_some() && !stays[index];
         let staying = || (0..rules.len()).filter(|&index| !goes(index)).map(|index| rules[index]);
         let defined: FxHashSet<Predicate> = staying().map(|rule| rule.head.predicate()).collect();
-        let read = staying().flat_map(Rule::items).map(|(_, item)| item.predicate());
+        let read = staying().flat_map(Rule::reads).map(|item| item.predicate());
         let outputs = rules
             .iter()
             .map(|rule| rule.head.predicate())

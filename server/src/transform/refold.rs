@@ -4,7 +4,6 @@
 
 use std::sync::Arc;
 
-use super::fold::{replace, selection};
 use super::instance::{instance, is_variant};
 use super::rewrite::require_bound;
 use super::{Effect, Entry, Refusal, Rewrite, RuleId, Source};
@@ -20,13 +19,8 @@ impl Rewrite {
         let (head, predicate) = (rule.head.predicate(), case.head.predicate());
         self.require_closed(&predicate)?;
         let mismatch = || Refusal::NotAnUnfolding(predicate.clone());
-        let chosen = selection(&rule, factors)?;
         let factor = *factors.iter().min().ok_or_else(mismatch)?;
-        let merged = Arc::new(replace(
-            &rule,
-            &chosen,
-            instance(&case, &rule, factors).ok_or_else(mismatch)?,
-        ));
+        let merged = Arc::new(instance(&case, &rule, factors).ok_or_else(mismatch)?);
         require_bound(&rule, &merged)?;
 
         let mut siblings = self.definition(&head, Source::Current);
@@ -38,7 +32,7 @@ impl Rewrite {
             Ok::<_, Refusal>(())
         };
         let mut cases = self.definition(&predicate, Source::Current);
-        self.require_distinct_facts(&merged, &cases)?;
+        self.require_single_firings(&merged, &cases)?;
         if predicate == head {
             // The cases are the merged rule and the siblings that stay. An unfolding is no shorter
             // than its case, so the shortest sibling that is left is always one of those.

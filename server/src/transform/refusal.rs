@@ -1,34 +1,39 @@
 //! Why a transform does not apply, in words for the user.
 
+use crate::analysis::Unsplittable;
 use crate::program::{Predicate, Symbol, limits};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Refusal {
     #[error("there is no such rule or factor")]
     NoSuchTarget,
-    #[error("a fold needs at least one subgoal")]
-    NoSubgoal,
-    #[error("nothing would bind {0}, so a rule would no longer be range-restricted")]
-    Unbinds(Symbol),
+    #[error(transparent)]
+    Split(#[from] Unsplittable),
     #[error("{0} has rules with different aggregators")]
     Conflicted(Predicate),
     #[error("nothing is inlined or removed while part of the file has a syntax error")]
     UnreadText,
     #[error("{0} is an input, so its rules are not its whole definition")]
     Input(Predicate),
-    #[error("{0} has a rule outside the semiring core")]
+    #[error("{0} has a rule outside the core")]
     OutsideCore(Predicate),
     #[error("{0} is an output, so its values must stay")]
     Output(Predicate),
     #[error("{0} is not known to be computed in the same semiring as the rule that reads it")]
     OtherSemiring(Predicate),
-    #[error("{0} has bare facts that overlap, which may count once or twice")]
+    #[error("{0} may be derived in two ways, which a sum would count twice")]
     RepeatedFacts(Predicate),
     #[error("{0} would vanish, and with it a sum over all its values")]
     Vanishes(Symbol),
-    #[error("an argument of {0} may be evaluated, so its value is unknown")]
-    Evaluated(Predicate),
-    #[error("a condition would do arithmetic on a term that is not a number")]
+    #[error("{0} has keys, which only its own rules can keep")]
+    Keyed(Predicate),
+    #[error("{0} is read among its own arguments")]
+    Nested(Predicate),
+    #[error("the builtin {0} is unknown")]
+    Builtin(Predicate),
+    #[error("a factor may be negative, and `max=` or `min=` with `*` needs weights that are not")]
+    Negative,
+    #[error("a term that is not a number would stand where a number must")]
     NotANumber,
     #[error("the rule reads its own head, so eliminating it would only unroll it")]
     Recursive,

@@ -5,7 +5,9 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Effect, Refusal, Source, Step};
-use crate::analysis::{Death, Roles, dead_rules, unbound_variables};
+use crate::analysis::{
+    Death, Integers, Roles, Unsplittable, dead_rules, unbound_variables, why_skipped,
+};
 use crate::program::{Aggregator, Atom, Predicate, Program, Rule, Symbol};
 
 /// Names a rule for as long as it exists.
@@ -37,6 +39,7 @@ struct Origin {
     roles: Roles,
     deaths: Vec<Option<Death>>,
     is_boolean: bool,
+    integers: OnceLock<Integers>,
 }
 
 /// Cheap to clone: the rules and the history are shared.
@@ -114,7 +117,8 @@ impl Rewrite {
             && rules
                 .iter()
                 .all(|rule| matches!(rule.semiring.aggregator, None | Some(Aggregator::Or)));
-        let origin = Arc::new(Origin { program, roles, deaths, is_boolean });
+        let origin =
+            Arc::new(Origin { program, roles, deaths, is_boolean, integers: OnceLock::new() });
         Rewrite { origin, entries, serials: 0, baseline_number: 0, baseline: None, history: None }
     }
 
@@ -122,6 +126,8 @@ impl Rewrite {
     pub fn apply(&mut self, step: Step) -> Result<Effect, Refusal> {
         let effect = match &step {
             Step::Fold { rule, factors } => self.fold(*rule, factors)?,
+            Step::Extract { rule, item } => self.extract(*rule, item)?,
+            Step::ShowProduct { rule } => self.show_product(*rule)?,
             Step::FoldInto { rule, factors, definition, source } => {
                 self.fold_into(*rule, factors, definition, *source)?
             }
@@ -160,6 +166,36 @@ impl Rewrite {
         self.origin.is_boolean
     }
 
+    pub(super) fn integers(&self) -> &Integers {
+        self.origin.integers.get_or_init(|| Integers::of(self.original(), self.roles()))
+    }
+
+    /// Whether some statement is unread, or some rule is out of the steps' reach.
+    pub fn skips_anything(&self) -> bool {
+        let program = self.original();
+        program.has_unread_text
+            || program.foreign.iter().any(|statement| statement.defines.is_some())
+            || program.rules.iter().any(|rule| why_skipped(rule, self.roles()).is_some())
+    }
+
+    /// Whether a step has relied on the weights under `max=` or `min=` with `*` not being negative.
+    pub fn assumes_no_negatives(&self) -> bool {
+        self.history().any(|History { step, effect, .. }| {
+            let after = || effect.after.iter().map(|(_, rule)| rule);
+            match step {
+                Step::Fold { .. }
+                | Step::FoldInto { .. }
+                | Step::Refold { .. }
+                | Step::Unfold { .. } => effect.before[0].ranks_products(),
+                Step::Eliminate { .. } => after().any(|rule| rule.ranks_products()),
+                Step::Extract { .. }
+                | Step::Simplify { .. }
+                | Step::ShowProduct { .. }
+                | Step::Prune => false,
+            }
+        })
+    }
+
     pub fn entries(&self) -> &[Entry] {
         &self.entries
     }
@@ -189,8 +225,7 @@ impl Rewrite {
 
     /// The predicates whose values must stay: the outputs, and whatever is not ours to remove.
     pub fn kept_predicates(&self) -> FxHashSet<Predicate> {
-        let read: FxHashSet<_> =
-            self.rules().flat_map(Rule::items).map(|(_, item)| item.predicate()).collect();
+        let read: FxHashSet<_> = self.rules().flat_map(Rule::reads).map(Atom::predicate).collect();
         let is_stranded = |entry: &Entry| {
             self.original_death(entry.id).is_some() && !read.contains(&entry.rule.head.predicate())
         };
@@ -245,8 +280,14 @@ impl Rewrite {
         let index = self.index(id)?;
         let rule = self.entries[index].rule.clone();
         let head = rule.head.predicate();
+        // Whatever was inlined since is among what the user's rule reads.
+        let written = &self.original().rules[id.origin];
         if self.roles().is_conflicted(&head) {
             Err(Refusal::Conflicted(head))
+        } else if let Some(builtin) = self.roles().unknown_builtin(&rule) {
+            Err(Refusal::Builtin(builtin))
+        } else if rule.ranks_products() && self.roles().signs().may_be_negative_in(written) {
+            Err(Refusal::Negative)
         } else {
             Ok((index, rule))
         }
@@ -286,7 +327,8 @@ impl Rewrite {
             let recent = self
                 .history()
                 .take_while(|history| history.baseline_number == self.baseline_number);
-            let folds = recent.filter(|history| matches!(history.step, Step::Fold { .. }));
+            let folds = recent
+                .filter(|history| matches!(history.step, Step::Fold { .. } | Step::Extract { .. }));
             let mut helpers = folds.map(|history| history.effect.after[0].clone());
             let introduced = helpers.find(|(_, rule)| rule.head.predicate() == *predicate);
             Vec::from_iter(introduced.map(|(id, rule)| Entry {
@@ -323,7 +365,7 @@ impl Rewrite {
 pub(super) fn require_bound(old: &Rule, new: &Rule) -> Result<(), Refusal> {
     match unbound_variables(new).first() {
         Some(&var) if unbound_variables(old).is_empty() => {
-            Err(Refusal::Unbinds(new.names[var].clone()))
+            Err(Unsplittable::Unbinds(new.names[var].clone()).into())
         }
         _ => Ok(()),
     }

@@ -3,30 +3,36 @@
 use std::sync::Arc;
 
 use super::{Effect, Refusal, Rewrite, RuleId};
-use crate::program::{Factor, Number, Product, Rule};
+use crate::program::{Factor, Number, Product, Rule, Term};
 
 impl Rewrite {
     pub(super) fn simplify(&mut self, id: RuleId) -> Result<Effect, Refusal> {
         let (index, rule) = self.target(id)?;
-        let product = rule.semiring.product.ok_or(Refusal::NoChange)?;
+        let product = rule.semiring.product.filter(|_| rule.semiring.is_foldable());
+        let product = product.ok_or(Refusal::NoChange)?;
         let mut body: Vec<Factor> = Vec::new();
         for factor in &rule.body {
-            let merged = body.iter_mut().find_map(|earlier| match (earlier, factor) {
-                (Factor::Weight(earlier), Factor::Weight(weight)) => {
-                    combine(earlier, weight, product).map(|combined| *earlier = combined)
-                }
-                _ => None,
+            let merged = body.iter().enumerate().find_map(|(at, earlier)| {
+                Some((at, combine(earlier.as_number()?, factor.as_number()?, product)?))
             });
-            body.extend(merged.is_none().then(|| factor.clone()));
+            match merged {
+                Some((at, number)) => body[at] = Factor::Value(Term::Number(number)),
+                None => body.push(factor.clone()),
+            }
         }
-        let one = Factor::Weight(one(product));
-        if body.iter().any(|factor| factor.as_condition().is_none() && *factor != one) {
-            body.retain(|factor| *factor != one);
-        }
-        if body.len() == rule.body.len() {
-            return Err(Refusal::NoChange);
+        let is_one = |factor: &Factor| match factor {
+            Factor::Value(term) => {
+                term.as_truth() == Some(true) || term.as_number() == Some(&one(product))
+            }
+            _ => false,
+        };
+        if body.iter().any(|factor| factor.is_valued() && !is_one(factor)) {
+            body.retain(|factor| !is_one(factor));
         }
         let simpler = Arc::new(Rule::new(&rule.head, &body, rule.semiring, &rule.names));
+        if simpler.body.len() == rule.body.len() {
+            return Err(Refusal::NoChange);
+        }
         self.entries[index].rule = simpler.clone();
         Ok(Effect { before: vec![rule], after: vec![(id, simpler)] })
     }

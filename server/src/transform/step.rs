@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use super::RuleId;
-use crate::program::{Predicate, Rule};
+use crate::program::{Atom, Predicate, Rule};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     /// Moves these factors into a new predicate.
     Fold { rule: RuleId, factors: Vec<usize> },
+    /// Moves an item, wherever the rule reads it, into a new predicate with the item's aggregator.
+    Extract { rule: RuleId, item: Atom },
     /// Replaces these factors, listed in the order of the definition's body, by its head.
     FoldInto { rule: RuleId, factors: Vec<usize>, definition: Predicate, source: Source },
     /// Undoes an unfold. The rule with these factors folded into `like`'s head replaces all the
@@ -20,6 +22,8 @@ pub enum Step {
     Eliminate { rule: RuleId },
     /// Drops factors of one and multiplies constants.
     Simplify { rule: RuleId },
+    /// Adds a factor of one, whose sign shows the product.
+    ShowProduct { rule: RuleId },
     /// Removes the rules that earlier steps made dead.
     Prune,
 }
@@ -28,6 +32,8 @@ impl Step {
     pub fn rule(&self) -> Option<RuleId> {
         match self {
             Step::Fold { rule, .. }
+            | Step::Extract { rule, .. }
+            | Step::ShowProduct { rule }
             | Step::FoldInto { rule, .. }
             | Step::Refold { rule, .. }
             | Step::Unfold { rule, .. }
@@ -51,6 +57,6 @@ pub enum Source {
 pub struct Effect {
     /// The rules that it took out, the one that it was aimed at first.
     pub before: Vec<Arc<Rule>>,
-    /// The rules that it put in. After a fold: the new predicate's rule, then what is left of the old one.
+    /// The rules that it put in. After a fold or an extraction: the new predicate's rule, then what is left of the old one.
     pub after: Vec<(RuleId, Arc<Rule>)>,
 }

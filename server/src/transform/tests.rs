@@ -1,6 +1,7 @@
 //! One test for each row of "What a rewrite must keep" in `docs/language.md`, and then the rest.
 
 use super::*;
+use crate::analysis::Unsplittable;
 use crate::ide::Snapshot;
 use crate::program::{Predicate, Symbol};
 use crate::testing::{assert_same, rewritten};
@@ -104,8 +105,8 @@ fn inlining_stays_within_one_semiring() {
     let other = Refusal::OtherSemiring(predicate("p", 0));
     assert_eq!(refusal("p max= a * b.\nt += p.", unfold(1, 0)), other);
     assert_eq!(refusal("p max= a * b.\nt max= p + c.", unfold(1, 0)), other);
-    assert_eq!(refusal("p max= -1.\nt max= p * c.\ninput c.", unfold(1, 0)), other);
-    assert_eq!(refusal("p.\nt min= p + c.\ninput c.", unfold(1, 0)), other);
+    assert_eq!(refusal("p max= -1.\nt max= p * c.\ninput c.", unfold(1, 0)), Refusal::Negative);
+    assert!(pruned("p.\nt min= p + c.\ninput c.", unfold(1, 0)).contains("t min= c."));
     assert!(pruned("p max= a.\nt max= p + c.", unfold(1, 0)).ends_with("t max= a + c."));
     assert!(pruned("p max= a * b.\nt max= p.", unfold(1, 0)).ends_with("t max= a * b."));
     assert!(pruned("p max= a(X) * b(Y).\nt += p.", fold(0, &[0])).starts_with("a_max max= a(X)."));
@@ -132,20 +133,22 @@ fn equal_rules_count_twice() {
 }
 
 #[test]
-fn bare_facts_keep_the_rule_that_says_how_they_aggregate() {
+fn bare_facts_keep_their_value_without_the_rule_that_says_how_they_aggregate() {
     let text = "p(x).\nq.\nq.\nq min= p(y).\nt += q * a.\ninput a.\noutput t.";
-    assert_eq!(refusal(text, unfold(3, 0)), Refusal::LastAggregator(predicate("q", 0)));
+    assert!(pruned(text, unfold(3, 0)).contains("\nq min= 0.\nq min= 0.\nt +="));
+    let facts = "p(x).\nq.\nq min= 3.\nt += q * a.\ninput a.\noutput t.";
+    assert_eq!(refusal(facts, unfold(3, 0)), Refusal::OtherSemiring(predicate("q", 0)));
 }
 
 #[test]
 fn a_condition_binds_nothing() {
     assert_eq!(
         refusal("t += a(I) * b(J) for I < J.", fold(0, &[0, 2])),
-        Refusal::Unbinds(Symbol::new("J"))
+        Unsplittable::Unbinds(Symbol::new("J")).into()
     );
     assert_eq!(
         refusal("f(X) max= 1.\ng(X) max= f(X) for X < 3.", unfold(1, 0)),
-        Refusal::Unbinds(Symbol::new("X"))
+        Unsplittable::Unbinds(Symbol::new("X")).into()
     );
 }
 
@@ -159,16 +162,14 @@ fn a_variable_may_vanish_only_where_repeats_do_not_count() {
 }
 
 #[test]
-fn nothing_is_concluded_from_an_argument_that_may_be_evaluated() {
+fn an_argument_that_is_evaluated_unifies_by_an_equation() {
     let text = "end += n.\np(3) += a.\nt += p(end).\noutput t.";
-    assert_eq!(refusal(text, unfold(2, 0)), Refusal::Evaluated(predicate("p", 1)));
-    assert_eq!(
-        refusal(text, Step::Eliminate { rule: id(1) }),
-        Refusal::Evaluated(predicate("p", 1))
-    );
+    for step in [unfold(2, 0), Step::Eliminate { rule: id(1) }] {
+        assert_eq!(pruned(text, step), "end += n.\nt += a for end == 3.\noutput t.");
+    }
     assert!((0..3).all(|rule| Snapshot::of(text).rewrite().original_death(id(rule)).is_none()));
     assert_eq!(
-        refusal("p(I+1) += a(I).\nt += p(3).", unfold(0, 0)),
+        refusal("p(I) set= a(I).\nt += p(3).", unfold(0, 0)),
         Refusal::OutsideCore(predicate("p", 1))
     );
     assert_eq!(
@@ -192,7 +193,7 @@ fn a_syntax_error_allows_folds_and_nothing_else() {
 
 #[test]
 fn what_is_read_from_outside_the_core_is_an_output() {
-    for reader in ["print p.", "assert p == 1.", "p?", "u := p / 2."] {
+    for reader in ["print p.", "assert p == 1.", "p?", "u mean= p / 2."] {
         assert!(
             pruned(&format!("p += a.\nt += p.\n{reader}\noutput t."), unfold(1, 0))
                 .starts_with("p += a.\nt += a.")

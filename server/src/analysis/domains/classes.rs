@@ -3,9 +3,10 @@
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::program::{Atom, Predicate, Rule, Symbol, Term};
+use super::indices_in;
+use crate::program::{Atom, Predicate, Rule, Symbol};
 
-pub(super) struct Classes {
+pub struct Classes {
     /// The class of each argument of each predicate.
     pub of: FxHashMap<Predicate, Vec<usize>>,
     /// For each class, a name of its own, taken from its variables.
@@ -15,7 +16,7 @@ pub(super) struct Classes {
 }
 
 fn atoms(rule: &Rule) -> impl Iterator<Item = &Atom> {
-    std::iter::once(&rule.head).chain(rule.items().map(|(_, item)| item))
+    std::iter::once(&rule.head).chain(rule.reads())
 }
 
 impl Classes {
@@ -24,17 +25,18 @@ impl Classes {
         let mut positions = UnionFind::<usize>::new_empty();
         let mut arguments = Vec::new();
         for rule in rules {
-            let mut met = vec![None; rule.degree()];
+            let mut met = vec![None; rule.var_count()];
             for atom in atoms(rule) {
                 let first = *first_position.entry(atom.predicate()).or_insert_with(|| {
                     atom.args.iter().for_each(|_| _ = positions.new_set());
                     positions.len() - atom.args.len()
                 });
                 for (position, arg) in (first..).zip(&atom.args) {
-                    if let Term::Var(var) = arg {
-                        positions.union(*met[*var].get_or_insert(position), position);
+                    let indices = indices_in(arg);
+                    for &var in &indices {
+                        positions.union(*met[var].get_or_insert(position), position);
                     }
-                    arguments.push((position, *rule, arg));
+                    arguments.push((position, *rule, arg, indices.first().copied()));
                 }
             }
         }
@@ -43,16 +45,16 @@ impl Classes {
         let mut seen = FxHashSet::default();
         let mut names: Vec<Option<Symbol>> = vec![None; class_of.len()];
         let mut taken = FxHashSet::default();
-        for &(position, rule, arg) in &arguments {
+        for &(position, rule, arg, var) in &arguments {
             let class = class_of[position];
-            match arg {
-                Term::Var(var)
+            match &var {
+                Some(var)
                     if names[class].is_none() && !rule.names[*var].as_str().starts_with('_') =>
                 {
                     names[class] =
                         taken.insert(&rule.names[*var]).then(|| rule.names[*var].clone());
                 }
-                _ if arg.is_ground() => constants[class] += u64::from(seen.insert((class, arg))),
+                _ if arg.is_constant() => constants[class] += u64::from(seen.insert((class, arg))),
                 _ => {}
             }
         }

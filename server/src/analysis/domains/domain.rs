@@ -1,5 +1,6 @@
 //! A set of values, as a union of named domains and known constants.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -27,12 +28,23 @@ impl Domain {
         Domain(Arc::new(vec![part]))
     }
 
+    pub(super) fn called(name: &Symbol, magnitudes: &BTreeMap<Symbol, f64>) -> Domain {
+        Domain::of(Part::Named(name.clone(), magnitudes.get(name).map(|&count| count as u64)))
+    }
+
     /// The names that it has in a bound. A domain of constants has none: it is O(1).
     pub fn names(&self) -> impl Iterator<Item = &Symbol> {
         self.0.iter().filter_map(|part| match part {
             Part::Named(name, _) | Part::Data(name) => Some(name),
             _ => None,
         })
+    }
+
+    /// Its names, if the user gave them all.
+    pub fn given_names(&self) -> Vec<&str> {
+        let mut names: Vec<_> = self.names().map(Symbol::as_str).collect();
+        names.sort_unstable();
+        if names.iter().any(|name| name.starts_with('|')) { Vec::new() } else { names }
     }
 
     /// At most how many values it has, and at least one.

@@ -6,16 +6,17 @@
 mod classes;
 mod domain;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
 
-use self::classes::Classes;
+pub use self::classes::Classes;
 pub use self::domain::Domain;
 use self::domain::Part;
-use super::Roles;
-use crate::program::{Predicate, Program, Rule, Symbol, Term, Var};
+use super::{Binding, Bounds, Roles, inequalities};
+use crate::program::{Atom, Linear, Predicate, Program, Rule, Symbol, Term, Var};
 
 /// An absent domain is one that is not known yet.
 type Positions = FxHashMap<Predicate, Vec<Option<Domain>>>;
@@ -33,6 +34,7 @@ struct Setting {
     declared: Positions,
     /// For each class, the names that the user gave to any of its positions.
     class_domains: Vec<Domain>,
+    magnitudes: BTreeMap<Symbol, f64>,
 }
 
 impl Domains {
@@ -79,9 +81,9 @@ impl Domains {
         let mut known = self.clone();
         known.feed(rules);
         for rule in rules {
-            let mut met = vec![Domain::default(); rule.degree()];
-            for atom in rule.items().map(|(_, item)| item).chain([&rule.head]) {
-                for (index, var) in atom.variable_arguments() {
+            let mut met = vec![Domain::default(); rule.var_count()];
+            for atom in rule.reads().into_iter().chain([&rule.head]) {
+                for (index, var) in indexed(atom) {
                     let named = known
                         .position(&atom.predicate(), index)
                         .map(Domain::named)
@@ -95,11 +97,9 @@ impl Domains {
                     }
                 }
             }
-            for (_, item) in rule.items() {
+            for item in rule.reads() {
                 let predicate = item.predicate();
-                for (index, var) in
-                    item.variable_arguments().filter(|&(_, var)| !met[var].is_empty())
-                {
+                for (index, var) in indexed(item).filter(|&(_, var)| !met[var].is_empty()) {
                     if self.setting.takes_spread(&predicate, index) {
                         self.add(&predicate, index, &met[var]);
                     }
@@ -118,8 +118,9 @@ impl Domains {
                     self.positions.entry(head).or_insert_with(|| vec![None; rule.head.args.len()]);
                 positions.iter_mut().for_each(|position| _ = position.get_or_insert_default());
             }
-            rule.items()
-                .for_each(|(_, item)| readers.entry(item.predicate()).or_default().push(index));
+            for item in rule.reads() {
+                readers.entry(item.predicate()).or_default().push(index);
+            }
         }
         let mut pending: VecDeque<_> = (0..rules.len()).collect();
         let mut is_pending = vec![true; rules.len()];
@@ -142,9 +143,16 @@ impl Domains {
                 continue;
             }
             let fed = match arg {
-                Term::Var(var) if bounds[*var].is_some() => bounds[*var].clone(),
-                Term::Var(var) if is_bound_at_top(rule, *var) => None,
-                _ if arg.is_ground() => Some(Domain::of(Part::Constant(arg.clone()))),
+                // A copy adds no values. An offset does, even to a domain of known constants.
+                Term::Var(var) if is_copied(rule, *var) => bounds[*var].clone(),
+                Term::Var(_) | Term::Operation(_)
+                    if let [var] = indices_in(arg)[..]
+                        && let Some(named) = bounds[var].as_ref().map(Domain::named)
+                        && !named.is_empty() =>
+                {
+                    Some(named)
+                }
+                _ if arg.is_constant() => Some(Domain::of(Part::Constant(arg.clone()))),
                 _ => Some(self.setting.unknown_values(&head, index)),
             };
             grew |= fed.is_some_and(|fed| self.add(&head, index, &fed));
@@ -162,18 +170,54 @@ impl Domains {
 
     /// For each variable, the smallest known domain that it must lie in.
     fn bounds(&self, rule: &Rule) -> Vec<Option<Domain>> {
-        let mut bounds: Vec<Option<&Domain>> = vec![None; rule.degree()];
-        let in_body = rule.items().map(|(_, item)| (item, self.positions.get(&item.predicate())));
+        let mut bounds: Vec<Option<Domain>> = vec![None; rule.var_count()];
+        let mut meet = |var: Var, domain: &Domain| {
+            let smaller = bounds[var].as_ref().map_or(domain, |bound| bound.smaller(domain));
+            bounds[var] = Some(smaller.clone());
+        };
+        let in_body =
+            rule.reads().into_iter().map(|item| (item, self.positions.get(&item.predicate())));
         for (atom, positions) in
             in_body.chain([(&rule.head, self.setting.declared.get(&rule.head.predicate()))])
         {
-            for (index, var) in atom.variable_arguments() {
+            for (index, var) in indexed(atom) {
                 if let Some(domain) = positions.and_then(|positions| positions[index].as_ref()) {
-                    bounds[var] = Some(bounds[var].map_or(domain, |bound| bound.smaller(domain)));
+                    meet(var, domain);
                 }
             }
         }
-        bounds.into_iter().map(Option::<&Domain>::cloned).collect()
+        if bounds.contains(&None) && rule.conditions().next().is_some() {
+            self.bound_by_conditions(rule, &mut bounds);
+        }
+        bounds
+    }
+
+    /// `0 <= I < n` gives `I` the domain `n`, and `J is I + 1` gives `J` that of `I`.
+    fn bound_by_conditions(&self, rule: &Rule, bounds: &mut [Option<Domain>]) {
+        let (limits, unbound) = (inequalities(rule.conditions()), Binding::of(rule).unbound);
+        for var in (0..bounds.len()).filter(|var| !unbound.contains(var)) {
+            if bounds[var].is_some() {
+                continue;
+            }
+            let alone = Bounds::of(&limits, var, &|_| false);
+            let beside = Bounds::of(&limits, var, &|other| bounds[other].is_some());
+            let domain_of = |upper: &Linear| match &upper.leaves[..] {
+                [] => {
+                    let lowest =
+                        alone.lower.iter().filter_map(Linear::as_constant).reduce(f64::max)?;
+                    let count = (upper.constant - lowest + 1.0).max(1.0) as u64;
+                    Some(Domain::of(Part::Constants(RANGES, count)))
+                }
+                [(Term::Item(size) | Term::Compound(size), 1.0)] if size.args.is_empty() => {
+                    Some(Domain::called(&size.name, &self.setting.magnitudes))
+                }
+                [(Term::Var(other), 1.0)] => {
+                    bounds[*other].as_ref().map(Domain::named).filter(|named| !named.is_empty())
+                }
+                _ => None,
+            };
+            bounds[var] = alone.upper.iter().chain(&beside.upper).find_map(domain_of);
+        }
     }
 
     pub fn position(&self, predicate: &Predicate, index: usize) -> Option<&Domain> {
@@ -182,7 +226,7 @@ impl Domains {
 
     pub fn of_variables(&self, rule: &Rule) -> Vec<Domain> {
         let mut bounds = self.bounds(rule);
-        for (index, var) in rule.head.variable_arguments() {
+        for (index, var) in indexed(&rule.head) {
             bounds[var]
                 .get_or_insert_with(|| self.setting.unknown_values(&rule.head.predicate(), index));
         }
@@ -206,16 +250,33 @@ impl Domains {
     }
 }
 
-fn is_bound_at_top(rule: &Rule, var: Var) -> bool {
-    rule.items().any(|(_, item)| item.args.contains(&Term::Var(var)))
+/// In place of a class, for the constants of a range such as `0 <= I < 4`.
+const RANGES: usize = usize::MAX - 1;
+
+fn is_copied(rule: &Rule, var: Var) -> bool {
+    rule.reads().iter().any(|item| item.args.contains(&Term::Var(var)))
+}
+
+/// The variables of an argument that is a variable or a sum of them, as in `I`, `I+1` and `I-A`.
+fn indices_in(arg: &Term) -> SmallVec<[Var; 2]> {
+    match arg {
+        Term::Var(var) => smallvec![*var],
+        _ if arg.is_sum() => Linear::of(arg).variables().map(|(var, _)| var).collect(),
+        _ => SmallVec::new(),
+    }
+}
+
+/// The arguments that are one variable, perhaps with an offset, each with its index.
+fn indexed(atom: &Atom) -> impl Iterator<Item = (usize, Var)> {
+    atom.args.iter().enumerate().filter_map(|(index, arg)| match indices_in(arg)[..] {
+        [var] => Some((index, var)),
+        _ => None,
+    })
 }
 
 impl Setting {
     fn new(program: &Program, roles: &Roles, classes: Classes) -> Setting {
-        let named = |name: &Symbol| {
-            let magnitude = program.sizes.magnitudes.get(name).map(|&count| count as u64);
-            Domain::of(Part::Named(name.clone(), magnitude))
-        };
+        let named = |name: &Symbol| Domain::called(name, &program.sizes.magnitudes);
         let mut declared = Positions::default();
         let mut class_domains = vec![Domain::default(); classes.names.len()];
         for (predicate, names) in &program.sizes.domains {
@@ -228,7 +289,8 @@ impl Setting {
             }
             declared.insert(predicate.clone(), domains);
         }
-        Setting { roles: roles.clone(), classes, declared, class_domains }
+        let magnitudes = program.sizes.magnitudes.clone();
+        Setting { roles: roles.clone(), classes, declared, class_domains, magnitudes }
     }
 
     fn is_declared(&self, predicate: &Predicate, index: usize) -> bool {

@@ -1,6 +1,7 @@
 //! The best folding of a single rule.
 
 mod groupings;
+mod linked;
 mod order;
 mod plan;
 mod shape;
@@ -31,6 +32,7 @@ pub struct Folder {
     /// The most variables in the head of a new predicate.
     max_space: Option<usize>,
     foldings: FxHashMap<Shape, Rc<Folding>>,
+    linked: FxHashMap<Rule, Rc<Folding>>,
     fits: FxHashMap<(Shape, usize), bool>,
     /// Time is short: settle for the greedy order.
     pub is_hurried: bool,
@@ -45,18 +47,25 @@ impl Folder {
 
     /// The folding with the lowest degrees, compared from the highest down.
     pub fn lowest_degree(&mut self, rule: &Rule) -> Rc<Folding> {
-        self.lowest_degree_of(Shape::of(rule))
+        self.lowest_degree_of(rule, Shape::of(rule))
     }
 
-    fn lowest_degree_of(&mut self, shape: Shape) -> Rc<Folding> {
-        if let Some(known) = self.foldings.get(&shape) {
+    fn lowest_degree_of(&mut self, rule: &Rule, shape: Shape) -> Rc<Folding> {
+        let known = if shape.is_linked { self.linked.get(rule) } else { self.foldings.get(&shape) };
+        if let Some(known) = known {
             return known.clone();
         }
-        let unfolded = Folding::unfolded(&shape);
-        let found =
-            self.search_lowest_degree(&shape).filter(|found| found.degree() < unfolded.degree());
-        let folding = Rc::new(found.unwrap_or(unfolded));
-        self.foldings.insert(shape, folding.clone());
+        let found = match shape.is_linked {
+            true => Some(self.fold_linked(rule, None)),
+            false => self.search_lowest_degree(&shape),
+        };
+        let lower = found.filter(|found| found.degree() < rule.degree());
+        let folding = Rc::new(lower.unwrap_or_else(|| Folding::unfolded(rule)));
+        if shape.is_linked {
+            self.linked.insert(rule.clone(), folding.clone());
+        } else {
+            self.foldings.insert(shape, folding.clone());
+        }
         folding
     }
 
@@ -114,13 +123,19 @@ impl Folder {
     /// The folding with the fewest firings, when each variable has this many values.
     pub fn fewest_operations(&mut self, rule: &Rule, sizes: &[f64]) -> Rc<Folding> {
         let whole = Shape::of(rule);
+        if !rule.semiring.is_foldable() {
+            return Rc::new(Folding::unfolded(rule));
+        }
+        if whole.is_linked {
+            return Rc::new(self.fold_linked(rule, Some(sizes)));
+        }
         // A variable with one value costs nothing, so it must not shape the grouping.
         let is_free = |&var: &Var| sizes[var] <= 1.0 && self.max_space.is_none();
         let mut free = BitSet::of(whole.var_count, (0..whole.var_count).filter(is_free));
         whole.conditions.iter().for_each(|(_, set)| free.subtract(set));
         let shape = whole.without_variables(&free);
         let price = Price::Sizes(sizes);
-        let mut found = vec![Folding::unfolded(&whole)];
+        let mut found = vec![Folding::unfolded(rule)];
         found.extend(self.regroup(&shape, &Vec::from_iter(0..shape.items.len()), price));
         if shape.items.len() > EXHAUSTIVE || self.is_hurried {
             for order in
@@ -175,6 +190,7 @@ impl Folder {
     /// Whether a quick argument shows that no folding has so low a degree.
     pub fn surely_exceeds(&mut self, shape: &Shape, width: usize) -> bool {
         shape.var_count > width
+            && !shape.is_linked
             && matches!(
                 Elimination::new(shape).within(width, &mut self.work, ALLOWANCE / 10),
                 Attempt::Impossible
@@ -182,9 +198,12 @@ impl Folder {
     }
 
     /// Whether it can find a folding of at most this degree. Much cheaper than finding the best.
-    pub fn fits(&mut self, shape: &Shape, width: usize) -> bool {
-        if shape.var_count <= width {
+    pub fn fits(&mut self, rule: &Rule, shape: &Shape, width: usize) -> bool {
+        if rule.degree() <= width {
             return true;
+        }
+        if shape.is_linked {
+            return self.lowest_degree_of(rule, shape.clone()).degree() <= width;
         }
         let key = (shape.clone(), width);
         self.work += shape.items.len() as u64;
@@ -195,7 +214,8 @@ impl Folder {
         let fits = matches!(
             Elimination::new(shape).within(width, &mut self.work, ALLOWANCE),
             Attempt::Found(_)
-        ) && (!is_constrained || self.lowest_degree_of(shape.clone()).degree() <= width);
+        ) && (!is_constrained
+            || self.lowest_degree_of(rule, shape.clone()).degree() <= width);
         self.fits.insert(key, fits);
         fits
     }

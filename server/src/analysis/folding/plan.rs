@@ -2,22 +2,20 @@
 
 use super::Shape;
 use crate::analysis::BitSet;
+use crate::program::Rule;
 
 #[derive(Clone, Debug)]
 pub struct Folding {
-    /// The members of each new predicate, in order. A member is an index in the rule's body, or
-    /// the body's length plus the index of an earlier helper.
+    /// The factors of each fold, as indices in the body that the folds before it have left.
     pub helpers: Vec<Vec<usize>>,
-    /// The variables of each helper's rule, and last those of the main rule.
+    /// The free variables of each helper's rule, and last those of the main rule.
     pub rules: Vec<BitSet>,
 }
 
 impl Folding {
-    pub fn unfolded(shape: &Shape) -> Folding {
-        Folding {
-            helpers: Vec::new(),
-            rules: vec![BitSet::of(shape.var_count, 0..shape.var_count)],
-        }
+    pub fn unfolded(rule: &Rule) -> Folding {
+        let variables = BitSet::of(rule.var_count(), rule.free_variables());
+        Folding { helpers: Vec::new(), rules: vec![variables] }
     }
 
     /// From members that are places in the shape, or the number of places plus a helper's index.
@@ -51,7 +49,7 @@ impl Folding {
         }
         helpers.pop();
         rules[helpers.len()].add(&shape.pinned);
-        Folding { helpers, rules }
+        Folding { helpers: positions(shape.factor_count, &helpers), rules }
     }
 
     pub fn degree(&self) -> usize {
@@ -69,4 +67,18 @@ impl Folding {
     pub fn operations(&self, sizes: &[f64]) -> f64 {
         self.rules.iter().map(|rule| rule.iter().map(|var| sizes[var]).product::<f64>()).sum()
     }
+}
+
+/// Where each helper's members stand when its turn comes. A member is an index in the body, or the
+/// body's length plus the index of an earlier helper, which took the place of its first member.
+fn positions(length: usize, helpers: &[Vec<usize>]) -> Vec<Vec<usize>> {
+    let mut body: Vec<usize> = (0..length).collect();
+    let mut folds = Vec::new();
+    for (number, members) in helpers.iter().enumerate() {
+        let factors: Vec<_> = (0..body.len()).filter(|&at| members.contains(&body[at])).collect();
+        body[factors[0]] = length + number;
+        body.retain(|member| !members.contains(member));
+        folds.push(factors);
+    }
+    folds
 }

@@ -1,35 +1,62 @@
 //! A rule reduced to what folding depends on: which factors share which variables.
 
-use crate::analysis::BitSet;
 use crate::analysis::eliminable::factor_variables;
-use crate::program::Rule;
+use crate::analysis::{Binding, BitSet, binds_itself, has_index_sums};
+use crate::program::{Factor, Rule};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub var_count: usize,
     pub factor_count: usize,
-    /// The variables that stay in the main rule: those of the head, and those of any condition
-    /// that the subgoals do not bind in full.
+    /// The variables that stay in the main rule: those of the head and the key, and those of any
+    /// condition that the subgoals do not bind in full.
     pub pinned: BitSet,
-    /// The subgoals that have variables, each with its index in the body.
+    /// The factors that have variables and bind them all, each with its index in the body.
     pub items: Vec<(usize, BitSet)>,
-    /// The conditions that may move into a new predicate, beside subgoals that bind them.
+    /// The other factors that may move into a new predicate, beside subgoals that bind them.
     pub conditions: Vec<(usize, BitSet)>,
+    /// Sums, equations or ranges tie its variables in ways that this shape does not show.
+    pub is_linked: bool,
 }
 
 impl Shape {
     pub fn of(rule: &Rule) -> Shape {
+        let var_count = rule.var_count();
         let factors =
             factor_variables(rule).into_iter().enumerate().filter(|(_, set)| !set.is_empty());
-        let (items, mut conditions): (Vec<_>, Vec<_>) =
-            factors.partition(|&(index, _)| rule.body[index].as_item().is_some());
-        let mut bound = BitSet::new(rule.degree());
+        let is_key = |index: usize| matches!(rule.body[index], Factor::Key(_));
+        let (items, mut conditions): (Vec<_>, Vec<_>) = factors
+            .partition(|&(index, _)| !is_key(index) && binds_itself(&rule.body[index], var_count));
+        let mut bound = BitSet::new(var_count);
         items.iter().for_each(|(_, set)| bound.add(set));
-        let mut pinned = BitSet::of(rule.degree(), 0..rule.head_degree());
-        for (_, set) in conditions.extract_if(.., |(_, set)| !set.is_subset(&bound)) {
+        let is_foldable = rule.semiring.is_foldable();
+        let staying = if is_foldable { rule.head_var_count() } else { var_count };
+        let mut pinned = BitSet::of(var_count, 0..staying);
+        for (_, set) in conditions.extract_if(.., |(at, set)| is_key(*at) || !set.is_subset(&bound))
+        {
             pinned.add(&set);
         }
-        Shape { var_count: rule.degree(), factor_count: rule.body.len(), pinned, items, conditions }
+        let is_linked = !rule.fixed().is_empty()
+            || has_index_sums(rule)
+            || (bound.len() < var_count && !Binding::of(rule).ranged.is_empty());
+        Shape { var_count, factor_count: rule.body.len(), pinned, items, conditions, is_linked }
+    }
+
+    /// The shape if every factor could move anywhere, which no folding of the rule beats. Sums and
+    /// equations can, so a rule with those has none.
+    pub fn unconstrained(rule: &Rule) -> Option<Shape> {
+        if !rule.fixed().is_empty() || has_index_sums(rule) {
+            return None;
+        }
+        let factors = factor_variables(rule).into_iter().enumerate();
+        Some(Shape {
+            var_count: rule.var_count(),
+            factor_count: rule.body.len(),
+            pinned: BitSet::of(rule.var_count(), 0..rule.head_var_count()),
+            items: factors.filter(|(_, set)| !set.is_empty()).collect(),
+            conditions: Vec::new(),
+            is_linked: false,
+        })
     }
 
     pub fn no_variables(&self) -> BitSet {

@@ -2,28 +2,35 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::sample::constants;
 use crate::analysis::{PredicateGraph, Roles, unbound_variables};
 use crate::program::{
-    Aggregator, Atom, Factor, Number, Predicate, Product, Program, Relation, Rule, Semiring,
-    Symbol, Term,
+    Aggregator, Atom, Factor, Predicate, Product, Program, Rule, Semiring, Symbol, Term,
 };
 
-/// A table of facts that is longer than this, and the same in both programs, is left out:
-/// it is an input, and random inputs take its place.
+/// An input's table of facts that is longer than this, and the same in both programs, is left out.
 const LONG_TABLE: usize = 64;
 
 pub struct Contract<'a> {
     programs: [&'a Program; 2],
-    roles: [Roles; 2],
+    pub roles: [Roles; 2],
     pub rules: [Vec<Rule>; 2],
-    /// Each output, with the patterns that were declared for it, if any.
-    pub outputs: BTreeMap<Predicate, Vec<&'a Atom>>,
-    pub constants: Vec<Term>,
+    /// The facts that are left out of `rules`, so that random inputs can take their place.
+    pub own_facts: Vec<(Atom, Term)>,
+    pub outputs: Vec<Atom>,
     /// The only values there are, once unbound variables have been made to range over them.
     pub universe: Option<Vec<Term>>,
+}
+
+/// The value, when the rule is a fact with nothing to compute.
+fn plain_value(rule: &Rule) -> Option<Term> {
+    let value = match &rule.body[..] {
+        [] => Term::truth(true),
+        [Factor::Value(value)] if value.is_constant() => value.clone(),
+        _ => return None,
+    };
+    rule.head.args.iter().all(Term::is_constant).then_some(value)
 }
 
 impl<'a> Contract<'a> {
@@ -32,36 +39,38 @@ impl<'a> Contract<'a> {
         let roles = programs.map(Roles::of);
         let tables = programs.map(|program| {
             let mut tables: FxHashMap<Predicate, Vec<&Rule>> = FxHashMap::default();
-            for fact in program.rules.iter().filter(|rule| rule.is_ground_fact()) {
+            for fact in program.rules.iter().filter(|rule| plain_value(rule).is_some()) {
                 tables.entry(fact.head.predicate()).or_default().push(fact);
             }
             tables
         });
         let mut shared = tables[0].clone();
+        // Nothing can be added to a fact with `=`, so it can only be replaced.
         shared.retain(|predicate, facts| {
-            facts.len() > LONG_TABLE
+            (facts.len() > LONG_TABLE || !facts[0].semiring.is_foldable())
                 && roles[0].is_open(predicate)
                 && tables[1].get(predicate) == Some(facts)
         });
-        let is_run =
-            |rule: &&Rule| !(rule.is_ground_fact() && shared.contains_key(&rule.head.predicate()));
+        let left_out =
+            |rule: &Rule| plain_value(rule).filter(|_| shared.contains_key(&rule.head.predicate()));
         let rules = programs.map(|program| {
-            program.rules.iter().map(AsRef::as_ref).filter(is_run).cloned().collect::<Vec<_>>()
+            let run = program.rules.iter().filter(|rule| left_out(rule).is_none());
+            run.map(|rule| Rule::clone(rule)).collect::<Vec<_>>()
         });
-        let mut outputs: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for pattern in programs.iter().flat_map(|program| &program.outputs) {
-            outputs.entry(pattern.predicate()).or_default().push(pattern);
+        let own_facts =
+            programs[0].rules.iter().filter_map(|rule| Some((rule.head.clone(), left_out(rule)?)));
+        let own_facts = own_facts.collect();
+        let mut outputs: Vec<_> =
+            programs.iter().flat_map(|program| &program.outputs).cloned().collect();
+        let mut known: FxHashSet<_> = programs[0].outputs.iter().map(Atom::predicate).collect();
+        for head in programs[0].rules.iter().map(|rule| rule.head.predicate()) {
+            if roles[0].is_output(&head) && known.insert(head.clone()) {
+                outputs.push(head.pattern());
+            }
         }
-        for head in programs[0]
-            .rules
-            .iter()
-            .map(|rule| rule.head.predicate())
-            .filter(|head| roles[0].is_output(head))
-        {
-            outputs.entry(head).or_default();
-        }
-        let constants = constants(rules.iter().flatten());
-        Contract { programs, roles, rules, outputs, constants, universe: None }
+        let mut seen = FxHashSet::default();
+        outputs.retain(|pattern| seen.insert(pattern.clone()));
+        Contract { programs, roles, rules, own_facts, outputs, universe: None }
     }
 
     pub fn is_input(&self, predicate: &Predicate) -> bool {
@@ -71,43 +80,50 @@ impl<'a> Contract<'a> {
                 && !self.roles[1].is_data(predicate))
     }
 
-    /// Whether a declaration lets the item be given.
+    /// Whether the declarations let the item be given.
     pub fn admits_input(&self, item: &Atom) -> bool {
-        let declared =
-            self.programs[0].inputs.iter().filter(|pattern| pattern.same_predicate(item));
-        let is_known = |arg| self.universe.as_ref().is_none_or(|universe| universe.contains(arg));
-        matches_any(&declared.collect::<Vec<_>>(), item) && item.args.iter().all(is_known)
+        let mut declared = self.programs[0]
+            .inputs
+            .iter()
+            .filter(|pattern| pattern.same_predicate(item))
+            .peekable();
+        let is_allowed = |(index, arg): (usize, &Term)| {
+            let is_whole = arg.as_number().is_some_and(|number| number.value().fract() == 0.0);
+            let must_be_whole = || {
+                self.programs.iter().any(|own| own.integers.contains(&(item.predicate(), index)))
+            };
+            (is_whole || !must_be_whole())
+                && self.universe.as_ref().is_none_or(|universe| universe.contains(arg))
+        };
+        (declared.peek().is_none() || declared.any(|pattern| pattern.subsumes(item)))
+            && item.args.iter().enumerate().all(is_allowed)
     }
 
-    pub fn is_output(&self, item: &Atom) -> bool {
-        self.outputs.get(&item.predicate()).is_some_and(|patterns| matches_any(patterns, item))
-    }
-
-    fn all_rules(&self) -> impl Iterator<Item = &Rule> {
+    pub fn all_rules(&self) -> impl Iterator<Item = &Rule> {
         self.rules.iter().flatten()
     }
 
-    pub fn has_evaluated_arguments(&self) -> bool {
-        self.rules
-            .iter()
-            .zip(&self.roles)
-            .any(|(rules, roles)| rules.iter().any(|rule| roles.evaluates_an_argument(rule)))
+    pub fn has_same_rules_for(&self, predicate: &Predicate) -> bool {
+        let [first, second] = self
+            .rules
+            .each_ref()
+            .map(|rules| rules.iter().filter(|rule| rule.head.predicate() == *predicate));
+        first.eq(second)
     }
 
-    pub fn has_recursive_sums(&self) -> bool {
-        self.rules.iter().any(|rules| {
-            let graph = PredicateGraph::of(rules);
-            let is_sum = |rule: &&Rule| rule.semiring.aggregator == Some(Aggregator::Sum);
-            rules.iter().filter(is_sum).any(|rule| graph.is_recursive(&rule.head.predicate()))
-        })
+    /// Whether the rule takes it on trust that its factors are not negative.
+    pub fn trusts_signs(&self, side: usize, rule: &Rule) -> bool {
+        rule.ranks_products() && self.roles[side].signs().negative_factor(rule).is_none()
     }
 
-    /// Such a recursion can have several fixed points, and so no one meaning.
+    /// Such a recursion can have several fixed points, and so no one meaning. Booleans are no
+    /// trouble, since they only say which items there are.
     pub fn recurses_across_aggregators(&self) -> bool {
         self.rules.iter().any(|rules| {
             let (graph, mut first) = (PredicateGraph::of(rules), FxHashMap::default());
             let mut used = rules.iter().filter_map(|rule| {
-                Some((graph.component(&rule.head.predicate()), rule.semiring.aggregator?))
+                let aggregator = rule.semiring.aggregator.filter(|own| own.is_numeric())?;
+                Some((graph.component(&rule.head.predicate()), aggregator))
             });
             used.any(|(component, aggregator)| {
                 *first.entry(component).or_insert(aggregator) != aggregator
@@ -115,63 +131,56 @@ impl<'a> Contract<'a> {
         })
     }
 
-    /// The semiring with `max=` or `min=` that inputs must suit, so that a cycle never gains.
-    pub fn ranking(&self) -> Option<Semiring> {
-        let ranking =
-            self.all_rules().filter(|rule| rule.semiring.ranks()).map(|rule| rule.semiring);
-        ranking.min_by_key(|semiring| {
-            (semiring.product != Some(Product::Times), semiring.product.is_none())
-        })
-    }
-
-    /// The aggregator with which to write a fact of this input.
-    pub fn aggregator(&self, predicate: &Predicate) -> Aggregator {
-        let readers = self
-            .all_rules()
-            .filter(|rule| rule.items().any(|(_, item)| item.predicate() == *predicate));
-        let weighted = readers
-            .filter_map(|rule| rule.semiring.aggregator)
-            .min_by_key(|&used| used == Aggregator::Or);
-        self.roles[0].aggregator(predicate).or(weighted).unwrap_or(Aggregator::Sum)
-    }
-
     /// Lets each unbound variable range over a fixed set of values, where no rule can make others.
-    pub fn bind_free_variables(&mut self, values: &[Term]) {
-        let mut makes_values = self
-            .all_rules()
-            .flat_map(Rule::conditions)
-            .any(|condition| condition.relation == Relation::Is);
-        let check =
-            &mut |term: &Term| makes_values |= !matches!(term, Term::Var(_)) && !term.is_ground();
-        self.all_rules().for_each(|rule| rule.each_argument(check));
-        for rules in self.rules.iter_mut().filter(|_| !makes_values) {
-            let mut facts = BTreeMap::new();
-            for rule in rules.iter_mut() {
-                let one = i64::from(rule.semiring.product != Some(Product::Plus));
-                let any = |arg| Atom { name: Symbol::new(&format!("\rany{one}")), args: vec![arg] };
-                for var in unbound_variables(rule) {
-                    rule.body.push(Factor::Item(any(Term::Var(var))));
-                    let semiring = Semiring { aggregator: Some(Aggregator::Max), product: None };
-                    let fact = |value: &Term| {
-                        Rule::new(
-                            &any(value.clone()),
-                            &[Factor::Weight(Number::integer(one))],
-                            semiring,
-                            &[],
-                        )
-                    };
-                    facts.entry(one).or_insert_with(|| values.iter().map(fact).collect::<Vec<_>>());
-                }
-            }
-            if !facts.is_empty() {
-                self.universe = Some(values.to_vec());
-            }
-            rules.extend(facts.into_values().flatten());
+    /// It says whether it could.
+    pub fn bind_free_variables(&mut self, values: &[Term]) -> bool {
+        let mut is_new_value = |term: &Term| {
+            term.is_arithmetic() || (term.as_structure().is_some() && !term.is_ground())
+        };
+        let mut makes_values = false;
+        self.all_rules().for_each(|rule| {
+            rule.each_term(&mut |term| makes_values |= term.any(&mut is_new_value))
+        });
+        if makes_values {
+            return false;
         }
+        let any = |arg| Atom { name: Symbol::new("\rany"), args: vec![arg] };
+        for rules in &mut self.rules {
+            for rule in rules.iter_mut() {
+                let tests = unbound_variables(rule)
+                    .into_iter()
+                    .map(|var| Factor::Condition(Term::item(any(Term::Var(var)))));
+                let body: Vec<_> = rule.body.iter().cloned().chain(tests).collect();
+                *rule = Rule::new(&rule.head, &body, rule.semiring, &rule.names);
+            }
+            rules.extend(
+                values
+                    .iter()
+                    .map(|value| Rule::new(&any(value.clone()), &[], Semiring::default(), &[])),
+            );
+        }
+        self.universe = Some(values.to_vec());
+        true
     }
-}
 
-/// With no pattern, everything matches.
-fn matches_any(patterns: &[&Atom], item: &Atom) -> bool {
-    patterns.is_empty() || patterns.iter().any(|pattern| pattern.subsumes(item))
+    /// The semiring with `max=` or `min=` that inputs must suit, if a cycle is never to gain.
+    pub fn ranking(&self) -> Option<(Aggregator, Product)> {
+        let mut counts = BTreeMap::new();
+        let graphs = self.rules.each_ref().map(PredicateGraph::of);
+        for (rules, graph) in self.rules.iter().zip(&graphs) {
+            for rule in
+                rules.iter().filter(|rule| rule.semiring.ranks() && rule.operands().count() > 1)
+            {
+                let kind = (rule.aggregates_with(Aggregator::Min), rule.ranks_products());
+                *counts.entry(kind).or_insert(0) +=
+                    usize::from(graph.is_recursive(&rule.head.predicate()));
+            }
+        }
+        let ((is_min, is_times), _) =
+            counts.into_iter().filter(|(_, count)| *count > 0).max_by_key(|(_, count)| *count)?;
+        Some((
+            if is_min { Aggregator::Min } else { Aggregator::Max },
+            if is_times { Product::Times } else { Product::Plus },
+        ))
+    }
 }

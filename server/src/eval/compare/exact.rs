@@ -1,100 +1,132 @@
-//! Exact arithmetic on decimals, as their residues modulo a large number.
+//! Numbers that show even the smallest difference, for as long as they can.
 //!
-//! Without recursive sums the modulus is a prime. With them it is 3³⁹ and every input is a
-//! multiple of 3: a derivation of 39 inputs or more then weighs nothing, so a cycle reaches an
-//! exact fixed point, and a difference in any shorter derivation still shows.
+//! Beside its float, each carries its exact value as a residue modulo a prime, so `0.1 + 0.2` is
+//! `0.3` and not `0.30000000000000004`. A logarithm, or the limit of a cycle, has no residue. There
+//! two floats are held against the rounding that may have built up in them.
 
-use crate::eval::arithmetic::{Arithmetic, Floats};
+use crate::eval::value::Numeric;
 use crate::program::Number;
 
+const PRIME: u64 = (1 << 61) - 1;
+/// A relative difference that rounding does not explain.
+const TOLERANCE: f64 = 1e-9;
+
 #[derive(Clone, Copy, Debug)]
-pub struct Value {
-    /// In Montgomery form, since a division in every product would dominate the time.
-    pub residue: u64,
-    /// Only to tell which of two values is the larger.
-    pub float: f64,
+pub struct Exact {
+    float: f64,
+    /// What the float would be if nothing had cancelled. Its error is in proportion to this.
+    scale: f64,
+    residue: Option<u64>,
 }
 
-pub struct Residues {
-    modulus: u64,
-    /// Minus the inverse of the modulus, modulo 2⁶⁴.
-    minus_inverse: u64,
-    /// Some rule takes a maximum or a minimum, so the floats have to converge too.
-    ranks: bool,
+fn times(left: u64, right: u64) -> u64 {
+    let product = u128::from(left) * u128::from(right);
+    reduced((product as u64 & PRIME) + (product >> 61) as u64)
 }
 
-impl Residues {
-    pub fn new(has_recursive_sums: bool, ranks: bool) -> Residues {
-        let modulus: u64 = if has_recursive_sums { 3u64.pow(39) } else { (1 << 61) - 1 };
-        // Each Newton step doubles the number of correct bits.
-        let inverse =
-            (0..6).fold(1u64, |x, _| x.wrapping_mul(2u64.wrapping_sub(modulus.wrapping_mul(x))));
-        Residues { modulus, minus_inverse: inverse.wrapping_neg(), ranks }
-    }
-
-    fn times(&self, left: u64, right: u64) -> u64 {
-        let product = u128::from(left) * u128::from(right);
-        let multiple = u128::from((product as u64).wrapping_mul(self.minus_inverse))
-            * u128::from(self.modulus);
-        self.reduced(((product + multiple) >> 64) as u64)
-    }
-
-    fn reduced(&self, below_twice: u64) -> u64 {
-        below_twice.min(below_twice.wrapping_sub(self.modulus))
-    }
-
-    fn whole(&self, value: i128) -> u64 {
-        (((value.rem_euclid(self.modulus.into()) as u128) << 64) % u128::from(self.modulus)) as u64
-    }
-
-    fn tenth(&self) -> u64 {
-        let mut multiples = (0..10).map(|times| times * i128::from(self.modulus) + 1);
-        self.whole(
-            multiples.find(|multiple| multiple % 10 == 0).expect("the modulus is prime to ten")
-                / 10,
-        )
-    }
+fn reduced(below_twice: u64) -> u64 {
+    below_twice.min(below_twice.wrapping_sub(PRIME))
 }
 
-impl Arithmetic for Residues {
-    type Value = Value;
-
-    fn constant(&self, number: &Number) -> Option<Value> {
-        if number.value().is_infinite() && number.decimal().is_none() {
-            return Some(Value { residue: 0, float: number.value() }).filter(|_| self.ranks);
+fn power(mut base: u64, mut exponent: u64) -> u64 {
+    let mut result = 1;
+    while exponent > 0 {
+        if exponent & 1 == 1 {
+            result = times(result, base);
         }
-        let (mantissa, exponent) =
-            number.decimal().filter(|(_, exponent)| exponent.unsigned_abs() < 400)?;
-        let base = if exponent < 0 { self.tenth() } else { self.whole(10) };
-        let residue =
-            (0..exponent.abs()).fold(self.whole(mantissa), |residue, _| self.times(residue, base));
-        Some(Value { residue, float: number.value() })
+        (base, exponent) = (times(base, base), exponent >> 1);
     }
+    result
+}
 
-    fn add(&self, left: Value, right: Value) -> Value {
-        Value {
-            residue: self.reduced(left.residue + right.residue),
-            float: left.float + right.float,
+impl Exact {
+    fn new(float: f64, scale: f64, residue: Option<u64>) -> Exact {
+        match residue.filter(|_| float.is_finite()) {
+            Some(0) if float.abs() <= TOLERANCE * scale => Exact::integer(0),
+            residue => Exact { float, scale, residue },
         }
     }
 
-    fn multiply(&self, left: Value, right: Value) -> Value {
-        Value {
-            residue: self.times(left.residue, right.residue),
-            float: Floats.multiply(left.float, right.float),
+    fn is_near(self, other: Exact) -> bool {
+        let gap = (self.float - other.float).abs();
+        self.float == other.float
+            || (gap.is_finite() && gap <= TOLERANCE * self.scale.max(other.scale))
+    }
+
+    pub fn agrees_with(self, other: Exact) -> bool {
+        self.residue
+            .zip(other.residue)
+            .map_or_else(|| self.is_near(other), |(own, others)| own == others)
+    }
+}
+
+impl Numeric for Exact {
+    fn literal(number: &Number) -> Exact {
+        // Ten times this is one more than nine times the prime.
+        const TENTH: u64 = ((9 * PRIME as u128 + 1) / 10) as u64;
+        let residue = number.decimal().map(|(mantissa, exponent)| {
+            let base = if exponent < 0 { TENTH } else { 10 };
+            times(
+                mantissa.rem_euclid(PRIME.into()) as u64,
+                power(base, exponent.unsigned_abs().into()),
+            )
+        });
+        Exact::new(number.value(), number.value().abs(), residue)
+    }
+
+    fn integer(value: i32) -> Exact {
+        let residue = Some(i64::from(value).rem_euclid(PRIME as i64) as u64);
+        Exact { float: value.into(), scale: f64::from(value).abs(), residue }
+    }
+
+    fn inexact(value: f64) -> Exact {
+        Exact { float: value, scale: value.abs(), residue: None }
+    }
+
+    fn rough(value: f64) -> Exact {
+        Exact { scale: 1e3 * value.abs(), ..Exact::inexact(value) }
+    }
+
+    fn float(self) -> f64 {
+        self.float
+    }
+
+    fn plus(self, other: Exact) -> Exact {
+        let residue = self.residue.zip(other.residue).map(|(left, right)| reduced(left + right));
+        Exact::new(self.float + other.float, self.scale + other.scale, residue)
+    }
+
+    fn negated(self) -> Exact {
+        Exact { float: -self.float, residue: self.residue.map(|own| reduced(PRIME - own)), ..self }
+    }
+
+    fn times(self, other: Exact) -> Exact {
+        let residue = self.residue.zip(other.residue).map(|(left, right)| times(left, right));
+        // The first-order error of a product, which does not feed on itself round a cycle.
+        let scale = Numeric::times(self.scale, other.float.abs())
+            .max(Numeric::times(self.float.abs(), other.scale));
+        Exact::new(Numeric::times(self.float, other.float), scale, residue)
+    }
+
+    fn over(self, other: Exact) -> Exact {
+        let float = self.float / other.float;
+        let residue = self
+            .residue
+            .zip(other.residue)
+            .map(|(left, right)| times(left, power(right, PRIME - 2)));
+        Exact::new(float, self.scale.max(float.abs() * other.scale) / other.float.abs(), residue)
+    }
+
+    /// Between two that are close, rounding may have picked the winner.
+    fn beating(self, other: Exact) -> Exact {
+        match self.residue != other.residue && self.is_near(other) {
+            true => Exact { scale: self.scale.max(other.scale), ..self.as_limit() },
+            false => self,
         }
     }
 
-    fn approximate(&self, value: Value) -> f64 {
-        value.float
-    }
-
-    fn is_settled(&self, old: Value, new: Value) -> bool {
-        old.residue == new.residue && (!self.ranks || Floats.is_settled(old.float, new.float))
-    }
-
-    fn has_overflowed(&self, old: Value, new: Value) -> bool {
-        self.ranks && Floats.has_overflowed(old.float, new.float)
+    fn as_limit(self) -> Exact {
+        Exact { residue: None, ..self }
     }
 }
 
@@ -103,12 +135,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn decimals_add_and_multiply_exactly() {
-        for ring in [Residues::new(false, false), Residues::new(true, false)] {
-            let of = |text| ring.constant(&Number::parse(text).unwrap()).unwrap();
-            assert_eq!(ring.add(of("0.1"), of("0.2")).residue, of("0.3").residue);
-            assert_eq!(ring.multiply(of("-2.5"), of("4e2")).residue, of("-1000").residue);
-            assert_ne!(of("0.3").residue, of("0.30000000000000004").residue);
-        }
+    fn decimals_add_multiply_and_divide_exactly() {
+        let of = |text| Exact::literal(&Number::parse(text).unwrap());
+        assert_eq!(of("0.1").plus(of("0.2")).residue, of("0.3").residue);
+        assert_eq!(of("-2.5").times(of("4e2")).residue, of("-1000").residue);
+        assert_eq!(of("1").over(of("3")).times(of("0.3")).residue, of("0.1").residue);
+        assert_eq!(of("0.1").plus(of("0.2")).plus(of("-0.3")).float, 0.0);
+        assert!(!of("0.3").agrees_with(of("0.30000000000000004")));
     }
 }

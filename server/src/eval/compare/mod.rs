@@ -5,19 +5,23 @@ mod exact;
 mod sample;
 mod series;
 mod staging;
+mod tables;
 mod tree;
 mod trial;
+mod usage;
+mod weights;
 
-use rand::SeedableRng;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use self::contract::Contract;
-use self::exact::Residues;
-use self::sample::Rng;
 use self::series::Series;
 use self::trial::Pair;
-use super::store::Store;
-use crate::program::{Aggregator, Atom, Number, Program, Term};
+use self::usage::Usage;
+use super::flat::Flat;
+use super::{Datum, Failure};
+use crate::program::{Aggregator, Atom, Program, Term, Valued};
+
+type Rng = rand::rngs::Xoshiro256PlusPlus;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
@@ -27,15 +31,17 @@ pub enum Verdict {
     },
     Different(Box<Counterexample>),
     Undecided(String),
+    /// The first program runs, and the second does not.
+    Unrunnable(String),
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Counterexample {
-    pub input: Vec<(Atom, Aggregator, f64)>,
-    pub item: Atom,
+    pub input: Vec<(Atom, Aggregator, Datum)>,
+    pub item: String,
     /// The item's value in each program, if it has one. Absent when floating point cannot show
-    /// the difference, because it is too small or the sums diverge.
-    pub values: Option<[Option<f64>; 2]>,
+    /// the difference, because it is too small.
+    pub values: Option<[Option<Datum>; 2]>,
 }
 
 #[derive(Clone, Copy)]
@@ -50,16 +56,17 @@ pub struct Effort {
 impl Effort {
     /// A few milliseconds' worth, for every result of the optimizer.
     pub fn quick(seed: u64) -> Effort {
-        Effort { seed, trials_per_rule: 3, work: 120_000 }
+        Effort { seed, trials_per_rule: 3, work: 90_000 }
     }
 
     pub fn thorough(seed: u64) -> Effort {
         Effort { seed, trials_per_rule: 100, work: 20_000_000 }
     }
-}
 
-/// Variables take one of two or three values, for dense and cyclic inputs, or one of this many.
-const SPARSE_VALUES: i64 = 200;
+    fn is_thorough(self) -> bool {
+        self.trials_per_rule > Effort::quick(0).trials_per_rule
+    }
+}
 
 pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
     compare_until(first, second, effort, &|| false)
@@ -75,54 +82,48 @@ pub fn compare_until(
     if first.has_unread_text && first.foreign != second.foreign {
         return Verdict::Undecided("a program has a syntax error".into());
     }
-    let mut contract = Contract::between([first, second]);
-    if 4 * (contract.rules[0].len() + contract.rules[1].len()) as u64 > effort.work {
+    // An input that the first reads has facts for both, and so is evaluated as an argument in both.
+    let mut second = second.clone();
+    second.resolve(&Valued::awaited_by(first));
+    let mut contract = Contract::between([first, &second]);
+    if 3 * (contract.rules[0].len() + contract.rules[1].len()) as u64 > effort.work {
         return Verdict::Undecided("the programs have too many rules".into());
     }
-    let small = (0..3).map(|value| Term::Number(Number::integer(value)));
+    for (rules, roles) in contract.rules.iter().zip(&contract.roles) {
+        // In a rule that both have, it does the same in both, whatever that is.
+        let is_shared = |rule| contract.rules.iter().all(|rules| rules.contains(rule));
+        let builtin =
+            rules.iter().find_map(|rule| roles.unknown_builtin(rule).filter(|_| !is_shared(rule)));
+        if let Some(builtin) = builtin {
+            return Verdict::Undecided(format!("the builtin {builtin} is unknown"));
+        }
+    }
+    let flatten = |contract: &Contract| {
+        contract.rules.each_ref().map(|rules| rules.iter().map(Flat::of).collect::<Vec<_>>())
+    };
+    let mut flats = flatten(&contract);
+    let usage = Usage::of(&contract, &flats);
     let mut seen = FxHashSet::default();
-    let dense: Vec<_> = small
-        .chain(contract.constants.clone())
-        .filter(|value| seen.insert(value.clone()))
-        .collect();
-    let rule_counts = [contract.rules[0].len(), contract.rules[1].len()];
-    contract.bind_free_variables(&dense);
-    let mut store = Store::default();
-    let ranking = contract.ranking();
-    let pair = match Pair::new(
-        &contract,
-        Residues::new(contract.has_recursive_sums(), ranking.is_some()),
-        &mut store,
-    ) {
+    let dense = (0..3).map(Term::integer).chain(usage.keys.iter().cloned());
+    let dense: Vec<_> = dense.filter(|value| seen.insert(value.clone())).collect();
+    let mut pair = Pair::new(&contract, &usage);
+    let reason = |failure: &Failure| failure.to_string().replacen("this rule", "a rule", 1);
+    let unrunnable = match &pair {
+        Err((1, failure)) => Some(Verdict::Unrunnable(reason(failure))),
+        _ => None,
+    };
+    if matches!(pair, Err((_, Failure::Unbound { .. }))) && contract.bind_free_variables(&dense) {
+        (flats, pair) = (flatten(&contract), Pair::new(&contract, &usage));
+    }
+    let pair = match pair {
         Ok(pair) => pair,
-        Err(failure) => {
-            return Verdict::Undecided(failure.to_string().replacen("this rule", "a rule", 1));
-        }
+        Err((_, failure)) => return unrunnable.unwrap_or(Verdict::Undecided(reason(&failure))),
     };
-    let dense: Vec<_> = dense.iter().map(|value| store.add(value)).collect();
-    let sparse =
-        (0..SPARSE_VALUES).map(|value| store.add(&Term::Number(Number::integer(value)))).collect();
-    let values = [if contract.universe.is_some() { dense.clone() } else { sparse }, dense];
-    let (rng, aggregators) = (Rng::seed_from_u64(effort.seed), FxHashMap::default());
-    let mut series = Series {
-        contract: &contract,
-        pair,
-        ranking,
-        values,
-        aggregators,
-        store,
-        rng,
-        effort,
-        work: 0,
-        is_cramped: false,
-    };
-    match series.run(rule_counts, is_cancelled) {
-        Verdict::Different(_) if contract.has_evaluated_arguments() => {
-            Verdict::Undecided("an argument may be evaluated, so its value is unknown".into())
-        }
+    match Series::new(&contract, &usage, pair, &dense, effort).run(&flats, is_cancelled) {
         Verdict::Different(_) if contract.recurses_across_aggregators() => Verdict::Undecided(
             "a recursion through two aggregators can settle in more than one way".into(),
         ),
-        verdict => verdict,
+        different @ Verdict::Different(_) => different,
+        verdict => unrunnable.unwrap_or(verdict),
     }
 }

@@ -2,22 +2,19 @@
 //! Inputs drawn blindly would rarely derive anything, or let a given rule win a `max=`.
 
 use rand::RngExt;
-use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashMap;
 
-use super::tree::Tree;
+use super::Rng;
+use super::tree::{Subgoal, Tree};
+use crate::eval::flat::Flat;
 use crate::eval::store::{Store, TermId};
-use crate::program::{
-    Atom, Condition, Expression, Factor, Number, Predicate, Relation, Rule, Term,
-};
-
-pub type Rng = Xoshiro256PlusPlus;
+use crate::program::{Atom, Predicate, Term};
 
 const FAR: usize = 1_000;
 
 pub struct Sampler<'a> {
-    rules: &'a [Rule],
+    rules: &'a [Flat],
     is_input: &'a dyn Fn(&Predicate) -> bool,
     defining: FxHashMap<Predicate, Vec<usize>>,
     readers: FxHashMap<Predicate, Vec<(usize, usize)>>,
@@ -29,7 +26,7 @@ pub struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     pub fn new(
-        rules: &'a [Rule],
+        rules: &'a [Flat],
         is_input: &'a dyn Fn(&Predicate) -> bool,
         outputs: &[Predicate],
     ) -> Sampler<'a> {
@@ -44,8 +41,8 @@ impl<'a> Sampler<'a> {
         };
         for (index, rule) in rules.iter().enumerate() {
             sampler.defining.entry(rule.head.predicate()).or_default().push(index);
-            for (factor, item) in rule.items() {
-                sampler.readers.entry(item.predicate()).or_default().push((index, factor));
+            for (place, lookup) in rule.lookups.iter().enumerate() {
+                sampler.readers.entry(lookup.pattern.predicate()).or_default().push((index, place));
             }
         }
         sampler.measure_heights();
@@ -58,16 +55,19 @@ impl<'a> Sampler<'a> {
             let defining =
                 layer.iter().filter_map(|predicate| sampler.defining.get(predicate)).flatten();
             layer = defining
-                .flat_map(|&rule| rules[rule].items())
-                .map(|(_, item)| item.predicate())
+                .flat_map(|&rule| &rules[rule].lookups)
+                .map(|lookup| lookup.pattern.predicate())
                 .collect();
         }
         sampler
     }
 
     fn measure_heights(&mut self) {
-        let derived = |rule: &Rule| {
-            rule.items().filter(|(_, item)| !(self.is_input)(&item.predicate())).count()
+        let derived = |rule: &Flat| {
+            rule.lookups
+                .iter()
+                .filter(|lookup| !(self.is_input)(&lookup.pattern.predicate()))
+                .count()
         };
         let mut missing: Vec<_> = self.rules.iter().map(derived).collect();
         let mut layer: Vec<_> = (0..missing.len()).filter(|&rule| missing[rule] == 0).collect();
@@ -94,7 +94,7 @@ impl<'a> Sampler<'a> {
         rng: &mut Rng,
         store: &mut Store,
         work: &mut u64,
-    ) -> Option<Vec<TermId>> {
+    ) -> Option<Vec<(Atom, Option<Term>)>> {
         let mut tree = Tree::default();
         let derived = self.derive(rule, &mut tree, rng);
         *work += tree.steps as u64;
@@ -102,7 +102,7 @@ impl<'a> Sampler<'a> {
     }
 
     fn derive(&self, rule: usize, tree: &mut Tree, rng: &mut Rng) -> Option<()> {
-        let (mut head, body) = tree.instantiate(&self.rules[rule]);
+        let (mut head, body) = tree.instantiate(&self.rules[rule])?;
         let mut freedom = rng.random_range(0..3);
         self.expand_all(&body, tree, freedom, rng)?;
         loop {
@@ -121,8 +121,8 @@ impl<'a> Sampler<'a> {
             freedom = freedom.saturating_sub(1);
             head = readers.into_iter().find_map(|(reader, factor)| {
                 tree.attempt(|tree| {
-                    let (above, mut body) = tree.instantiate(&self.rules[reader]);
-                    tree.unify_atoms(body.remove(factor).as_item()?, &head)?;
+                    let (above, mut body) = tree.instantiate(&self.rules[reader])?;
+                    tree.unify_atoms(&body.remove(factor).0, &head)?;
                     self.expand_all(&body, tree, 0, rng).map(|()| above)
                 })
             })?;
@@ -132,34 +132,25 @@ impl<'a> Sampler<'a> {
     /// For `freedom` more levels any rule may be chosen; after that, the shortest way down.
     fn expand_all(
         &self,
-        body: &[Factor],
+        body: &[Subgoal],
         tree: &mut Tree,
         freedom: usize,
         rng: &mut Rng,
     ) -> Option<()> {
-        body.iter().try_for_each(|factor| match factor {
-            Factor::Item(item) => self.expand(item, tree, freedom, rng),
-            Factor::Weight(_) => Some(()),
-            Factor::Condition(condition) => {
-                match (condition.relation, &condition.left, &condition.right) {
-                    (
-                        Relation::Unifies | Relation::Equal,
-                        Expression::Term(left),
-                        Expression::Term(right),
-                    ) => tree.unify(left, right),
-                    _ => {
-                        tree.conditions.push(Condition::clone(condition));
-                        Some(())
-                    }
-                }
-            }
-        })
+        body.iter().try_for_each(|subgoal| self.expand(subgoal, tree, freedom, rng))
     }
 
-    fn expand(&self, item: &Atom, tree: &mut Tree, freedom: usize, rng: &mut Rng) -> Option<()> {
+    fn expand(
+        &self,
+        subgoal: &Subgoal,
+        tree: &mut Tree,
+        freedom: usize,
+        rng: &mut Rng,
+    ) -> Option<()> {
+        let (item, _) = subgoal;
         let predicate = item.predicate();
         if (self.is_input)(&predicate) {
-            tree.leaves.push(item.clone());
+            tree.leaves.push(subgoal.clone());
             return Some(());
         }
         let mut choices = self.defining.get(&predicate)?.clone();
@@ -167,30 +158,14 @@ impl<'a> Sampler<'a> {
         choices.retain(|&rule| self.heights[rule] < FAR);
         choices.shuffle(rng);
         if freedom == 0 || tree.leaves.len() > 24 {
-            choices.sort_by_key(|&rule| (self.heights[rule], self.rules[rule].body.len() / 4));
+            choices.sort_by_key(|&rule| (self.heights[rule], self.rules[rule].lookups.len() / 4));
         }
         choices.into_iter().find_map(|rule| {
             tree.attempt(|tree| {
-                let (head, body) = tree.instantiate(&self.rules[rule]);
+                let (head, body) = tree.instantiate(&self.rules[rule])?;
                 tree.unify_atoms(&head, item)?;
                 self.expand_all(&body, tree, freedom.saturating_sub(1), rng)
             })
         })
     }
-}
-
-/// The constants that the rules mention, with the whole numbers next to those in conditions.
-pub fn constants<'a>(rules: impl Iterator<Item = &'a Rule>) -> Vec<Term> {
-    let mut constants = Vec::new();
-    for rule in rules {
-        rule.each_argument(&mut |term| constants.extend(term.is_ground().then(|| term.clone())));
-        for side in rule.conditions().flat_map(|condition| [&condition.left, &condition.right]) {
-            if let Expression::Term(Term::Number(number)) = side {
-                let near =
-                    [-1.0, 1.0, 2.0].map(|step| Number::integer((number.value() + step) as i64));
-                constants.extend(near.map(Term::Number));
-            }
-        }
-    }
-    constants
 }

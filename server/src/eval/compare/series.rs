@@ -1,229 +1,331 @@
-//! A series of trials: draws inputs, judges the outputs, and shrinks a difference.
+//! A series of trials: draws inputs, weighs the outcomes, and shrinks a difference.
+//!
+//! A trial that fails says nothing, and so is repeated on a tamer input. If none of the trials that
+//! a rule leads comes to an end, the series is undecided, whatever the others showed.
 
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::contract::Contract;
-use super::exact::{Residues, Value};
-use super::sample::{Rng, Sampler};
-use super::trial::{Input, Pair, atom};
-use super::{Counterexample, Effort, Verdict};
-use crate::eval::Failure;
-use crate::eval::arithmetic::Floats;
-use crate::eval::store::{Store, TermId};
-use crate::program::{Aggregator, Atom, Number, Predicate, Product, Semiring};
+use super::exact::Exact;
+use super::sample::Sampler;
+use super::tables::tables;
+use super::trial::{Input, Outcome, Pair};
+use super::usage::Usage;
+use super::weights::{Weights, number};
+use super::{Counterexample, Effort, Rng, Verdict};
+use crate::eval::flat::Flat;
+use crate::eval::store::TermId;
+use crate::eval::value::Value;
+use crate::eval::{Datum, Failure};
+use crate::program::{Aggregator, Atom, Predicate, Product, Term, limits};
 
 /// The work may be exceeded this many times over while there is no verdict at all.
 const PATIENCE: u64 = 10;
+/// Steps for one program on one input.
+const TRIAL_STEPS: u64 = 400_000;
+/// Inputs for one trial, each tamer than the last.
+const ATTEMPTS: i32 = 3;
+/// Trials that may fail before any has ended, until the series gives up.
+const HOPELESS: usize = 3;
+/// A small program gets as many trials as one with this many rules.
+const FEWEST_LEADS: usize = 12;
+/// A variable of a sparse input takes one of this many values, so that few meet by chance.
+const SPARSE_VALUES: i64 = 200;
+/// The same where keys are computed, and a large one means a long loop.
+const INDEX_VALUES: i64 = 7;
+
+/// A rule of one of the programs.
+type Lead = (usize, usize);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    /// The leaves of one derivation.
+    Sparse,
+    /// Those of a few, over two or three values.
+    Dense,
+    Tables,
+}
 
 pub struct Series<'a> {
-    pub contract: &'a Contract<'a>,
-    pub pair: Pair<Residues>,
-    pub ranking: Option<Semiring>,
+    contract: &'a Contract<'a>,
+    usage: &'a Usage,
+    pair: Pair,
+    ranking: Option<(Aggregator, Product)>,
+    rng: Rng,
+    effort: Effort,
     /// Many values, and a few that include the programs' constants.
-    pub values: [Vec<TermId>; 2],
-    pub aggregators: FxHashMap<Predicate, Aggregator>,
-    pub store: Store,
-    pub rng: Rng,
-    pub effort: Effort,
-    pub work: u64,
-    /// Sparse inputs cost too much, as they do when a rule pairs up unrelated items.
-    pub is_cramped: bool,
+    values: [Vec<TermId>; 2],
+    /// How often wild values have let a cycle converge, and how often not.
+    wild_record: [usize; 2],
+    /// Only tiny inputs are affordable, as when a rule pairs up unrelated items.
+    is_cramped: bool,
+    seen: FxHashSet<Input>,
+    /// Only the second program has failed so far.
+    is_second_at_fault: bool,
 }
 
-enum Outcome {
-    Agree,
-    Differ(TermId),
-    /// The exact values differ by so little that rounding may have picked another winner.
-    TooClose,
-    NoOutput,
-    Failed(&'static str),
-}
+impl<'a> Series<'a> {
+    pub fn new(
+        contract: &'a Contract<'a>,
+        usage: &'a Usage,
+        mut pair: Pair,
+        dense: &[Term],
+        effort: Effort,
+    ) -> Series<'a> {
+        let is_fit = |value: &&Term| !usage.has_arithmetic || value.as_number().is_some();
+        let dense: Vec<_> =
+            dense.iter().filter(is_fit).map(|value| pair.store.add(value)).collect();
+        let count = if usage.has_arithmetic { INDEX_VALUES } else { SPARSE_VALUES };
+        let sparse = (0..count).map(|value| pair.store.add_number(value as f64)).collect();
+        Series {
+            contract,
+            usage,
+            pair,
+            ranking: contract.ranking(),
+            rng: rand::SeedableRng::seed_from_u64(effort.seed),
+            effort,
+            values: [if contract.universe.is_some() { dense.clone() } else { sparse }, dense],
+            wild_record: [0, 0],
+            is_cramped: false,
+            seen: FxHashSet::default(),
+            is_second_at_fault: true,
+        }
+    }
 
-impl Series<'_> {
-    pub fn run(&mut self, rule_counts: [usize; 2], is_cancelled: &dyn Fn() -> bool) -> Verdict {
+    pub fn run(&mut self, flats: &[Vec<Flat>; 2], is_cancelled: &dyn Fn() -> bool) -> Verdict {
         let contract = self.contract;
         let is_input = |predicate: &Predicate| contract.is_input(predicate);
-        let outputs: Vec<_> = contract.outputs.keys().cloned().collect();
-        let samplers = [0, 1].map(|side| Sampler::new(&contract.rules[side], &is_input, &outputs));
-        let mut leads: Vec<_> =
-            (0..2).flat_map(|side| (0..rule_counts[side]).map(move |rule| (side, rule))).collect();
-        leads.shuffle(&mut self.rng);
-        // The rules that only one program has come first, and long ones last, in case the work runs out.
-        let rules = contract.rules.each_ref().map(FxHashSet::from_iter);
-        leads.sort_by_cached_key(|&(side, rule)| {
-            let rule = &contract.rules[side][rule];
-            (rules[1 - side].contains(rule), rule.body.len() / 8)
-        });
-        let (mut trials, mut reason) =
-            (0, "neither program derived an output on any input that was tried");
-        for (number, &(side, rule)) in
-            leads.iter().cycle().take(leads.len() * self.effort.trials_per_rule).enumerate()
-        {
+        let outputs: Vec<_> = contract.outputs.iter().map(Atom::predicate).collect();
+        let samplers = [0, 1].map(|side| Sampler::new(&flats[side], &is_input, &outputs));
+        let leads = self.leads();
+        let (mut trials, mut ended, mut failures) = (0, FxHashSet::default(), Vec::new());
+        // The files' own facts may be too much work, and then the random ones will have to do.
+        match self.trial(&contract.own_facts) {
+            Outcome::Differ(item, values) => {
+                return self.counterexample(contract.own_facts.clone(), item, values);
+            }
+            Outcome::Agree => trials += usize::from(self.seen.insert(contract.own_facts.clone())),
+            _ => {}
+        }
+        self.pair.work = 0;
+        let count = leads.len().max(FEWEST_LEADS) * self.effort.trials_per_rule;
+        for (number, &lead) in leads.iter().cycle().take(count).enumerate() {
+            let allowed = self.effort.work * if ended.is_empty() { PATIENCE } else { 1 };
             if is_cancelled()
-                || self.work > self.effort.work * if trials == 0 { PATIENCE } else { 1 }
+                || self.pair.work > allowed
+                || (ended.is_empty() && failures.len() == HOPELESS)
             {
                 break;
             }
-            let is_dense =
-                self.is_cramped || (number % leads.len() + number / leads.len()) % 3 == 2;
-            let others = (0..usize::from(is_dense && !self.is_cramped) * 2)
-                .filter_map(|_| leads.choose(&mut self.rng).copied());
+            let kinds: &[_] = match self.usage.has_arithmetic {
+                true => &[Kind::Tables, Kind::Sparse, Kind::Tables, Kind::Dense],
+                false if self.effort.is_thorough() => {
+                    &[Kind::Sparse, Kind::Sparse, Kind::Dense, Kind::Tables]
+                }
+                false => &[Kind::Sparse, Kind::Sparse, Kind::Dense],
+            };
+            let kind = kinds[(number % leads.len() + number / leads.len()) % kinds.len()];
+            let others: Vec<_> =
+                (0..2).filter_map(|_| leads.choose(&mut self.rng).copied()).collect();
             let chosen: Vec<_> =
-                others.chain([(side, rule)]).map(|(side, rule)| (&samplers[side], rule)).collect();
-            let input = self.draw(&chosen, is_dense);
-            match self.trial(&input) {
-                Outcome::Agree => trials += 1,
-                Outcome::Differ(item) => return self.counterexample(input, item),
-                Outcome::TooClose => {
-                    return Verdict::Undecided("two values are too close to call".into());
+                [lead].iter().chain(&others).map(|&(side, rule)| (&samplers[side], rule)).collect();
+            let Some((input, outcome)) = self.persist(&chosen, kind) else { continue };
+            match outcome {
+                Outcome::Differ(item, values) => return self.counterexample(input, item, values),
+                Outcome::Diverges { is_lopsided: true } => {
+                    return Verdict::Undecided("on some input only one of them converges".into());
                 }
-                Outcome::NoOutput => {}
-                Outcome::Failed(why) => {
-                    (reason, self.is_cramped) = (why, !is_dense || (self.is_cramped && trials > 0))
+                Outcome::Diverges { .. } => {
+                    failures.push((lead, "a cycle does not converge".into()))
                 }
+                Outcome::Failed(_, Failure::Grows { .. }) => {
+                    failures.push((lead, "running the programs takes too much work".into()))
+                }
+                Outcome::Failed(_, failure) => failures.push((lead, failure.to_string())),
+                Outcome::Agree => {
+                    trials += 1;
+                    ended.insert(lead);
+                }
+                Outcome::NoOutput | Outcome::Unfit => {}
             }
         }
-        if trials > 0 { Verdict::Same { trials } } else { Verdict::Undecided(reason.into()) }
+        let unseen = self.pair.sampled.iter().find(|&output| {
+            !self.pair.compared.contains(output) && !contract.has_same_rules_for(output)
+        });
+        match (failures.into_iter().find(|(lead, _)| !ended.contains(lead)), unseen) {
+            (Some((_, reason)), _) if ended.is_empty() && self.is_second_at_fault => {
+                Verdict::Unrunnable(reason)
+            }
+            (Some((_, reason)), _) => Verdict::Undecided(reason),
+            (_, Some(output)) => Verdict::Undecided(format!(
+                "{output} is computed on demand, and no item of it was asked for"
+            )),
+            _ if trials == 0 => Verdict::Undecided(
+                "neither program derived an output on any input that was tried".into(),
+            ),
+            _ => Verdict::Same { trials },
+        }
     }
 
-    fn draw(&mut self, leads: &[(&Sampler, usize)], is_dense: bool) -> Input {
-        let values = match is_dense {
-            true => {
-                let extra = self.values[1].sample(&mut self.rng, 2);
-                extra
-                    .take(if self.is_cramped { 0 } else { self.rng.random_range(0..=2) })
-                    .chain(&self.values[1][..2])
-                    .copied()
-                    .collect()
+    /// The rules that only one program has come first, and long ones last, in case the work runs out.
+    fn leads(&mut self) -> Vec<Lead> {
+        let rules = &self.contract.rules;
+        let mut leads: Vec<_> =
+            (0..2).flat_map(|side| (0..rules[side].len()).map(move |rule| (side, rule))).collect();
+        leads.shuffle(&mut self.rng);
+        let sets = rules.each_ref().map(FxHashSet::from_iter);
+        leads.sort_by_cached_key(|&(side, rule)| {
+            (sets[1 - side].contains(&rules[side][rule]), rules[side][rule].body.len() / 8)
+        });
+        leads
+    }
+
+    /// One trial, on tamer inputs for as long as it does not end. `None` if the input is not new.
+    fn persist(&mut self, leads: &[(&Sampler, usize)], mut kind: Kind) -> Option<(Input, Outcome)> {
+        let [converged, diverged] = self.wild_record;
+        let is_wild = diverged <= 1 + 2 * converged
+            && self.rng.random_bool(if self.usage.is_polynomial { 0.1 } else { 0.8 });
+        let (mut is_cramped, mut last) = (self.is_cramped, None);
+        let mut items = self.draw(leads, kind, is_cramped);
+        // With more items there are more ways round a cycle.
+        let crowding = i32::from(kind != Kind::Sparse && self.usage.is_polynomial);
+        for attempt in -i32::from(is_wild)..ATTEMPTS {
+            let weights = if attempt < 0 {
+                Weights::wild(&mut self.rng)
+            } else {
+                Weights::tame(self.ranking, attempt + crowding)
+            };
+            let input = self.weigh(&items, weights);
+            if !self.seen.insert(input.clone()) {
+                break;
             }
-            false if self.rng.random_bool(0.2) => [&self.values[0][..3], &self.values[1]].concat(),
-            false => self.values[0].clone(),
+            let outcome = self.trial(&input);
+            self.is_second_at_fault &= matches!(outcome, Outcome::Failed(1, _));
+            if attempt < 0 {
+                self.wild_record
+                    [usize::from(matches!(outcome, Outcome::Diverges { .. } | Outcome::Unfit))] +=
+                    1;
+            }
+            match outcome {
+                Outcome::Agree | Outcome::Differ(..) | Outcome::NoOutput => {
+                    self.is_cramped = is_cramped;
+                    return Some((input, outcome));
+                }
+                // A dense input has cycles, and a sparse one many unrelated items to pair up.
+                Outcome::Failed(..) => {
+                    is_cramped = kind == Kind::Sparse && !is_cramped;
+                    kind = Kind::Sparse;
+                    items = self.draw(leads, kind, is_cramped);
+                }
+                Outcome::Unfit | Outcome::Diverges { .. } => {}
+            }
+            last = Some((input, outcome));
+        }
+        last
+    }
+
+    /// Items, each with the value to take if it serves as an index.
+    fn draw(
+        &mut self,
+        leads: &[(&Sampler, usize)],
+        kind: Kind,
+        is_cramped: bool,
+    ) -> Vec<(Atom, Option<Term>)> {
+        let [sparse, dense] = &self.values;
+        let (values, count): (Vec<_>, _) = match kind {
+            Kind::Tables => return tables(self.usage, is_cramped, &mut self.rng),
+            _ if is_cramped => (dense[..2].to_vec(), 1),
+            Kind::Dense => {
+                let extra = self.rng.random_range(0..=2);
+                (
+                    dense.sample(&mut self.rng, extra).chain(&dense[..2]).copied().collect(),
+                    leads.len(),
+                )
+            }
+            Kind::Sparse if self.rng.random_bool(0.2) => ([&sparse[..3], dense].concat(), 1),
+            Kind::Sparse => (sparse.clone(), 1),
         };
         let mut items = Vec::new();
-        for (sampler, rule) in leads {
+        for (sampler, rule) in &leads[..count] {
+            let Pair { store, work, .. } = &mut self.pair;
             items.extend(
-                sampler
-                    .inputs(*rule, &values, &mut self.rng, &mut self.store, &mut self.work)
-                    .unwrap_or_default(),
+                sampler.inputs(*rule, &values, &mut self.rng, store, work).unwrap_or_default(),
             );
         }
-        items.sort_unstable();
-        items.dedup();
-        let valued = |item| {
-            let atom = atom(item, &self.store).filter(|atom| self.contract.admits_input(atom))?;
-            let mantissa = self.rng.random_range(10_000..300_000);
-            Some((item, self.weight(&atom, mantissa, 6)))
-        };
-        items.into_iter().filter_map(valued).collect()
+        items
     }
 
-    fn aggregator(&mut self, item: &Atom) -> Aggregator {
-        *self
-            .aggregators
-            .entry(item.predicate())
-            .or_insert_with_key(|predicate| self.contract.aggregator(predicate))
-    }
-
-    /// A multiple of three with which no cycle gains.
-    fn weight(&mut self, item: &Atom, mantissa: u32, digits: u32) -> Number {
-        if self.aggregator(item) == Aggregator::Or {
-            return Number::integer(1);
-        }
-        let spelling = match self.ranking.map(|semiring| (semiring.aggregator, semiring.product)) {
-            Some((Some(Aggregator::Max), Some(Product::Plus))) => format!("-{}", 3 * mantissa),
-            Some((Some(Aggregator::Min), _)) => {
-                format!("{}e-{}", 3 * mantissa, digits.saturating_sub(2))
+    fn weigh(&mut self, items: &[(Atom, Option<Term>)], weights: Weights) -> Input {
+        let (mut input, mut seen) = (Vec::new(), FxHashSet::default());
+        for (item, index) in items {
+            if let Some(table) = self.usage.inputs.get(&item.predicate())
+                && self.contract.admits_input(item)
+                && seen.insert(item)
+            {
+                input.push((
+                    item.clone(),
+                    weights.draw(table, index.clone(), self.usage, &mut self.rng),
+                ));
             }
-            _ => format!("{}e-{digits}", 3 * mantissa),
-        };
-        Number::parse(&spelling).expect("it is spelled as a number")
+        }
+        self.pair.work += input.len() as u64;
+        input
     }
 
     fn trial(&mut self, input: &Input) -> Outcome {
-        let steps = self.effort.work.min(400_000) * if self.is_cramped { 3 } else { 1 };
-        let outputs =
-            match self.pair.run(self.contract, input, steps, &mut self.store, &mut self.work) {
-                Ok(outputs) => outputs,
-                Err(Failure::Diverges(_)) => {
-                    return Outcome::Failed("a cycle reaches no exact fixed point");
-                }
-                Err(_) => return Outcome::Failed("running the programs takes too much work"),
-            };
-        let mut outcome = Outcome::NoOutput;
-        for (item, values) in outputs {
-            // Under `+=`, zero and no value are the same.
-            let is_zero = |&(aggregator, value): &(Aggregator, Value)| {
-                aggregator == Aggregator::Sum && value.residue == 0
-            };
-            match values.map(|value| value.filter(|value| !is_zero(value))) {
-                [None, None] => {}
-                [Some((aggregator, left)), Some((_, right))] => {
-                    let ranks = self.ranking.is_some();
-                    let is_infinite = ranks
-                        && aggregator != Aggregator::Sum
-                        && (left.float.is_infinite() || right.float.is_infinite());
-                    let is_same = if is_infinite {
-                        left.float == right.float
-                    } else {
-                        left.residue == right.residue
-                    };
-                    if is_same {
-                        outcome = Outcome::Agree;
-                    } else if ranks
-                        && (left.float - right.float).abs()
-                            <= 1e-12 * left.float.abs().min(right.float.abs())
-                    {
-                        return Outcome::TooClose;
-                    } else {
-                        return Outcome::Differ(item);
-                    }
-                }
-                _ => return Outcome::Differ(item),
-            }
-        }
-        outcome
+        let steps = self.effort.work.min(TRIAL_STEPS) * if self.is_cramped { 3 } else { 1 };
+        self.pair.run(self.contract, input, steps)
     }
 
     /// Drops facts and rounds values for as long as the difference stays.
-    fn counterexample(&mut self, mut input: Input, mut item: TermId) -> Verdict {
-        let last_step = self.work + self.effort.work;
+    fn counterexample(
+        &mut self,
+        mut input: Input,
+        mut item: TermId,
+        mut values: [Option<Value<Exact>>; 2],
+    ) -> Verdict {
+        let last_step = self.pair.work + self.effort.work;
         for at in (0..input.len()).rev() {
-            let Some(fact) = atom(input[at].0, &self.store).filter(|_| self.work < last_step)
-            else {
-                continue;
-            };
-            let (mut fewer, mut rounder) = (input.clone(), input.clone());
-            fewer.remove(at);
-            rounder[at].1 = self.weight(&fact, 1 + at as u32 % 3, 1);
-            let mut differing =
-                [fewer, rounder].into_iter().filter_map(|simpler| match self.trial(&simpler) {
-                    Outcome::Differ(item) => Some((simpler, item)),
-                    _ => None,
-                });
-            if let Some(found) = differing.next() {
-                (input, item) = found;
+            let mut candidates = vec![[&input[..at], &input[at + 1..]].concat()];
+            if let Some(value) = input[at]
+                .1
+                .as_number()
+                .map(|number| number.value())
+                .filter(|value| value.fract() != 0.0)
+            {
+                for rounder in [value.abs().ceil().copysign(value), (value * 10.0).round() / 10.0] {
+                    candidates.push(input.clone());
+                    candidates.last_mut().expect("one was pushed")[at].1 = number(rounder);
+                }
+            }
+            for simpler in candidates {
+                if self.pair.work < last_step
+                    && let Outcome::Differ(found, own) = self.trial(&simpler)
+                {
+                    (input, item, values) = (simpler, found, own);
+                    break;
+                }
             }
         }
-        let values = self.real_values(&input, item);
-        let facts = input.iter().filter_map(|(fact, value)| {
-            let fact = atom(*fact, &self.store)?;
-            let aggregator = self.aggregator(&fact);
-            Some((fact, aggregator, value.value()))
-        });
-        let input = facts.collect();
-        let item = atom(item, &self.store).expect("only outputs that can be shown are compared");
-        Verdict::Different(Box::new(Counterexample { input, item, values }))
-    }
-
-    fn real_values(&mut self, input: &Input, item: TermId) -> Option<[Option<f64>; 2]> {
-        let pair = Pair::new(self.contract, Floats, &mut self.store).ok()?;
-        let outputs = pair
-            .run(self.contract, input, self.effort.work, &mut self.store, &mut self.work)
-            .ok()?;
-        let (_, values) = outputs.into_iter().find(|(output, _)| *output == item)?;
-        Some(values.map(|value| value.map(|(_, value)| value)))
-            .filter(|[left, right]| left != right)
+        let store = &self.pair.store;
+        let datum = |value| {
+            Datum::of(value, store, &mut { limits::UNIFIED_SIZE })
+                .unwrap_or(Datum::Term("an error".into()))
+        };
+        let values =
+            Some(values.map(|value| value.map(datum))).filter(|[left, right]| left != right);
+        let fact = |(item, value): (Atom, Term)| {
+            let aggregator = self
+                .usage
+                .inputs
+                .get(&item.predicate())
+                .map_or(Aggregator::Only, |input| input.aggregator);
+            let is_bare = value.as_truth() == Some(true) && aggregator.is_numeric();
+            (item, if is_bare { Aggregator::Or } else { aggregator }, Datum::of_term(&value))
+        };
+        let input = input.into_iter().map(fact).collect();
+        Verdict::Different(Box::new(Counterexample { input, item: store.shown(item), values }))
     }
 }

@@ -10,21 +10,24 @@ const NARROW: usize = 3;
 /// Adds the rule's stages. Their predicates are named after their place in `stages`.
 pub fn stage(rule: &Rule, stages: &mut Vec<Rule>) {
     let variables = |factor: &Factor| {
-        let mut set = BitSet::new(rule.degree());
+        let mut set = BitSet::new(rule.var_count());
         factor.each_var(&mut |var| set.insert(var));
         set
     };
+    let first = stages.len();
     let annotated = rule.body.iter().map(|factor| (factor.clone(), variables(factor)));
     let (mut items, mut others): (Vec<_>, Vec<_>) =
-        annotated.partition(|(factor, _)| factor.as_item().is_some());
-    let mut uses = vec![0; rule.degree()];
-    uses[..rule.head_degree()].fill(1);
+        annotated.partition(|(factor, _)| is_plain_item(factor));
+    let mut uses = vec![0; rule.var_count()];
+    uses[..rule.head_var_count()].fill(1);
     items.iter().chain(&others).flat_map(|(_, set)| set.iter()).for_each(|var| uses[var] += 1);
-    while items.len() > NARROW {
+    while items.len() > NARROW && rule.semiring.is_foldable() {
         let (first, second) = cheapest_pair(&items, &uses);
         let mut parts = vec![items.remove(second), items.remove(first)];
         let joined = parts[0].1.union(&parts[1].1);
-        parts.extend(others.extract_if(.., |(_, set)| !set.is_empty() && set.is_subset(&joined)));
+        parts.extend(others.extract_if(.., |(factor, set)| {
+            is_movable(factor) && !set.is_empty() && set.is_subset(&joined)
+        }));
         parts.iter().flat_map(|(_, set)| set.iter()).for_each(|var| uses[var] -= 1);
         let kept = BitSet::of(uses.len(), joined.iter().filter(|&var| uses[var] > 0));
         kept.iter().for_each(|var| uses[var] += 1);
@@ -36,8 +39,22 @@ pub fn stage(rule: &Rule, stages: &mut Vec<Rule>) {
         stages.push(Rule::new(&head, &body, rule.semiring, &rule.names));
         items.insert(first, (Factor::Item(head), kept));
     }
+    if stages.len() == first {
+        return stages.push(rule.clone());
+    }
     let body: Vec<_> = items.into_iter().chain(others).map(|(factor, _)| factor).collect();
     stages.push(Rule::new(&rule.head, &body, rule.semiring, &rule.names));
+}
+
+fn is_plain_item(factor: &Factor) -> bool {
+    matches!(factor, Factor::Item(item) if item.args.iter().all(Term::is_pattern))
+}
+
+/// A test that reads no item only ever makes a stage smaller.
+fn is_movable(factor: &Factor) -> bool {
+    factor
+        .as_condition()
+        .is_some_and(|test| test.is_comparison() && test.parts().iter().all(Term::is_pattern))
 }
 
 /// The two subgoals, among those that share a variable, whose join keeps the fewest variables.

@@ -12,7 +12,7 @@ use crate::syntax::{Content, Direction};
 pub(super) fn action(snapshot: &Snapshot) -> Option<Action<'static>> {
     let sizes = &snapshot.program().sizes;
     let read =
-        snapshot.rewrite().rules().flat_map(|rule| rule.items()).map(|(_, item)| item.predicate());
+        snapshot.rewrite().rules().flat_map(|rule| rule.reads()).map(|item| item.predicate());
     let unsized_inputs: BTreeSet<_> = read
         .filter(|read| {
             read.arity > 0 && snapshot.roles().is_input(read) && !sizes.domains.contains_key(read)

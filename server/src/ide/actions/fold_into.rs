@@ -13,9 +13,9 @@ pub(super) fn actions(target: &Target) -> Vec<Action<'static>> {
     let selected = target.selected_factors();
     let covers_selection =
         |factors: &[usize]| selected.iter().all(|factor| factors.contains(factor));
-    let read: FxHashSet<_> = target.rule.items().map(|(_, item)| &item.name).collect();
+    let read: FxHashSet<_> = target.rule.reads().into_iter().map(|item| &item.name).collect();
     let definitions = rewrite.sole_rules().filter(|entry| {
-        entry.id != target.id && entry.rule.items().all(|(_, item)| read.contains(&item.name))
+        entry.id != target.id && entry.rule.reads().iter().all(|item| read.contains(&item.name))
     });
     let actions = definitions.filter_map(|entry| {
         let factors = find_instance(&entry.rule, target.rule, &everything, covers_selection)?;

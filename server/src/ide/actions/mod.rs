@@ -140,6 +140,7 @@ impl<'a> Target<'a> {
     ) -> Action<'static> {
         let mut rewrite = self.snapshot.rewrite().clone();
         let edits = steps(&mut rewrite).map_err(|refusal| refusal.to_string()).and_then(|()| {
+            rewrite.finish();
             render::edits(self.snapshot, &rewrite, &Names::of(&rewrite))
                 .map_err(|error| error.to_string())
         });
@@ -159,7 +160,13 @@ impl<'a> Target<'a> {
             .map(|entry| entry.rule.degree());
         let title = match edits {
             Ok(_) => {
-                format!("{title}: degree {} → {}", old.max().unwrap_or(0), new.max().unwrap_or(0))
+                let proviso =
+                    if rewrite.assumes_no_negatives() { ", if no weight is negative" } else { "" };
+                format!(
+                    "{title}: degree {} → {}{proviso}",
+                    old.max().unwrap_or(0),
+                    new.max().unwrap_or(0)
+                )
             }
             Err(_) => title.into(),
         };

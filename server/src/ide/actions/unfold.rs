@@ -2,18 +2,46 @@
 
 use super::{Action, ActionKind, Target};
 use crate::ide::wording::shortened;
-use crate::program::{Printer, Style};
-use crate::transform::{Source, Step};
+use crate::program::{Atom, Predicate, Printer, Style};
+use crate::syntax::{Meaning, Span, Usage};
+use crate::transform::{Refusal, Source, Step};
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let [factor] = target.selected_factors()[..] else { return None };
-    let subgoal =
-        Printer::new(target.rule, Style::default()).atom(target.rule.body[factor].as_item()?);
-    let title = format!("Unfold this subgoal, {}", shortened(&subgoal, 40));
+    let item = target.item_at_cursor().or(target.rule.body[factor].as_item())?;
+    let shown = Printer::new(target.rule, Style::default()).atom(item);
+    let title = format!("Unfold this subgoal, {}", shortened(&shown, 40));
     Some(target.transform(&title, ActionKind::Inline, |rewrite| {
-        rewrite.apply(Step::Unfold { rule: target.id, factor, source: Source::Current })?;
+        let unfold = |rule, factor| Step::Unfold { rule, factor, source: Source::Current };
+        let is_subgoal = target.rule.body[factor].as_item() == Some(item);
+        match is_subgoal.then(|| rewrite.apply(unfold(target.id, factor))) {
+            // Inside a sum, or under another aggregator, it unfolds in a rule of its own.
+            None | Some(Err(Refusal::OtherSemiring(_))) => {
+                let extracted =
+                    rewrite.apply(Step::Extract { rule: target.id, item: item.clone() })?;
+                rewrite.apply(unfold(extracted.after[0].0, 0))?;
+            }
+            Some(outcome) => drop(outcome?),
+        }
         rewrite.apply(Step::Prune).map(drop)
     }))
+}
+
+impl Target<'_> {
+    /// The item whose name the cursor is on, at any depth in the body.
+    fn item_at_cursor(&self) -> Option<&Atom> {
+        let (own, Meaning::Predicate(predicate, _)) =
+            self.statement.name_at(self.selection.start)?
+        else {
+            return None;
+        };
+        let body_start = self.statement.factors().next()?.start;
+        let is_earlier = |(span, other, _): &(Span, &Predicate, Usage)| {
+            *other == predicate && (body_start..own.start).contains(&span.start)
+        };
+        let earlier = self.statement.predicates().filter(is_earlier).count();
+        self.rule.reads().into_iter().filter(|item| item.predicate() == *predicate).nth(earlier)
+    }
 }
 
 #[cfg(test)]

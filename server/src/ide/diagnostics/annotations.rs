@@ -3,6 +3,7 @@
 use super::predicates::Suggester;
 use super::{Code, Diagnostic};
 use crate::ide::Snapshot;
+use crate::program::Predicate;
 use crate::syntax::{Content, Meaning, Placed, Usage};
 
 pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
@@ -32,7 +33,10 @@ pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
                     );
                 }
                 Meaning::Domain(domain)
-                    if !sizes.domains.values().flatten().flatten().any(|used| used == domain) =>
+                    if !sizes.domains.values().flatten().flatten().any(|used| used == domain)
+                        && !snapshot
+                            .roles()
+                            .has_value(&Predicate { name: domain.clone(), arity: 0 }) =>
                 {
                     found.push(Diagnostic::new(
                         Code::Annotation,

@@ -52,6 +52,9 @@ codes! {
     UnusedInput = "unused-input", Warning;
     OutputWithoutRules = "output-without-rules", Warning;
     SingletonVariable = "singleton-variable", Warning;
+    UnevaluatedArgument = "unevaluated-argument", Warning;
+    UnknownBuiltin = "unknown-builtin", Warning;
+    NegativeWeight = "negative-weight", Info;
     Foldable = "foldable", Info;
     Optimizable = "optimizable", Info;
     DeadRule = "dead-rule", Hint;

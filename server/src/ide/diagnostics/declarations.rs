@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::predicates::{Suggester, pattern};
+use super::predicates::Suggester;
 use super::{Code, Diagnostic};
 use crate::ide::{Edit, Snapshot};
 use crate::syntax::{Content, Direction, Kind, Placed, Span, Usage, tokens};
@@ -73,8 +73,9 @@ fn no_outputs(snapshot: &Snapshot) -> Option<Diagnostic> {
     for rule in rules() {
         let own = graph.component(&rule.head.predicate());
         read.extend(
-            rule.items()
-                .map(|(_, item)| graph.component(&item.predicate()))
+            rule.reads()
+                .into_iter()
+                .map(|item| graph.component(&item.predicate()))
                 .filter(|&other| other != own),
         );
     }
@@ -93,7 +94,7 @@ fn no_outputs(snapshot: &Snapshot) -> Option<Diagnostic> {
         .statements()
         .filter_map(Placed::head)
         .find(|(_, head)| Some(*head) == last.first())?;
-    let patterns: Vec<_> = last.iter().map(|predicate| pattern(predicate).to_string()).collect();
+    let patterns: Vec<_> = last.iter().map(|predicate| predicate.pattern().to_string()).collect();
     let end = snapshot.document.statements().last()?.span().end;
     let edit = Edit::line_after(snapshot.text(), end, &format!("output {}.", patterns.join("; ")));
     let message = "no outputs are declared, so every predicate must be kept; declaring them lets the optimizer do more";

@@ -85,11 +85,15 @@ impl Replacement {
 fn needs_every_statement(code: Code) -> bool {
     use Code::*;
     matches!(code, UndefinedPredicate | UnusedInput | OutputWithoutRules | DeadRule | NoOutputs)
+        || matches!(code, UnevaluatedArgument | UnknownBuiltin)
 }
 
 fn is_about_the_whole(code: Code) -> bool {
     needs_every_statement(code)
-        || matches!(code, Code::Foldable | Code::Optimizable | Code::GrowingTerm)
+        || matches!(
+            code,
+            Code::Foldable | Code::Optimizable | Code::GrowingTerm | Code::NegativeWeight
+        )
 }
 
 /// Puts diagnostics in the form that an editor shows.

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashMap;
-use strsim::osa_distance;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Code, Diagnostic};
 use crate::analysis::Death;
+use crate::ide::wording::nearest;
 use crate::ide::{Edit, Snapshot};
-use crate::program::{Atom, Predicate, Term};
+use crate::program::{Factor, Predicate, Term};
 use crate::syntax::{Content, Direction, Placed, Span, Usage};
 use crate::transform::RuleId;
 
@@ -57,30 +57,97 @@ fn aggregator(statement: Placed<'_>) -> Option<&str> {
 }
 
 pub(super) fn undefined(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
+    let (roles, mut suggester) = (snapshot.roles(), Suggester::new(snapshot));
     let is_inputs =
         |found: &Placed| matches!(found.content(), Content::Declaration(Direction::Input, _));
-    let Some(declaration) = snapshot.document.statements().filter(is_inputs).last() else { return };
-    let mut suggester = Suggester::new(snapshot);
+    let declaration = snapshot.document.statements().filter(is_inputs).last();
+    let (lonely, mut offered) = (lonely_terms(snapshot), 0);
     for (span, predicate, usage) in snapshot.document.rules().flat_map(Placed::predicates) {
-        if usage == Usage::Subgoal && snapshot.roles().is_undefined(predicate) {
+        let is_read = usage == Usage::Subgoal || roles.has_value(predicate);
+        let (code, message) = if is_read && roles.is_builtin(predicate) {
+            (Code::UnknownBuiltin, format!("{predicate} is no builtin of ours, and has no rules"))
+        } else if is_read && roles.is_undefined(predicate) && declaration.is_some() {
             let message =
                 format!("{predicate} has no rules and is not declared, so it is read as an input");
-            let start = declaration.span().start;
-            let declare =
-                format!("input {}.{}", pattern(predicate), snapshot.text().line_ending(start));
-            let diagnostic = suggester
-                .add_to(Diagnostic::new(Code::UndefinedPredicate, span, message), predicate);
-            found.push(diagnostic.with_fix(
-                format!("Declare {predicate} an input"),
-                Edit::replace(start..start, declare),
-            ));
+            (Code::UndefinedPredicate, message)
+        } else if usage == Usage::Argument && lonely.contains(predicate) {
+            let message = format!(
+                "{predicate} has no rules and is not declared, so this builds a term, which nothing else mentions"
+            );
+            (Code::UnevaluatedArgument, message)
+        } else {
+            continue;
+        };
+        let mut diagnostic = suggester.add_to(Diagnostic::new(code, span, message), predicate);
+        offered += 1;
+        if let Some(edit) = (offered <= MOST_SUGGESTIONS)
+            .then(|| declare(snapshot, predicate, declaration))
+            .flatten()
+        {
+            diagnostic = diagnostic.with_fix(format!("Declare {predicate} an input"), edit);
         }
+        found.push(diagnostic);
     }
 }
 
-/// `name(_,_)`
-pub(super) fn pattern(predicate: &Predicate) -> Atom {
-    Atom { name: predicate.name.clone(), args: (0..predicate.arity).map(Term::Var).collect() }
+/// The first declaration lists every input, since it ends the rule that facts alone make one.
+fn declare(snapshot: &Snapshot, predicate: &Predicate, before: Option<Placed>) -> Option<Edit> {
+    let text = snapshot.text();
+    if let Some(start) = before.map(|declaration| declaration.span().start) {
+        let line = format!("input {}.{}", predicate.pattern(), text.line_ending(start));
+        return Some(Edit::replace(start..start, line));
+    }
+    let (mut inputs, mut seen) = (Vec::new(), FxHashSet::default());
+    for (_, other, usage) in snapshot.document.rules().flat_map(Placed::predicates) {
+        let is_input = snapshot.roles().is_input(other)
+            && usage != Usage::Head
+            && !snapshot.roles().is_builtin(other);
+        if (other == predicate || is_input) && seen.insert(other) {
+            inputs.push(other.pattern().to_string());
+        }
+    }
+    let end = snapshot.document.statements().last()?.span().end;
+    Some(Edit::line_after(text, end, &format!("input {}.", inputs.join("; "))))
+}
+
+/// The names of nested terms such as the `word(T)` of `emit(Y,word(T))`, which the program looks
+/// for in the items that it reads, or compares, and which no head or fact ever holds.
+fn lonely_terms(snapshot: &Snapshot) -> FxHashSet<Predicate> {
+    let (mut sought, mut built) = (FxHashSet::default(), FxHashSet::default());
+    let note = |term: &Term, names: &mut FxHashSet<Predicate>| {
+        term.each_subterm(&mut |part| {
+            if let Some(atom) = part.as_structure().filter(|atom| !atom.args.is_empty()) {
+                names.insert(atom.predicate());
+            }
+        });
+    };
+    let mut plain = FxHashSet::default();
+    for rule in &snapshot.program().rules {
+        rule.head.args.iter().for_each(|arg| note(arg, &mut built));
+        for factor in &rule.body {
+            let is_given = matches!(
+                factor,
+                Factor::Value(Term::Compound(_) | Term::Quoted(_)) | Factor::Key(_)
+            );
+            factor
+                .terms()
+                .iter()
+                .for_each(|term| note(term, if is_given { &mut built } else { &mut sought }));
+        }
+        rule.each_term(&mut |term| {
+            term.each_subterm(&mut |part| {
+                if let Term::Compound(atom) = part
+                    && !atom.is_ground()
+                {
+                    plain.insert(atom.predicate());
+                }
+            });
+        });
+    }
+    let declared = snapshot.program().inputs.iter().chain(&snapshot.program().outputs);
+    declared.flat_map(|pattern| &pattern.args).for_each(|arg| note(arg, &mut built));
+    sought.retain(|name| plain.contains(name) && !built.contains(name));
+    sought
 }
 
 /// Finds the predicate that the user probably meant.
@@ -121,22 +188,7 @@ impl<'a> Suggester<'a> {
             };
             mentioned.filter(has_values).collect()
         });
-        let name = unknown.name.as_str();
-        let tolerance = if name.len() > 5 { 2 } else { usize::from(name.len() > 2) };
-        let plausible = known.iter().filter(|known| {
-            **known != unknown
-                && name.len() < 100
-                && known.name.as_str().len().abs_diff(name.len()) <= 2
-        });
-        let scored = plausible.map(|&known| {
-            (osa_distance(name, known.name.as_str()), known.arity.abs_diff(unknown.arity), known)
-        });
-        scored
-            .filter(|&(distance, arities, _)| {
-                distance <= tolerance && (distance == 0 || arities == 0)
-            })
-            .min()
-            .map(|(.., known)| known)
+        nearest(unknown, known.iter().copied())
     }
 }
 

@@ -6,7 +6,7 @@ use super::{Code, Diagnostic};
 use crate::analysis::{Folder, growing_variable, unbound_variables};
 use crate::ide::wording::listed;
 use crate::ide::{Edit, Snapshot};
-use crate::program::Rule;
+use crate::program::{Aggregator, Rule};
 use crate::syntax::{Meaning, Placed, Span};
 
 /// A rule with more variables was generated, not typed.
@@ -14,11 +14,25 @@ const MOST_VARIABLES_COMPARED: usize = 64;
 
 pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
     let mut folder = Folder::default();
-    for statement in snapshot.document.rules() {
-        let Some(rule) = statement.rule().filter(|rule| rule.degree() > 0) else { continue };
+    for (statement, rule) in snapshot.document.rules().zip(&snapshot.program().rules) {
+        if rule.ranks_products()
+            && let Some(negative) = snapshot.roles().signs().negative_factor(rule)
+            && rule.var_count() > rule.head_var_count()
+        {
+            let at = rule.body.iter().position(|factor| std::ptr::eq(factor, negative));
+            let span = at.and_then(|at| statement.factors().nth(at)).unwrap_or(statement.span());
+            let aggregator = rule.semiring.aggregator.map_or("", Aggregator::spelling);
+            let message = format!(
+                "this may be negative, and `{aggregator}` with `*` needs weights that are not negative to be optimized"
+            );
+            found.push(Diagnostic::new(Code::NegativeWeight, span, message));
+        }
+        if rule.var_count() == 0 {
+            continue;
+        }
         let place = |var| statement.occurrences(var).next().unwrap_or(statement.span());
         if let Some(folded) =
-            statement.folded_degree(&mut folder).filter(|&folded| folded < rule.degree())
+            snapshot.folded_degree(statement, &mut folder).filter(|&folded| folded < rule.degree())
         {
             let message =
                 format!("folding lowers this rule from degree {} to {folded}", rule.degree());
@@ -39,14 +53,14 @@ pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
             );
             found.push(Diagnostic::new(Code::GrowingTerm, place(var), message));
         }
-        if rule.degree() <= MOST_VARIABLES_COMPARED {
+        if rule.var_count() <= MOST_VARIABLES_COMPARED {
             singletons(statement, rule, found);
         }
     }
 }
 
 fn singletons(statement: Placed, rule: &Rule, found: &mut Vec<Diagnostic>) {
-    let mut uses: Vec<Vec<Span>> = vec![Vec::new(); rule.degree()];
+    let mut uses: Vec<Vec<Span>> = vec![Vec::new(); rule.var_count()];
     for (span, meaning) in statement.names() {
         if let Meaning::Variable(var) = meaning {
             uses[*var].push(span);
@@ -54,7 +68,7 @@ fn singletons(statement: Placed, rule: &Rule, found: &mut Vec<Diagnostic>) {
     }
     for (var, name) in rule.names.iter().enumerate().filter(|&(var, _)| uses[var].len() == 1) {
         // Of two that are each used once, the later is taken to be the slip.
-        let others = (0..rule.degree()).filter(|&other| uses[other].len() > 1 || other < var);
+        let others = (0..rule.var_count()).filter(|&other| uses[other].len() > 1 || other < var);
         let mut near = others.filter(|&other| {
             looks_like(name.as_str(), rule.names[other].as_str(), uses[other].len() == 1)
         });

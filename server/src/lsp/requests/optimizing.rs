@@ -6,6 +6,7 @@ use tower_lsp::lsp_types::{CodeLens, Hover, HoverContents, MarkupContent, Markup
 use super::{Answer, At, With, Within};
 use crate::ide::hints::{Hint, hints};
 use crate::ide::hover::{Markup, hover};
+use crate::ide::skipped;
 use crate::lsp::state::{Backend, Revision};
 
 /// Only the fields in use, since Neovim asks for a whole file's hints on every keystroke.
@@ -68,8 +69,13 @@ impl Revision {
         let stand_in = if self.expects_optimization() { earlier } else { None };
         let result = self.optimization().or(stand_in);
         let mut command = self.optimize_command(result.as_deref());
-        if result.is_some_and(|result| result.edits.is_empty()) {
-            command.title = "nothing to gain".into();
+        if let Some(result) = result {
+            command.title = match (result.edits.is_empty(), skipped::summary(&result.skipped)) {
+                (true, None) => "nothing to gain".into(),
+                (true, Some(skipped)) => skipped,
+                (false, None) => command.title,
+                (false, Some(skipped)) => format!("{} · {skipped}", command.title),
+            };
         }
         command.title = format!("Program degree {degree} · {}", command.title);
         let mut statements = self.snapshot.document.statements();

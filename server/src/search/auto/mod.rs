@@ -7,7 +7,7 @@ mod tidy;
 use super::budget::Budget;
 use super::{Planner, Stop, bound, greedy};
 use crate::analysis::Shape;
-use crate::transform::Rewrite;
+use crate::transform::{Rewrite, Source, Step};
 
 /// The work allowed for one width: a fixed part, and a part for each factor of the program.
 const WORK: u64 = 60_000;
@@ -74,10 +74,26 @@ fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewr
             }
         }
         if !gained || matches!(stop, Stop::TimeLimit | Stop::Cancelled) {
+            let best = rolled_up(best, planner, budget);
             let proves_nothing = stop == Stop::LowerBound && planner.estimates();
             return (best, if proves_nothing { Stop::Exhausted } else { stop });
         }
     }
+}
+
+/// Getting at a new recursion takes one unfold more than the result needs, which this undoes.
+fn rolled_up(rewrite: Rewrite, planner: &mut Planner, budget: &mut Budget) -> Rewrite {
+    let ties_recursion =
+        |step: &Step| matches!(step, Step::FoldInto { source: Source::Baseline, .. });
+    if !rewrite.derivation().into_iter().any(|(step, _)| ties_recursion(step)) {
+        return rewrite;
+    }
+    budget.allow(WORK);
+    let mut shorter = rewrite.clone();
+    reroll::merge_all(&mut shorter, budget);
+    tidy::inline_where_it_pays(&mut shorter, planner, budget);
+    greedy::fold_all(&mut shorter, planner, budget).ok();
+    if planner.score(&shorter) < planner.score(&rewrite) { shorter } else { rewrite }
 }
 
 /// Adds programs that fold within lower and lower widths than the first.
@@ -97,7 +113,7 @@ fn descend(found: &mut Vec<Rewrite>, planner: &mut Planner, budget: &mut Budget)
         }
         planner.take_work();
         budget.allow(allowance(&base));
-        aim = width - 1;
+        aim = width.checked_sub(1).ok_or(Stop::Exhausted)?;
         found.push(narrow::narrow(&base, aim, planner, budget)?);
         Ok(())
     };
@@ -115,7 +131,7 @@ fn folded_degree(rewrite: &Rewrite, planner: &mut Planner, budget: &Budget) -> R
     rules.into_iter().try_fold(0, |width, rule| {
         budget.check()?;
         let folder = &mut planner.folder;
-        Ok(if folder.fits(&Shape::of(rule), width) {
+        Ok(if folder.fits(rule, &Shape::of(rule), width) {
             width
         } else {
             width.max(folder.lowest_degree(rule).degree())

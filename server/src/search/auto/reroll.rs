@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::tidy::{Uses, inline};
 use crate::analysis::PredicateGraph;
-use crate::program::{Atom, Factor, Predicate, Rule, mix};
+use crate::program::{Atom, Predicate, Rule, mix};
 use crate::search::Stop;
 use crate::search::budget::Budget;
 use crate::transform::{Entry, Rewrite, Step, find_instance};
@@ -30,6 +30,11 @@ pub fn reroll(start: &Rewrite, budget: &mut Budget) -> Option<Rewrite> {
     }
 }
 
+/// Makes every merge that it finds, and undoes no fold to find more.
+pub fn merge_all(rewrite: &mut Rewrite, budget: &mut Budget) {
+    while merge_once(rewrite, budget) == Ok(true) {}
+}
+
 fn without_abbreviations(rewrite: &Rewrite) -> Option<Rewrite> {
     let uses = Uses::of(rewrite);
     let group: Vec<_> = uses.abbreviations().cloned().collect();
@@ -49,9 +54,7 @@ fn name_hash(atom: &Atom) -> u64 {
 fn signature(rule: &Rule) -> u64 {
     rule.body
         .iter()
-        .map(|factor| {
-            factor.as_item().map_or(1 + u64::from(matches!(factor, Factor::Weight(_))), name_hash)
-        })
+        .map(|factor| factor.as_item().map_or(1 + u64::from(factor.is_valued()), name_hash))
         .fold(0, u64::wrapping_add)
 }
 

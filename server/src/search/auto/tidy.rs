@@ -69,6 +69,16 @@ impl Uses {
                 staying.extend((is_dead || read == head).then(|| read.clone()));
                 uses.readers.entry(read).or_default().push(entry.clone());
             }
+            // What is read inside a term cannot be unfolded there.
+            for term in entry
+                .rule
+                .body
+                .iter()
+                .flat_map(|factor| factor.as_item().map_or(factor.terms(), |item| &item.args))
+                .chain(&entry.rule.head.args)
+            {
+                term.each_read(&mut |item| _ = staying.insert(item.predicate()));
+            }
             staying.extend(is_dead.then(|| head.clone()));
             let rules = uses.rules.entry(head.clone()).or_default();
             uses.removable.extend(rules.is_empty().then_some(head));

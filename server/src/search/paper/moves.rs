@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use crate::analysis::{eliminable_variables, elimination};
+use crate::analysis::{eliminable_variables, elimination, split};
 use crate::program::{Rule, Symbol, fingerprint, mix};
 use crate::search::{Options, Planner};
-use crate::transform::{Library, Rewrite, RuleId, Source, Step, is_helper, split};
+use crate::transform::{Library, Rewrite, RuleId, Source, Step, is_helper};
 
 #[derive(Clone)]
 pub struct State {
@@ -76,7 +76,7 @@ impl Graph<'_> {
         }
         let is_small = |factors: &Vec<usize>| {
             let head_size = || {
-                split(rule, factors, Symbol::new("")).map_or(0, |(helper, _)| helper.head_degree())
+                split(rule, factors, Symbol::new("")).map_or(0, |split| split.helper.head_degree())
             };
             self.options.max_space.is_none_or(|space| head_size() <= space)
         };

@@ -17,7 +17,7 @@ pub(super) fn cuts(base: &Rewrite, wide: &FxHashSet<Predicate>) -> FxHashSet<Pre
             reads
                 .entry(head)
                 .or_default()
-                .extend(rule.items().filter_map(|(_, item)| wide.get(&item.predicate())));
+                .extend(rule.reads().into_iter().filter_map(|item| wide.get(&item.predicate())));
         }
     }
     let mut order: Vec<_> = wide.iter().collect();

@@ -129,8 +129,8 @@ impl Narrower<'_, '_> {
                     if entries.is_empty()
                         || state.rewrite.entries().len() + entries.len() > before => {}
                 _ => {
-                    let read = entries.iter().flat_map(|entry| entry.rule.items());
-                    state.needed.extend(read.map(|(_, item)| item.predicate()));
+                    let read = entries.iter().flat_map(|entry| entry.rule.reads());
+                    state.needed.extend(read.map(Atom::predicate));
                     failed.push(predicate);
                 }
             }
@@ -146,11 +146,14 @@ impl Narrower<'_, '_> {
     fn mend(&mut self, state: &mut State, id: RuleId, descent: Descent) -> Result<(), Failure> {
         let rule = state.rewrite.rule(id).ok_or(Failure::Stuck)?.clone();
         self.spend(4 + rule.body.len() + state.rewrite.entries().len() / 64)?;
+        if let Some(item) = self.buried_wide_item(&rule) {
+            return self.extract(state, id, item.clone(), descent);
+        }
         let is_wide = |&(_, item): &(usize, &Atom)| self.wide.contains(&item.predicate());
         let wide: Vec<_> = rule.items().filter(is_wide).collect();
         let shape = Shape::of(&rule);
-        if wide.is_empty() && self.planner.folder.fits(&shape, self.width) {
-            let read = rule.items().map(|(_, item)| item.predicate());
+        if wide.is_empty() && self.planner.folder.fits(&rule, &shape, self.width) {
+            let read = rule.reads().into_iter().map(Atom::predicate);
             state.needed.extend(read.filter(|read| self.graph.component(read).is_some()));
             return Ok(());
         }
@@ -184,6 +187,38 @@ impl Narrower<'_, '_> {
         )
     }
 
+    /// An item of a wide predicate that cannot be unfolded where the rule has it.
+    fn buried_wide_item<'r>(&self, rule: &'r Rule) -> Option<&'r Atom> {
+        let mut wide =
+            rule.reads().into_iter().filter(|item| self.wide.contains(&item.predicate()));
+        wide.find(|item| {
+            let definition = self.base.definition(&item.predicate(), Source::Baseline);
+            definition.first().is_some_and(|guest| !self.base.can_inline(rule, item, &guest.rule))
+        })
+    }
+
+    /// Gives the item a predicate of its own, which must be narrow, and unfolds it there.
+    fn extract(
+        &mut self,
+        state: &mut State,
+        id: RuleId,
+        item: Atom,
+        descent: Descent,
+    ) -> Result<(), Failure> {
+        let descent = Descent { depth: descent.depth + 1, ..descent };
+        let step = Step::Extract { rule: id, item };
+        let (helper, rule) = state.rewrite.apply(step).map_err(|_| Failure::Stuck)?.after.remove(0);
+        if rule.head_degree() > self.width
+            || descent.depth > DEPTH
+            || self.buried_wide_item(&rule).is_some()
+        {
+            return Err(Failure::Stuck);
+        }
+        state.definitions.push(rule);
+        self.unfold(state, helper, 0, descent)?;
+        self.mend(state, id, descent)
+    }
+
     /// Whether the rule would fit if every subgoal that may come apart did so entirely.
     fn could_fit(&mut self, rule: &Rule, shape: &Shape, natures: &[(usize, Nature)]) -> bool {
         let mut fixed = shape.no_variables();
@@ -215,7 +250,7 @@ impl Narrower<'_, '_> {
         let mut work = 0;
         for (_, rule) in &rules {
             work += 4 + rule.body.len();
-            rule.each_argument(&mut |term| term.each_compound(&mut |atom| work += atom.args.len()));
+            rule.each_term(&mut |term| work += term.size() - 1);
         }
         self.spend(work)?;
         // The small ones fail soonest.
@@ -256,9 +291,9 @@ impl Narrower<'_, '_> {
             }
             let Ok(rules) = self.base.unfoldings(rule, factor, Source::Baseline) else { continue };
             let mut left = 0;
-            for shape in rules.iter().map(Shape::of) {
+            for (rule, shape) in rules.iter().map(|rule| (rule, Shape::of(rule))) {
                 self.spend(4 + shape.factor_count)?;
-                if !self.planner.folder.fits(&shape, self.width) {
+                if !self.planner.folder.fits(rule, &shape, self.width) {
                     left += shape.bottleneck(self.width).len();
                 }
             }

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use crate::analysis::BitSet;
-use crate::program::{Atom, Factor, Rule, Semiring, Symbol, Term, Var};
+use crate::program::{Atom, Factor, Linear, Rule, Semiring, Symbol, Term, Var};
 use crate::transform::{Rewrite, Source};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,8 +48,17 @@ impl<'a> Natures<'a> {
         if depth > DEEPEST || self.base.roles().is_open(&subgoal.predicate()) {
             return Nature::Solid;
         }
+        // An offset would make each pass of a recursion a new pattern.
+        let without_offsets = subgoal.map_args(&mut |arg| match arg {
+            _ if arg.is_sum()
+                && let [(Term::Var(var), _)] = Linear::of(arg).leaves[..] =>
+            {
+                Term::Var(var)
+            }
+            _ => arg.clone(),
+        });
         let mut order = Vec::new();
-        let pattern = subgoal.map_vars(&mut |var| {
+        let pattern = without_offsets.map_vars(&mut |var| {
             Term::Var(order.iter().position(|&seen| seen == var).unwrap_or_else(|| {
                 order.push(var);
                 order.len() - 1
@@ -85,7 +94,7 @@ impl<'a> Natures<'a> {
         let head =
             Atom { name: pattern.name.clone(), args: (0..var_count).map(Term::Var).collect() };
         let names = vec![Symbol::new("_"); var_count];
-        let probe = Rule { head, body: vec![Factor::Item(pattern.clone())], semiring, names };
+        let probe = Rule::numbered(head, vec![Factor::Item(pattern.clone())], semiring, names);
         let Ok(mut bodies) = self.base.unfoldings(&probe, 0, Source::Baseline) else {
             return Nature::Solid;
         };
@@ -99,10 +108,10 @@ impl<'a> Natures<'a> {
                 nature = if nature == Nature::Empty { Nature::Loose } else { nature };
                 continue;
             }
-            let binds = body.head != probe.head || natures.contains(&Nature::Binding);
+            let is_general = has_distinct_variables(&body.head);
+            let binds = !is_general || natures.contains(&Nature::Binding);
             let solid = body.items().zip(&natures).filter(|(_, nature)| **nature == Nature::Solid);
-            if body.head == probe.head && ties_head_together(body, solid.map(|((_, item), _)| item))
-            {
+            if is_general && ties_head_together(body, solid.map(|((_, item), _)| item)) {
                 return Nature::Solid;
             }
             nature =
@@ -112,16 +121,26 @@ impl<'a> Natures<'a> {
     }
 }
 
+/// Whether each argument is a variable of its own, perhaps with an offset.
+fn has_distinct_variables(head: &Atom) -> bool {
+    let mut args = head.args.iter().enumerate();
+    args.all(|(index, arg)| {
+        arg.as_var() == Some(index)
+            || (arg.is_sum()
+                && matches!(Linear::of(arg).leaves[..], [(Term::Var(var), _)] if var == index))
+    })
+}
+
 /// Whether the other variables can be merged into those of the head so that these form a clique.
 fn ties_head_together<'a>(rule: &Rule, items: impl Iterator<Item = &'a Atom>) -> bool {
-    let mut neighbours = vec![BitSet::new(rule.degree()); rule.degree()];
+    let mut neighbours = vec![BitSet::new(rule.var_count()); rule.var_count()];
     for item in items {
-        let mut variables = BitSet::new(rule.degree());
+        let mut variables = BitSet::new(rule.var_count());
         item.each_var(&mut |var| variables.insert(var));
         variables.iter().for_each(|var| neighbours[var].add(&variables));
     }
-    let roots = rule.head_degree();
-    let owners: Vec<_> = (0..rule.degree()).map(|var| (var < roots).then_some(var)).collect();
+    let roots = rule.head_var_count();
+    let owners: Vec<_> = (0..rule.var_count()).map(|var| (var < roots).then_some(var)).collect();
     neighbours[..roots].iter().all(|set| !set.is_empty())
         && connect(&neighbours, roots, owners, &mut { PATHS_TRIED })
 }

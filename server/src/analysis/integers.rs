@@ -1,0 +1,81 @@
+//! The arguments that are known to hold integers: declared, or built from ranges and from
+//! integer arithmetic.
+
+use rustc_hash::FxHashSet;
+
+use super::{Binding, Roles};
+use crate::program::{Linear, Operator, Predicate, Program, Rule, Term};
+
+pub struct Integers(FxHashSet<(Predicate, usize)>);
+
+impl Integers {
+    /// Starts from every argument that rules alone define, and strikes out those that a rule spoils.
+    pub fn of(program: &Program, roles: &Roles) -> Integers {
+        let mut known = Integers(program.integers.iter().cloned().collect());
+        let is_closed = |rule: &&Rule| !roles.is_open(&rule.head.predicate());
+        let rules: Vec<&Rule> = program.rules.iter().map(AsRef::as_ref).filter(is_closed).collect();
+        for head in rules.iter().map(|rule| rule.head.predicate()) {
+            known.0.extend((0..head.arity).map(|index| (head.clone(), index)));
+        }
+        let mut changed = true;
+        while changed {
+            changed = false;
+            for rule in &rules {
+                let variables = known.variables(rule);
+                for (index, arg) in rule.head.args.iter().enumerate() {
+                    if !is_integer(arg, &variables) {
+                        changed |= known.0.remove(&(rule.head.predicate(), index));
+                    }
+                }
+            }
+        }
+        known
+    }
+
+    /// Whether the term is an integer in every firing of the rule.
+    pub fn hold(&self, rule: &Rule, term: &Term) -> bool {
+        is_integer(term, &self.variables(rule))
+    }
+
+    fn variables(&self, rule: &Rule) -> Vec<bool> {
+        let mut whole = vec![false; rule.var_count()];
+        Binding::of(rule).ranged.into_iter().for_each(|var| whole[var] = true);
+        let mut sums = Vec::new();
+        for item in rule.reads() {
+            let args = item.args.iter().enumerate();
+            let integers = args.filter(|(index, _)| self.0.contains(&(item.predicate(), *index)));
+            sums.extend(integers.map(|(_, arg)| Linear::of(arg)));
+        }
+        for test in rule.conditions() {
+            if let Some((Operator::InRange, [member, ..])) = test.as_operation() {
+                sums.push(Linear::of(member));
+            } else if let Some((left, right)) = test.as_equation() {
+                sums.push(Linear::difference(left, right));
+            }
+        }
+        // Where a sum is an integer and so are all its leaves but one, that one is too.
+        while let Some(var) = sums.iter().filter(|sum| sum.is_integral()).find_map(|sum| {
+            let mut unknown = sum.leaves.iter().filter(|(leaf, _)| !is_integer(leaf, &whole));
+            match (unknown.next()?, unknown.next()) {
+                ((leaf, 1.0 | -1.0), None) => leaf.as_var(),
+                _ => None,
+            }
+        }) {
+            whole[var] = true;
+        }
+        whole
+    }
+}
+
+fn is_integer(term: &Term, variables: &[bool]) -> bool {
+    use Operator::*;
+    match (term, term.as_operation()) {
+        (Term::Var(var), _) => variables[*var],
+        (Term::Number(number), _) => number.value().fract() == 0.0,
+        (_, Some((FloorDivide, _))) => true,
+        (_, Some((Add | Subtract | Multiply | Negate | Abs | Min | Max | Mod, operands))) => {
+            operands.iter().all(|operand| is_integer(operand, variables))
+        }
+        _ => false,
+    }
+}
