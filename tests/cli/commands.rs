@@ -70,7 +70,10 @@ fn the_result_is_the_same_on_any_number_of_threads() {
 
 #[test]
 fn a_result_that_cannot_be_checked_says_so() {
-    let result = dyna("optimize -", "t += 2 * t.\nt += a(X) * b(Y).");
+    let folded = dyna("optimize -", "t += 2 * t.\nt += a(X) * b(Y).");
+    assert!(folded.err.contains("checked predicate by predicate"), "{folded:?}");
+    let unfolded = "p(I,K) += a(I) * b(K).\nt += 2 * t.\nt += p(I,K).\nu += p(0,0).\np(I,I) += p(I,I) * 2 for I < 0.\noutput t; u.";
+    let result = dyna("optimize -", unfolded);
     assert!(result.err.contains("could not be checked: a cycle does not converge"), "{result:?}");
 }
 

@@ -40,7 +40,7 @@ pub fn costs(result: &Optimization) -> Option<Value> {
 
 pub fn verdict(verdict: &Verdict) -> Value {
     match verdict {
-        Verdict::Same { trials } => json!({ "verdict": "same", "trials": trials }),
+        Verdict::Same { trials, .. } => json!({ "verdict": "same", "trials": trials }),
         Verdict::Undecided(reason) | Verdict::Unrunnable(reason) => {
             json!({ "verdict": "undecided", "reason": reason })
         }

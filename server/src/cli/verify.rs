@@ -42,7 +42,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     };
     match &verdict {
         _ if arguments.json => writeln!(out, "{}", json::verdict(&verdict))?,
-        Verdict::Same { trials } => writeln!(
+        Verdict::Same { trials, .. } => writeln!(
             out,
             "same: the outputs agree on {}, in a randomized test",
             counted(*trials, "random input")

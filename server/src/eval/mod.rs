@@ -18,7 +18,7 @@ mod store;
 mod tests;
 mod value;
 
-pub use compare::{Counterexample, Effort, Verdict, compare, compare_until};
+pub use compare::{Counterexample, Effort, Verdict, check_rewrite, compare};
 pub use datum::Datum;
 pub use plan::Wanted;
 pub use run::{Run, run};

@@ -5,7 +5,7 @@ use super::skipped::Skipped;
 use super::wording::{amount, change, counted};
 use super::{Edit, Snapshot, apply, explain, render, skipped};
 use crate::analysis::Cost;
-use crate::eval::{Effort, Verdict, compare_until};
+use crate::eval::{Effort, Verdict, check_rewrite};
 use crate::program::Program;
 use crate::search::{self, Control, Options, Outcome, Stop, Strategy};
 use crate::transform::Names;
@@ -107,7 +107,7 @@ fn checked(
         return Err(Withheld::bug("the new rules run into the text around them"));
     }
     let verdict =
-        compare_until(snapshot.program(), &result, Effort::quick(seed), &|| control.is_cancelled());
+        check_rewrite(snapshot.program(), &result, Effort::quick(seed), &|| control.is_cancelled());
     match &verdict {
         Verdict::Different(example) => {
             return Err(Withheld::bug(format!("a rewrite changed the value of {}", example.item)));
@@ -227,7 +227,11 @@ impl Optimization {
 
     pub fn check_in_words(&self) -> Option<String> {
         match self.check.as_ref()? {
-            Verdict::Same { trials } => {
+            Verdict::Same { trials, is_stepwise: true } => Some(format!(
+                "checked predicate by predicate, on {}",
+                counted(*trials, "random input")
+            )),
+            Verdict::Same { trials, .. } => {
                 Some(format!("checked: the same outputs on {}", counted(*trials, "random input")))
             }
             Verdict::Undecided(reason) => Some(format!("could not be checked: {reason}")),

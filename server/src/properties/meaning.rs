@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Choices, check, generate};
 use crate::analysis::{Folder, unbound_variables};
-use crate::eval::{Effort, Verdict, compare};
+use crate::eval::{Effort, Verdict, check_rewrite};
 use crate::ide::Snapshot;
 use crate::program::Atom;
 use crate::search::{Control, Options, Stop, optimize};
@@ -17,13 +17,14 @@ fn agrees(snapshot: &Snapshot, rewrite: &Rewrite) -> bool {
     let is_bound =
         |rewrite: &Rewrite| rewrite.rules().all(|rule| unbound_variables(rule).is_empty());
     assert!(is_bound(rewrite) || !is_bound(snapshot.rewrite()), "{before}\nbecame\n{after}");
-    let verdict =
-        compare(snapshot.program(), &program(&after), Effort { work: 100_000, ..Effort::quick(1) });
-    assert!(
-        !matches!(verdict, Verdict::Different(_) | Verdict::Unrunnable(_)),
-        "{before}\nbecame\n{after}\n{}",
-        told(&verdict)
-    );
+    let verdict = check_rewrite(snapshot.program(), &program(&after), Effort::quick(1), &|| false);
+    // Whether a rule that is run on demand can still be asked for is left to this very check.
+    let is_wrong = match verdict {
+        Verdict::Different(_) => true,
+        Verdict::Unrunnable(_) => is_bound(snapshot.rewrite()),
+        Verdict::Same { .. } | Verdict::Undecided(_) => false,
+    };
+    assert!(!is_wrong, "{before}\nbecame\n{after}\n{}", told(&verdict));
     before != after && matches!(verdict, Verdict::Same { .. })
 }
 

@@ -1,4 +1,5 @@
-//! Seeded property tests across the layers. `PROPTEST_CASES` sets how many cases each one runs.
+//! Seeded property tests across the layers. `PROPTEST_CASES` sets how many cases each one runs,
+//! and `PROPERTY_SEED` draws other cases, so that a long run can be shared among processes.
 
 mod generate;
 mod meaning;
@@ -33,8 +34,9 @@ pub fn check(cases: u32, least_share: f64, property: impl Fn(&mut Choices) -> bo
     let cases = std::env::var("PROPTEST_CASES").map_or(cases, |cases| cases.parse().unwrap());
     let config =
         Config { cases, failure_persistence: None, max_shrink_iters: 1_500, ..Config::default() };
+    let seed = std::env::var("PROPERTY_SEED").map_or(0, |seed| seed.parse().unwrap());
     let mut runner =
-        TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
+        TestRunner::new_with_rng(config, TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]));
     let telling = Cell::new(0);
     let outcome = runner.run(&vec(any::<u8>(), 600), |bytes| {
         telling.set(telling.get() + u32::from(property(&mut Choices(bytes.into_iter()))));

@@ -112,6 +112,8 @@ impl Rewrite {
         let is_weighed = host.body[factor].is_valued() && !host.semiring.is_boolean();
         let converted = match aggregator {
             _ if !host.semiring.is_foldable() => None,
+            // As a condition of another rule, a sum might be needed before it is complete.
+            Some(Aggregator::Or) if !host.semiring.is_boolean() && self.tests_a_sum(guest) => None,
             // What is true weighs one, so the guest's body turns into conditions.
             None | Some(Aggregator::Or) => {
                 let tests = guest.body.iter().map(Factor::to_term);
@@ -145,6 +147,13 @@ impl Rewrite {
         let renamed =
             || Some((host.semiring, vec![host.body[factor].with_term(self.alias_of(guest)?)]));
         converted.or_else(renamed).ok_or(Refusal::OtherSemiring(predicate))
+    }
+
+    fn tests_a_sum(&self, rule: &Rule) -> bool {
+        let aggregator = |item: &Atom| self.roles().aggregator(&item.predicate());
+        rule.items().any(|(_, item)| {
+            aggregator(item) == Some(Aggregator::Sum) && !self.roles().is_data(&item.predicate())
+        })
     }
 
     /// The item, when the rule only gives it another name. Any reader can have that name back.

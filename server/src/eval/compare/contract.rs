@@ -13,12 +13,14 @@ use crate::program::{
 const LONG_TABLE: usize = 64;
 
 pub struct Contract<'a> {
-    programs: [&'a Program; 2],
+    pub programs: [&'a Program; 2],
     pub roles: [Roles; 2],
     pub rules: [Vec<Rule>; 2],
     /// The facts that are left out of `rules`, so that random inputs can take their place.
     pub own_facts: Vec<(Atom, Term)>,
     pub outputs: Vec<Atom>,
+    /// Inputs that stand in for predicates with these aggregators, which have been cut.
+    pub cut: BTreeMap<Predicate, Aggregator>,
     /// The only values there are, once unbound variables have been made to range over them.
     pub universe: Option<Vec<Term>>,
 }
@@ -70,7 +72,15 @@ impl<'a> Contract<'a> {
         }
         let mut seen = FxHashSet::default();
         outputs.retain(|pattern| seen.insert(pattern.clone()));
-        Contract { programs, roles, rules, own_facts, outputs, universe: None }
+        Contract {
+            programs,
+            roles,
+            rules,
+            own_facts,
+            outputs,
+            cut: BTreeMap::new(),
+            universe: None,
+        }
     }
 
     pub fn is_input(&self, predicate: &Predicate) -> bool {
@@ -131,9 +141,9 @@ impl<'a> Contract<'a> {
         })
     }
 
-    /// Lets each unbound variable range over a fixed set of values, where no rule can make others.
-    /// It says whether it could.
-    pub fn bind_free_variables(&mut self, values: &[Term]) -> bool {
+    /// Lets each unbound variable range over a fixed set of values. That is a universe only where no
+    /// rule can make others. Elsewhere an unfold may bind the variable to one that is not in the set.
+    pub fn bind_free_variables(&mut self, values: &[Term]) {
         let mut is_new_value = |term: &Term| {
             term.is_arithmetic() || (term.as_structure().is_some() && !term.is_ground())
         };
@@ -141,9 +151,6 @@ impl<'a> Contract<'a> {
         self.all_rules().for_each(|rule| {
             rule.each_term(&mut |term| makes_values |= term.any(&mut is_new_value))
         });
-        if makes_values {
-            return false;
-        }
         let any = |arg| Atom { name: Symbol::new("\rany"), args: vec![arg] };
         for rules in &mut self.rules {
             for rule in rules.iter_mut() {
@@ -159,8 +166,7 @@ impl<'a> Contract<'a> {
                     .map(|value| Rule::new(&any(value.clone()), &[], Semiring::default(), &[])),
             );
         }
-        self.universe = Some(values.to_vec());
-        true
+        self.universe = (!makes_values).then(|| values.to_vec());
     }
 
     /// The semiring with `max=` or `min=` that inputs must suit, if a cycle is never to gain.

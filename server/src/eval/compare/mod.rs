@@ -5,6 +5,7 @@ mod exact;
 mod sample;
 mod series;
 mod staging;
+mod stepwise;
 mod tables;
 mod tree;
 mod trial;
@@ -28,6 +29,8 @@ pub enum Verdict {
     /// They agreed on this many random inputs, each of which derived some output.
     Same {
         trials: usize,
+        /// The inputs went to each predicate's rules, and not to the whole program.
+        is_stepwise: bool,
     },
     Different(Box<Counterexample>),
     Undecided(String),
@@ -69,23 +72,48 @@ impl Effort {
 }
 
 pub fn compare(first: &Program, second: &Program, effort: Effort) -> Verdict {
-    compare_until(first, second, effort, &|| false)
+    compare_outputs(Contract::between([first, &read_alike(first, second)]), effort, &|| false)
 }
 
-/// Stops before the next trial once `is_cancelled` holds.
-pub fn compare_until(
+/// [`compare`], and if that is undecided, [step by step](stepwise). It stops before the next trial
+/// once `is_cancelled` holds.
+pub fn check_rewrite(
     first: &Program,
     second: &Program,
     effort: Effort,
     is_cancelled: &dyn Fn() -> bool,
 ) -> Verdict {
+    let second = read_alike(first, second);
+    let verdict = compare_outputs(Contract::between([first, &second]), effort, is_cancelled);
+    if !matches!(verdict, Verdict::Undecided(_)) || is_cancelled() {
+        return verdict;
+    }
+    let shared = stepwise::shared_predicates([first, &second]);
+    let [first, second] = [first, &second].map(|program| stepwise::cut(program, &shared));
+    let mut contract = Contract::between([&first, &second]);
+    contract.cut = shared;
+    match compare_outputs(contract, effort, is_cancelled) {
+        Verdict::Same { trials, .. } => Verdict::Same { trials, is_stepwise: true },
+        _ => verdict,
+    }
+}
+
+/// An input that the first reads has facts for both, and so is evaluated as an argument in both.
+fn read_alike(first: &Program, second: &Program) -> Program {
+    let mut second = second.clone();
+    second.resolve(&Valued::awaited_by(first));
+    second
+}
+
+fn compare_outputs(
+    mut contract: Contract,
+    effort: Effort,
+    is_cancelled: &dyn Fn() -> bool,
+) -> Verdict {
+    let [first, second] = contract.programs;
     if first.has_unread_text && first.foreign != second.foreign {
         return Verdict::Undecided("a program has a syntax error".into());
     }
-    // An input that the first reads has facts for both, and so is evaluated as an argument in both.
-    let mut second = second.clone();
-    second.resolve(&Valued::awaited_by(first));
-    let mut contract = Contract::between([first, &second]);
     if 3 * (contract.rules[0].len() + contract.rules[1].len()) as u64 > effort.work {
         return Verdict::Undecided("the programs have too many rules".into());
     }
@@ -112,7 +140,10 @@ pub fn compare_until(
         Err((1, failure)) => Some(Verdict::Unrunnable(reason(failure))),
         _ => None,
     };
-    if matches!(pair, Err((_, Failure::Unbound { .. }))) && contract.bind_free_variables(&dense) {
+    let mut doubt = None;
+    if let Err((_, failure @ Failure::Unbound { .. })) = &pair {
+        contract.bind_free_variables(&dense);
+        doubt = contract.universe.is_none().then(|| reason(failure));
         (flats, pair) = (flatten(&contract), Pair::new(&contract, &usage));
     }
     let pair = match pair {
@@ -123,6 +154,9 @@ pub fn compare_until(
         Verdict::Different(_) if contract.recurses_across_aggregators() => Verdict::Undecided(
             "a recursion through two aggregators can settle in more than one way".into(),
         ),
+        Verdict::Different(_) if let Some(reason) = doubt => {
+            unrunnable.unwrap_or(Verdict::Undecided(reason))
+        }
         different @ Verdict::Different(_) => different,
         verdict => unrunnable.unwrap_or(verdict),
     }

@@ -5,7 +5,7 @@
 
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contract::Contract;
 use super::exact::Exact;
@@ -165,7 +165,7 @@ impl<'a> Series<'a> {
             _ if trials == 0 => Verdict::Undecided(
                 "neither program derived an output on any input that was tried".into(),
             ),
-            _ => Verdict::Same { trials },
+            _ => Verdict::Same { trials, is_stepwise: false },
         }
     }
 
@@ -185,19 +185,21 @@ impl<'a> Series<'a> {
     /// One trial, on tamer inputs for as long as it does not end. `None` if the input is not new.
     fn persist(&mut self, leads: &[(&Sampler, usize)], mut kind: Kind) -> Option<(Input, Outcome)> {
         let [converged, diverged] = self.wild_record;
-        let is_wild = diverged <= 1 + 2 * converged
-            && self.rng.random_bool(if self.usage.is_polynomial { 0.1 } else { 0.8 });
+        let share = match self.usage.is_polynomial {
+            true if diverged > 1 + 2 * converged => 0.0,
+            true => 0.1,
+            // Each one that diverges costs a second trial.
+            false if diverged > 1 + 2 * converged && !self.effort.is_thorough() => 0.25,
+            false => 0.85,
+        };
+        let is_wild = self.rng.random_bool(share);
         let (mut is_cramped, mut last) = (self.is_cramped, None);
         let mut items = self.draw(leads, kind, is_cramped);
         // With more items there are more ways round a cycle.
         let crowding = i32::from(kind != Kind::Sparse && self.usage.is_polynomial);
         for attempt in -i32::from(is_wild)..ATTEMPTS {
-            let weights = if attempt < 0 {
-                Weights::wild(&mut self.rng)
-            } else {
-                Weights::tame(self.ranking, attempt + crowding)
-            };
-            let input = self.weigh(&items, weights);
+            let tame = Weights::tame(self.ranking, attempt.max(0) + crowding);
+            let input = self.weigh(&items, tame, attempt < 0);
             if !self.seen.insert(input.clone()) {
                 break;
             }
@@ -257,13 +259,24 @@ impl<'a> Series<'a> {
         items
     }
 
-    fn weigh(&mut self, items: &[(Atom, Option<Term>)], weights: Weights) -> Input {
-        let (mut input, mut seen) = (Vec::new(), FxHashSet::default());
+    /// In half of the wild inputs each predicate goes its own way, and some stay tame. Then a cycle
+    /// can converge while what lies outside it is negative or large.
+    fn weigh(&mut self, items: &[(Atom, Option<Term>)], tame: Weights, is_wild: bool) -> Input {
+        let shared = if is_wild { Weights::wild(&mut self.rng) } else { tame };
+        let is_mixed = is_wild && self.rng.random_bool(0.5);
+        let (mut input, mut seen, mut by_predicate) =
+            (Vec::new(), FxHashSet::default(), FxHashMap::default());
         for (item, index) in items {
             if let Some(table) = self.usage.inputs.get(&item.predicate())
                 && self.contract.admits_input(item)
                 && seen.insert(item)
             {
+                let weights =
+                    by_predicate.entry(item.predicate()).or_insert_with(|| match is_mixed {
+                        true if self.rng.random_bool(0.3) => tame,
+                        true => Weights::wild(&mut self.rng),
+                        false => shared,
+                    });
                 input.push((
                     item.clone(),
                     weights.draw(table, index.clone(), self.usage, &mut self.rng),

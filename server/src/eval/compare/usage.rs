@@ -91,11 +91,16 @@ impl Usage {
         for predicate in
             classes.of.keys().cloned().chain(given).filter(|predicate| contract.is_input(predicate))
         {
-            let used = uses.get(&predicate).cloned().unwrap_or_default();
+            let mut used = uses.get(&predicate).cloned().unwrap_or_default();
+            let computed = contract.cut.get(&predicate).copied();
+            used.is_operand |= computed.is_some_and(Aggregator::is_numeric);
             let as_read =
                 readers.get(&predicate).copied().filter(|_| !used.is_index && !used.is_tested);
-            let aggregator =
-                contract.roles[0].aggregator(&predicate).or(as_read).unwrap_or(Aggregator::Only);
+            let aggregator = contract.roles[0]
+                .aggregator(&predicate)
+                .or(computed)
+                .or(as_read)
+                .unwrap_or(Aggregator::Only);
             let at = |index: usize| by_class.get(&classes.of.get(&predicate)?[index]).cloned();
             let constants =
                 (0..predicate.arity).map(|index| at(index).unwrap_or_default()).collect();

@@ -104,7 +104,8 @@ impl Weights {
                     .numbers
                     .iter()
                     .fold(1.0, |largest: f64, number| largest.max(number.abs()));
-                fraction * (4.0 * largest).ceil()
+                // Some are far beyond every constant, as a sum of several may be.
+                fraction * (largest * if rng.random_bool(0.2) { 32.0 } else { 4.0 }).ceil()
             }
             Range::NearConstants => {
                 let constant = usage.numbers.choose(rng).map_or(1.0, |number| number.abs());

@@ -83,9 +83,13 @@ impl<N: Numeric> Plan<N> {
     fn need_more(&mut self, source: usize, rule: &Rule, unbound: &[Var]) -> Result<(), Unplanned> {
         let unbound: Vec<_> =
             unbound.iter().copied().filter(|&var| var < rule.var_count()).collect();
-        let (mut wanted, mut inherited) = (Vec::new(), None);
+        let (mut wanted, mut offered, mut inherited) = (Vec::new(), Vec::new(), None);
         for item in rule.reads() {
             let table = &self.relations[self.relation_ids[&item.predicate()]];
+            for position in (0..item.args.len()).filter(|position| !table.needs.contains(position))
+            {
+                item.args[position].each_var(&mut |var| offered.push(var));
+            }
             for (&need, why) in table.needs.iter().zip(&table.why_needed) {
                 for &var in unbound.iter().filter(|&&var| item.args[need].mentions(var)) {
                     wanted.push(var);
@@ -106,8 +110,12 @@ impl<N: Numeric> Plan<N> {
         let open = rule.head.args.iter().enumerate().filter(|(position, arg)| {
             !self.relations[relation].needs.contains(position) && has_any(arg, &unbound)
         });
-        // What lets an item be asked for comes first, since that item may bind the rest.
-        let Some((position, _)) = open.min_by_key(|(_, arg)| !has_any(arg, &wanted)) else {
+        // First what no item could bind, and then what lets one be asked for, which may bind the rest.
+        let essential: Vec<_> =
+            unbound.iter().copied().filter(|var| !offered.contains(var)).collect();
+        let Some((position, _)) =
+            open.min_by_key(|(_, arg)| (!has_any(arg, &essential), !has_any(arg, &wanted)))
+        else {
             return Err(why.into());
         };
         self.add_need(relation, position, why);

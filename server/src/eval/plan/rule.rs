@@ -175,7 +175,9 @@ impl<N: Numeric> Plan<N> {
         flat.tests.retain(|test| match late_in(&test.term, false) {
             Some(table)
                 if test.term.as_var().is_some()
-                    && (table.is_boolean() || rule.semiring.is_boolean()) =>
+                    && (table.is_boolean()
+                        || table.is_zero_true()
+                        || rule.semiring.is_boolean()) =>
             {
                 taken.push((
                     Role::Condition { is_zero_true: table.is_zero_true() },

@@ -67,6 +67,7 @@ fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewr
         for mut candidate in candidates.into_iter().skip(skipped) {
             tidy::inline_where_it_pays(&mut candidate, planner, budget);
             stop = greedy::fold_all(&mut candidate, planner, budget).err().unwrap_or(stop);
+            let candidate = rolled_up(candidate, planner, budget);
             let candidate_score = planner.score(&candidate);
             if candidate_score < score {
                 (best, score, gained) = (candidate, candidate_score, true);
@@ -74,7 +75,6 @@ fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewr
             }
         }
         if !gained || matches!(stop, Stop::TimeLimit | Stop::Cancelled) {
-            let best = rolled_up(best, planner, budget);
             let proves_nothing = stop == Stop::LowerBound && planner.estimates();
             return (best, if proves_nothing { Stop::Exhausted } else { stop });
         }
