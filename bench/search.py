@@ -11,6 +11,7 @@ from statistics import mean, median
 
 from common import ROOT, Program, dyna, milliseconds, optimize, programs, table
 
+SETS = ("paper", "traps", "recursive", "wide", "textbook", "recurrences")
 MCTS = ("--strategy", "mcts", "--iterations", "300000")
 STRATEGIES = {"auto": (), "beam 1000": ("--strategy", "beam", "--beam-size", "1000"), "mcts": MCTS}
 ABLATED = {"beam 100": ("--strategy", "beam", "--beam-size", "100"), "beam 1000": STRATEGIES["beam 1000"], "mcts": MCTS}
@@ -104,12 +105,15 @@ def main() -> None:
     parser.add_argument("--ablation-variants", type=int, default=2)
     parser.add_argument("--time-limit", type=float, default=2, help="seconds for each search")
     parser.add_argument("--plot", type=Path, default=ROOT / "docs/images/search.svg")
+    parser.add_argument("--auto-only", action="store_true", help="print only the first table")
     options = parser.parse_args()
     limit = ("--time-limit", str(options.time_limit))
 
     stress = scrambles(4, options.variants, options.seed)
-    sets = {folder: programs(folder) for folder in ("paper", "traps", "recursive", "wide")}
+    sets = {folder: programs(folder) for folder in SETS}
     auto_alone({**sets, "scrambled by 4": stress, "scrambled by 8": scrambles(8, options.variants, options.seed)})
+    if options.auto_only:
+        return
 
     results = {name: [solve(program, *flags, *limit) for program in stress] for name, flags in STRATEGIES.items()}
     rows = []

@@ -156,6 +156,10 @@ fn the_examples_give_their_known_values_before_and_after_optimizing() {
         ("cky", "total += 2.\n"),
         ("edit-distance", "distance min= 3.\n"),
         ("shortest-path", "trip(lake) min= 9.\n"),
+        ("forward", "likelihood += 0.111.\n"),
+        ("dice", "ways(14) += 146.\n"),
+        ("knapsack", "best max= 13.\n"),
+        ("route", "backwards = [lake,bridge,mill,home].\ndistance = 9.\n"),
     ] {
         let (plain, data) = (format!("examples/{name}.dyna"), format!("examples/{name}-data.dyna"));
         let before = dyna(&format!("run {plain} {data}"), "").out;
@@ -165,6 +169,16 @@ fn the_examples_give_their_known_values_before_and_after_optimizing() {
             before
         );
     }
+}
+
+#[test]
+fn run_works_back_from_a_query_and_prints_any_value() {
+    assert_eq!(dyna("run examples/fibonacci.dyna", "").out, "answer = 12586269025.\n");
+    assert_eq!(dyna("run examples/fibonacci.dyna --query f(5+5)", "").out, "f(10) = 55.\n");
+    let items = dyna("run - --json", "a = \"x\". b |= 1 > 2. c = [1,f(y)].").json()["items"].take();
+    let values: Vec<_> =
+        items.as_array().unwrap().iter().map(|item| item["value"].clone()).collect();
+    assert_eq!(values, [json!("x"), json!(false), json!("[1,f(y)]")]);
 }
 
 #[test]
@@ -189,6 +203,7 @@ fn run_names_what_it_cannot_do() {
     for (program, message) in [
         ("t += 1.\nu mean= t / 2.", "-:2:1"),
         ("t += 1.\nf(X) += 1.", "nothing binds X"),
+        ("t(I) += 1 / x(I).\nx(1) = 0.", "division by zero, in computing t(1)\n --> -:1:1"),
         ("t += 1. t += t.", "the values of t/0 do not converge"),
         ("n(0). n(J) :- n(I) for J is I + 1.", "n/1 grows without bound"),
     ] {

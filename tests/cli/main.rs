@@ -2,7 +2,9 @@
 
 mod commands;
 mod docs;
+mod faults;
 mod files;
+mod released;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

@@ -261,6 +261,19 @@ step('the lens has its own line, and follows changes with the background search 
   assert_equal(select(2, screen():gsub('Program degree', '')), 1)
 end)
 
+step('a recurrence with indices is hinted and optimized', function()
+  open({ 'alpha(S,0) += start(S).', 'alpha(S,T+1) += alpha(R,T) * trans(R,S) * emit(S,W) * obs(T,W).' })
+  see('obs(T,W). degree 4 → 3')
+  press(':DynaOptimize\r')
+  see('alpha_trans(T,S) += alpha(R,T) * trans(R,S). degree 3')
+  see('alpha(S,T+1) += alpha_trans(T,S) * emit(S,W) * obs(T,W). degree 3')
+end)
+
+step('the lens names a rule that is left alone', function()
+  open({ 't mean= a(X) * b(Y).' })
+  see('left alone, line 1: the rule for t/0 has the aggregator `mean=`; use +=')
+end)
+
 step('a data file has no lens', function()
   open_rule()
   press('ccroad(a,b) min= 2.\27')

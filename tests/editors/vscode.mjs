@@ -349,6 +349,14 @@ test('an argument is completed with a variable, and a template only starts a sta
   assert.equal(await saved('complete.dyna'), `${RULE}sizes(State) += a(State`);
 });
 
+test('a recurrence with indices is hinted and optimized', async () => {
+  await openNew('forward.dyna', 'alpha(S,0) += start(S).\nalpha(S,T+1) += alpha(R,T) * trans(R,S) * emit(S,W) * obs(T,W).\n');
+  await line('obs(T,W). degree 4 → 3').waitFor();
+  await command('Dyna: Optimize This Program');
+  await line('alpha_trans(T,S) += alpha(R,T) * trans(R,S). degree 3').waitFor();
+  await line('alpha(S,T+1) += alpha_trans(T,S) * emit(S,W) * obs(T,W). degree 3').waitFor();
+});
+
 test('a data file has no lens and no degree', async () => {
   await openRule('data.dyna');
   await shown('.statusbar-item', 'degree 2').waitFor();

@@ -61,6 +61,20 @@ impl PredicateGraph {
         self.component(&item.predicate()) == self.component(&rule.head.predicate())
     }
 
+    /// The components that some rule of another component reads.
+    pub fn read_from_outside<'a>(
+        &self,
+        rules: impl IntoIterator<Item = &'a Rule>,
+    ) -> FxHashSet<Option<usize>> {
+        let mut read = FxHashSet::default();
+        for rule in rules {
+            let outside =
+                rule.reads().into_iter().filter(|item| !self.is_recursive_read(rule, item));
+            read.extend(outside.map(|item| self.component(&item.predicate())));
+        }
+        read
+    }
+
     pub fn is_recursive_rule(&self, rule: &Rule) -> bool {
         rule.reads().into_iter().any(|item| self.is_recursive_read(rule, item))
     }

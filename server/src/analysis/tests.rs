@@ -19,6 +19,53 @@ fn degrees_count_variables() {
 }
 
 #[test]
+fn a_variable_that_the_others_fix_costs_nothing() {
+    for (text, degree, folded) in [
+        ("w(I,J) += w(P,Q) for I is P + 1, J is Q.", 2, 2),
+        ("t += a(A) * b(B) * c(C) for A + B + C == n.", 2, 2),
+        ("t += a(A) * b(B) * c(C) * d(D) for A + B + C + D == n.", 3, 2),
+        ("t(Y) += a(T) * emit(Y,W) for W is word(T).", 2, 2),
+        ("t += a(A) * b(B) for A * B == n.", 2, 2),
+        ("t += a(A) * b(B) for A == B, B == A.", 1, 1),
+        ("t += a(I) * b(J) for x(I) == y(J).", 2, 2),
+        ("ways(A+B+C+D+E+F+G+H) += d(A) * d(B) * d(C) * d(D) * d(E) * d(F) * d(G) * d(H).", 8, 2),
+        ("t(A*B*C) += d(A) * d(B) * d(C).", 3, 3),
+        ("t(I) += (a(I,J) + b(K)) * c(J,K).", 3, 3),
+        ("t = a(I) * b(J).", 2, 2),
+        ("t max= a(I) + b(J) + c(K) with_key [I,J].", 3, 2),
+    ] {
+        let rule = &program(text).rules[0];
+        assert_eq!(
+            (rule.degree(), Folder::default().lowest_degree(rule).degree()),
+            (degree, folded),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn only_a_variable_that_nothing_else_binds_runs_over_the_integers() {
+    for (text, ranged, unbound) in [
+        ("t += 1 for 0 <= I < J < n.", vec![0, 1], vec![]),
+        ("t += f(I) for 0 <= I < J < n.", vec![1], vec![]),
+        ("t(J) += 1 for 0 <= I < n, J is I / 2.", vec![1], vec![]),
+        ("t += f(I) for abs(I - J) <= 2.", vec![1], vec![]),
+        ("t += f(I) for I < J.", vec![], vec![1]),
+        ("t += f(I*J).", vec![], vec![0, 1]),
+    ] {
+        assert_eq!(Binding::of(&program(text).rules[0]), Binding { ranged, unbound }, "{text}");
+    }
+}
+
+#[test]
+fn offsets_and_ranges_keep_their_domains() {
+    let text = "%@ size p(k,k); obs(n).\na(0,Y) += p(0,Y).\na(T+1,Y) += a(T,X) * p(X,Y) * obs(T).\nm(I,J) += 1 for 0 <= I < size, J is I + 1.";
+    assert_eq!(domains_of(text, 1), ["n", "k", "k"]);
+    let snapshot = Snapshot::of(text);
+    assert_eq!(snapshot.cost(snapshot.program()).time.to_string(), "O(k²n + size)");
+}
+
+#[test]
 fn splitting_off_a_constant_eliminates_nothing() {
     assert_eq!(eliminable_variables(&program("t += 0.5 * k * a(X,Y) * b(X).").rules[0]), [1]);
 }

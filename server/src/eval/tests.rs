@@ -42,6 +42,194 @@ fn each_semiring_computes_its_values() {
 }
 
 #[test]
+fn arithmetic_stands_anywhere() {
+    for (text, expected) in [
+        (
+            "t = 7 // 2 + mod(-7,3) + 2 ** 3 + abs(-1) + min(4,2,3) + max(0,1) + sqrt(9) + log(exp(1)).",
+            "t=21",
+        ),
+        ("t(I) += d(I-1). d(0) = 5. d(x) = 1.", "t(1)=5"),
+        ("t(I) += d(2*I+1). d(4) = 5.", "t(1.5)=5"),
+        ("t(A+B) += d(A) * d(B). d(0.1). d(0.2).", "t(0.2)=1 t(0.3)=2 t(0.4)=1"),
+        ("t += e(w(T)). w(0) = a. w(1) = a. e(a) = 3. e(&w(0)) = 100.", "t=6"),
+        ("t += 1 for 0 <= I < J < 4.", "t=6"),
+        ("t += I for I in range(2,5).", "t=9"),
+        ("t += 1 for I in range(0).", ""),
+        ("t += f(I) for 0 <= I < 2. f(0.5) = 3.", "t=3"),
+        ("t += f(I) for I in range(2). f(0.5) = 3. f(1) = 4.", "t=4"),
+        ("t(A) += 1 for f(B), A + B == 5. f(2).", "t(3)=1"),
+        ("t += a + b. a = 1.", ""),
+        ("t += 1 for _ is a. a = 0.", "t=1"),
+        ("t min= ok(X), c(X). ok(1). ok(2) = false. c(1) = 5. c(2) = 3.", "t=5"),
+        ("t min= 2 + 3 * (x != y). x = 1. y = 2.", "t=5"),
+        ("t := 1. t := 2 for f(X). t := 3 for g(X). f(1).", "t=2"),
+        ("t *= f(X). f(1) = 2. f(2) = 3.", "t=6"),
+        ("t(1) |= f(X) > 2. t(2) |= f(X) > 3. f(1) = 2. f(2) = 3.", "t(1)=true t(2)=false"),
+        ("t &= f(X) > 2. f(1) = 2. f(2) = 3.", "t=false"),
+        ("t = $key(b). b max= f(X) with_key X. f(p) = 2. f(q) = 3. f(r) = 3.", "t=r"),
+        ("t += c * a(X)/b(X). a(X)/b(X) += f(X). f(1) = 2. c = 3.", "t=6"),
+        ("t(H) :- e(A:H). e(np:dog).", "t(dog)=true"),
+    ] {
+        assert_eq!(values(text).unwrap(), expected, "{text}");
+    }
+}
+
+#[test]
+fn a_bare_fact_is_the_one_of_the_rule_that_reads_it() {
+    for others in ["", "u += a * b.", "u min= a + b.", "u max= a * b."] {
+        for (text, expected) in [
+            ("t min= 2 + e.", "t=2"),
+            ("t += 2 * e.", "t=2"),
+            ("t(0) max= e. t(1) max= t(0) + 2.", "t(0)=0 t(1)=2"),
+            ("t(0) max= e. t(1) max= t(0) * 2.", "t(0)=1 t(1)=2"),
+        ] {
+            assert_eq!(
+                values(&format!("{text} e. {others}")).unwrap(),
+                expected,
+                "{text} {others}"
+            );
+        }
+    }
+}
+
+const LIST_EDITS: &str =
+    "d([],[]) min= 0. d([_|Xs],Ys) min= d(Xs,Ys) + 1. d(Xs,[_|Ys]) min= d(Xs,Ys) + 1.
+    d([X|Xs],[Y|Ys]) min= d(Xs,Ys) + 1 for X != Y. d([X|Xs],[X|Ys]) min= d(Xs,Ys).";
+
+#[test]
+fn it_works_back_from_what_is_wanted_where_forward_would_not_do() {
+    for (text, expected) in [
+        ("f(0) = 0. f(1) = 1. f(N) = f(N-1) + f(N-2) for N > 1. t = f(50).", "t=12586269025"),
+        (&format!("{LIST_EDITS} t = d([k,i,p,p,e,n],[s,i,p,p,i,n,g])."), "t=3"),
+        (
+            "b(N,0) = 1. b(N,N) = 1. b(N,K) = b(N-1,K-1) + b(N-1,K) for 0 < K < N. t = b(30,15).",
+            "t=155117520",
+        ),
+        (
+            "a(0,N) = N+1. a(M,0) = a(M-1,1) for M > 0. a(M,N) = a(M-1,a(M,N-1)) for M > 0, N > 0. t = a(2,3).",
+            "t=9",
+        ),
+        ("twice(X) = 2 * X. f(0) += 1. f(I) += f(I-1) * twice(I) for I <= 3. t = f(3).", "t=48"),
+        (
+            "f(0) := 1. f(N) := N * f(N-1) for N > 0. g(N) += f(N). t += g(I) for I in range(5).",
+            "t=34",
+        ),
+        ("f(0) += 1. f(N) += f(N-1) for N > 0. t = f(200000).", "t=1"),
+        ("f(0) += 1. f(N) += f(N//2) for 1 <= N <= 100000. t += f(N).", "t=100001"),
+    ] {
+        assert_eq!(values(text).unwrap(), expected, "{text}");
+    }
+}
+
+#[test]
+fn on_demand_each_item_is_computed_once() {
+    let firings =
+        outcome("f(0) += 0. f(1) += 1. f(N) += f(N-1) + f(N-2) for N > 1. t = f(30) - f(20).")
+            .unwrap()
+            .firings;
+    assert_eq!(firings, [1, 1, 29, 1]);
+}
+
+#[test]
+fn back_pointers_lead_to_the_start_even_round_a_cycle_that_costs_nothing() {
+    let text =
+        "c(z) min= 0 with_key [z]. c(B) min= c(A) + e(A,B) with_key [B|$key(c(A))]. t = $key(c(b)).
+        e(z,a) := 9. e(z,a) := 1. e(a,b) := 0. e(b,a) := 0. e(z,b) := 2.";
+    assert_eq!(values(text).unwrap(), "t=[b,a,z]");
+    let long = "c(0) min= 0 with_key []. c(I+1) min= c(I) + 1 with_key [I|$key(c(I))] for I < 50000. t = $key(c(50000)).";
+    assert!(values(long).unwrap().ends_with(",2,1,0]"));
+}
+
+#[test]
+fn a_slow_cycle_is_solved() {
+    for (text, expected) in [
+        ("t += 1. t += 0.99999 * t.", "t=100000"),
+        ("t += 1. t += -0.99999 * t.", "t=0.500002500013"),
+        ("t += 0.5. t += 0.5 * t * t.", "t=1"),
+        ("t += 0.4999. t += 0.5001 * t * t.", "t=0.999600079984"),
+        ("t max= 0. t max= 1 + 0.99999 * t.", "t=100000"),
+        ("v(0) += 1. v(mod(I+1,3000)) += 0.99999999 * v(I) / 1. t = v(0) // 1.", "t=33333"),
+    ] {
+        assert_eq!(values(text).unwrap(), expected, "{text}");
+    }
+    for text in [
+        "t += 0.6. t += 0.5 * t * t.",
+        "t += 1. t += -t.",
+        "t += 1. t += 1.00001 * t.",
+        "t max= 1e15. t max= t + 1.",
+    ] {
+        assert!(matches!(values(text), Err(Failure::Diverges { .. })), "{text}");
+    }
+}
+
+#[test]
+fn an_error_names_its_rule_and_its_item() {
+    for (text, rule, message) in [
+        ("x(1) = 0. t(I) += 1 / x(I).", 1, "division by zero, in computing t(1)"),
+        (
+            "x(1) = 0. h(I) += mod(1,x(I)). t += h(I) for h(I) > 0.",
+            1,
+            "division by zero, in computing h(1)",
+        ),
+        ("x = \"a\". t += x + 1.", 1, "\"a\" is not a number, in computing t"),
+        ("x(a). t(I+1) += x(I).", 1, "a is not a number, in computing t(I+1)"),
+        ("t += sqrt(-1).", 0, "a root of a negative number, in computing t"),
+        ("t += inf - inf.", 0, "`-` has no result for infinite numbers like these, in computing t"),
+        ("x(1) = 1. x(1) = 2. t = 0.", 1, "x(1) has the values 1 and 2, and `=` takes one"),
+        ("t := x(I). x(1) = 1. x(2) = 2.", 0, "t has the values 1 and 2, and `:=` takes one"),
+        (
+            "%@ integer x(I).\nt += x(I). x(0.5) = 1.",
+            1,
+            "argument 1 of x(0.5) is declared an integer, and is not one",
+        ),
+    ] {
+        let failure = values(text).unwrap_err();
+        assert_eq!((failure.rule(), failure.to_string().as_str()), (Some(rule), message));
+    }
+    let unstratified = values("t(0) min= 0. t(J) min= t(I) + w(I,J) for t(I) < 9.");
+    assert!(matches!(unstratified, Err(Failure::Unstratified { rule: 1, .. })));
+}
+
+#[test]
+fn an_error_that_no_output_depends_on_is_only_reported() {
+    assert!(
+        outcome("t += 1 / z(K) for z(K) != 0. z(1) = 0. z(2) = 4.").unwrap().idle_fault.is_none()
+    );
+    let run = outcome("h(K) += 1 / z(K). t += h(2). z(1) = 0. z(2) = 4.").unwrap();
+    assert!(run.items[0].2 == Datum::Number(0.25) && run.idle_fault.is_some());
+}
+
+#[test]
+fn a_mistake_at_a_boundary_shows() {
+    let alignment = "d(0,0) min= 0. d(I,J) min= d(I-1,J) + 1 for I <= n. d(I,J) min= d(I,J-1) + 1 for J <= n.
+        d(I,J) min= d(I-1,J-1) + cost(x(I-1),y(J-1)). t = d(n,n). input n; x(_); y(_); cost(_,_). output t.";
+    let local = "h(I,J) max= 0 for 0 <= I <= n, 0 <= J <= n. h(I+1,J+1) max= h(I,J) + s(I,J). t max= h(I,J). output t.";
+    for (text, old, new) in [
+        (alignment, "I <= n", "I < n"),
+        (alignment, "x(I-1)", "x(I)"),
+        (alignment, "d(I,J-1) + 1", "d(I,J-1) + 2"),
+        (local, "0 <= I <= n, 0 <= J <= n", "I == 0, 0 <= J <= n"),
+        (local, "max= 0", "max= -1"),
+        ("t += 1 for 0 <= I < n.", "< n", "< max(n,1)"),
+        ("t += f(I) for 0 <= I < n.", "0 <= I < n", "I in range(n)"),
+        ("t += a(I) * b(I). t += 0 * c.", "t += 0 * c.", ""),
+        ("t += a(I) for w(I) < 1000.", "<", "<="),
+        ("f(0) = 1. f(N) = f(N-1) * x(N) for N > 0.", "x(N)", "x(N-1)"),
+        ("f(0) = 1. f(N) = f(N-1) * 2 for N > 0.", "* 2", "+ 1"),
+    ] {
+        assert_same(text, text);
+        let verdict = verdict(text, &text.replace(old, new));
+        assert!(matches!(verdict, Verdict::Different(_)), "{text} with {new}: {verdict:?}");
+    }
+}
+
+#[test]
+fn trials_that_fail_are_not_dropped() {
+    let text = "t += a. u += 1. u += 2 * u. output t; u.";
+    assert!(matches!(verdict(text, &text.replace('2', "3")), Verdict::Undecided(_)));
+}
+
+#[test]
 fn what_cannot_be_run_is_named() {
     let name = |failure: Failure| failure.to_string();
     assert_eq!(
@@ -52,6 +240,9 @@ fn what_cannot_be_run_is_named() {
         values("t min= 0. t min= t + -1.").map_err(name).unwrap_err(),
         "the values of t/0 do not converge: it grows without bound"
     );
+    let before_it_is_reached = "f(0) += 2. f(0) += f(0) ** 99 + f(3). f(3) += f(2). f(2) += f(1).
+        f(1) += f(0). f(0) += f(0) * f(0). f(0) += f(0) ** 9. t += f(3).";
+    assert!(name(values(before_it_is_reached).unwrap_err()).contains("do not converge"));
     assert!(
         values("n(z). n(s(X)) :- n(X). t :- n(X).")
             .map_err(name)

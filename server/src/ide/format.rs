@@ -176,6 +176,13 @@ mod tests {
     }
 
     #[test]
+    fn index_arithmetic_and_the_forms_of_dyna_pi_stay_tight() {
+        let tidy = "a(X)/b(Y) += f(2*I+1,A:H,2 * J) / z for 0 <= I < n.\ninput: z.\n";
+        assert_eq!(formatted("a(X) / b(Y)+=f(2*I + 1,A : H,2 * J)/z for 0<=I<n.\ninput :z."), tidy);
+        assert_eq!(formatted(tidy), tidy);
+    }
+
+    #[test]
     fn a_broken_statement_and_the_line_endings_are_left_alone() {
         assert_eq!(formatted("a+=b( *\r\nc+=d ."), "a+=b( *\r\nc += d.\r\n");
     }

@@ -317,6 +317,43 @@ mod tests {
     }
 
     #[test]
+    fn it_says_which_variables_are_fixed_and_by_what() {
+        let rule = "w(I,J) += w(P,Q) * open(I,J) for I is P + 1, J is Q.";
+        let whole = shown(&format!("‸{rule}"), Markup::Plain);
+        assert!(
+            whole.contains("degree 2") && whole.contains("- I: by I is P + 1\n- J: by J is Q"),
+            "{whole}"
+        );
+        assert!(
+            shown(&rule.replacen('I', "‸I", 1), Markup::Plain)
+                .starts_with("I is fixed by I is P + 1")
+        );
+    }
+
+    #[test]
+    fn a_variable_says_where_its_values_come_from() {
+        for (text, words) in [
+            ("t += a(‸I) * b(I+1,J).", "It takes the values for which there is a(I) and b(I+1,J)."),
+            ("t += a(J) * ‸I for 0 <= I < J.", "It takes the integers for which 0 <= I and I < J."),
+            (
+                "%@ size a(k).\n%@ size k = 9.\nt += a(‸I).",
+                "there is a(I). There are k: at most 9.",
+            ),
+        ] {
+            assert!(shown(text, Markup::Plain).ends_with(words), "{}", shown(text, Markup::Plain));
+        }
+    }
+
+    #[test]
+    fn a_rule_that_is_left_alone_says_why_and_what_to_write() {
+        let words = shown("‸t mean= a(I).", Markup::Plain);
+        assert!(
+            words.contains("it has the aggregator mean=. To have it optimized, use +="),
+            "{words}"
+        );
+    }
+
+    #[test]
     fn the_users_text_never_becomes_markdown() {
         let text = shown("‸a += b(I,J,\"`` [x](http://y)\") * c(I).", Markup::Markdown);
         assert!(text.contains("``` b(I,J,\"`` [x](http://y)\") ```"), "{text}");

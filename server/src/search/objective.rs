@@ -42,8 +42,10 @@ impl Planner {
         let program = start.original();
         let is_sized = options.objective == Objective::Auto && !program.sizes.domains.is_empty();
         let domains = is_sized.then(|| Domains::of(program, start.roles()));
+        // Domains of constants have magnitudes too, but the user has not asked to go by them.
         let estimates = domains
             .as_ref()
+            .filter(|_| !program.sizes.magnitudes.is_empty())
             .is_some_and(|domains| Cost::of(start.rules(), domains).operations.is_some());
         Planner { folder: Folder::new(options.max_space), domains, estimates }
     }

@@ -33,13 +33,38 @@ fn count(value: usize) -> NonZeroUsize {
 
 #[test]
 fn auto_reaches_the_best_known_degree_and_then_rests() {
-    for (name, text, best) in
-        ["paper", "traps", "recursive", "wide"].into_iter().flat_map(programs_in)
+    for (name, text, best) in ["paper", "traps", "recursive", "wide", "textbook", "recurrences"]
+        .into_iter()
+        .flat_map(programs_in)
     {
         let (result, outcome) = search(&text, &with(Strategy::Auto));
         assert_eq!(outcome.rewrite.degree(), best, "{name}");
         assert_same(&text, &result);
         assert_eq!(auto(&result), result, "{name}");
+    }
+}
+
+#[test]
+fn a_result_keeps_the_users_idiom() {
+    for (text, expected) in [
+        (
+            "a(T+1,Y) += a(T,X) * p(X,Z) * q(Z,Y) * emit(Y,word(T)).\na(0,Y) += s(Y).\ninput word(_); p(_,_); q(_,_); emit(_,_); s(_).",
+            "\na(T+1,Y) += a_p(T,Z) * q(Z,Y) * emit(Y,word(T)).\n",
+        ),
+        (
+            "ways(A+B+C) += die(A) * die(B) * die(C).",
+            "die_die(A+B) += die(A) * die(B).\nways(AB+C) += die_die(AB) * die(C).",
+        ),
+        (
+            "seg(I,I) max= x(I).\nseg(I,J+1) max= seg(I,J) + x(J+1).\nbest max= seg(I,J).\noutput best.",
+            "seg_max(J) max= x(J).\nseg_max(J+1) max= seg_max(J) + x(J+1).\n",
+        ),
+        (
+            "p(I,K) min= e(I,K).\np(I,K) min= p(I,J) + e(J,K).\nt = p(0,n).\ninput n; e(_,_).\noutput t.",
+            "\nt = p_min(n).\n",
+        ),
+    ] {
+        assert!(auto(text).contains(expected), "{}", auto(text));
     }
 }
 
@@ -222,4 +247,13 @@ fn names_alone_break_a_tie_by_dominance() {
         let result = auto(&format!("%@ size {sizes}.\nm(I,L) += a(I,J) * b(J,K) * c(K,L)."));
         assert!(result.contains(helper), "{result}");
     }
+}
+
+#[test]
+fn a_negative_factor_holds_back_only_the_rules_that_have_it() {
+    let text = "q(J,0) min= a(J) * b(K,J) * c(I,J) * d(L,J).\nq(J,I) min= a(J) * neg(I).
+neg(I) max= 0 - a(I).\nr(L) += q(J,L) * a(J).\nu = r(0).\noutput u.";
+    let result = auto(text);
+    assert_eq!(auto(&result), result);
+    assert_same(text, &result);
 }

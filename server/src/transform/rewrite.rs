@@ -280,17 +280,36 @@ impl Rewrite {
         let index = self.index(id)?;
         let rule = self.entries[index].rule.clone();
         let head = rule.head.predicate();
-        // Whatever was inlined since is among what the user's rule reads.
-        let written = &self.original().rules[id.origin];
         if self.roles().is_conflicted(&head) {
             Err(Refusal::Conflicted(head))
         } else if let Some(builtin) = self.roles().unknown_builtin(&rule) {
             Err(Refusal::Builtin(builtin))
-        } else if rule.ranks_products() && self.roles().signs().may_be_negative_in(written) {
+        } else if rule.ranks_products() && self.may_be_negative(id, &rule) {
             Err(Refusal::Negative)
         } else {
             Ok((index, rule))
         }
+    }
+
+    /// The signs are known for the user's predicates. A helper has those of its own rules.
+    fn may_be_negative(&self, id: RuleId, rule: &Arc<Rule>) -> bool {
+        // Whatever was inlined is among what the user's rule reads, which is quicker to look at.
+        if !self.roles().signs().may_be_negative_in(&self.original().rules[id.origin]) {
+            return false;
+        }
+        let (mut pending, mut seen) = (vec![rule.clone()], FxHashSet::default());
+        while let Some(rule) = pending.pop() {
+            if self.roles().signs().may_be_negative_in(&rule) {
+                return true;
+            }
+            for helper in rule.reads().into_iter().map(Atom::predicate) {
+                if is_helper(&helper.name) && seen.insert(helper.clone()) {
+                    let definition = self.definition(&helper, Source::Current);
+                    pending.extend(definition.into_iter().map(|entry| entry.rule));
+                }
+            }
+        }
+        false
     }
 
     pub(super) fn fresh_id(&mut self, origin: usize) -> RuleId {

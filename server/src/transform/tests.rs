@@ -279,6 +279,101 @@ fn constants_multiply_only_where_that_is_exact() {
     assert_eq!(simplified("t += 0.1 * a * 0.2."), Err(Refusal::NoChange));
 }
 
+/// The first line of the result, once it is seen to mean the same.
+fn first_rule_after(text: &str, step: Step) -> String {
+    let result = pruned(text, step);
+    assert_same(text, &result);
+    result.lines().next().unwrap().into()
+}
+
+#[test]
+fn an_unfold_adds_up_offsets_and_keeps_what_the_two_rules_needed() {
+    for (rules, expected) in [
+        ("t(J) += p(J-3) * b(J).\np(I+1) += a(I).", "t(J) += a(J-4) * b(J)."),
+        ("t(J) += p(J) * b(J+1).\np(I+1) += a(I).", "t(I+1) += a(I) * b(I+2)."),
+        ("t(J) += p(J+1).\np(I) += a(I-1).", "t(J) += a(J+0)."),
+        ("t += p(0,n).\np(I,I+1) += a(I).", "t += a(0) for n == 1."),
+        ("t(J) += p(2*J) * b(J).\np(3*I) += a(I).", "t(J) += a(I) * b(J) for 2 * J == 3 * I."),
+        ("t max= p(a(J)) + b(J).\np(I) max= 1.", "t max= 1 + b(J) for _ is a(J)."),
+        (
+            "t += p(J) * b(J).\np(I) += 2 for 0 <= I < n.",
+            "t += 2 * b(J) for 0 <= J < n, mod(J,1) == 0.",
+        ),
+        (
+            "t += p(J) * b(J).\np(I) += 2 for 0 <= I < n.\n%@ integer b(J).",
+            "t += 2 * b(J) for 0 <= J < n.",
+        ),
+        ("t min= p(J) + b(J).\np(I) :- a(I), a(I+1).", "t min= b(J) for a(J), a(J+1)."),
+        ("t += p(J) * b(J).\np(I) = a(I) / n.", "t += a(J) / n * b(J)."),
+    ] {
+        let text = format!(
+            "{rules}\ninput n; a(_); b(_).\noutput {}.",
+            if rules.starts_with("t(") { "t(_)" } else { "t" }
+        );
+        assert_eq!(first_rule_after(&text, unfold(0, 0)), expected);
+    }
+}
+
+#[test]
+fn what_counts_once_is_not_unfolded_into_a_sum() {
+    assert_eq!(
+        refusal("t += p(J).\np(I) :- a(I,K).", unfold(0, 0)),
+        Refusal::RepeatedFacts(predicate("p", 1))
+    );
+    assert_eq!(
+        refusal("t += p(J).\np(I) = a(I,K).", unfold(0, 0)),
+        Refusal::OtherSemiring(predicate("p", 1))
+    );
+    assert_eq!(
+        refusal("t min= p(J).\np(I) min= a(I,K) with_key K.", unfold(0, 0)),
+        Refusal::Keyed(predicate("p", 1))
+    );
+}
+
+#[test]
+fn a_fold_keeps_each_variable_to_the_values_that_it_had() {
+    let range = Refusal::from(Unsplittable::ChangesRange(Symbol::new("I")));
+    assert_eq!(refusal("t += f(I) * g(J) for 0 <= I < J.", fold(0, &[1, 2, 3])), range);
+    assert_eq!(
+        first_rule_after("t += f(J) * g(J,K) for 0 <= I < J.", fold(0, &[0, 2, 3])),
+        "f_sum(J) += f(J) for 0 <= I < J."
+    );
+    assert_eq!(first_rule_after("t min= f(I) for e(I,J).", fold(0, &[1])), "e_any(I) :- e(I,J).");
+    assert_eq!(first_rule_after("t += f(I) / z(J).", fold(0, &[1])), "z_sum += 1 / z(J).");
+    assert_eq!(
+        first_rule_after("t min= f(I) + x(J) * y(J).", fold(0, &[1])),
+        "x_min min= 0 + x(J) * y(J)."
+    );
+}
+
+#[test]
+fn a_definition_matches_through_offsets_and_sums() {
+    let into = |name, arity, factors: &[usize]| Step::FoldInto {
+        rule: id(0),
+        factors: factors.to_vec(),
+        definition: predicate(name, arity),
+        source: Source::Current,
+    };
+    let shifted = "t(U) += a(U-1,X) * b(X).\nh(T) += a(T+1,X) * b(X).";
+    assert_eq!(first_rule_after(shifted, into("h", 1, &[0, 1])), "t(U) += h(U-2).");
+    let summed = "t(A+B+C) += d(A) * d(B) * d(C).\ntwo(X+Y) += d(X) * d(Y).";
+    assert_eq!(first_rule_after(summed, into("two", 1, &[0, 1])), "t(AB+C) += two(AB) * d(C).");
+    let apart = summed.replace("t(A+B+C)", "t(A+2*B+C)");
+    assert_eq!(
+        refusal(&apart, into("two", 1, &[0, 1])),
+        Refusal::NotAnInstance(predicate("two", 1))
+    );
+}
+
+#[test]
+fn a_rule_is_eliminated_from_under_a_reader_that_cannot_be_folded() {
+    let text = "p(I) min= a(I,J).\nt(K) = exp(p(K+1)).\noutput t(_).";
+    assert_eq!(
+        pruned(text, Step::Eliminate { rule: id(0) }),
+        "p_min(K) min= a(K,J).\nt(K) = exp(p_min(K+1)).\noutput t(_)."
+    );
+}
+
 #[test]
 fn an_unfold_past_the_limits_is_refused() {
     let long = format!("p += {}a.\nt += {}p.", "a * ".repeat(600), "a * ".repeat(600));

@@ -74,17 +74,18 @@ impl<N: Numeric> Chart<'_, N> {
             }
         }
         grows |= outcome == Iteration::Overflowed || self.size(&cycle) > so_far;
-        for member in 0..places.len() {
+        for (member, &place) in places.iter().enumerate() {
             let item = &mut self.items[cycle.item(member)];
-            let Some(total) = &mut item.total else { continue };
-            total.value = match total.value {
-                _ if outcome != Iteration::Settled => {
-                    let fault = self.store.raise(Problem::Diverges { grows });
-                    Value::Term(self.store.blame(fault, total.rule as usize, item.term))
-                }
-                Value::Number(number) => Value::Number(number.as_limit()),
-                other => other,
-            };
+            if outcome != Iteration::Settled {
+                // The iteration may have been given up before it came to this item.
+                let (term, rule) = (item.term, self.rule_of(graph, graph.sources.of(place)[0]).0);
+                let fault = self.store.raise(Problem::Diverges { grows });
+                let value = Value::Term(self.store.blame(fault, rule.source, term));
+                self.items[cycle.item(member)].total = Some(self.keyed(value, rule, UNBOUND));
+            } else if let Some(Contribution { value: Value::Number(number), .. }) = &mut item.total
+            {
+                *number = number.as_limit();
+            }
         }
         if outcome == Iteration::Settled
             && cycle.firings().any(|firing| self.rule_of(graph, firing).0.key.is_some())

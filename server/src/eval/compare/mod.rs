@@ -89,7 +89,7 @@ pub fn check_rewrite(
         return verdict;
     }
     let shared = stepwise::shared_predicates([first, &second]);
-    let [first, second] = [first, &second].map(|program| stepwise::cut(program, &shared));
+    let [first, second] = [first, &second].map(|program| stepwise::cut(program, first, &shared));
     let mut contract = Contract::between([&first, &second]);
     contract.cut = shared;
     match compare_outputs(contract, effort, is_cancelled) {

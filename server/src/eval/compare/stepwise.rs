@@ -24,7 +24,12 @@ pub fn shared_predicates(programs: [&Program; 2]) -> BTreeMap<Predicate, Aggrega
     shared
 }
 
-pub fn cut(program: &Program, shared: &BTreeMap<Predicate, Aggregator>) -> Program {
+/// Where no output is declared, they are the predicates of the `reference`, and not the helpers.
+pub fn cut(
+    program: &Program,
+    reference: &Program,
+    shared: &BTreeMap<Predicate, Aggregator>,
+) -> Program {
     // No name in a file holds a carriage return.
     let next = |atom: &Atom| Atom {
         name: Symbol::new(&format!("\rnext {}", atom.name)),
@@ -35,7 +40,7 @@ pub fn cut(program: &Program, shared: &BTreeMap<Predicate, Aggregator>) -> Progr
         *rule = Arc::new(rule.with_head(next(&rule.head)));
     }
     if cut.outputs.is_empty() {
-        cut.outputs.extend(program.rules.iter().map(|rule| rule.head.predicate().pattern()));
+        cut.outputs.extend(reference.rules.iter().map(|rule| rule.head.predicate().pattern()));
     }
     cut.outputs.retain(|pattern| !shared.contains_key(&pattern.predicate()));
     cut.outputs.extend(shared.keys().map(|predicate| next(&predicate.pattern())));

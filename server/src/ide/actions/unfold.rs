@@ -58,6 +58,15 @@ mod tests {
     }
 
     #[test]
+    fn an_item_under_another_aggregator_unfolds_in_a_rule_of_its_own() {
+        assert_gives(
+            "Unfold this subgoal, p(0,K): degree 3 → 2",
+            "p(I,K) min= a(I,J) + b(J,K).\nt(K) = 1 + ‸p(0,K).\noutput t(_).",
+            "p_min(K) min= a(0,J) + b(J,K).\nt(K) = 1 + p_min(K).\noutput t(_).",
+        );
+    }
+
+    #[test]
     fn an_input_is_refused() {
         assert_refuses("Unfold", "t += ‸a(I).", "a/1 is an input");
     }

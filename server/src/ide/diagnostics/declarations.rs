@@ -69,16 +69,7 @@ fn removal(snapshot: &Snapshot, statement: Placed, starts: &[usize], index: usiz
 /// Proposes as outputs the predicates that nothing outside their own recursion reads.
 fn no_outputs(snapshot: &Snapshot) -> Option<Diagnostic> {
     let (graph, rules) = (snapshot.graph(), || snapshot.rewrite().rules());
-    let mut read = FxHashSet::default();
-    for rule in rules() {
-        let own = graph.component(&rule.head.predicate());
-        read.extend(
-            rule.reads()
-                .into_iter()
-                .map(|item| graph.component(&item.predicate()))
-                .filter(|&other| other != own),
-        );
-    }
+    let read = graph.read_from_outside(rules());
     let mut seen = FxHashSet::default();
     let heads = rules().map(|rule| rule.head.predicate()).filter(|head| seen.insert(head.clone()));
     let (inner, mut last): (Vec<_>, Vec<_>) =

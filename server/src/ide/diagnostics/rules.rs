@@ -14,6 +14,7 @@ const MOST_VARIABLES_COMPARED: usize = 64;
 
 pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
     let mut folder = Folder::default();
+    let read_from_outside = snapshot.graph().read_from_outside(snapshot.rewrite().rules());
     for (statement, rule) in snapshot.document.rules().zip(&snapshot.program().rules) {
         if rule.ranks_products()
             && let Some(negative) = snapshot.roles().signs().negative_factor(rule)
@@ -39,14 +40,20 @@ pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
             found.push(Diagnostic::new(Code::Foldable, statement.span(), message));
         }
         let unbound = unbound_variables(rule);
-        if let Some(&first) = unbound.first() {
+        // As `len([_|T]) = len(T) + 1` is: its readers give it what it lacks.
+        let head = rule.head.predicate();
+        let is_asked = !unbound.is_empty()
+            && unbound.iter().all(|&var| var < rule.head_var_count())
+            && (snapshot.graph().is_recursive(&head) || !rule.semiring.is_foldable())
+            && read_from_outside.contains(&snapshot.graph().component(&head));
+        if let Some(&first) = unbound.first().filter(|_| !is_asked) {
             let names = listed(unbound.iter().take(8).map(|&var| &rule.names[var]));
             let message = format!(
-                "no subgoal binds {names}, so this rule is not range-restricted and its degree is no bound"
+                "nothing binds {names}, so this rule is not range-restricted and its degree is no bound"
             );
             found.push(Diagnostic::new(Code::NotRangeRestricted, place(first), message));
         }
-        if let Some(var) = growing_variable(rule, snapshot.graph()) {
+        if let Some(var) = growing_variable(rule, snapshot.graph()).filter(|_| !is_asked) {
             let message = format!(
                 "each pass of the recursion nests {} deeper, so terms grow and the degree is no bound",
                 rule.names[var]

@@ -16,8 +16,8 @@ fn found(text: &str) -> Vec<String> {
 }
 
 #[test]
-fn the_papers_programs_get_no_warning() {
-    for (name, text, _) in programs_in("paper") {
+fn the_papers_programs_and_the_textbooks_get_no_warning() {
+    for (name, text, _) in ["paper", "textbook"].into_iter().flat_map(programs_in) {
         assert!(
             Snapshot::of(&text).diagnostics().iter().all(|found| found.code == Code::Foldable),
             "{name}: {:?}",
@@ -35,7 +35,7 @@ fn each_finding_names_its_subject() {
         ),
         (
             "t(X,Y) += a(X).",
-            "not-range-restricted at Y: no subgoal binds Y, so this rule is not range-restricted and its degree is no bound",
+            "not-range-restricted at Y: nothing binds Y, so this rule is not range-restricted and its degree is no bound",
         ),
         (
             "n(z). n(s(X)) :- n(X).",
@@ -54,6 +54,15 @@ fn each_finding_names_its_subject() {
             "p(x) += a. t += p(x). t += p(y). output t.",
             "dead-rule at t += p(y).: this rule never fires: nothing derives p(y)",
         ),
+        (
+            "t += e(Y,word(T)).",
+            "unevaluated-argument at word: word/1 has no rules and is not declared, so this builds a term, which nothing else mentions",
+        ),
+        (
+            "t += $odd(1).",
+            "unknown-builtin at $odd: $odd/1 is no builtin of ours, and has no rules",
+        ),
+        ("t += a(X).\n%@ integer a(3).", "annotation at 3: expected a variable or `_`, found `3`"),
         ("t += a. input a; b.", "unused-input at b: no rule reads the input b/0"),
         (
             "total += a. output total; totl.",
@@ -104,6 +113,9 @@ fn what_is_deliberate_is_left_in_peace() {
         "t += a(V0,V1,H,N,Xs,X,_Left,Left,PosA,PosB).",
         "l([]). l([X|R]) += l(R) * all([X|R]).",
         "t(J) += a(I) for J is I + 1.",
+        "t(I,J) += 1 for 0 <= I < J < n.",
+        "len([]) = 0. len([_|T]) = len(T) + 1. t = len([a,b]). output t.",
+        "t += e(&w(T)) * e(pair(T,T)). e(pair(1,1)). output t.",
         "%@ allow unused-input, dead-rule.\nt += a. u += a. input a; b. output t.",
     ] {
         assert_eq!(found(text), [""; 0], "{text}");
@@ -114,6 +126,11 @@ fn what_is_deliberate_is_left_in_peace() {
 fn quick_fixes_mend_the_text() {
     assert_gives("Add the full stop", "t += a. output ‸t % c", "t += a. output t. % c");
     assert_gives("Replace with '", "t += a(H‸’).", "t += a(H').");
+    assert_gives(
+        "Declare word/1 an input",
+        "t += e(‸word(T)).",
+        "t += e(word(T)).\ninput e(_); word(_).",
+    );
     assert_gives("Change to edge", "t += ‸egde. input edge.", "t += edge. input edge.");
     assert_gives(
         "Declare b/1 an input",

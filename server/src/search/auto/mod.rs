@@ -56,7 +56,11 @@ fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewr
     loop {
         let mut candidates = vec![best.clone()];
         if is_worth_descending {
-            stop = descend(&mut candidates, planner, budget);
+            stop = match descend(&mut candidates, planner, budget) {
+                // The bound is on the degree, and says nothing of the operations.
+                Stop::LowerBound if planner.estimates() => Stop::Exhausted,
+                other => other,
+            };
         }
         // A width that cost too much may be within reach of a program that has been narrowed.
         is_worth_descending =
@@ -75,8 +79,7 @@ fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewr
             }
         }
         if !gained || matches!(stop, Stop::TimeLimit | Stop::Cancelled) {
-            let proves_nothing = stop == Stop::LowerBound && planner.estimates();
-            return (best, if proves_nothing { Stop::Exhausted } else { stop });
+            return (best, stop);
         }
     }
 }
