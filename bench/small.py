@@ -141,8 +141,8 @@ def changes(rng: random.Random, rule: Rule, semiring: Semiring) -> Iterator[Rule
         others.append(Item(atoms[at].name, (*atoms[at].args[:place], argument, *atoms[at].args[place + 1 :])))
     for other in others:
         if len(other.args) == {**INPUTS, **DERIVED}[other.name]:
-            head, *items = [*atoms[:at], other, *atoms[at + 1 :]]
-            yield replace(rule, head=head, items=tuple(items))
+            changed = [*atoms[:at], other, *atoms[at + 1 :]]
+            yield replace(rule, head=changed[0], items=tuple(changed[1:]))
     if at:
         yield replace(rule, items=tuple(atoms[1:at] + atoms[at + 1 :]))
     if semiring.constants:
