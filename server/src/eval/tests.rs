@@ -240,8 +240,8 @@ fn what_cannot_be_run_is_named() {
         values("t min= 0. t min= t + -1.").map_err(name).unwrap_err(),
         "the values of t/0 do not converge: it grows without bound"
     );
-    let before_it_is_reached = "f(0) += 2. f(0) += f(0) ** 99 + f(3). f(3) += f(2). f(2) += f(1).
-        f(1) += f(0). f(0) += f(0) * f(0). f(0) += f(0) ** 9. t += f(3).";
+    let before_it_is_reached =
+        "a += 2. b += 2. c += 2. b += a ** 99. c += b ** 99. d += c. a += d. t += d.";
     assert!(name(values(before_it_is_reached).unwrap_err()).contains("do not converge"));
     assert!(
         values("n(z). n(s(X)) :- n(X). t :- n(X).")

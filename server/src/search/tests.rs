@@ -251,8 +251,13 @@ fn names_alone_break_a_tie_by_dominance() {
 
 #[test]
 fn a_negative_factor_holds_back_only_the_rules_that_have_it() {
-    let text = "q(J,0) min= a(J) * b(K,J) * c(I,J) * d(L,J).\nq(J,I) min= a(J) * neg(I).
-neg(I) max= 0 - a(I).\nr(L) += q(J,L) * a(J).\nu = r(0).\noutput u.";
+    let text = "p(L) max= c(L,I) - x(L).
+q(J,2*J) min= x(J-1) * b(K,J) * b(J//2,K) * (b(I+1,L) + b(J,J)) for J != K, w(J) < 2.
+q(I,K) min= x(K-1) * c(I,I-K) * p(L) * abs(c(K,I)).
+r(L,J+w(J)) += q(J,L) * p(J).
+u = r(0,n).
+input n; b(_,_); c(_,_); x(_); w(_).
+output u.";
     let result = auto(text);
     assert_eq!(auto(&result), result);
     assert_same(text, &result);

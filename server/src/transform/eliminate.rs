@@ -15,6 +15,12 @@ fn reads<'a>(reader: &'a Rule, rule: &Rule) -> impl Iterator<Item = &'a Atom> {
     reader.reads().into_iter().filter(|item| unifiable(item, &rule.head))
 }
 
+fn is_among_its_own_arguments(item: &Atom) -> bool {
+    let mut is_alike =
+        |part: &Term| matches!(part, Term::Item(inner) if inner.same_predicate(item));
+    item.args.iter().any(|arg| arg.any(&mut is_alike))
+}
+
 fn only_in<'a>(one: &'a Rewrite, other: &'a Rewrite) -> impl Iterator<Item = &'a Entry> {
     one.entries
         .iter()
@@ -76,7 +82,7 @@ impl Rewrite {
                 continue;
             };
             // An item among the arguments of one like it would be extracted for ever.
-            if reads(&reader, rule).any(|outer| outer.args.iter().any(|arg| arg.any(&mut |part| matches!(part, Term::Item(inner) if inner.same_predicate(outer))))) {
+            if reads(&reader, rule).any(is_among_its_own_arguments) {
                 return Err(Refusal::Nested(item.predicate()));
             }
             self.extract(id, item)?;

@@ -57,6 +57,7 @@ pub enum Source {
 pub struct Effect {
     /// The rules that it took out, the one that it was aimed at first.
     pub before: Vec<Arc<Rule>>,
-    /// The rules that it put in. After a fold or an extraction: the new predicate's rule, then what is left of the old one.
+    /// The rules that it put in. After a fold or an extraction: the new predicate's rule, then
+    /// what is left of the old one.
     pub after: Vec<(RuleId, Arc<Rule>)>,
 }
