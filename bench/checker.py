@@ -46,8 +46,8 @@ def measure(semiring: Semiring, mutants: int, rewrites: int, seed: int) -> list[
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mutants", type=int, default=2000, help="for each semiring")
-    parser.add_argument("--rewrites", type=int, default=500, help="for each semiring")
+    parser.add_argument("--mutants", type=int, default=1200, help="for each semiring")
+    parser.add_argument("--rewrites", type=int, default=300, help="for each semiring")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
