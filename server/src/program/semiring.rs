@@ -48,6 +48,11 @@ impl Aggregator {
         matches!(self, Aggregator::Sum | Aggregator::Max | Aggregator::Min | Aggregator::Or)
     }
 
+    /// Whether it is `max=` or `min=`.
+    pub fn ranks(self) -> bool {
+        matches!(self, Aggregator::Max | Aggregator::Min)
+    }
+
     /// Whether its items' values are never Booleans.
     pub fn is_numeric(self) -> bool {
         matches!(self, Aggregator::Sum | Aggregator::Max | Aggregator::Min | Aggregator::Multiply)
@@ -106,7 +111,7 @@ impl Semiring {
 
     /// Whether it is `max=` or `min=`, which go with either product.
     pub fn ranks(self) -> bool {
-        matches!(self.aggregator, Some(Aggregator::Max | Aggregator::Min))
+        self.aggregator.is_some_and(Aggregator::ranks)
     }
 
     /// The semiring that both rules can be read in, if there is one.

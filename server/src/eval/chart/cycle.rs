@@ -121,7 +121,7 @@ impl<N: Numeric> Chart<'_, N> {
             formula.operands.iter().all(is_plain)
                 && (formula.product == Product::Plus || formula.operands.len() == 1)
         };
-        matches!(first, Aggregator::Min | Aggregator::Max)
+        first.ranks()
             && (0..cycle.places.len()).all(|member| self.aggregator(cycle, member) == first)
             && cycle.firings().all(only_adds)
     }

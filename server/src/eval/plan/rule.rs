@@ -263,7 +263,7 @@ impl Table {
 
     /// Under `min=` and `max=`, zero is a cost like any other.
     fn is_zero_true(&self) -> bool {
-        matches!(self.aggregator, Aggregator::Min | Aggregator::Max)
+        self.aggregator.ranks()
     }
 }
 

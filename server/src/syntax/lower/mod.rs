@@ -104,7 +104,7 @@ impl<'a> Lowering<'a> {
 
     /// The parts between commas. It gives the product, if the body shows one.
     fn body(&mut self, parts: &[Node], aggregator: Aggregator) -> Lowered<Option<Product>> {
-        let ranks = matches!(aggregator, Aggregator::Max | Aggregator::Min);
+        let ranks = aggregator.ranks();
         let (last, key) = self.without_key(parts[parts.len() - 1], ranks)?;
         let parts = [&parts[..parts.len() - 1], &[last]].concat();
         let is_test = |part: &Node| without_brackets(*part).kind() == "comparison";
@@ -155,7 +155,7 @@ impl<'a> Lowering<'a> {
     fn value(&mut self, node: Node, aggregator: Aggregator) -> Lowered<Option<Product>> {
         let operator = self.infix(without_brackets(node)).and_then(Operator::infix);
         let product = operator.and_then(Product::of).map(|(product, _)| product);
-        let ranks = matches!(aggregator, Aggregator::Max | Aggregator::Min);
+        let ranks = aggregator.ranks();
         if let Some(product) = product.filter(|&product| ranks || product == Product::Times) {
             return self.factor(node, product, aggregator).map(|()| Some(product));
         }
