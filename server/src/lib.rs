@@ -6,6 +6,8 @@
 // Each layer uses only those listed before it.
 mod program;
 
+mod wording;
+
 mod analysis;
 
 mod transform;

@@ -4,7 +4,7 @@
 //! `J`, but comparisons bound it on both sides, so it is *ranged*: it runs over the integers. A
 //! variable that is neither is *unbound*, and a rule without any is range-restricted.
 
-use super::ranges::{Bounds, inequalities};
+use super::{Bounds, Inequality, inequalities};
 use crate::program::{Atom, Factor, Linear, Operator, Rule, Term, Var};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -58,7 +58,8 @@ fn next_ranged(tests: &[&Term], unbound: &[Var], bound: &[bool]) -> Vec<Var> {
     if unbound.is_empty() || tests.is_empty() {
         return Vec::new();
     }
-    let has_range = |forms: &[Linear], var| Bounds::of(forms, var, &|var| bound[var]).is_finite();
+    let has_range =
+        |forms: &[Inequality], var| Bounds::of(forms, var, &|var| bound[var]).is_finite();
     // `J is I / 2` gives `J` its values, which need not be integers.
     let is_computed = |var| {
         tests.iter().any(|test| test.as_equation().is_some_and(|(left, _)| *left == Term::Var(var)))
@@ -96,7 +97,7 @@ fn close(reads: &[&Atom], tests: &[&Term], bound: &mut [bool]) {
 }
 
 fn is_known(term: &Term, bound: &[bool]) -> bool {
-    !term.any(&mut |part| part.as_var().is_some_and(|var| !bound[var]))
+    term.has_only(&|var| bound[var])
 }
 
 /// Binds what follows from the term's value, and says whether that was anything.

@@ -6,11 +6,11 @@ use super::Roles;
 use crate::program::{Atom, Predicate, Rule, unifiable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Death {
+pub enum DeadCode {
     /// Nothing can derive the subgoal at this index.
-    CannotFire(usize),
+    Unproductive(usize),
     /// No output depends on its predicate.
-    Unused,
+    Unreachable,
 }
 
 /// Beyond this many live rules a predicate is taken to match any subgoal, to keep the pass linear.
@@ -21,9 +21,11 @@ pub fn dead_rules(
     rules: &[&Rule],
     roles: &Roles,
     stays: impl Fn(usize) -> bool,
-) -> Vec<Option<Death>> {
-    let mut deaths: Vec<_> =
-        blocked_subgoals(rules, roles).into_iter().map(|at| at.map(Death::CannotFire)).collect();
+) -> Vec<Option<DeadCode>> {
+    let mut dead_code: Vec<_> = blocked_subgoals(rules, roles)
+        .into_iter()
+        .map(|at| at.map(DeadCode::Unproductive))
+        .collect();
     let mut by_head: FxHashMap<Predicate, Vec<usize>> = FxHashMap::default();
     for (index, rule) in rules.iter().enumerate() {
         by_head.entry(rule.head.predicate()).or_default().push(index);
@@ -32,7 +34,9 @@ pub fn dead_rules(
     let mut pending: Vec<_> = (0..rules.len()).filter(is_root).collect();
     let mut used = vec![false; rules.len()];
     while let Some(index) = pending.pop() {
-        if !std::mem::replace(&mut used[index], true) && (deaths[index].is_none() || stays(index)) {
+        if !std::mem::replace(&mut used[index], true)
+            && (dead_code[index].is_none() || stays(index))
+        {
             let read = rules[index]
                 .reads()
                 .into_iter()
@@ -40,10 +44,10 @@ pub fn dead_rules(
             pending.extend(read.flatten());
         }
     }
-    for (death, _) in deaths.iter_mut().zip(used).filter(|(_, used)| !used) {
-        death.get_or_insert(Death::Unused);
+    for (death, _) in dead_code.iter_mut().zip(used).filter(|(_, used)| !used) {
+        death.get_or_insert(DeadCode::Unreachable);
     }
-    deaths
+    dead_code
 }
 
 /// For each rule, the first subgoal that no rule which can fire could derive.

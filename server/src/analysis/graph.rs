@@ -56,6 +56,11 @@ impl PredicateGraph {
         self.component(predicate).is_some_and(|component| self.is_cyclic[component])
     }
 
+    /// Whether the predicate is recursive, if at all, only through its own rules.
+    pub fn is_alone(&self, predicate: &Predicate) -> bool {
+        self.component(predicate).is_none_or(|component| self.components[component].len() == 1)
+    }
+
     /// Whether an item that the rule reads depends in turn on the rule's head.
     pub fn is_recursive_read(&self, rule: &Rule, item: &Atom) -> bool {
         self.component(&item.predicate()) == self.component(&rule.head.predicate())

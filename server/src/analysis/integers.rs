@@ -6,14 +6,24 @@ use rustc_hash::FxHashSet;
 use super::{Binding, Roles};
 use crate::program::{Linear, Operator, Predicate, Program, Rule, Term};
 
+#[derive(Clone)]
 pub struct Integers(FxHashSet<(Predicate, usize)>);
 
 impl Integers {
-    /// Starts from every argument that rules alone define, and strikes out those that a rule spoils.
-    pub fn of(program: &Program, roles: &Roles) -> Integers {
-        let mut known = Integers(program.integers.iter().cloned().collect());
-        let is_closed = |rule: &&Rule| !roles.is_open(&rule.head.predicate());
-        let rules: Vec<&Rule> = program.rules.iter().map(AsRef::as_ref).filter(is_closed).collect();
+    /// Under the program's declarations, for its own rules or those of a rewrite of it.
+    pub fn of<'a>(
+        program: &Program,
+        rules: impl Iterator<Item = &'a Rule>,
+        roles: &Roles,
+    ) -> Integers {
+        let declared = Integers(program.integers.iter().cloned().collect());
+        declared.with(rules.filter(|rule| !roles.is_open(&rule.head.predicate())).collect())
+    }
+
+    /// Also for the predicates that these rules define in full. It starts from all their
+    /// arguments, and strikes out those that a rule spoils.
+    pub fn with(&self, rules: Vec<&Rule>) -> Integers {
+        let mut known = self.clone();
         for head in rules.iter().map(|rule| rule.head.predicate()) {
             known.0.extend((0..head.arity).map(|index| (head.clone(), index)));
         }
@@ -37,17 +47,24 @@ impl Integers {
         is_integer(term, &self.variables(rule))
     }
 
-    fn variables(&self, rule: &Rule) -> Vec<bool> {
+    pub fn has(&self, predicate: Predicate, index: usize) -> bool {
+        self.0.contains(&(predicate, index))
+    }
+
+    /// For each variable, whether it is an integer in every firing of the rule.
+    pub fn variables(&self, rule: &Rule) -> Vec<bool> {
         let mut whole = vec![false; rule.var_count()];
         Binding::of(rule).ranged.into_iter().for_each(|var| whole[var] = true);
         let mut sums = Vec::new();
         for item in rule.reads() {
             let args = item.args.iter().enumerate();
-            let integers = args.filter(|(index, _)| self.0.contains(&(item.predicate(), *index)));
+            let integers = args.filter(|(index, _)| self.has(item.predicate(), *index));
             sums.extend(integers.map(|(_, arg)| Linear::of(arg)));
         }
         for test in rule.conditions() {
-            if let Some((Operator::InRange, [member, ..])) = test.as_operation() {
+            if let Some(whole) = tested_whole(test) {
+                sums.push(Linear::of(whole));
+            } else if let Some((Operator::InRange, [member, ..])) = test.as_operation() {
                 sums.push(Linear::of(member));
             } else if let Some((left, right)) = test.as_equation() {
                 sums.push(Linear::difference(left, right));
@@ -65,6 +82,13 @@ impl Integers {
         }
         whole
     }
+}
+
+/// The `X` of `mod(X,1) == 0`.
+fn tested_whole(test: &Term) -> Option<&Term> {
+    let (left, right) = test.as_equation()?;
+    let (Operator::Mod, [whole, divisor]) = left.as_operation()? else { return None };
+    (*divisor == Term::integer(1) && *right == Term::integer(0)).then_some(whole)
 }
 
 fn is_integer(term: &Term, variables: &[bool]) -> bool {

@@ -9,11 +9,11 @@ use serde_json::{Value, json};
 use super::file::File;
 use super::{Outcome, Status, for_each_file, json, report};
 use crate::analysis::eliminable_variables;
-use crate::ide::diagnostics::{Code, Diagnostic, Severity, optimizable};
+use crate::ide::diagnostics::{Code, Diagnostic, Severity, from_search};
 use crate::ide::hints::hints;
 use crate::ide::optimize::{Optimization, optimize};
-use crate::ide::wording::{counted, shortened};
 use crate::search::{Control, Options};
+use crate::wording::{counted, shortened};
 
 /// A program with more rules is searched only if it names its domains, and so asks for costs.
 const MOST_RULES_SEARCHED: usize = 1_000;
@@ -47,7 +47,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         let result =
             is_searched.then(|| optimize(snapshot, &Options::default(), &Control::default()));
         let mut found = snapshot.diagnostics().to_vec();
-        found.extend(result.as_ref().and_then(|result| optimizable(snapshot, result)));
+        found.extend(result.iter().flat_map(|result| from_search(snapshot, result)));
         found.extend(arguments.max_degree.into_iter().flat_map(|most| too_high(&file, most)));
         found.retain(|found| !arguments.allow.contains(&found.code));
         found.sort_by_key(|found| found.span.start);
@@ -80,7 +80,7 @@ fn print(
     out: &mut dyn Write,
 ) -> std::io::Result<()> {
     let (snapshot, text) = (&file.snapshot, file.snapshot.text());
-    for hint in hints(snapshot, 0..text.len(), true) {
+    for hint in hints(snapshot, result, 0..text.len(), true) {
         let Some(statement) = snapshot.document.statement_at(hint.offset - 1) else { continue };
         let head =
             statement.head().map_or(String::new(), |(_, head)| shortened(&head.to_string(), 60));

@@ -28,6 +28,9 @@ pub struct Arguments {
     /// Print the program, its costs and its derivation as one JSON object
     #[arg(long)]
     json: bool,
+    /// Print to standard error each step that the search tries, and why it refuses one
+    #[arg(long)]
+    trace: bool,
     #[command(flatten, next_help_heading = "Search")]
     search: Search,
 }
@@ -113,7 +116,9 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
             .for_each(|found| note(report::diagnostic(&file, found, false)));
         has_errors = true;
     }
-    let result = optimize(&file.snapshot, &arguments.search.options(), &Control::default());
+    let control = if arguments.trace { Control::tracing() } else { Control::default() };
+    let result = optimize(&file.snapshot, &arguments.search.options(), &control);
+    control.take_trace().into_iter().for_each(note);
     let text = apply(file.snapshot.text(), &result.edits);
     if arguments.write && !result.edits.is_empty() {
         file.replace(&text)?;

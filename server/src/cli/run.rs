@@ -11,9 +11,9 @@ use super::file::File;
 use super::{Error, Outcome, Status, json, note, report, unread};
 use crate::eval::{self, Datum, Failure, Run, Wanted};
 use crate::ide::diagnostics::Severity;
-use crate::ide::wording::{amount, listed, shortened};
 use crate::program::{Aggregator, Atom, Program, Valued};
 use crate::syntax::{Content, Document, Placed};
+use crate::wording::{amount, listed, shortened};
 
 #[derive(clap::Args)]
 pub struct Arguments {

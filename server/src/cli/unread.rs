@@ -7,8 +7,8 @@ use rustc_hash::FxHashSet;
 use super::file::File;
 use super::{note, report};
 use crate::ide::diagnostics::Severity;
-use crate::ide::wording::nearest;
 use crate::program::{Atom, Predicate, Program};
+use crate::wording::nearest;
 
 /// `program` holds the rules of all the files, of which the first is the program proper.
 pub fn warn(files: &[File], program: &Program, queries: &[Atom]) {

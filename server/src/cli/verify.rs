@@ -7,8 +7,8 @@ use super::file::{File, is_stdin};
 use super::run::fact;
 use super::{Error, Outcome, Status, json, report};
 use crate::eval::{Counterexample, Datum, Effort, Verdict, compare};
-use crate::ide::wording::counted;
 use crate::syntax::{Content, Kind, tokens};
+use crate::wording::counted;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use similar::TextDiff;
 
-use crate::syntax::{Kind, Span, Text, tokens};
+use crate::syntax::{Content, Direction, Document, Kind, Span, Text, tokens};
 
 /// In a list, edits are in order and do not overlap.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,6 +22,25 @@ impl Edit {
     pub fn line_after(text: &Text, offset: usize, line: &str) -> Edit {
         let end = text.line_around(offset).end;
         Edit::replace(end..end, text.line_ending(offset) + line)
+    }
+
+    /// Adds a `%@` comment after the last input declaration, or else after the last statement.
+    pub fn annotation(document: &Document, line: &str) -> Option<Edit> {
+        let (text, statements) = (document.text(), || document.statements());
+        let declaration = statements()
+            .filter(|found| matches!(found.content(), Content::Declaration(Direction::Input, _)))
+            .last();
+        // The comment must not land inside a statement that starts on the same line.
+        let ends_line = |&end: &usize| {
+            let line_end = text.line_around(end).end;
+            document.statement_at(line_end).is_none_or(|last| last.span().end <= line_end)
+        };
+        let end = declaration.map(|found| found.span().end).filter(ends_line);
+        Some(Edit::line_after(
+            text,
+            end.or(statements().last().map(|found| found.span().end))?,
+            line,
+        ))
     }
 
     /// Puts these lines in a statement's place, after the comments that were inside it.

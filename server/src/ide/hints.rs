@@ -1,9 +1,16 @@
 //! The degree beside each rule.
 
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
 use super::Snapshot;
-use super::wording::change;
-use crate::analysis::{Folder, Folding, Polynomial};
-use crate::syntax::Span;
+use super::optimize::Optimization;
+use crate::analysis::{Cost, Domains, Folder, Folding, Polynomial};
+use crate::program::Rule;
+use crate::syntax::{Placed, Span};
+use crate::transform::Rewrite;
+use crate::wording::change;
 
 #[derive(Debug, PartialEq)]
 pub struct Hint {
@@ -11,35 +18,100 @@ pub struct Hint {
     pub label: String,
 }
 
-/// With `costs`, and named domains, a label gives the bound in place of the folded degree.
-pub fn hints(snapshot: &Snapshot, span: Span, costs: bool) -> Vec<Hint> {
-    let domains = costs.then(|| snapshot.named_domains_at_once()).flatten();
-    let mut folder = Folder::default();
-    let statements = snapshot.document.statements_in(span.clone());
-    let hints =
-        statements.filter(|statement| statement.span().end <= span.end).filter_map(|statement| {
-            let degree = statement.degree().filter(|&degree| degree > 0)?;
-            let label = match statement.rule().zip(domains) {
-                Some((rule, domains)) => {
-                    let in_context = rule.depends_on_context().then(|| snapshot.resolved(rule));
-                    let rule = in_context.as_ref().unwrap_or(rule);
-                    let variables = domains.of_variables(rule);
-                    let plain = Polynomial::of_folding(&Folding::unfolded(rule), &variables);
-                    let folded =
-                        Polynomial::of_folding(&folder.best_for(rule, &variables), &variables);
-                    format!("degree {degree} · {}", change(plain, folded))
-                }
-                None => format!(
-                    "degree {}",
-                    change(
-                        degree,
-                        snapshot.folded_degree(statement, &mut folder).unwrap_or(degree)
-                    )
-                ),
+/// What a search made of the rules for which it beat folding. They are known by how they are
+/// written, so that a result can stand in for the next while someone types.
+#[derive(Clone, Debug, Default)]
+pub struct Found {
+    degrees: FxHashMap<Arc<Rule>, usize>,
+    times: FxHashMap<Arc<Rule>, Polynomial>,
+}
+
+impl Found {
+    pub fn of(snapshot: &Snapshot, rewrite: &Rewrite) -> Found {
+        let (mut found, mut folder) = (Found::default(), Folder::default());
+        let all: Vec<_> = rewrite.rules().collect();
+        let domains = snapshot.named_domains().map(|own| (own, own.after_rewrite(&all)));
+        let reached = rewrite.degree();
+        for (statement, rules) in snapshot.document.rules().zip(rewrite.descendants()) {
+            let Some(written) = statement.rule().filter(|rule| rule.var_count() > 0) else {
+                continue;
             };
-            Some(Hint { offset: statement.span().end, label })
-        });
-    hints.collect()
+            // The work of a rule that is gone is done somewhere among the others.
+            let degree = rules.iter().map(|rule| rule.degree()).max().unwrap_or(reached);
+            if degree < written.degree()
+                && Some(degree) < snapshot.folded_degree(statement, &mut folder)
+            {
+                found.degrees.insert(written.clone(), degree);
+            }
+            if let Some((before, after)) = &domains {
+                let own = if rules.is_empty() {
+                    all.clone()
+                } else {
+                    rules.iter().map(Arc::as_ref).collect()
+                };
+                let time = Cost::of(own, after).time;
+                if time.is_below(&times(snapshot, written, before, &mut folder).1) {
+                    found.times.insert(written.clone(), time);
+                }
+            }
+        }
+        found
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.degrees.is_empty() && self.times.is_empty()
+    }
+}
+
+/// The rule's bound as it stands, and after its best folding.
+fn times(
+    snapshot: &Snapshot,
+    written: &Arc<Rule>,
+    domains: &Domains,
+    folder: &mut Folder,
+) -> (Polynomial, Polynomial) {
+    let rule = if written.depends_on_context() { &snapshot.resolved(written) } else { written };
+    let variables = domains.of_variables(rule);
+    let plain = Polynomial::of_folding(&Folding::unfolded(rule), &variables);
+    (plain, Polynomial::of_folding(&folder.best_for(rule, &variables), &variables))
+}
+
+/// With `costs`, and named domains, a label gives the bound in place of the lower degree.
+pub fn hints(
+    snapshot: &Snapshot,
+    search: Option<&Optimization>,
+    span: Span,
+    costs: bool,
+) -> Vec<Hint> {
+    let domains = if costs { snapshot.named_domains_at_once() } else { None };
+    let (mut folder, nothing) = (Folder::default(), Found::default());
+    let found = search.map_or(&nothing, |result| &result.found);
+    let mut label = |statement: Placed, degree: usize| {
+        let Some(rule) = statement.rule() else { return format!("degree {degree}") };
+        if let Some(domains) = domains {
+            let (plain, folded) = times(snapshot, rule, domains, &mut folder);
+            return format!(
+                "degree {degree} · {}",
+                change(plain, found.times.get(rule).unwrap_or(&folded))
+            );
+        }
+        let best = found
+            .degrees
+            .get(rule)
+            .copied()
+            .or_else(|| snapshot.folded_degree(statement, &mut folder));
+        format!("degree {}", change(degree, best.unwrap_or(degree)))
+    };
+    let mut hints = Vec::new();
+    for statement in snapshot.document.statements_in(span.clone()) {
+        let offset = statement.span().end;
+        if let Some(degree @ 1..) = statement.degree()
+            && offset <= span.end
+        {
+            hints.push(Hint { offset, label: label(statement, degree) });
+        }
+    }
+    hints
 }
 
 #[cfg(test)]
@@ -47,7 +119,10 @@ mod tests {
     use super::*;
 
     fn labels(text: &str) -> Vec<String> {
-        hints(&Snapshot::of(text), 0..text.len(), true).into_iter().map(|hint| hint.label).collect()
+        hints(&Snapshot::of(text), None, 0..text.len(), true)
+            .into_iter()
+            .map(|hint| hint.label)
+            .collect()
     }
 
     const BINARY: &str = "span(A,I,K) += rule(A,B,C) * span(B,I,J) * span(C,J,K).\n";
@@ -56,6 +131,33 @@ mod tests {
     fn every_rule_with_variables_has_one_even_beside_a_broken_rule() {
         let text = format!("a += 1.\nb += c(X) *\n{BINARY}word(W,I,I+1) := at(W,I).");
         assert_eq!(labels(&text), ["degree 6 → 5", "degree 2"]);
+    }
+
+    fn labels_after_a_search(text: &str) -> Vec<String> {
+        let snapshot = Snapshot::of(text);
+        let result =
+            crate::ide::optimize::optimize(&snapshot, &Default::default(), &Default::default());
+        hints(&snapshot, Some(&result), 0..text.len(), true)
+            .into_iter()
+            .map(|hint| hint.label)
+            .collect()
+    }
+
+    #[test]
+    fn a_search_shows_what_folding_cannot() {
+        let text =
+            "%@ integer x(I).\ns(J) += x(I) for 0 <= I <= J < n.\nt(I,K) += a(I,J) * a(J,K).";
+        assert_eq!(labels(text), ["degree 2", "degree 3"]);
+        assert_eq!(labels_after_a_search(text), ["degree 2 → 1", "degree 3"]);
+        let sized = format!("%@ size x(n); a(k,k).\n{text}");
+        assert_eq!(labels_after_a_search(&sized), ["degree 2 · O(n²) → O(n)", "degree 3 · O(k³)"]);
+    }
+
+    #[test]
+    fn a_rule_that_the_search_does_away_with_shows_the_programs_degree() {
+        let text =
+            "p(X,Y) min= e(X,Y).\np(X,Z) min= p(X,Y) + p(Y,Z).\nd(Y) min= p(0,Y).\noutput d(_).";
+        assert_eq!(labels_after_a_search(text), ["degree 2", "degree 3 → 2", "degree 1"]);
     }
 
     #[test]

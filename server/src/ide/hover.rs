@@ -1,6 +1,5 @@
 //! What a rule costs, and what can be done about each of its variables.
 
-use super::wording::{amount, counted, listed, shortened};
 use super::{Snapshot, skipped};
 use crate::analysis::{
     Binding, Domain, Folder, Folding, Polynomial, Split, eliminable_variables, elimination, split,
@@ -8,6 +7,7 @@ use crate::analysis::{
 use crate::program::{Fixed, Predicate, Printer, Rule, Style, Symbol, Var};
 use crate::syntax::{Meaning, Placed, Span, Usage};
 use crate::transform::{Refusal, Source};
+use crate::wording::{amount, counted, listed, shortened};
 
 const VARIABLES_SHOWN: usize = 12;
 

@@ -18,7 +18,6 @@ pub mod render;
 pub mod signature;
 pub mod skipped;
 mod snapshot;
-pub mod wording;
 
 pub use edit::{Edit, apply, unified_diff};
 pub use snapshot::Snapshot;

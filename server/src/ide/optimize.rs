@@ -1,14 +1,16 @@
 //! "Optimize this program": search, write the result as text, and check that text.
 
+use super::diagnostics::{Diagnostic, needs_integers};
 pub use super::explain::Explained;
+use super::hints::Found;
 use super::skipped::Skipped;
-use super::wording::{amount, change, counted};
 use super::{Edit, Snapshot, apply, explain, render, skipped};
 use crate::analysis::Cost;
 use crate::eval::{Effort, Verdict, check_rewrite};
 use crate::program::Program;
 use crate::search::{self, Control, Options, Outcome, Stop, Strategy};
 use crate::transform::Names;
+use crate::wording::{amount, change, counted};
 
 #[derive(Clone, Debug)]
 pub struct Measure {
@@ -31,6 +33,9 @@ pub struct Optimization {
     pub skipped: Vec<Skipped>,
     /// It holds only where the weights under `max=` or `min=` with `*` are not negative.
     pub assumes_no_negatives: bool,
+    /// What it made of each rule, where that is better than what folding makes of it.
+    pub found: Found,
+    pub needs_integers: Option<Diagnostic>,
     /// A result that was withheld because it failed its check. That is a bug in this program.
     pub bug: Option<String>,
 }
@@ -53,7 +58,11 @@ pub const NO_NEGATIVES: &str = "no weight under max= or min= with * is negative"
 pub fn optimize(snapshot: &Snapshot, options: &Options, control: &Control) -> Optimization {
     let search = |options: &Options| {
         let outcome = search::optimize(snapshot.rewrite(), options, control);
-        checked(snapshot, &outcome, options.seed, control)
+        let mut result = checked(snapshot, &outcome, options.seed, control)?;
+        if outcome.lacked_integers && !matches!(outcome.stop, Stop::TimeLimit | Stop::Cancelled) {
+            result.needs_integers = needs_integers(snapshot, result.after.degree, options, control);
+        }
+        Ok(result)
     };
     search(options).unwrap_or_else(|Withheld(bug)| {
         let folded = search(&Options { strategy: Strategy::Greedy, ..options.clone() });
@@ -78,13 +87,15 @@ fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
         check: None,
         skipped: skipped::all(snapshot),
         assumes_no_negatives: false,
+        found: Found::default(),
+        needs_integers: None,
         bug: None,
     }
 }
 
 fn checked(
     snapshot: &Snapshot,
-    Outcome { rewrite, stop }: &Outcome,
+    Outcome { rewrite, stop, .. }: &Outcome,
     seed: u64,
     control: &Control,
 ) -> Result<Optimization, Withheld> {
@@ -124,6 +135,7 @@ fn checked(
         steps,
         check: Some(verdict),
         assumes_no_negatives,
+        found: Found::of(snapshot, rewrite),
         ..unchanged(snapshot, *stop)
     })
 }
@@ -192,6 +204,7 @@ impl Optimization {
         facts.push(("search", self.why_stopped().into()));
         facts.extend(self.check_in_words().map(|words| ("meaning", words)));
         facts.extend(self.assumes_no_negatives.then(|| ("assumes", NO_NEGATIVES.into())));
+        facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message.clone())));
         facts.extend(
             self.skipped
                 .iter()
@@ -216,10 +229,12 @@ impl Optimization {
     pub fn why_stopped(&self) -> &'static str {
         match self.stop {
             Stop::LowerBound => {
-                "optimal: a lower bound shows that no folding or unfolding gives a lower degree"
+                "no other move helps, and no folding or unfolding can give a lower degree"
             }
-            Stop::Exhausted => "exhausted its moves",
-            Stop::Budget => "the work budget ran out",
+            Stop::Exhausted => "no move that it tried gives more",
+            Stop::Budget => {
+                "the best found; it tried for a lower degree with a fixed amount of work"
+            }
             Stop::TimeLimit => "the time limit ran out, so this is the best so far",
             Stop::Cancelled => "cancelled",
         }
@@ -243,16 +258,20 @@ impl Optimization {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::transform::{RuleId, Step};
+    use crate::transform::{Fold, RuleId};
 
     #[test]
     fn a_result_that_changes_the_meaning_is_withheld() {
         let snapshot = Snapshot::of("total += a(I,J) * b(J,K) * c(K).");
         let mut rewrite = Snapshot::of("total += a(I,J) * b(K,J) * c(K).").rewrite().clone();
-        rewrite.apply(Step::Fold { rule: RuleId::original(0), factors: vec![1, 2] }).unwrap();
-        let bug =
-            checked(&snapshot, &Outcome { rewrite, stop: Stop::Exhausted }, 0, &Control::default())
-                .unwrap_err();
+        rewrite.apply(Fold { rule: RuleId::original(0), factors: vec![1, 2] }).unwrap();
+        let bug = checked(
+            &snapshot,
+            &Outcome { rewrite, stop: Stop::Exhausted, lacked_integers: false },
+            0,
+            &Control::default(),
+        )
+        .unwrap_err();
         assert_eq!(bug.0.unwrap(), "a rewrite changed the value of total");
     }
 }

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
-use super::wording::shortened;
 use crate::program::Predicate;
 use crate::syntax::{Content, Direction, Span, Usage};
+use crate::wording::shortened;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {

@@ -1,10 +1,10 @@
 //! The statements that a rewrite leaves alone, why, and what to write in their place.
 
 use super::Snapshot;
-use super::wording::{counted, shortened};
 use crate::analysis::why_skipped;
 use crate::program::Cause;
 use crate::syntax::{Content, Placed};
+use crate::wording::{counted, shortened};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Skipped {

@@ -150,8 +150,9 @@ impl Backend {
             .ok_or_else(|| Error::invalid_params("an action has a range and a title"))?;
         let (own, wanted) = (revision.clone(), title.clone());
         let edits = compute(move || {
+            let result = own.optimization();
             let offered =
-                actions::actions(&own.snapshot, own.span(range), |code| own.settings.shows(code));
+                actions::actions(&own.snapshot, result.as_deref(), own.span(range), |code| own.settings.shows(code));
             let action = offered.into_iter().nth(index)?;
             if action.title == wanted { action.edits.ok() } else { None }
         });

@@ -65,6 +65,13 @@ impl Revision {
         locked(&self.search).as_ref()?.result.borrow().clone()
     }
 
+    /// Until the search ends the last result stands in, so that the words do not change with each key.
+    pub fn latest_optimization(&self) -> Option<Arc<Optimization>> {
+        let stand_in =
+            if self.expects_optimization() { self.earlier_optimization.clone() } else { None };
+        self.optimization().or(stand_in)
+    }
+
     /// Whether a search is under way, or about to start by itself.
     pub fn expects_optimization(&self) -> bool {
         match locked(&self.search).as_ref() {
@@ -117,6 +124,10 @@ impl Backend {
         drop(sender);
         if self.is_current(&revision) {
             self.refresh_lenses();
+            let results = [revision.optimization(), revision.earlier_optimization.clone()];
+            if results.iter().flatten().any(|result| !result.found.is_empty()) {
+                self.refresh_hints();
+            }
             self.publish_diagnostics(revision).await;
         }
     }

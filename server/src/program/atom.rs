@@ -42,6 +42,10 @@ impl Atom {
         self.args.iter().for_each(|arg| arg.each_var(visit));
     }
 
+    pub fn mentions(&self, var: Var) -> bool {
+        self.args.iter().any(|arg| arg.mentions(var))
+    }
+
     pub fn map_vars(&self, replace: &mut impl FnMut(Var) -> Term) -> Atom {
         self.map_args(&mut |arg| arg.map_vars(replace))
     }

@@ -112,6 +112,10 @@ impl Factor {
         self.terms().iter().for_each(|term| term.each_var(visit));
     }
 
+    pub fn mentions(&self, var: Var) -> bool {
+        self.terms().iter().any(|term| term.mentions(var))
+    }
+
     /// Visits every item whose value it needs, outermost first.
     pub fn each_read<'a>(&'a self, visit: &mut impl FnMut(&'a Atom)) {
         if let Factor::Item(atom) = self {

@@ -62,7 +62,11 @@ impl Printer {
 
     /// A printer for patterns and ground terms.
     pub fn nameless(style: Style) -> Printer {
-        Printer { names: Vec::new(), style }
+        Printer::with_names(Vec::new(), style)
+    }
+
+    pub fn with_names(names: Vec<Symbol>, style: Style) -> Printer {
+        Printer { names, style }
     }
 
     pub fn rule(&self, rule: &Rule) -> String {
@@ -198,7 +202,10 @@ impl Printer {
         if let Some((left, right)) = atom.as_slashed() {
             return (Level::Product, format!("{}/{}", self.atom(left), self.atom(right)));
         }
-        let name = quoted_if_needed(atom.name.as_str());
+        let name = match atom.name.is_generated() {
+            true => atom.name.to_string(),
+            false => quoted_if_needed(atom.name.as_str()),
+        };
         if atom.args.is_empty() {
             return (Level::Atomic, name);
         }

@@ -11,16 +11,36 @@ pub struct Symbol(Arc<Spelling>);
 
 struct Spelling {
     fingerprint: u64,
+    origin: Origin,
     text: Box<str>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Origin {
+    /// It stands for a new predicate until that gets a name, and equals no name in any file.
+    Generated,
+    Written,
 }
 
 impl Symbol {
     pub fn new(text: &str) -> Symbol {
+        Symbol::from(Origin::Written, text)
+    }
+
+    pub fn generated(serial: usize) -> Symbol {
+        Symbol::from(Origin::Generated, &format!("#{serial}"))
+    }
+
+    fn from(origin: Origin, text: &str) -> Symbol {
         // FNV-1a, because search order follows fingerprints and must not vary by machine.
         let fingerprint = text.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
             (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
         });
-        Symbol(Arc::new(Spelling { fingerprint, text: text.into() }))
+        Symbol(Arc::new(Spelling { fingerprint, origin, text: text.into() }))
+    }
+
+    pub fn is_generated(&self) -> bool {
+        self.0.origin == Origin::Generated
     }
 
     pub fn as_str(&self) -> &str {
@@ -51,7 +71,7 @@ impl PartialEq for Symbol {
     #[inline]
     fn eq(&self, other: &Symbol) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
-            || (self.0.fingerprint == other.0.fingerprint && self.0.text == other.0.text)
+            || (self.0.fingerprint == other.0.fingerprint && self.cmp(other).is_eq())
     }
 }
 
@@ -65,7 +85,7 @@ impl Hash for Symbol {
 
 impl Ord for Symbol {
     fn cmp(&self, other: &Symbol) -> Ordering {
-        self.as_str().cmp(other.as_str())
+        (self.0.origin, self.as_str()).cmp(&(other.0.origin, other.as_str()))
     }
 }
 

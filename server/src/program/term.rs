@@ -171,6 +171,11 @@ impl Term {
         self.any(&mut |term| term.as_var() == Some(var))
     }
 
+    /// Whether the test holds of each of its variables.
+    pub fn has_only(&self, test: &dyn Fn(Var) -> bool) -> bool {
+        !self.any(&mut |term| term.as_var().is_some_and(|var| !test(var)))
+    }
+
     /// Visits every occurrence of a variable, left to right.
     pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
         match self {
@@ -193,6 +198,11 @@ impl Term {
             Term::Item(item) => Term::item(replace(Arc::unwrap_or_clone(item))),
             other => other,
         }
+    }
+
+    /// With `new` wherever it has `old`.
+    pub fn replacing(&self, old: &Term, new: &Term) -> Term {
+        if self == old { new.clone() } else { self.map_parts(&mut |part| part.replacing(old, new)) }
     }
 
     pub fn map_vars(&self, replace: &mut impl FnMut(Var) -> Term) -> Term {

@@ -1,7 +1,8 @@
 //! Random programs: every semiring, with conditions, constants, repeated variables, nested terms
-//! and recursion. Half of them are [recurrences](recurrence).
+//! and recursion. A third are [recurrences](recurrence), and a third have an [obvious](obvious)
+//! form that more than folding can improve.
 
-use super::{Choices, recurrence};
+use super::{Choices, obvious, recurrence};
 
 const INPUTS: [(&str, usize); 4] = [("a", 1), ("b", 2), ("c", 2), ("d", 3)];
 const DERIVED: [(&str, usize); 4] = [("p", 1), ("q", 2), ("r", 3), ("t", 1)];
@@ -16,7 +17,7 @@ pub const SEMIRINGS: [(&str, &str); 7] = [
 ];
 
 pub fn program(choices: &mut Choices) -> String {
-    if choices.one_in(2) { recurrence::program(choices) } else { relational(choices) }
+    choices.pick(&[relational, recurrence::program, obvious::program])(choices)
 }
 
 pub fn relational(choices: &mut Choices) -> String {

@@ -1,15 +1,16 @@
 //! No sequence of transforms, and no search, changes what a program computes.
 
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::{Choices, check, generate};
 use crate::analysis::{Folder, unbound_variables};
 use crate::eval::{Effort, Verdict, check_rewrite};
 use crate::ide::Snapshot;
-use crate::program::Atom;
 use crate::search::{Control, Options, Stop, optimize};
 use crate::testing::{program, rewritten, told};
-use crate::transform::{Library, Rewrite, Source, Step, find_instance};
+use crate::transform::{Library, Prune, Purpose, Rewrite, TRANSFORMS};
 
 /// Whether the comparison was decided.
 fn agrees(snapshot: &Snapshot, rewrite: &Rewrite) -> bool {
@@ -28,81 +29,60 @@ fn agrees(snapshot: &Snapshot, rewrite: &Rewrite) -> bool {
     before != after && matches!(verdict, Verdict::Same { .. })
 }
 
-fn random_step(choices: &mut Choices, rewrite: &mut Rewrite) -> Option<()> {
+/// Takes a step of any kind, and gives its name.
+fn random_step(choices: &mut Choices, rewrite: &mut Rewrite) -> Option<&'static str> {
     // The newest rules are often picked, so that steps build on each other.
-    let newest = rewrite
-        .derivation()
-        .last()
-        .map(|(_, effect)| effect.after.clone())
-        .filter(|rules| !rules.is_empty());
-    let all = || rewrite.entries().iter().map(|entry| (entry.id, entry.rule.clone())).collect();
-    let rules: Vec<_> = newest.filter(|_| choices.one_in(2)).unwrap_or_else(all);
-    let (id, rule) = rules.get(choices.below(rules.len()))?.clone();
-    let everything = Vec::from_iter(0..rule.body.len());
-    let source = choices.pick(&[Source::Current, Source::Baseline, Source::Baseline]);
-    let step = match choices.below(17) {
-        0..=3 => Step::Fold {
-            rule: id,
-            factors: everything.into_iter().filter(|_| !choices.one_in(3)).collect(),
-        },
-        4..=7 => Step::Unfold { rule: id, factor: choices.below(rule.body.len()), source },
-        8..=11 => {
-            let heads = rewrite.rules().map(|rule| rule.head.predicate());
-            let instances = heads.filter_map(|definition| {
-                let factors = find_instance(
-                    &rewrite.definition(&definition, source).first()?.rule,
-                    &rule,
-                    &everything,
-                    |_| true,
-                )?;
-                Some(Step::FoldInto { rule: id, factors, definition, source })
-            });
-            let instances: Vec<_> = instances.collect();
-            instances.get(choices.below(instances.len()))?.clone()
+    let mut entries = rewrite.entries().to_vec();
+    if let Some((_, effect)) = rewrite.derivation().last()
+        && !effect.after.is_empty()
+        && choices.one_in(2)
+    {
+        entries.retain(|entry| effect.after.iter().any(|(id, _)| *id == entry.id));
+    }
+    let entry = entries.get(choices.below(entries.len()))?.clone();
+    if choices.one_in(16) {
+        let folding = Folder::default().lowest_degree(&entry.rule);
+        rewrite.fold_as_planned(entry.id, &folding, &mut Library::of(rewrite)).ok()?;
+        return Some("fold");
+    }
+    // Few rules fit the moves beyond folding, so those are looked for in all.
+    let (is_planned, entries) =
+        if choices.one_in(2) { (true, vec![entry]) } else { (false, entries) };
+    let mut kinds = Vec::new();
+    for kind in TRANSFORMS.iter().filter(|kind| is_planned == (kind.purpose == Purpose::Planned)) {
+        let steps: Vec<_> =
+            entries.iter().flat_map(|entry| (kind.proposals)(rewrite, entry)).collect();
+        if !steps.is_empty() {
+            kinds.push(steps);
         }
-        12 => Step::Eliminate { rule: id },
-        13 => {
-            let refolds = rewrite.entries().iter().filter_map(|like| {
-                Some(Step::Refold {
-                    rule: id,
-                    factors: find_instance(&like.rule, &rule, &everything, |_| true)?,
-                    like: like.id,
-                })
-            });
-            refolds
-                .collect::<Vec<_>>()
-                .into_iter()
-                .find(|step| rewrite.clone().apply(step.clone()).is_ok())?
-        }
-        14 => choices.pick(&[Step::Simplify { rule: id }, Step::Prune]),
-        15 => {
-            let reads = rule.reads();
-            Step::Extract { rule: id, item: Atom::clone(reads.get(choices.below(reads.len()))?) }
-        }
-        _ => {
-            return rewrite
-                .fold_as_planned(
-                    id,
-                    &Folder::default().lowest_degree(&rule),
-                    &mut Library::of(rewrite),
-                )
-                .ok();
-        }
-    };
-    rewrite.apply(step).map(drop).ok()
+    }
+    let steps = kinds.get(choices.below(kinds.len()))?;
+    let first = choices.below(steps.len());
+    let mut tried = steps.iter().cycle().skip(first).take(steps.len().min(4));
+    tried.find(|&step| rewrite.apply(step.clone()).is_ok()).map(|step| step.name())
 }
 
 #[test]
 fn random_transforms_keep_the_meaning() {
+    let taken = RefCell::new(BTreeMap::new());
     check(1_500, 0.6, |choices| {
         let snapshot = Snapshot::of(&generate::program(choices));
         let mut rewrite = snapshot.rewrite().clone();
-        for _ in 0..4 + choices.below(12) {
-            let is_small = rewrite.rules().map(|rule| rule.body.len()).sum::<usize>() < 150;
-            is_small.then(|| random_step(choices, &mut rewrite));
+        let mut names = BTreeSet::new();
+        for _ in 0..4 + choices.below(16) {
+            if rewrite.rules().map(|rule| rule.body.len()).sum::<usize>() < 150 {
+                names.extend(random_step(choices, &mut rewrite));
+            }
         }
-        rewrite.apply(Step::Prune).is_ok() && agrees(&snapshot, &rewrite)
+        let is_telling = rewrite.apply(Prune).is_ok() && agrees(&snapshot, &rewrite);
+        for name in names {
+            *taken.borrow_mut().entry(name).or_insert(0) += usize::from(is_telling);
+        }
+        is_telling
     });
+    let taken = taken.into_inner();
+    println!("telling cases with each transform: {taken:?}");
+    assert_eq!(taken.values().filter(|&&count| count > 0).count(), TRANSFORMS.len(), "{taken:?}");
 }
 
 #[test]

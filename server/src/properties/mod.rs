@@ -3,6 +3,7 @@
 
 mod generate;
 mod meaning;
+mod obvious;
 mod recurrence;
 mod text;
 

@@ -116,7 +116,7 @@ fn any_edits_give_the_answers_of_a_fresh_open() {
         let answers = |snapshot: Snapshot| {
             let spans: Vec<_> =
                 snapshot.document.statements().map(|statement| statement.span()).collect();
-            let hints = hints::hints(&snapshot, 0..text.len(), true);
+            let hints = hints::hints(&snapshot, None, 0..text.len(), true);
             (
                 snapshot.text().whole(),
                 spans,
@@ -172,7 +172,7 @@ fn every_feature_copes_with_any_text_and_no_action_adds_a_syntax_error() {
                 .filter(|found| matches!(found.content(), Content::Unread(_)))
                 .count()
         };
-        let offered = actions::actions(&snapshot, selection, |_| true);
+        let offered = actions::actions(&snapshot, None, selection, |_| true);
         let rewrites = offered.iter().filter(|action| action.kind != actions::ActionKind::QuickFix);
         let checked = rewrites.filter_map(|action| action.edits.as_ref().ok()).inspect(|edits| {
             let new = apply(snapshot.text(), edits);

@@ -2,7 +2,7 @@
 //!
 //! Unfold a rule until only inputs are left. Every such program still has that derivation, and
 //! its rules cut the derivation into pieces: a folding of it. So if the expanded rule does not
-//! fold within some width, no program does.
+//! fold within some width, no program does. It says nothing of the other transforms.
 
 use std::cmp::Reverse;
 
@@ -16,10 +16,16 @@ use crate::transform::{Entry, Rewrite, Source};
 
 /// The sizes, in factors, to which a rule is grown before its subgoals are closed off.
 const SIZES: [usize; 3] = [0, 8, 24];
+/// The outputs' rules that are expanded, widest first. In every benchmark one of the first will do.
 const RULES_TRIED: usize = 4;
+/// Beyond this the bound would take longer than the search that it might spare.
 const MOST_RULES: usize = 2_000;
+/// In an expansion: five times the largest size, for the subgoals that are closed off.
 const MOST_FACTORS: usize = 120;
+/// For one expansion, dead ends included.
 const UNFOLDS_TRIED: usize = 80;
+/// A taller derivation would not be closed off within those unfolds.
+const TALLEST: usize = 16;
 
 /// Upgrades the reason for stopping when the degree reached is known to be the lowest.
 pub fn sharpen(
@@ -29,21 +35,16 @@ pub fn sharpen(
     planner: &mut Planner,
     budget: &Budget,
 ) -> Stop {
-    let is_finished = matches!(stop, Stop::Exhausted | Stop::Budget) && !planner.estimates();
-    if is_finished && shows_optimal(start, result.degree(), planner, budget) {
-        Stop::LowerBound
+    let is_finished = matches!(stop, Stop::Exhausted | Stop::Budget);
+    if is_finished && is_lowest(start, result.degree(), planner, budget) {
+        planner.cost.at_lowest_degree(stop)
     } else {
         stop
     }
 }
 
-/// Whether no rewrite of the program has a degree below this one.
-pub fn shows_optimal(
-    start: &Rewrite,
-    degree: usize,
-    planner: &mut Planner,
-    budget: &Budget,
-) -> bool {
+/// Whether no folding and unfolding of the program has a degree below this one.
+pub fn is_lowest(start: &Rewrite, degree: usize, planner: &mut Planner, budget: &Budget) -> bool {
     if start.skips_anything() {
         return false;
     }
@@ -58,7 +59,7 @@ pub fn shows_optimal(
         rule.each_term(&mut |term| is_flat &= !term.any(&mut |part| is_nested(part)));
     }
     let mut start = start.clone();
-    start.keep_baseline();
+    start.record_initial_program();
     let expander = Expander { heights: heights(&start), rewrite: &start };
     let mut roots = Vec::new();
     for rule in start.rules().filter(|rule| start.roles().is_output(&rule.head.predicate())) {
@@ -88,7 +89,7 @@ pub fn shows_optimal(
 /// For each defined predicate, the height of its shortest derivation, if that is small.
 fn heights(rewrite: &Rewrite) -> FxHashMap<Predicate, usize> {
     let mut heights = FxHashMap::default();
-    for height in 1..=16 {
+    for height in 1..=TALLEST {
         let is_known = |predicate: Predicate| {
             rewrite.roles().is_open(&predicate) || heights.contains_key(&predicate)
         };
@@ -121,7 +122,9 @@ impl Expander<'_> {
         let derived = rule.items().filter(|(_, item)| self.is_derived(item));
         derived
             .map(|(_, item)| {
-                self.heights.get(&item.predicate()).map_or(99, |height| height * height)
+                self.heights
+                    .get(&item.predicate())
+                    .map_or(TALLEST * TALLEST, |height| height * height)
             })
             .sum()
     }
@@ -134,7 +137,7 @@ impl Expander<'_> {
             return Some(rule.clone());
         };
         self.rewrite.require_closed(&item.predicate()).ok()?;
-        let mut choices = self.rewrite.definition(&item.predicate(), Source::Baseline);
+        let mut choices = self.rewrite.definition(&item.predicate(), Source::Initial);
         choices.retain(|choice| {
             unifiable(item, &choice.rule.head)
                 && rule.body.len() + choice.rule.body.len() <= MOST_FACTORS

@@ -1,15 +1,21 @@
 //! What ends a search: counted work, the clock, or the user.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use super::Stop;
 
+/// How far past its time limit a search may run to fold what it has found.
+const OVERTIME: f64 = 1.25;
+
 /// Shared with the thread that started the search.
 #[derive(Debug, Default)]
 pub struct Control {
-    cancelled: AtomicBool,
-    best_degree: AtomicUsize,
+    pub(super) cancelled: AtomicBool,
+    pub(super) best_degree: AtomicUsize,
+    /// Present when the search is to say what it tries.
+    pub(super) trace: Option<Mutex<Vec<String>>>,
 }
 
 impl Control {
@@ -28,15 +34,22 @@ impl Control {
 }
 
 pub struct Budget<'a> {
-    control: &'a Control,
+    pub(super) control: &'a Control,
     started: Instant,
     time_limit: Option<Duration>,
     work_left: u64,
+    pub(super) lacked_integers: bool,
 }
 
 impl<'a> Budget<'a> {
     pub fn new(time_limit: Option<Duration>, control: &'a Control) -> Budget<'a> {
-        Budget { control, started: Instant::now(), time_limit, work_left: u64::MAX }
+        Budget {
+            control,
+            started: Instant::now(),
+            time_limit,
+            work_left: u64::MAX,
+            lacked_integers: false,
+        }
     }
 
     /// Sets the work that the next phase may do.
@@ -56,7 +69,7 @@ impl<'a> Budget<'a> {
 
     /// For finishing a result, which may run a little over: half of one would be worth nothing.
     pub fn check_overtime(&self) -> Result<(), Stop> {
-        self.check_share(1.25)
+        self.check_share(OVERTIME)
     }
 
     fn check_share(&self, share: f64) -> Result<(), Stop> {

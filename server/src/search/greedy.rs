@@ -3,7 +3,7 @@
 use super::budget::Budget;
 use super::{Planner, Stop, bound};
 use crate::analysis::Folding;
-use crate::transform::{Library, Rewrite, Step};
+use crate::transform::{Library, Prune, Rewrite, Simplify};
 
 pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
     let mut rewrite = start.clone();
@@ -13,7 +13,7 @@ pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (R
 }
 
 pub fn fold_all(rewrite: &mut Rewrite, planner: &mut Planner, budget: &Budget) -> Result<(), Stop> {
-    planner.look_at(rewrite);
+    planner.cost.look_at(rewrite);
     simplify_touched(rewrite);
     let mut library = Library::of(rewrite);
     let (mut dead, mut reached) = (Vec::new(), 0);
@@ -38,14 +38,14 @@ pub fn fold_all(rewrite: &mut Rewrite, planner: &mut Planner, budget: &Budget) -
         fold(rewrite, entry.id, folding);
     }
     simplify_touched(rewrite);
-    // Nothing is dead, but this makes the folded program the baseline of whatever comes next.
-    rewrite.apply(Step::Prune).ok();
+    // Nothing is dead, but this makes the folded program the initial one of whatever comes next.
+    rewrite.apply(Prune).ok();
     if planner.folder.is_hurried { Err(Stop::TimeLimit) } else { Ok(()) }
 }
 
 pub fn simplify_touched(rewrite: &mut Rewrite) {
     let touched = rewrite.entries().iter().filter(|entry| !rewrite.is_untouched(entry));
     for rule in touched.map(|entry| entry.id).collect::<Vec<_>>() {
-        rewrite.apply(Step::Simplify { rule }).ok();
+        rewrite.apply(Simplify { rule }).ok();
     }
 }

@@ -3,13 +3,15 @@
 mod auto;
 mod bound;
 mod budget;
+mod cost;
 mod greedy;
-mod objective;
 mod paper;
+mod planner;
 #[cfg(any(test, feature = "scramble"))]
 pub mod scramble;
 #[cfg(test)]
 mod tests;
+mod trace;
 
 use std::num::NonZeroUsize;
 use std::time::Duration;
@@ -19,13 +21,13 @@ use serde::Deserialize;
 
 use self::budget::Budget;
 pub use self::budget::Control;
-use self::objective::Planner;
+use self::planner::Planner;
 use crate::transform::Rewrite;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Strategy {
-    /// Exact folding, unfolding aimed at the bottleneck, and new definitions
+    /// Exact folding, unfolding aimed at the bottleneck, sweeps, speculation and idempotence
     #[default]
     Auto,
     /// The paper's beam search
@@ -80,7 +82,7 @@ impl Default for Options {
 /// Why a search ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
-    /// No folding and unfolding can give a lower degree.
+    /// No folding and unfolding of the result can give a lower degree, and no other move helps.
     LowerBound,
     /// The strategy has no more moves to try.
     Exhausted,
@@ -94,8 +96,11 @@ pub struct Outcome {
     /// It has no steps when there is nothing to gain.
     pub rewrite: Rewrite,
     pub stop: Stop,
+    /// Some step was refused only because a variable is not known to hold integers.
+    pub lacked_integers: bool,
 }
 
+/// Short enough to wait for after a pause in the typing. Nearly every search ends long before.
 const AUTO_TIME_LIMIT: Duration = Duration::from_secs(2);
 
 pub fn optimize(start: &Rewrite, options: &Options, control: &Control) -> Outcome {
@@ -109,5 +114,16 @@ pub fn optimize(start: &Rewrite, options: &Options, control: &Control) -> Outcom
     };
     let is_gain = planner.score(&rewrite) < planner.score(start);
     rewrite.finish();
-    Outcome { rewrite: if is_gain { rewrite } else { start.clone() }, stop }
+    Outcome {
+        rewrite: if is_gain { rewrite } else { start.clone() },
+        stop,
+        lacked_integers: budget.lacked_integers,
+    }
+}
+
+/// What the moves beyond folding lead to, if any of them gains. Much quicker than a whole search.
+pub fn beyond_folding(start: &Rewrite, options: &Options, control: &Control) -> Option<Rewrite> {
+    let mut budget = Budget::new(options.time_limit.or(Some(AUTO_TIME_LIMIT)), control);
+    let mut planner = Planner::new(start, options);
+    auto::after_a_climb(start, &mut planner, &mut budget)
 }

@@ -5,10 +5,14 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use rand::{RngExt, SeedableRng};
 
 use crate::analysis::Folder;
-use crate::transform::{Rewrite, Source, Step};
+use crate::transform::{Fold, Prune, Rewrite, Source, Step, Unfold};
 
+/// Tries for one step, and for one variant, before the scrambler gives up.
 const ATTEMPTS: usize = 2_000;
+/// A variant may grow to a few pages.
 const MOST_RULES: usize = 250;
+/// The other steps are unfolds, which do the harm that folding alone cannot undo.
+const SHARE_OF_FOLDS: f64 = 0.3;
 
 /// A variant so many random folds and unfolds away that folding alone leaves above `best`.
 pub fn scramble(start: &Rewrite, steps: usize, best: usize, seed: u64) -> Option<Rewrite> {
@@ -25,14 +29,14 @@ fn step(rewrite: &Rewrite, rng: &mut Xoshiro256PlusPlus) -> Option<Rewrite> {
     (0..ATTEMPTS).find_map(|_| {
         let entry = rewrite.entries().choose(rng)?;
         let (rule, length) = (entry.id, entry.rule.body.len());
-        let step = if rng.random_bool(0.3) {
+        let step: Step = if rng.random_bool(SHARE_OF_FOLDS) {
             let count = rng.random_range(2..Some(length).filter(|&length| length > 2)?);
-            Step::Fold { rule, factors: (0..length).sample(rng, count) }
+            Fold { rule, factors: (0..length).sample(rng, count) }.into()
         } else {
-            Step::Unfold { rule, factor: (0..length).choose(rng)?, source: Source::Current }
+            Unfold { rule, factor: (0..length).choose(rng)?, source: Source::Current }.into()
         };
         let mut next = rewrite.clone();
-        next.apply(step).and_then(|_| next.apply(Step::Prune)).ok()?;
+        next.apply(step).and_then(|_| next.apply(Prune)).ok()?;
         (next.entries().len() <= MOST_RULES).then_some(next)
     })
 }

@@ -4,7 +4,6 @@ use std::time::Duration;
 use super::*;
 use crate::ide::Snapshot;
 use crate::testing::{CKY, assert_same, programs_in, rewritten};
-use crate::transform::is_helper;
 
 /// Without a time limit, so that no result depends on the machine.
 fn with(strategy: Strategy) -> Options {
@@ -195,7 +194,7 @@ fn max_space_bounds_the_heads_of_new_predicates() {
             assert!(
                 rewrite
                     .rules()
-                    .all(|rule| !is_helper(&rule.head.name) || rule.head_degree() <= max_space)
+                    .all(|rule| !rule.head.name.is_generated() || rule.head_degree() <= max_space)
             );
             rewrite.degree()
         };

@@ -11,8 +11,8 @@ pub struct Mistake {
     pub kind: MistakeKind,
     pub span: Span,
     pub message: String,
-    /// A replacement that mends it.
-    pub mend: Option<(Span, &'static str)>,
+    /// A replacement that corrects it.
+    pub fix: Option<(Span, &'static str)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,7 +45,7 @@ const LOOKALIKES: [(&str, &str, &str); 14] = [
 
 impl Mistake {
     pub fn new(kind: MistakeKind, span: Span, message: impl Into<String>) -> Mistake {
-        Mistake { kind, span, message: message.into(), mend: None }
+        Mistake { kind, span, message: message.into(), fix: None }
     }
 
     /// `found` is absent at the end of the statement, just after `previous`.
@@ -124,8 +124,8 @@ pub fn explain(tokens: &[Token]) -> Mistake {
         let what =
             if matches!(opening, Opening::Declaration(_)) { "declaration" } else { "statement" };
         let message = format!("expected `.` at the end of this {what}");
-        let mend = Some((last.end()..last.end(), "."));
-        Mistake { mend, ..Mistake::new(MistakeKind::Syntax, last.span(), message) }
+        let fix = Some((last.end()..last.end(), "."));
+        Mistake { fix, ..Mistake::new(MistakeKind::Syntax, last.span(), message) }
     })
 }
 
@@ -136,7 +136,7 @@ fn bad_character(token: &Token) -> Option<Mistake> {
     match (token.kind, LOOKALIKES.iter().find(|(text, ..)| *text == token.text)) {
         (Kind::Unclosed, _) => Some(mistake(format!("expected a closing {first} on this line"))),
         (Kind::Stray, Some((_, name, plain))) => Some(Mistake {
-            mend: Some((token.span(), plain)),
+            fix: Some((token.span(), plain)),
             ..mistake(format!("expected the plain {plain}, found {first} (U+{code:04X} {name})"))
         }),
         (Kind::Stray, None) => Some(mistake(format!(

@@ -81,7 +81,7 @@ fn code_statements(source: &str, mut code: &[Token]) -> Vec<Statement> {
 fn without_stop(source: &str, code: &[Token]) -> Statement {
     let mistake = mistake::explain(code);
     if !matches!(Opening::of(code), Opening::Declaration(_))
-        || !matches!(mistake.mend, Some((_, ".")))
+        || !matches!(mistake.fix, Some((_, ".")))
     {
         return unread(code, mistake);
     }

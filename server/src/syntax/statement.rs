@@ -144,8 +144,8 @@ impl<'a> Placed<'a> {
 
     pub fn mistake(self) -> Option<Mistake> {
         let mistake = self.statement.mistake.as_deref()?;
-        let mend = mistake.mend.clone().map(|(span, text)| (self.shifted(&span), text));
-        Some(Mistake { span: self.shifted(&mistake.span), mend, ..mistake.clone() })
+        let fix = mistake.fix.clone().map(|(span, text)| (self.shifted(&span), text));
+        Some(Mistake { span: self.shifted(&mistake.span), fix, ..mistake.clone() })
     }
 }
 

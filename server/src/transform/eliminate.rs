@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Effect, Entry, Refusal, Rewrite, RuleId, Source};
+use super::{Effect, Entry, Extract, Fold, Lineage, Refusal, Rewrite, RuleId, Source, Transform};
 use crate::program::{Atom, Rule, Term, limits, unifiable};
 
 /// The subgoals of `reader` that `rule` may derive.
@@ -21,56 +21,72 @@ fn is_among_its_own_arguments(item: &Atom) -> bool {
     item.args.iter().any(|arg| arg.any(&mut is_alike))
 }
 
-fn only_in<'a>(one: &'a Rewrite, other: &'a Rewrite) -> impl Iterator<Item = &'a Entry> {
-    one.entries
-        .iter()
-        .filter(|entry| other.rule(entry.id).is_none_or(|rule| !Arc::ptr_eq(rule, &entry.rule)))
+/// Removes a rule, and inlines it wherever it was read.
+#[derive(Clone, Debug)]
+pub struct Eliminate {
+    pub rule: RuleId,
 }
 
-impl Rewrite {
-    pub(super) fn eliminate(&mut self, id: RuleId) -> Result<Effect, Refusal> {
-        let (_, rule) = self.target(id)?;
+impl Transform for Eliminate {
+    fn proposals(_: &Rewrite, entry: &Entry) -> Vec<Eliminate> {
+        vec![Eliminate { rule: entry.id }]
+    }
+
+    fn name(&self) -> &'static str {
+        "eliminate"
+    }
+
+    fn rule(&self) -> Option<RuleId> {
+        Some(self.rule)
+    }
+
+    fn title(&self, _: &Rule) -> String {
+        "Eliminate this rule".into()
+    }
+
+    fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
+        let id = self.rule;
+        let (_, rule) = rewrite.target(id)?;
         let predicate = rule.head.predicate();
-        self.require_closed(&predicate)?;
-        if self.roles().is_output(&predicate) {
+        rewrite.require_closed(&predicate)?;
+        if rewrite.roles().is_output(&predicate) {
             return Err(Refusal::Output(predicate));
         }
         if reads(&rule, &rule).next().is_some() {
             return Err(Refusal::Recursive);
         }
-        let mut next = self.clone();
+        let mut next = rewrite.clone();
         next.expose(&rule)?;
         next.entries.remove(next.index(id)?);
-        next.linearize(&rule)?;
-        let (definition, mut size) = (self.definition(&predicate, Source::Current), 0);
+        next.separate_uses(&rule)?;
+        let (definition, mut size) = (rewrite.definition(&predicate, Source::Current), 0);
         for reader in std::mem::take(&mut next.entries) {
             next.entries.push(reader.clone());
             let Some(&factor) = uses(&reader.rule, &rule).first() else { continue };
             next.target(reader.id)?;
-            self.require_single_firings(&reader.rule, &definition)?;
-            let Some(inlined) = self.inline(&reader.rule, factor, &rule)? else { continue };
+            rewrite.require_single_firings(&reader.rule, &definition)?;
+            let Some(inlined) = rewrite.inline(&reader.rule, factor, &rule)? else { continue };
             size += inlined.body.len();
             if size > limits::UNFOLDED_FACTORS {
                 return Err(Refusal::TooLarge);
             }
-            let entry = Entry {
-                id: next.fresh_id(reader.id.origin),
-                rule: Arc::new(inlined),
-                idle_in: None,
-            };
+            let entry = Entry { id: next.fresh_id(reader.id.origin), rule: Arc::new(inlined) };
             next.entries.push(entry);
         }
         if size == 0 {
             return Err(Refusal::NoReader);
         }
-        let after = only_in(&next, self).map(|entry| (entry.id, entry.rule.clone())).collect();
-        let changed =
-            only_in(self, &next).filter(|entry| entry.id != id).map(|entry| entry.rule.clone());
-        let effect = Effect { before: std::iter::once(rule).chain(changed).collect(), after };
-        *self = next;
-        Ok(effect)
+        let effect = Effect::between(rewrite, &next, id, Lineage::Restarts);
+        *rewrite = next;
+        Ok(effect.regrouping_new_rules())
     }
 
+    fn explain(&self, before: &[Arc<Rule>], _: &[Arc<Rule>]) -> String {
+        format!("inline a rule for {} wherever it is read", before[0].head.predicate())
+    }
+}
+
+impl Rewrite {
     /// Extracts each item that `rule` may derive from where `rule` could not be inlined.
     fn expose(&mut self, rule: &Rule) -> Result<(), Refusal> {
         let mut pending: Vec<_> = self.entries.iter().map(|entry| entry.id).collect();
@@ -85,7 +101,7 @@ impl Rewrite {
             if reads(&reader, rule).any(is_among_its_own_arguments) {
                 return Err(Refusal::Nested(item.predicate()));
             }
-            self.extract(id, item)?;
+            Extract { rule: id, item: item.clone() }.carry_out(self)?;
             pending.push(id);
         }
         Ok(())
@@ -93,11 +109,11 @@ impl Rewrite {
 
     /// Leaves each rule with at most one subgoal that `rule` may derive, by folding out the others,
     /// whether or not they unify with each other.
-    fn linearize(&mut self, rule: &Rule) -> Result<(), Refusal> {
+    fn separate_uses(&mut self, rule: &Rule) -> Result<(), Refusal> {
         let repeats = self.entries.iter().map(|entry| (entry.id, uses(&entry.rule, rule)));
         for (reader, factors) in repeats.collect::<Vec<_>>() {
             for &factor in factors.iter().skip(1) {
-                self.fold(reader, &[factor])?;
+                Fold { rule: reader, factors: vec![factor] }.carry_out(self)?;
             }
         }
         Ok(())

@@ -9,12 +9,40 @@
 //!
 //! In the helper it can. Each item of the helper has exactly one firing, and so the same value.
 
-use super::{Effect, Refusal, Rewrite, RuleId, Source};
+use std::sync::Arc;
+
+use super::step::printer;
+use super::{Effect, Entry, Refusal, Rewrite, RuleId, Source, Transform};
 use crate::program::{Aggregator, Atom, Factor, Operator, Rule, Semiring, Symbol, Term};
 
-impl Rewrite {
-    pub(super) fn extract(&mut self, id: RuleId, item: &Atom) -> Result<Effect, Refusal> {
-        let (_, rule) = self.target(id)?;
+/// Moves an item, wherever the rule reads it, into a new predicate with the item's aggregator.
+#[derive(Clone, Debug)]
+pub struct Extract {
+    pub rule: RuleId,
+    pub item: Atom,
+}
+
+impl Transform for Extract {
+    fn proposals(_: &Rewrite, entry: &Entry) -> Vec<Extract> {
+        let reads = entry.rule.reads().into_iter();
+        reads.map(|item| Extract { rule: entry.id, item: item.clone() }).collect()
+    }
+
+    fn name(&self) -> &'static str {
+        "extract"
+    }
+
+    fn rule(&self) -> Option<RuleId> {
+        Some(self.rule)
+    }
+
+    fn title(&self, rule: &Rule) -> String {
+        format!("Extract {}", printer(rule).atom(&self.item))
+    }
+
+    fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
+        let (id, item) = (self.rule, &self.item);
+        let (_, rule) = rewrite.target(id)?;
         if !rule.reads().contains(&item) {
             return Err(Refusal::NoSuchTarget);
         }
@@ -27,11 +55,18 @@ impl Rewrite {
         if reads_key {
             return Err(Refusal::Keyed(item.predicate()));
         }
-        let (helper, replacement) = self.extraction(&rule, item)?;
+        let (helper, replacement) = rewrite.extraction(&rule, item)?;
         let rest = rule.map_reads(&|read| if read == *item { replacement.clone() } else { read });
-        self.introduce(id, helper, rest)
+        Ok(rewrite.define(id, rule, helper, rest))
     }
 
+    fn explain(&self, _: &[Arc<Rule>], after: &[Arc<Rule>]) -> String {
+        let item = printer(&after[0]).factor(&after[0].body[0]);
+        format!("give {item} the name {}, under which it can be unfolded", after[0].head.name)
+    }
+}
+
+impl Rewrite {
     /// The rule that extracting the item would add, and the item that would take its place.
     pub fn extraction(&self, reader: &Rule, item: &Atom) -> Result<(Rule, Atom), Refusal> {
         let predicate = item.predicate();

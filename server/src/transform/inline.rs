@@ -12,7 +12,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::rewrite::require_bound;
+use super::precondition::require_bound;
 use super::{Refusal, Rewrite, Source};
 use crate::analysis::{Binding, Unsplittable};
 use crate::program::{
@@ -58,7 +58,11 @@ impl Rewrite {
 
         let (head, mut names) = (host.head.map_args(from_host), merged_names(host, guest, &values));
         let matched = [subgoal.map_args(from_host), guest.head.map_args(from_guest)];
-        keep_mentions(&matched, &head, &mut body, &mut names);
+        let mut needed = Vec::new();
+        for arg in matched.iter().flat_map(|atom| &atom.args) {
+            arg.each_read(&mut |item| needed.push(item));
+        }
+        keep_mentions(&needed, &head, &mut body, &mut names);
         let mut semiring = semiring;
         if body.is_empty() && self.is_boolean() {
             semiring.aggregator = None;
@@ -115,11 +119,7 @@ impl Rewrite {
             // As a condition of another rule, a sum might be needed before it is complete.
             Some(Aggregator::Or) if !host.semiring.is_boolean() && self.tests_a_sum(guest) => None,
             // What is true weighs one, so the guest's body turns into conditions.
-            None | Some(Aggregator::Or) => {
-                let tests = guest.body.iter().map(Factor::to_term);
-                let tests = tests.filter(|test| test.as_truth() != Some(true));
-                Some((host.semiring, tests.map(Factor::Condition).collect()))
-            }
+            None | Some(Aggregator::Or) => Some((host.semiring, as_conditions(&guest.body))),
             _ if !is_weighed => None,
             // Under `min=` and `max=` a product of the guest's would have to be one factor.
             Some(Aggregator::Only) if guest.operands().count() == 1 || !host.semiring.ranks() => {
@@ -183,10 +183,8 @@ impl Rewrite {
             }
         }
         let mut body = rule.body.clone();
-        for term in integers.iter().filter(|term| !self.integers().hold(&rule, term)) {
-            let fraction = Term::operation(Operator::Mod, [term.clone(), Term::integer(1)]);
-            let test =
-                Factor::Condition(Term::operation(Operator::Equal, [fraction, Term::integer(0)]));
+        for term in integers.iter().filter(|term| !self.original_integers().hold(&rule, term)) {
+            let test = integer_test(term.clone());
             if !body.contains(&test) {
                 body.push(test);
             }
@@ -215,13 +213,20 @@ fn outcome(test: &Term) -> Option<bool> {
     }
 }
 
-/// Adds `_ is item` for each item in the matched arguments that the result would not mention.
-fn keep_mentions(matched: &[Atom], head: &Atom, body: &mut Vec<Factor>, names: &mut Vec<Symbol>) {
-    let mut needed = Vec::new();
-    for arg in matched.iter().flat_map(|atom| &atom.args) {
-        arg.each_read(&mut |item| needed.push(item));
-    }
-    for item in needed {
+/// `mod(term,1) == 0`
+pub(super) fn integer_test(term: Term) -> Factor {
+    let fraction = Term::operation(Operator::Mod, [term, Term::integer(1)]);
+    Factor::Condition(Term::operation(Operator::Equal, [fraction, Term::integer(0)]))
+}
+
+/// Adds `_ is item` for each of these items that the rule would not mention.
+pub(super) fn keep_mentions(
+    needed: &[&Atom],
+    head: &Atom,
+    body: &mut Vec<Factor>,
+    names: &mut Vec<Symbol>,
+) {
+    for &item in needed {
         let mut is_mentioned = false;
         head.args.iter().for_each(|arg| arg.each_read(&mut |read| is_mentioned |= read == item));
         body.iter().for_each(|own| own.each_read(&mut |read| is_mentioned |= read == item));
@@ -231,6 +236,12 @@ fn keep_mentions(matched: &[Atom], head: &Atom, body: &mut Vec<Factor>, names: &
             names.push(Symbol::new("_"));
         }
     }
+}
+
+/// The body of a Boolean rule, as factors of a rule in any semiring.
+pub(super) fn as_conditions(body: &[Factor]) -> Vec<Factor> {
+    let tests = body.iter().map(Factor::to_term);
+    tests.filter(|test| test.as_truth() != Some(true)).map(Factor::Condition).collect()
 }
 
 /// `T+0` says that `T` is a number, which is not worth saying twice.
@@ -297,7 +308,7 @@ fn merged_names(host: &Rule, guest: &Rule, values: &[Term]) -> Vec<Symbol> {
 }
 
 /// Refuses a rule that would not be read back as it is meant.
-fn require_writable(rule: &Rule) -> Result<(), Refusal> {
+pub(super) fn require_writable(rule: &Rule) -> Result<(), Refusal> {
     // Where an operand stands, a name would be read as an item.
     let is_name = |term: &Term| term.as_structure().is_some() && term.as_truth().is_none();
     let mut misplaced = rule.body.iter().any(|factor| {

@@ -121,6 +121,17 @@ pub fn is_variant(one: &Rule, other: &Rule) -> bool {
         .extend(&mut bindings, &mut is_renaming)
 }
 
+/// Whether the definition derives this item wherever the factors of the rule all hold.
+pub(super) fn derives(definition: &Rule, item: &Atom, rule: &Rule) -> bool {
+    let mut bindings = vec![None; definition.var_count()];
+    let among = Vec::from_iter(0..rule.body.len());
+    let mut search =
+        Search { definition, rule, among: &among, chosen: Vec::new(), attempts: ATTEMPTS };
+    Binding::of(definition) == Binding::default()
+        && match_atom(&definition.head, item, &mut bindings)
+        && search.extend(&mut bindings, &mut |_, _| true)
+}
+
 struct Search<'a> {
     definition: &'a Rule,
     rule: &'a Rule,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Entry, Refusal, Rewrite, RuleId, Source, Step, find_instance};
+use super::{Entry, Fold, FoldInto, Refusal, Rewrite, RuleId, Source, find_instance};
 use crate::analysis::{Folding, Split, split};
 use crate::program::{Atom, Predicate, Rule, Symbol, fingerprint};
 
@@ -25,8 +25,7 @@ impl Library {
     /// The predicates of the program that have one rule, with only variables in its head.
     pub fn of(rewrite: &Rewrite) -> Library {
         let mut library = Library::default();
-        for entry in rewrite.sole_rules().filter(|entry| rewrite.original_death(entry.id).is_none())
-        {
+        for entry in rewrite.sole_rules().filter(|entry| rewrite.why_dead(entry.id).is_none()) {
             if entry.rule.has_general_head() {
                 library.add(entry.rule.clone());
             }
@@ -55,7 +54,7 @@ impl Rewrite {
     ) -> Result<(), Refusal> {
         for factors in &folding.helpers {
             if !self.fold_into_library(id, factors, library)? {
-                let effect = self.apply(Step::Fold { rule: id, factors: factors.clone() })?;
+                let effect = self.apply(Fold { rule: id, factors: factors.clone() })?;
                 library.add(effect.after[0].1.clone());
             }
         }
@@ -79,13 +78,8 @@ impl Rewrite {
             find_instance(known, &rule, factors, |found| found.len() == factors.len()).is_some_and(
                 |factors| {
                     let definition = known.head.predicate();
-                    self.apply(Step::FoldInto {
-                        rule: id,
-                        factors,
-                        definition,
-                        source: Source::Current,
-                    })
-                    .is_ok()
+                    self.apply(FoldInto { rule: id, factors, definition, source: Source::Current })
+                        .is_ok()
                 },
             )
         }))

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Rewrite;
-use super::rewrite::is_helper;
 use crate::program::{
     Aggregator, Atom, Program, Rule, Symbol, Term, continues_name, is_name_start,
 };
@@ -13,41 +12,123 @@ use crate::program::{
 /// A name joins the names of what it reads, as in `rule_span`, up to this many.
 const WORDS: usize = 3;
 
+/// What a step wants a new predicate called, where what it reads would not say what it holds.
+#[derive(Clone, Debug)]
+pub(super) struct Naming {
+    helper: Symbol,
+    sources: Vec<Symbol>,
+    /// Without one, the name is `b_or_c`.
+    suffix: Option<&'static str>,
+    /// Added, in place of a number, where two would have the same name.
+    variable: Option<Symbol>,
+}
+
+impl Naming {
+    /// Such as `price_before`.
+    pub fn suffixed(helper: &Symbol, sources: Vec<Symbol>, suffix: &'static str) -> Naming {
+        Naming { suffix: Some(suffix), ..Naming::either(helper, sources) }
+    }
+
+    pub fn either(helper: &Symbol, sources: Vec<Symbol>) -> Naming {
+        Naming { helper: helper.clone(), sources, suffix: None, variable: None }
+    }
+
+    pub fn told_apart_by(self, variable: &Symbol) -> Naming {
+        Naming { variable: Some(variable.clone()), ..self }
+    }
+
+    fn spelling(&self, known: &Spellings) -> Spelling {
+        let mut words = Vec::new();
+        for source in &self.sources {
+            match known.get(source) {
+                Some(inner) if self.suffix.is_none() => words.push(inner.stem()),
+                Some(inner) => words.extend(inner.words.iter().cloned()),
+                None => words.push(word(source)),
+            }
+        }
+        let mut words = distinct(&words);
+        let mut suffix = self.suffix;
+        match (&words[..], suffix) {
+            ([], _) => words.push("range".into()),
+            ([one, other], None) => words = vec![format!("{one}_or_{other}")],
+            (_, None) => (words, suffix) = (words[..1].to_vec(), Some("cases")),
+            _ => {}
+        }
+        let variable = self.variable.as_ref().map(|name| word(name).to_lowercase());
+        Spelling { words, suffix, variable }
+    }
+}
+
+#[derive(Default)]
+struct Spelling {
+    words: Vec<String>,
+    suffix: Option<&'static str>,
+    variable: Option<String>,
+}
+
+type Spellings<'a> = FxHashMap<&'a Symbol, Spelling>;
+
+impl Spelling {
+    fn stem(&self) -> String {
+        let words: Vec<_> = self.words.iter().map(String::as_str).chain(self.suffix).collect();
+        let joined = words.join("_");
+        if is_name_start(&joined) { joined } else { format!("part_{joined}") }
+    }
+}
+
 pub struct Names {
     given: FxHashMap<Symbol, Symbol>,
 }
 
 impl Names {
     pub fn of(rewrite: &Rewrite) -> Names {
-        let derivation = rewrite.derivation();
-        let all_rules =
-            derivation.iter().flat_map(|(_, effect)| &effect.after).map(|(_, rule)| rule.as_ref());
-        let mut words: FxHashMap<&Symbol, Vec<String>> = FxHashMap::default();
-        let mut helpers = Vec::new();
-        for rule in all_rules.filter(|rule| is_helper(&rule.head.name)) {
-            if !words.contains_key(&rule.head.name) {
-                words.insert(&rule.head.name, words_of(rule, &words));
-                helpers.push(&rule.head.name);
+        let (mut spellings, mut helpers) = (Spellings::default(), Vec::new());
+        for (_, effect) in rewrite.derivation() {
+            for naming in &effect.namings {
+                spellings.insert(&naming.helper, naming.spelling(&spellings));
+                helpers.push(&naming.helper);
+            }
+            for (_, rule) in &effect.after {
+                if rule.head.name.is_generated() && !spellings.contains_key(&rule.head.name) {
+                    let words = words_of(rule, &spellings);
+                    spellings.insert(&rule.head.name, Spelling { words, ..Spelling::default() });
+                    helpers.push(&rule.head.name);
+                }
             }
         }
         // Those that survive get the plainest names.
-        let survivors = rewrite.rules().map(|rule| &rule.head.name).filter(|name| is_helper(name));
+        let mut seen = FxHashSet::default();
+        let heads = rewrite.rules().map(|rule| &rule.head.name);
+        let survivors: Vec<_> =
+            heads.filter(|&name| name.is_generated() && seen.insert(name)).collect();
+        let mut rivals: FxHashMap<String, FxHashSet<_>> = FxHashMap::default();
+        for spelling in survivors.iter().map(|helper| &spellings[helper]) {
+            rivals.entry(spelling.stem()).or_default().insert(&spelling.variable);
+        }
+        helpers.retain(|helper| !seen.contains(helper));
         let mut taken = names_in(rewrite.original());
         let mut counts: FxHashMap<String, usize> = FxHashMap::default();
         let mut given = FxHashMap::default();
-        for helper in survivors.chain(helpers) {
-            given.entry(helper.clone()).or_insert_with(|| {
-                let stem = stem(words.get(helper).map_or(&[], Vec::as_slice));
-                let count = counts.entry(stem.clone()).or_default();
-                let candidates = std::iter::repeat_with(|| {
-                    *count += 1;
-                    Symbol::new(&if *count == 1 { stem.clone() } else { format!("{stem}_{count}") })
+        for helper in survivors.into_iter().chain(helpers) {
+            let (spelling, mut stem) = (&spellings[helper], spellings[helper].stem());
+            if let Some(variable) = &spelling.variable
+                && rivals.get(&stem).is_some_and(|variables| variables.len() > 1)
+            {
+                stem = format!("{stem}_{variable}");
+            }
+            let count = counts.entry(stem.clone()).or_default();
+            let name = loop {
+                *count += 1;
+                let name = Symbol::new(&if *count == 1 {
+                    stem.clone()
+                } else {
+                    format!("{stem}_{count}")
                 });
-                candidates
-                    .into_iter()
-                    .find(|name| taken.insert(name.clone()))
-                    .expect("endless names")
-            });
+                if taken.insert(name.clone()) {
+                    break name;
+                }
+            };
+            given.insert(helper.clone(), name);
         }
         Names { given }
     }
@@ -61,7 +142,9 @@ impl Names {
 
     /// The same rule, unless it mentions a helper.
     pub fn rule(&self, rule: &Arc<Rule>) -> Arc<Rule> {
-        if !is_helper(&rule.head.name) && !rule.reads().iter().any(|item| is_helper(&item.name)) {
+        if !rule.head.name.is_generated()
+            && !rule.reads().iter().any(|item| item.name.is_generated())
+        {
             return rule.clone();
         }
         let named = rule.map_reads(&|item| self.atom(&item));
@@ -69,7 +152,7 @@ impl Names {
     }
 }
 
-fn words_of(rule: &Rule, known: &FxHashMap<&Symbol, Vec<String>>) -> Vec<String> {
+fn words_of(rule: &Rule, known: &Spellings) -> Vec<String> {
     let mut words = Vec::new();
     let mut reads = Vec::new();
     for factor in &rule.body {
@@ -88,7 +171,8 @@ fn words_of(rule: &Rule, known: &FxHashMap<&Symbol, Vec<String>>) -> Vec<String>
     }
     for item in &reads {
         match known.get(&item.name) {
-            Some(inner) => words.extend(inner.iter().cloned()),
+            Some(inner) if inner.suffix.is_some() => words.push(inner.stem()),
+            Some(inner) => words.extend(inner.words.iter().cloned()),
             None => words.push(word(&item.name)),
         }
     }
@@ -104,10 +188,13 @@ fn words_of(rule: &Rule, known: &FxHashMap<&Symbol, Vec<String>>) -> Vec<String>
         let aggregator = rule.semiring.aggregator.map_or("", |aggregator| aggregator.word());
         words.push(constant.unwrap_or_else(|| aggregator.into()));
     }
-    let mut seen = FxHashSet::default();
-    let distinct: Vec<_> =
-        words.iter().filter(|&word| seen.insert(word)).take(WORDS).cloned().collect();
+    let distinct = distinct(&words);
     if distinct.len() == 1 { vec![distinct[0].clone(); 2] } else { distinct }
+}
+
+fn distinct(words: &[String]) -> Vec<String> {
+    let mut seen = FxHashSet::default();
+    words.iter().filter(|&word| seen.insert(word)).take(WORDS).cloned().collect()
 }
 
 fn word(name: &Symbol) -> String {
@@ -116,11 +203,6 @@ fn word(name: &Symbol) -> String {
         .filter(|&c| continues_name(c) && !matches!(c, '\'' | '$'))
         .take(20)
         .collect()
-}
-
-fn stem(words: &[String]) -> String {
-    let joined = words.join("_");
-    if is_name_start(&joined) { joined } else { format!("part_{joined}") }
 }
 
 /// Every name in the program, whatever its arity: a constant's too, which a rule would give a value.

@@ -1,31 +1,55 @@
 //! Removes what the steps so far have made dead, and nothing that was dead before them.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashSet;
 
-use super::{Effect, Entry, Refusal, Rewrite, RuleId, is_helper};
-use crate::analysis::{Death, dead_rules};
+use super::step::QUOTED;
+use super::{Effect, Entry, Lineage, Refusal, Rewrite, RuleId, Transform};
+use crate::analysis::{DeadCode, dead_rules};
 use crate::program::{Predicate, Rule};
+use crate::wording::{counted, listed, shortened};
 
-impl Rewrite {
-    pub(super) fn prune(&mut self) -> Result<Effect, Refusal> {
-        if self.original().has_unread_text {
+/// Removes the rules that earlier steps made dead.
+#[derive(Clone, Debug)]
+pub struct Prune;
+
+impl Transform for Prune {
+    fn proposals(_: &Rewrite, _: &Entry) -> Vec<Prune> {
+        vec![Prune]
+    }
+
+    fn name(&self) -> &'static str {
+        "prune"
+    }
+
+    fn rule(&self) -> Option<RuleId> {
+        None
+    }
+
+    fn title(&self, _: &Rule) -> String {
+        "Remove the rules that nothing needs".into()
+    }
+
+    fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
+        if rewrite.original().has_unread_text {
             return Err(Refusal::UnreadText);
         }
         let stays: Vec<_> =
-            self.entries.iter().map(|entry| self.is_beyond_pruning(entry)).collect();
-        let rules: Vec<&Rule> = self.rules().collect();
-        let deaths = dead_rules(&rules, self.roles(), |index| stays[index]);
-        let goes = |index: usize| deaths[index].is_some() && !stays[index];
+            rewrite.entries.iter().map(|entry| rewrite.is_beyond_pruning(entry)).collect();
+        let rules: Vec<&Rule> = rewrite.rules().collect();
+        let dead_code = dead_rules(&rules, rewrite.roles(), |index| stays[index]);
+        let goes = |index: usize| dead_code[index].is_some() && !stays[index];
         let staying = || (0..rules.len()).filter(|&index| !goes(index)).map(|index| rules[index]);
         let defined: FxHashSet<Predicate> = staying().map(|rule| rule.head.predicate()).collect();
         let read = staying().flat_map(Rule::reads).map(|item| item.predicate());
         let outputs = rules
             .iter()
             .map(|rule| rule.head.predicate())
-            .filter(|head| self.roles().is_output(head));
+            .filter(|head| rewrite.roles().is_output(head));
         if let Some(lost) = read
             .chain(outputs)
-            .find(|needed| !defined.contains(needed) && !self.roles().is_open(needed))
+            .find(|needed| !defined.contains(needed) && !rewrite.roles().is_open(needed))
         {
             return Err(Refusal::LastRule(lost));
         }
@@ -33,26 +57,38 @@ impl Rewrite {
         let aggregated: FxHashSet<_> = aggregated.map(|rule| rule.head.predicate()).collect();
         let is_stripped = |head: &Predicate| {
             !aggregated.contains(head)
-                && self.roles().aggregator(head).is_some()
-                && !self.roles().is_open(head)
+                && rewrite.roles().aggregator(head).is_some()
+                && !rewrite.roles().is_open(head)
         };
         if let Some(stripped) = staying()
             .map(|rule| rule.head.predicate())
-            .find(|head| !self.is_boolean() && is_stripped(head))
+            .find(|head| !rewrite.is_boolean() && is_stripped(head))
         {
             return Err(Refusal::LastAggregator(stripped));
         }
         let mut goes = (0..rules.len()).map(goes).collect::<Vec<_>>().into_iter();
-        let removed = self.entries.extract_if(.., |_| goes.next() == Some(true));
-        Ok(Effect { before: removed.map(|entry| entry.rule).collect(), after: Vec::new() })
+        let removed = rewrite.entries.extract_if(.., |_| goes.next() == Some(true));
+        Ok(Effect::new(removed.map(|entry| entry.rule).collect(), Vec::new(), Lineage::Restarts))
     }
 
+    fn explain(&self, before: &[Arc<Rule>], _: &[Arc<Rule>]) -> String {
+        let mut heads: Vec<_> = before.iter().map(|rule| rule.head.predicate()).collect();
+        heads.sort();
+        heads.dedup();
+        let (rules, heads) = (counted(before.len(), "rule"), shortened(&listed(heads), QUOTED));
+        format!("remove {rules} that nothing needs now, for {heads}")
+    }
+}
+
+impl Rewrite {
     fn is_beyond_pruning(&self, entry: &Entry) -> bool {
         let head = entry.rule.head.predicate();
-        let was_dead = match self.original_death(entry.id) {
-            Some(Death::Unused) => !is_helper(&head.name),
+        let was_dead = match self.why_dead(entry.id) {
+            Some(DeadCode::Unreachable) => !head.name.is_generated(),
             // With whatever a fold has split off it, until it is unfolded.
-            Some(Death::CannotFire(_)) => self.rule(RuleId::original(entry.id.origin)).is_some(),
+            Some(DeadCode::Unproductive(_)) => {
+                self.rule(RuleId::original(entry.id.origin)).is_some()
+            }
             None => false,
         };
         was_dead || self.roles().is_open(&head) || self.roles().is_conflicted(&head)

@@ -49,6 +49,28 @@ pub enum Refusal {
     NotAnUnfolding(Predicate),
     #[error("{0} would be defined by itself")]
     Circular(Predicate),
+    #[error("no output needs a rule that this would change")]
+    Dead,
+    #[error("nothing binds {0}, so the rule cannot be run forward")]
+    Unbound(Symbol),
+    #[error("{0} is not known to hold integers; `%@ integer` declares the arguments that do")]
+    NotInteger(Symbol),
+    #[error("nothing says where a sweep along {0} would start")]
+    NoStart(Symbol),
+    #[error("nothing says where a sweep along {0} would end")]
+    NoEnd(Symbol),
+    #[error("`{0}` takes terms out of the range, and a rewrite may not subtract them")]
+    LosesTerms(String),
+    #[error("`{0}` does not change by the same factor for every term")]
+    Uneven(String),
+    #[error("the recursion of {0} is not linear")]
+    NotLinear(Predicate),
+    #[error("`+=` counts every derivation, so only `min=`, `max=` and `:-` can skip some")]
+    NotIdempotent,
+    #[error("a worse value of {0} may lead to a better result")]
+    NotMonotone(Symbol),
+    #[error("the rule does not have the shape that this needs")]
+    OtherShape,
     #[error("there is nothing to simplify")]
     NoChange,
     #[error(

@@ -5,27 +5,54 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Effect, Entry, Refusal, Rewrite, RuleId, Source, Step};
+use super::{Effect, Entry, Lineage, Refusal, Rewrite, RuleId, Source, Transform};
 use crate::program::{Aggregator, Factor, Products, Rule};
 
-impl Rewrite {
-    pub(super) fn show_product(&mut self, id: RuleId) -> Result<Effect, Refusal> {
-        let index = self.index(id)?;
-        let rule = self.entries[index].rule.clone();
+/// Adds a factor of one, whose sign shows the product.
+#[derive(Clone, Debug)]
+pub struct ShowProduct {
+    pub rule: RuleId,
+}
+
+impl Transform for ShowProduct {
+    fn proposals(_: &Rewrite, entry: &Entry) -> Vec<ShowProduct> {
+        vec![ShowProduct { rule: entry.id }]
+    }
+
+    fn name(&self) -> &'static str {
+        "show-product"
+    }
+
+    fn rule(&self) -> Option<RuleId> {
+        Some(self.rule)
+    }
+
+    fn title(&self, _: &Rule) -> String {
+        "Write out the product's one".into()
+    }
+
+    fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
+        let index = rewrite.index(self.rule)?;
+        let rule = rewrite.entries[index].rule.clone();
         let mut body = rule.body.clone();
         let one = Factor::one(rule.semiring.product_or_usual());
-        if self.is_promoted_fact(&self.entries[index]) {
+        if rewrite.is_promoted_fact(&rewrite.entries[index]) {
             body[0] = one;
         } else if rule.semiring.product.is_some() {
             body.insert(0, one);
         } else {
             return Err(Refusal::NoChange);
         }
-        let shown = Arc::new(Rule::new(&rule.head, &body, rule.semiring, &rule.names));
-        self.entries[index].rule = shown.clone();
-        Ok(Effect { before: vec![rule], after: vec![(id, shown)] })
+        let shown = Rule::new(&rule.head, &body, rule.semiring, &rule.names);
+        Ok(Effect::new(vec![rule], vec![rewrite.replace(self.rule, shown)], Lineage::Keeps))
     }
 
+    fn explain(&self, _: &[Arc<Rule>], _: &[Arc<Rule>]) -> String {
+        "write out the product's one, so that a bare fact keeps its value".into()
+    }
+}
+
+impl Rewrite {
     /// The last steps before a rewrite is written as text.
     pub fn finish(&mut self) {
         self.spell_out_stranded_facts();
@@ -54,7 +81,7 @@ impl Rewrite {
                 return;
             }
             for rule in misread {
-                self.apply(Step::ShowProduct { rule }).expect("the rule has a product");
+                self.apply(ShowProduct { rule }).expect("the rule has a product");
             }
         }
     }
@@ -74,7 +101,7 @@ impl Rewrite {
         let computed: FxHashSet<_> = computing.map(|entry| entry.rule.head.predicate()).collect();
         let stranded = facts.iter().filter(|fact| !computed.contains(&fact.rule.head.predicate()));
         for rule in stranded.map(|fact| fact.id).collect::<Vec<_>>() {
-            self.apply(Step::ShowProduct { rule }).expect("it is a promoted fact");
+            self.apply(ShowProduct { rule }).expect("it is a promoted fact");
         }
     }
 

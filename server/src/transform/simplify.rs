@@ -2,12 +2,34 @@
 
 use std::sync::Arc;
 
-use super::{Effect, Refusal, Rewrite, RuleId};
+use super::{Effect, Entry, Lineage, Refusal, Rewrite, RuleId, Transform};
 use crate::program::{Factor, Number, Product, Rule, Term};
 
-impl Rewrite {
-    pub(super) fn simplify(&mut self, id: RuleId) -> Result<Effect, Refusal> {
-        let (index, rule) = self.target(id)?;
+/// Drops factors of one and multiplies constants.
+#[derive(Clone, Debug)]
+pub struct Simplify {
+    pub rule: RuleId,
+}
+
+impl Transform for Simplify {
+    fn proposals(_: &Rewrite, entry: &Entry) -> Vec<Simplify> {
+        vec![Simplify { rule: entry.id }]
+    }
+
+    fn name(&self) -> &'static str {
+        "simplify"
+    }
+
+    fn rule(&self) -> Option<RuleId> {
+        Some(self.rule)
+    }
+
+    fn title(&self, _: &Rule) -> String {
+        "Multiply out the constants".into()
+    }
+
+    fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
+        let (_, rule) = rewrite.target(self.rule)?;
         let product = rule.semiring.product.filter(|_| rule.semiring.is_foldable());
         let product = product.ok_or(Refusal::NoChange)?;
         let mut body: Vec<Factor> = Vec::new();
@@ -29,12 +51,15 @@ impl Rewrite {
         if body.iter().any(|factor| factor.is_valued() && !is_one(factor)) {
             body.retain(|factor| !is_one(factor));
         }
-        let simpler = Arc::new(Rule::new(&rule.head, &body, rule.semiring, &rule.names));
+        let simpler = Rule::new(&rule.head, &body, rule.semiring, &rule.names);
         if simpler.body.len() == rule.body.len() {
             return Err(Refusal::NoChange);
         }
-        self.entries[index].rule = simpler.clone();
-        Ok(Effect { before: vec![rule], after: vec![(id, simpler)] })
+        Ok(Effect::new(vec![rule], vec![rewrite.replace(self.rule, simpler)], Lineage::Keeps))
+    }
+
+    fn explain(&self, _: &[Arc<Rule>], _: &[Arc<Rule>]) -> String {
+        "multiply out the constants".into()
     }
 }
 

@@ -1,63 +1,153 @@
-//! The steps of a derivation.
+//! What every transform has in common.
 
+use std::fmt::Debug;
+use std::ops::Deref;
 use std::sync::Arc;
 
-use super::RuleId;
-use crate::program::{Atom, Predicate, Rule};
+use super::naming::Naming;
+use super::{Entry, Lineage, Refusal, Rewrite, RuleId};
+use crate::program::{Predicate, Printer, Rule, Style, Var};
+use crate::wording::{listed, shortened};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Step {
-    /// Moves these factors into a new predicate.
-    Fold { rule: RuleId, factors: Vec<usize> },
-    /// Moves an item, wherever the rule reads it, into a new predicate with the item's aggregator.
-    Extract { rule: RuleId, item: Atom },
-    /// Replaces these factors, listed in the order of the definition's body, by its head.
-    FoldInto { rule: RuleId, factors: Vec<usize>, definition: Predicate, source: Source },
-    /// Undoes an unfold. The rule with these factors folded into `like`'s head replaces all the
-    /// rules that unfolding it would give.
-    Refold { rule: RuleId, factors: Vec<usize>, like: RuleId },
-    /// Replaces a subgoal by each rule that may derive it.
-    Unfold { rule: RuleId, factor: usize, source: Source },
-    /// Removes a rule, and inlines it wherever it was read.
-    Eliminate { rule: RuleId },
-    /// Drops factors of one and multiplies constants.
-    Simplify { rule: RuleId },
-    /// Adds a factor of one, whose sign shows the product.
-    ShowProduct { rule: RuleId },
-    /// Removes the rules that earlier steps made dead.
-    Prune,
+/// A transform, with all that it needs to know to be carried out again.
+pub trait Transform: Debug + Send + Sync + 'static {
+    /// The uses of it that have the right shape for this rule. Any of them may still refuse.
+    fn proposals(rewrite: &Rewrite, entry: &Entry) -> Vec<Self>
+    where
+        Self: Sized;
+
+    /// As `--json` gives it.
+    fn name(&self) -> &'static str;
+
+    /// The rule that it is aimed at.
+    fn rule(&self) -> Option<RuleId>;
+
+    /// The variables of that rule that it is about, if it is not about the rule as a whole.
+    fn variables(&self) -> Vec<Var> {
+        Vec::new()
+    }
+
+    /// The predicate that it is about, if any, given that rule.
+    fn predicate(&self, _: &Rule) -> Option<Predicate> {
+        None
+    }
+
+    /// What it would do to that rule, as a command.
+    fn title(&self, rule: &Rule) -> String;
+
+    /// Changes the rules, or changes nothing and refuses. Only [`Rewrite::apply`] calls this.
+    fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal>;
+
+    /// What it did, in a sentence, from the rules of its effect under their final names.
+    fn explain(&self, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> String;
 }
 
-impl Step {
-    pub fn rule(&self) -> Option<RuleId> {
-        match self {
-            Step::Fold { rule, .. }
-            | Step::Extract { rule, .. }
-            | Step::ShowProduct { rule }
-            | Step::FoldInto { rule, .. }
-            | Step::Refold { rule, .. }
-            | Step::Unfold { rule, .. }
-            | Step::Eliminate { rule }
-            | Step::Simplify { rule } => Some(*rule),
-            Step::Prune => None,
-        }
+/// One step of a derivation.
+#[derive(Clone, Debug)]
+pub struct Step(Arc<dyn Transform>);
+
+impl<T: Transform> From<T> for Step {
+    fn from(transform: T) -> Step {
+        Step(Arc::new(transform))
     }
 }
 
-/// Which version of a predicate's rules a step uses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
-    Current,
-    /// As they were at the [baseline](super::Rewrite), or when a later fold introduced them.
-    Baseline,
+impl Deref for Step {
+    type Target = dyn Transform;
+
+    fn deref(&self) -> &dyn Transform {
+        self.0.as_ref()
+    }
 }
 
 /// What a step did.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Effect {
     /// The rules that it took out, the one that it was aimed at first.
     pub before: Vec<Arc<Rule>>,
     /// The rules that it put in. After a fold or an extraction: the new predicate's rule, then
     /// what is left of the old one.
     pub after: Vec<(RuleId, Arc<Rule>)>,
+    pub(super) lineage: Lineage,
+    /// It distributed `max=` or `min=` over `*`.
+    pub(super) assumes_no_negatives: bool,
+    /// For the new predicates that are not to be named after what they read.
+    pub(super) namings: Vec<Naming>,
+}
+
+impl Effect {
+    pub(super) fn new(
+        before: Vec<Arc<Rule>>,
+        after: Vec<(RuleId, Arc<Rule>)>,
+        lineage: Lineage,
+    ) -> Effect {
+        Effect { before, after, lineage, assumes_no_negatives: false, namings: Vec::new() }
+    }
+
+    /// What tells the two programs apart, with the rule that the step was aimed at first.
+    pub(super) fn between(old: &Rewrite, new: &Rewrite, aim: RuleId, lineage: Lineage) -> Effect {
+        let mut before: Vec<_> = old.entries_not_in(new).collect();
+        before.sort_by_key(|entry| entry.id != aim);
+        let after = new.entries_not_in(old).map(|entry| (entry.id, entry.rule.clone())).collect();
+        Effect::new(before.into_iter().map(|entry| entry.rule.clone()).collect(), after, lineage)
+    }
+
+    /// For a step that regroups the product of the rule that it is aimed at.
+    pub(super) fn regrouping(mut self) -> Effect {
+        self.assumes_no_negatives |= self.before[0].ranks_products();
+        self
+    }
+
+    /// For a step that regroups the products of the rules that it writes.
+    pub(super) fn regrouping_new_rules(mut self) -> Effect {
+        self.assumes_no_negatives |= self.after.iter().any(|(_, rule)| rule.ranks_products());
+        self
+    }
+
+    pub(super) fn naming(mut self, namings: Vec<Naming>) -> Effect {
+        self.namings = namings;
+        self
+    }
+}
+
+/// What a search can expect of a transform.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// Folding, unfolding and their kin: too many to try, so a strategy works out which it needs.
+    Planned,
+    /// It lowers the cost by itself, where it helps at all.
+    Lowers,
+    /// It gains nothing by itself, but may let other steps gain.
+    Opens,
+    /// It saves work or rules in a program whose degree is settled.
+    Finishes,
+}
+
+/// A line of [`TRANSFORMS`](super::TRANSFORMS).
+pub struct Kind {
+    pub purpose: Purpose,
+    pub proposals: fn(&Rewrite, &Entry) -> Vec<Step>,
+}
+
+impl Kind {
+    pub(super) const fn of<T: Transform>(purpose: Purpose) -> Kind {
+        fn steps<T: Transform>(rewrite: &Rewrite, entry: &Entry) -> Vec<Step> {
+            T::proposals(rewrite, entry).into_iter().map(Step::from).collect()
+        }
+        Kind { purpose, proposals: steps::<T> }
+    }
+}
+
+/// Characters of the user's text that one sentence quotes: two lines of a terminal.
+pub(super) const QUOTED: usize = 160;
+
+pub(super) fn printer(rule: &Rule) -> Printer {
+    Printer::new(rule, Style::default())
+}
+
+/// `a(I), b(J) and c(K)`
+pub(super) fn quoted(rule: &Rule, factors: &[usize]) -> String {
+    let printer = printer(rule);
+    let chosen = factors.iter().filter_map(|&at| rule.body.get(at));
+    shortened(&listed(chosen.map(|factor| printer.factor(factor))), QUOTED)
 }

@@ -11,11 +11,11 @@ fn id(origin: usize) -> RuleId {
 }
 
 fn unfold(rule: usize, factor: usize) -> Step {
-    Step::Unfold { rule: id(rule), factor, source: Source::Current }
+    Unfold { rule: id(rule), factor, source: Source::Current }.into()
 }
 
 fn fold(rule: usize, factors: &[usize]) -> Step {
-    Step::Fold { rule: id(rule), factors: factors.to_vec() }
+    Fold { rule: id(rule), factors: factors.to_vec() }.into()
 }
 
 fn predicate(name: &str, arity: usize) -> Predicate {
@@ -29,12 +29,12 @@ fn after(text: &str, steps: &[Step]) -> Result<String, Refusal> {
     Ok(rewritten(&snapshot, &rewrite))
 }
 
-fn pruned(text: &str, step: Step) -> String {
-    after(text, &[step, Step::Prune]).unwrap()
+fn pruned(text: &str, step: impl Into<Step>) -> String {
+    after(text, &[step.into(), Prune.into()]).unwrap()
 }
 
-fn refusal(text: &str, step: Step) -> Refusal {
-    after(text, &[step, Step::Prune]).unwrap_err()
+fn refusal(text: &str, step: impl Into<Step>) -> Refusal {
+    after(text, &[step.into(), Prune.into()]).unwrap_err()
 }
 
 #[test]
@@ -71,14 +71,14 @@ fn a_boolean_rule_with_nothing_left_becomes_a_bare_fact() {
 fn an_undeclared_predicate_without_rules_is_an_input() {
     let text = "t += typo(X) * b(X).\ninput b(_).\noutput t.";
     assert_eq!(refusal(text, unfold(0, 0)), Refusal::Input(predicate("typo", 1)));
-    assert_eq!(after(text, &[Step::Prune]).unwrap(), text);
+    assert_eq!(after(text, &[Prune.into()]).unwrap(), text);
 }
 
 #[test]
 fn an_input_with_rules_is_not_unfolded() {
     let text = "p(X) += a(X).\nt += p(X).\ninput p(_); a(_).\noutput t.";
     assert_eq!(refusal(text, unfold(1, 0)), Refusal::Input(predicate("p", 1)));
-    assert_eq!(refusal(text, Step::Eliminate { rule: id(0) }), Refusal::Input(predicate("p", 1)));
+    assert_eq!(refusal(text, Eliminate { rule: id(0) }), Refusal::Input(predicate("p", 1)));
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn inlining_stays_within_one_semiring() {
 #[test]
 fn a_predicate_with_two_aggregators_is_not_rewritten() {
     let text = "p += a(X) * b(Y).\np max= c.\nt += p.\noutput t.";
-    for step in [fold(0, &[0]), unfold(2, 0), Step::Eliminate { rule: id(1) }] {
+    for step in [fold(0, &[0]), unfold(2, 0), Eliminate { rule: id(1) }.into()] {
         assert_eq!(refusal(text, step), Refusal::Conflicted(predicate("p", 0)));
     }
 }
@@ -164,10 +164,10 @@ fn a_variable_may_vanish_only_where_repeats_do_not_count() {
 #[test]
 fn an_argument_that_is_evaluated_unifies_by_an_equation() {
     let text = "end += n.\np(3) += a.\nt += p(end).\noutput t.";
-    for step in [unfold(2, 0), Step::Eliminate { rule: id(1) }] {
+    for step in [unfold(2, 0), Eliminate { rule: id(1) }.into()] {
         assert_eq!(pruned(text, step), "end += n.\nt += a for end == 3.\noutput t.");
     }
-    assert!((0..3).all(|rule| Snapshot::of(text).rewrite().original_death(id(rule)).is_none()));
+    assert!((0..3).all(|rule| Snapshot::of(text).rewrite().why_dead(id(rule)).is_none()));
     assert_eq!(
         refusal("p(I) set= a(I).\nt += p(3).", unfold(0, 0)),
         Refusal::OutsideCore(predicate("p", 1))
@@ -186,7 +186,7 @@ fn a_syntax_error_allows_folds_and_nothing_else() {
             .unwrap()
             .starts_with("a_sum += a(X).\np += a_sum * b(Y).\nq += (\n")
     );
-    for step in [unfold(1, 0), Step::Eliminate { rule: id(0) }, Step::Prune] {
+    for step in [unfold(1, 0), Eliminate { rule: id(0) }.into(), Prune.into()] {
         assert_eq!(after(text, &[step]), Err(Refusal::UnreadText));
     }
 }
@@ -217,7 +217,7 @@ fn an_inlined_rule_is_renamed_apart() {
 #[test]
 fn elimination_splits_two_uses_that_do_not_unify_with_each_other() {
     let text = "m(I,K) += a(I,K).\nm(I,I) += d(I).\nt += m(x,K) * m(y,K).\noutput t.";
-    let result = pruned(text, Step::Eliminate { rule: id(0) });
+    let result = pruned(text, Eliminate { rule: id(0) });
     assert!(!result.contains("m(I,K) += a"));
     assert_same(text, &result);
 }
@@ -229,31 +229,25 @@ fn a_definition_is_folded_back_only_after_a_real_unfold() {
     let mut rewrite = snapshot.rewrite().clone();
     let (helper, definition) = rewrite.apply(fold(2, &[0])).unwrap().after[0].clone();
     let definition = definition.head.predicate();
-    let back = |rule, source| Step::FoldInto {
-        rule,
-        factors: vec![0],
-        definition: definition.clone(),
-        source,
-    };
-    for source in [Source::Baseline, Source::Current] {
+    let back =
+        |rule, source| FoldInto { rule, factors: vec![0], definition: definition.clone(), source };
+    for source in [Source::Initial, Source::Current] {
         assert_eq!(
             rewrite.apply(back(helper, source)).unwrap_err(),
             Refusal::Circular(definition.clone())
         );
     }
-    let unfolded = rewrite
-        .apply(Step::Unfold { rule: helper, factor: 0, source: Source::Baseline })
-        .unwrap()
-        .after;
-    rewrite.apply(back(unfolded[1].0, Source::Baseline)).unwrap();
-    rewrite.apply(Step::Prune).unwrap();
+    let unfolded =
+        rewrite.apply(Unfold { rule: helper, factor: 0, source: Source::Initial }).unwrap().after;
+    rewrite.apply(back(unfolded[1].0, Source::Initial)).unwrap();
+    rewrite.apply(Prune).unwrap();
     assert_same(&snapshot.text().whole(), &rewritten(&snapshot, &rewrite));
 }
 
 #[test]
 fn rules_are_merged_only_if_unfolding_gives_them_all_back() {
     let cases = "p(X) += a(X).\np(X) += b(X,Y).\nt += c(X) * a(X).\n";
-    let refold = Step::Refold { rule: id(2), factors: vec![1], like: id(0) };
+    let refold = Refold { rule: id(2), factors: vec![1], like: id(0) };
     assert!(
         pruned(&format!("{cases}t += b(Z,W) * c(Z)."), refold.clone())
             .ends_with("b(X,Y).\nt += c(X) * p(X).\n")
@@ -266,21 +260,21 @@ fn rules_are_merged_only_if_unfolding_gives_them_all_back() {
     }
     let unrolled = "p += a.\np += a * w.\np += p * w * w.";
     assert_eq!(
-        pruned(unrolled, Step::Refold { rule: id(1), factors: vec![0], like: id(0) }),
+        pruned(unrolled, Refold { rule: id(1), factors: vec![0], like: id(0) }),
         "p += a.\np += p * w.\n"
     );
 }
 
 #[test]
 fn constants_multiply_only_where_that_is_exact() {
-    let simplified = |text| after(text, &[Step::Simplify { rule: id(0) }]);
+    let simplified = |text| after(text, &[Simplify { rule: id(0) }.into()]);
     assert_eq!(simplified("t += 0.5 * a * 1 * 3.").unwrap(), "t += 1.5 * a.");
     assert_eq!(simplified("t min= 0 + a + 1.").unwrap(), "t min= 1 + a.");
     assert_eq!(simplified("t += 0.1 * a * 0.2."), Err(Refusal::NoChange));
 }
 
 /// The first line of the result, once it is seen to mean the same.
-fn first_rule_after(text: &str, step: Step) -> String {
+fn first_rule_after(text: &str, step: impl Into<Step>) -> String {
     let result = pruned(text, step);
     assert_same(text, &result);
     result.lines().next().unwrap().into()
@@ -348,7 +342,7 @@ fn a_fold_keeps_each_variable_to_the_values_that_it_had() {
 
 #[test]
 fn a_definition_matches_through_offsets_and_sums() {
-    let into = |name, arity, factors: &[usize]| Step::FoldInto {
+    let into = |name, arity, factors: &[usize]| FoldInto {
         rule: id(0),
         factors: factors.to_vec(),
         definition: predicate(name, arity),
@@ -369,7 +363,7 @@ fn a_definition_matches_through_offsets_and_sums() {
 fn a_rule_is_eliminated_from_under_a_reader_that_cannot_be_folded() {
     let text = "p(I) min= a(I,J).\nt(K) = exp(p(K+1)).\noutput t(_).";
     assert_eq!(
-        pruned(text, Step::Eliminate { rule: id(0) }),
+        pruned(text, Eliminate { rule: id(0) }),
         "p_min(K) min= a(K,J).\nt(K) = exp(p_min(K+1)).\noutput t(_)."
     );
 }

@@ -4,38 +4,74 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Effect, Entry, Refusal, Rewrite, RuleId, Source};
+use super::step::quoted;
+use super::{Effect, Entry, Lineage, Refusal, Rewrite, RuleId, Source, Transform};
 use crate::analysis::determines_its_variables;
 use crate::program::{Aggregator, Atom, Factor, Rule, Term, limits, unifiable};
+use crate::wording::counted;
 
-impl Rewrite {
-    pub(super) fn unfold(
-        &mut self,
-        id: RuleId,
-        factor: usize,
-        source: Source,
-    ) -> Result<Effect, Refusal> {
-        let (index, rule) = self.target(id)?;
-        let unfolded = self.inline_each(&rule, factor, source)?;
+/// Replaces a subgoal by each rule that may derive it.
+#[derive(Clone, Debug)]
+pub struct Unfold {
+    pub rule: RuleId,
+    pub factor: usize,
+    pub source: Source,
+}
+
+impl Transform for Unfold {
+    fn proposals(_: &Rewrite, entry: &Entry) -> Vec<Unfold> {
+        let mut proposals = Vec::new();
+        for (factor, _) in entry.rule.items() {
+            for source in [Source::Current, Source::Initial] {
+                proposals.push(Unfold { rule: entry.id, factor, source });
+            }
+        }
+        proposals
+    }
+
+    fn name(&self) -> &'static str {
+        "unfold"
+    }
+
+    fn rule(&self) -> Option<RuleId> {
+        Some(self.rule)
+    }
+
+    fn title(&self, rule: &Rule) -> String {
+        format!("Unfold {}", quoted(rule, &[self.factor]))
+    }
+
+    fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
+        let Unfold { rule: id, factor, source } = *self;
+        let (index, rule) = rewrite.target(id)?;
+        let unfolded = rewrite.inline_each(&rule, factor, source)?;
         let head = rule.head.predicate();
         if unfolded.is_empty()
-            && self.is_kept(&self.entries[index])
-            && self.definition(&head, Source::Current).len() == 1
+            && rewrite.is_kept(&rewrite.entries[index])
+            && rewrite.definition(&head, Source::Current).len() == 1
         {
             return Err(Refusal::LastRule(head));
         }
-        self.keep_baseline();
-        let was_idle = self.is_idle(&self.entries[index]);
-        let mut entries = Vec::new();
-        for (inlined, rule) in unfolded {
-            let idle_in = (was_idle && self.is_idle(&inlined)).then_some(self.baseline_number);
-            entries.push(Entry { id: self.fresh_id(id.origin), rule: Arc::new(rule), idle_in });
+        let (mut entries, mut still_restating) = (Vec::new(), Vec::new());
+        for (guest, rule) in unfolded {
+            let entry = Entry { id: rewrite.fresh_id(id.origin), rule: Arc::new(rule) };
+            if rewrite.folding.only_restates(id) && rewrite.folding.only_restates(guest.id) {
+                still_restating.push(entry.id);
+            }
+            entries.push(entry);
         }
         let after = entries.iter().map(|entry| (entry.id, entry.rule.clone())).collect();
-        self.entries.splice(index..=index, entries);
-        Ok(Effect { before: vec![rule], after })
+        rewrite.entries.splice(index..=index, entries);
+        Ok(Effect::new(vec![rule], after, Lineage::Unfolds { still_restating }).regrouping())
     }
 
+    fn explain(&self, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> String {
+        let subgoal = quoted(&before[0], &[self.factor]);
+        format!("unfold {subgoal}, which gives {}", counted(after.len(), "rule"))
+    }
+}
+
+impl Rewrite {
     /// The rules that unfolding would give. The rule itself need not be in the program.
     pub fn unfoldings(
         &self,
@@ -80,10 +116,6 @@ impl Rewrite {
     ) -> Result<(), Refusal> {
         let rules = || definition.iter().map(|entry| entry.rule.as_ref());
         let Some(first) = rules().next() else { return Ok(()) };
-        let fires_once = |rule: &Rule| {
-            determines_its_variables(&rule.head)
-                && rule.free_variables().all(|var| var < rule.head_var_count())
-        };
         if first.aggregates_with(Aggregator::Only) {
             // A named constant is worth more than its value.
             let is_function = definition.len() == 1 && fires_once(first) && !first.is_ground_fact();
@@ -113,4 +145,10 @@ impl Rewrite {
 /// `&a` and `a` are one constant, though they are not equal as they are written.
 fn is_quoted(term: &Term) -> bool {
     term.any(&mut |part| matches!(part, Term::Quoted(_)))
+}
+
+/// Whether each item of its head comes from one firing.
+pub(super) fn fires_once(rule: &Rule) -> bool {
+    determines_its_variables(&rule.head)
+        && rule.free_variables().all(|var| var < rule.head_var_count())
 }

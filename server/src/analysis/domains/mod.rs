@@ -230,6 +230,10 @@ impl Domains {
             bounds[var]
                 .get_or_insert_with(|| self.setting.unknown_values(&rule.head.predicate(), index));
         }
+        // The `_` of `_ is f(X)` is never looped over, wherever the test goes.
+        for fixed in rule.fixed().iter().filter(|fixed| rule.uses()[fixed.var] == 1) {
+            bounds[fixed.var].get_or_insert_default();
+        }
         let own = |name: &Symbol| Domain::of(Part::Named(Symbol::new(&format!("|{name}|")), None));
         bounds
             .into_iter()

@@ -123,7 +123,7 @@ impl Elimination {
     }
 
     /// A lower bound on the width of what is left: the least degree in a sequence of minors.
-    pub fn least_width(&self) -> usize {
+    pub fn minor_min_width(&self) -> usize {
         let (mut neighbours, mut alive) = (self.neighbours.clone(), self.free.union(&self.pinned));
         let mut bound = 0;
         while alive.len() > bound {
@@ -170,7 +170,7 @@ impl Elimination {
         }
         let pass = self.work_of_a_pass();
         *work += pass;
-        if self.least_width() > width {
+        if self.minor_min_width() > width {
             return Attempt::Impossible;
         }
         if pass > allowance {
@@ -203,7 +203,7 @@ impl Elimination {
             return Attempt::Impossible;
         }
         *work += self.work_of_a_pass();
-        if self.least_width() > width {
+        if self.minor_min_width() > width {
             return Attempt::Impossible;
         }
         let mut choices: Vec<_> =

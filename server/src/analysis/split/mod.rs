@@ -41,7 +41,42 @@ pub enum Unsplittable {
     Key,
 }
 
+/// What the helper's arguments may be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Arguments {
+    Variables,
+    SumsToo,
+}
+
 pub fn split(rule: &Rule, factors: &[usize], name: Symbol) -> Result<Split, Unsplittable> {
+    split_into(rule, factors, name, Arguments::SumsToo)
+}
+
+/// The same with the shared variables as they are, so that the rest does not depend on the
+/// arithmetic of the chosen factors.
+pub fn split_plainly(rule: &Rule, factors: &[usize], name: Symbol) -> Result<Split, Unsplittable> {
+    split_into(rule, factors, name, Arguments::Variables)
+}
+
+/// Puts a new variable for each sum through which alone the head and these factors use some of the
+/// shared variables. It gives a helper's arguments, each as its head has it and as it is read.
+pub fn name_outer_sums(
+    shared: &[Var],
+    head: &mut Atom,
+    outside: &mut [Factor],
+    names: &mut Vec<Symbol>,
+) -> Vec<(Term, Term)> {
+    let mut sums = Sums::new(shared, names);
+    sums.name(Side::Outside, &mut head.args, outside);
+    shared.iter().flat_map(|&var| sums.arguments_for(var)).collect()
+}
+
+fn split_into(
+    rule: &Rule,
+    factors: &[usize],
+    name: Symbol,
+    arguments: Arguments,
+) -> Result<Split, Unsplittable> {
     if let Some(aggregator) = rule.semiring.aggregator.filter(|own| !own.is_semiring()) {
         return Err(Unsplittable::Aggregator(aggregator));
     }
@@ -55,15 +90,16 @@ pub fn split(rule: &Rule, factors: &[usize], name: Symbol) -> Result<Split, Unsp
         return Err(Unsplittable::Key);
     }
     let (mut head, mut names) = (rule.head.clone(), rule.names.clone());
-    let mut shared = shared_variables(&inside, &head, &outside, rule.var_count());
+    let shared = shared_variables(&inside, &head, &outside, rule.var_count());
     let mut sums = Sums::new(&shared, &mut names);
-    sums.name(Side::Outside, &mut head.args, &mut outside);
-    sums.name(Side::Inside, &mut [], &mut inside);
-    shared.retain(|&var| sums.is_argument(var));
+    if arguments == Arguments::SumsToo {
+        sums.name(Side::Outside, &mut head.args, &mut outside);
+        sums.name(Side::Inside, &mut [], &mut inside);
+    }
     let (defined, mut read): (_, Vec<_>) =
         shared.iter().flat_map(|&var| sums.arguments_for(var)).unzip();
     let stands_for = sums.stands_for();
-    if let [Factor::Item(only)] = &mut inside[..] {
+    if let (Arguments::SumsToo, [Factor::Item(only)]) = (arguments, &mut inside[..]) {
         leave_offsets_outside(only, &mut read);
     }
 

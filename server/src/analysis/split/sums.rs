@@ -104,12 +104,8 @@ impl<'a> Sums<'a> {
         Symbol::new(&candidates.find(|name: &String| !is_taken(name)).expect("endless names"))
     }
 
-    /// Whether some argument of the helper goes at the place of this shared variable.
-    pub fn is_argument(&self, var: Var) -> bool {
-        self.is_plain[var] || self.named.iter().any(|named| named.absorbs[0] == var)
-    }
-
-    /// Those arguments, each as the helper's head has it and as the rest reads it.
+    /// The helper's arguments at the place of this shared variable, each as the helper's head has
+    /// it and as the rest reads it.
     pub fn arguments_for(&self, var: Var) -> Vec<(Term, Term)> {
         if self.is_plain[var] {
             return vec![(Term::Var(var), Term::Var(var))];

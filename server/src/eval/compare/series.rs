@@ -60,7 +60,7 @@ pub struct Series<'a> {
     /// How often wild values have let a cycle converge, and how often not.
     wild_record: [usize; 2],
     /// Only tiny inputs are affordable, as when a rule pairs up unrelated items.
-    is_cramped: bool,
+    has_few_keys: bool,
     seen: FxHashSet<Input>,
     /// Only the second program has failed so far.
     is_second_at_fault: bool,
@@ -88,7 +88,7 @@ impl<'a> Series<'a> {
             effort,
             values: [if contract.universe.is_some() { dense.clone() } else { sparse }, dense],
             wild_record: [0, 0],
-            is_cramped: false,
+            has_few_keys: false,
             seen: FxHashSet::default(),
             is_second_at_fault: true,
         }
@@ -193,8 +193,8 @@ impl<'a> Series<'a> {
             false => 0.85,
         };
         let is_wild = self.rng.random_bool(share);
-        let (mut is_cramped, mut last) = (self.is_cramped, None);
-        let mut items = self.draw(leads, kind, is_cramped);
+        let (mut has_few_keys, mut last) = (self.has_few_keys, None);
+        let mut items = self.draw(leads, kind, has_few_keys);
         // With more items there are more ways round a cycle.
         let crowding = i32::from(kind != Kind::Sparse && self.usage.is_polynomial);
         for attempt in -i32::from(is_wild)..ATTEMPTS {
@@ -212,14 +212,14 @@ impl<'a> Series<'a> {
             }
             match outcome {
                 Outcome::Agree | Outcome::Differ(..) | Outcome::NoOutput => {
-                    self.is_cramped = is_cramped;
+                    self.has_few_keys = has_few_keys;
                     return Some((input, outcome));
                 }
                 // A dense input has cycles, and a sparse one many unrelated items to pair up.
                 Outcome::Failed(..) => {
-                    is_cramped = kind == Kind::Sparse && !is_cramped;
+                    has_few_keys = kind == Kind::Sparse && !has_few_keys;
                     kind = Kind::Sparse;
-                    items = self.draw(leads, kind, is_cramped);
+                    items = self.draw(leads, kind, has_few_keys);
                 }
                 Outcome::Unfit | Outcome::Diverges { .. } => {}
             }
@@ -233,12 +233,12 @@ impl<'a> Series<'a> {
         &mut self,
         leads: &[(&Sampler, usize)],
         kind: Kind,
-        is_cramped: bool,
+        has_few_keys: bool,
     ) -> Vec<(Atom, Option<Term>)> {
         let [sparse, dense] = &self.values;
         let (values, count): (Vec<_>, _) = match kind {
-            Kind::Tables => return tables(self.usage, is_cramped, &mut self.rng),
-            _ if is_cramped => (dense[..2].to_vec(), 1),
+            Kind::Tables => return tables(self.usage, has_few_keys, &mut self.rng),
+            _ if has_few_keys => (dense[..2].to_vec(), 1),
             Kind::Dense => {
                 let extra = self.rng.random_range(0..=2);
                 (
@@ -288,7 +288,7 @@ impl<'a> Series<'a> {
     }
 
     fn trial(&mut self, input: &Input) -> Outcome {
-        let steps = self.effort.work.min(TRIAL_STEPS) * if self.is_cramped { 3 } else { 1 };
+        let steps = self.effort.work.min(TRIAL_STEPS) * if self.has_few_keys { 3 } else { 1 };
         self.pair.run(self.contract, input, steps)
     }
 

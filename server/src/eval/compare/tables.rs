@@ -16,13 +16,13 @@ const MOST_ITEMS: usize = 130;
 const LONGEST: i64 = 24;
 
 /// Items, each with the value to take if it serves as an index. A `cramped` input is tiny.
-pub fn tables(usage: &Usage, is_cramped: bool, rng: &mut Rng) -> Vec<(Atom, Option<Term>)> {
+pub fn tables(usage: &Usage, has_few_keys: bool, rng: &mut Rng) -> Vec<(Atom, Option<Term>)> {
     let numbers =
         usage.keys.iter().filter_map(Term::as_number).map(|number| number.value().abs() as i64);
     let reach = numbers.filter(|&number| number < LONGEST).max().unwrap_or(0) + 1;
     let is_flat = usage.inputs.keys().all(|predicate| predicate.arity <= 2);
     let length = match rng.random_range(0..12) {
-        _ if is_cramped => 2,
+        _ if has_few_keys => 2,
         0 => rng.random_range(0..=1),
         1 | 2 if is_flat => reach.max(5),
         1..=4 => 4,
@@ -30,8 +30,9 @@ pub fn tables(usage: &Usage, is_cramped: bool, rng: &mut Rng) -> Vec<(Atom, Opti
         _ => 2,
     };
     let density = [1.0, 1.0, 0.85, 0.6][rng.random_range(0..4)];
-    let mut positions: Vec<_> =
-        (0..length + rng.random_range(0..=1) * i64::from(!is_cramped)).map(Term::integer).collect();
+    let mut positions: Vec<_> = (0..length + rng.random_range(0..=1) * i64::from(!has_few_keys))
+        .map(Term::integer)
+        .collect();
     match rng.random_range(0..8) {
         // Keys need not be integers, nor start at zero.
         0 => positions.extend([number(0.5), number(1.5)]),

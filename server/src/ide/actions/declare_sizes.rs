@@ -7,7 +7,6 @@ use rustc_hash::FxHashMap;
 use super::{Action, ActionKind, plain};
 use crate::ide::{Edit, Snapshot};
 use crate::program::Symbol;
-use crate::syntax::{Content, Direction};
 
 pub(super) fn action(snapshot: &Snapshot) -> Option<Action<'static>> {
     let sizes = &snapshot.program().sizes;
@@ -41,24 +40,11 @@ pub(super) fn action(snapshot: &Snapshot) -> Option<Action<'static>> {
             });
         patterns.push(format!("{}({})", predicate.spelling(), names.collect::<Vec<_>>().join(",")));
     }
-    let statements = || snapshot.document.statements();
-    let declaration = statements()
-        .filter(|found| matches!(found.content(), Content::Declaration(Direction::Input, _)))
-        .last();
-    // The comment must not land inside a statement that starts on the same line.
-    let ends_line = |end: &usize| {
-        snapshot
-            .document
-            .statement_at(snapshot.text().line_around(*end).end)
-            .is_none_or(|last| last.span().end <= snapshot.text().line_around(*end).end)
-    };
-    let end = declaration
-        .map(|found| found.span().end)
-        .filter(ends_line)
-        .or(statements().last().map(|found| found.span().end))?;
-    let edit = Edit::line_after(snapshot.text(), end, &format!("%@ size {}.", patterns.join("; ")));
-    (!patterns.is_empty())
-        .then(|| plain("Name the domains in a size comment", ActionKind::Rewrite, vec![edit]))
+    if patterns.is_empty() {
+        return None;
+    }
+    let edit = Edit::annotation(&snapshot.document, &format!("%@ size {}.", patterns.join("; ")))?;
+    Some(plain("Name the domains in a size comment", ActionKind::Rewrite, vec![edit]))
 }
 
 fn fresh_name(class: &Symbol, taken: &mut BTreeSet<String>) -> String {

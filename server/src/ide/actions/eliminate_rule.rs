@@ -2,13 +2,13 @@
 
 use super::{Action, ActionKind, Target};
 use crate::analysis::unbound_variables;
-use crate::transform::{Refusal, Rewrite, Step};
+use crate::transform::{Eliminate, Prune, Refusal, Rewrite};
 
 const TITLE: &str = "Eliminate this rule";
 
 fn eliminate(target: &Target, rewrite: &mut Rewrite) -> Result<(), Refusal> {
-    rewrite.apply(Step::Eliminate { rule: target.id })?;
-    rewrite.apply(Step::Prune).map(drop)
+    rewrite.apply(Eliminate { rule: target.id })?;
+    rewrite.apply(Prune).map(drop)
 }
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {

@@ -3,7 +3,7 @@
 use super::{Action, ActionKind, Target};
 use crate::analysis::elimination;
 use crate::syntax::Meaning;
-use crate::transform::Step;
+use crate::transform::Fold;
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let (span, &Meaning::Variable(var)) = target.statement.name_at(target.selection.start)? else {
@@ -15,7 +15,7 @@ pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let title = format!("Eliminate variable {} (fold)", target.rule.names[var]);
     Some(match elimination(target.rule, var) {
         Ok(factors) => target.transform(&title, ActionKind::Extract, |rewrite| {
-            rewrite.apply(Step::Fold { rule: target.id, factors }).map(drop)
+            rewrite.apply(Fold { rule: target.id, factors }).map(drop)
         }),
         Err(obstacle) => {
             let reason = obstacle.explain(|var| target.rule.names[var].to_string());

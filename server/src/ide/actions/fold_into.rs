@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Action, ActionKind, Target};
-use crate::transform::{Source, Step, find_instance};
+use crate::transform::{FoldInto, Source, find_instance};
 
 const MOST_OFFERED: usize = 3;
 
@@ -21,7 +21,7 @@ pub(super) fn actions(target: &Target) -> Vec<Action<'static>> {
         let factors = find_instance(&entry.rule, target.rule, &everything, covers_selection)?;
         let definition = entry.rule.head.predicate();
         let title = format!("Fold into the existing {definition}");
-        let step = Step::FoldInto { rule: target.id, factors, definition, source: Source::Current };
+        let step = FoldInto { rule: target.id, factors, definition, source: Source::Current };
         Some(target.transform(&title, ActionKind::Extract, |rewrite| rewrite.apply(step).map(drop)))
     });
     actions.take(MOST_OFFERED).collect()

@@ -1,7 +1,7 @@
 //! Folds out the selected factors.
 
 use super::{Action, ActionKind, Target};
-use crate::transform::Step;
+use crate::transform::Fold;
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let factors = target.selected_factors();
@@ -9,7 +9,7 @@ pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     {
         return None;
     }
-    let fold = Step::Fold { rule: target.id, factors };
+    let fold = Fold { rule: target.id, factors };
     Some(target.transform("Fold the selected factors", ActionKind::Extract, |rewrite| {
         rewrite.apply(fold).map(drop)
     }))

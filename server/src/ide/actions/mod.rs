@@ -1,5 +1,6 @@
 //! Code actions, one file for each.
 
+mod beyond_folding;
 mod declare_sizes;
 mod eliminate_rule;
 mod eliminate_variable;
@@ -9,6 +10,7 @@ mod fold_selection;
 mod unfold;
 
 use super::diagnostics::{Code, Diagnostic, Fix};
+use super::optimize::Optimization;
 use super::{Edit, Snapshot, render};
 use crate::program::Rule;
 use crate::syntax::{Placed, Span};
@@ -43,12 +45,13 @@ struct Target<'a> {
 /// Quick fixes are offered for at most this many of the diagnostics in a selection.
 const DIAGNOSTICS_FIXED: usize = 20;
 
-/// `is_shown` says which diagnostics the user sees.
-pub fn actions(
-    snapshot: &Snapshot,
+/// `is_shown` says which diagnostics the user sees, and `found` is the search's result, if it has one.
+pub fn actions<'a>(
+    snapshot: &'a Snapshot,
+    found: Option<&'a Optimization>,
     selection: Span,
     is_shown: impl Fn(Code) -> bool,
-) -> Vec<Action<'_>> {
+) -> Vec<Action<'a>> {
     let touches = |found: &&Diagnostic| {
         found.span.start <= selection.end && selection.start <= found.span.end
     };
@@ -79,8 +82,11 @@ pub fn actions(
             unfold::action,
             eliminate_rule::action,
         ];
-        for action in
-            each.into_iter().filter_map(|action| action(target)).chain(fold_into::actions(target))
+        for action in each
+            .into_iter()
+            .filter_map(|action| action(target))
+            .chain(fold_into::actions(target))
+            .chain(beyond_folding::actions(target))
         {
             if actions.iter().all(|fix| fix.title != action.title) {
                 actions.push(action);
@@ -88,6 +94,16 @@ pub fn actions(
         }
     }
     actions.extend(declare_sizes::action(snapshot));
+    // Last, so that the others keep their places whenever the search ends.
+    let advice = found.and_then(|found| found.needs_integers.as_ref());
+    if let Some(diagnostic) = advice.filter(|advice| is_shown(advice.code) && touches(advice)) {
+        for Fix { title, edits } in &diagnostic.fixes {
+            actions.push(Action {
+                fixes: Some(diagnostic),
+                ..plain(title, ActionKind::QuickFix, edits.clone())
+            });
+        }
+    }
     actions
 }
 
@@ -130,8 +146,7 @@ impl<'a> Target<'a> {
             .collect()
     }
 
-    /// The action that takes these steps. Its title gains the highest degree among the rules that
-    /// they touch, before and after.
+    /// The action that takes these steps.
     fn transform(
         &self,
         title: &str,
@@ -139,38 +154,36 @@ impl<'a> Target<'a> {
         steps: impl FnOnce(&mut Rewrite) -> Result<(), Refusal>,
     ) -> Action<'static> {
         let mut rewrite = self.snapshot.rewrite().clone();
-        let edits = steps(&mut rewrite).map_err(|refusal| refusal.to_string()).and_then(|()| {
-            rewrite.finish();
-            render::edits(self.snapshot, &rewrite, &Names::of(&rewrite))
-                .map_err(|error| error.to_string())
-        });
-        let is_gone =
-            |entry: &&crate::transform::Entry| rewrite.rule(entry.id) != Some(&entry.rule);
-        let old = self
-            .snapshot
-            .rewrite()
-            .entries()
-            .iter()
-            .filter(is_gone)
-            .map(|entry| entry.rule.degree());
-        let new = rewrite
-            .entries()
-            .iter()
-            .filter(|entry| !rewrite.is_untouched(entry))
-            .map(|entry| entry.rule.degree());
-        let title = match edits {
-            Ok(_) => {
-                let proviso =
-                    if rewrite.assumes_no_negatives() { ", if no weight is negative" } else { "" };
-                format!(
-                    "{title}: degree {} → {}{proviso}",
-                    old.max().unwrap_or(0),
-                    new.max().unwrap_or(0)
-                )
-            }
-            Err(_) => title.into(),
+        let outcome = steps(&mut rewrite);
+        self.offer(title, kind, outcome.map(|()| rewrite))
+    }
+
+    /// Its title gains the highest degree among the rules that change, before and after.
+    fn offer(
+        &self,
+        title: &str,
+        kind: ActionKind,
+        outcome: Result<Rewrite, Refusal>,
+    ) -> Action<'static> {
+        let refused =
+            |reason: String| Action { title: title.into(), kind, edits: Err(reason), fixes: None };
+        let mut rewrite = match outcome {
+            Ok(rewrite) => rewrite,
+            Err(refusal) => return refused(refusal.to_string()),
         };
-        Action { title, kind, edits, fixes: None }
+        rewrite.finish();
+        let edits = match render::edits(self.snapshot, &rewrite, &Names::of(&rewrite)) {
+            Ok(edits) => edits,
+            Err(error) => return refused(error.to_string()),
+        };
+        let highest = |one: &Rewrite, other| {
+            one.entries_not_in(other).map(|entry| entry.rule.degree()).max().unwrap_or(0)
+        };
+        let start = self.snapshot.rewrite();
+        let (old, new) = (highest(start, &rewrite), highest(&rewrite, start));
+        let proviso =
+            if rewrite.assumes_no_negatives() { ", if no weight is negative" } else { "" };
+        plain(&format!("{title}: degree {old} → {new}{proviso}"), kind, edits)
     }
 }
 
@@ -178,7 +191,7 @@ impl<'a> Target<'a> {
 #[cfg(test)]
 pub fn take(title: &str, marked: &str) -> Option<Result<(String, String), String>> {
     let (snapshot, selection) = crate::testing::fixture(marked);
-    let action = actions(&snapshot, selection, |_| true)
+    let action = actions(&snapshot, None, selection, |_| true)
         .into_iter()
         .find(|action| action.title.starts_with(title))?;
     Some(action.edits.map(|edits| (action.title, super::apply(snapshot.text(), &edits))))

@@ -1,10 +1,10 @@
 //! Unfolds the subgoal under the cursor.
 
 use super::{Action, ActionKind, Target};
-use crate::ide::wording::shortened;
 use crate::program::{Atom, Predicate, Printer, Style};
 use crate::syntax::{Meaning, Span, Usage};
-use crate::transform::{Refusal, Source, Step};
+use crate::transform::{Extract, Prune, Refusal, Source, Unfold};
+use crate::wording::shortened;
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let [factor] = target.selected_factors()[..] else { return None };
@@ -12,18 +12,17 @@ pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let shown = Printer::new(target.rule, Style::default()).atom(item);
     let title = format!("Unfold this subgoal, {}", shortened(&shown, 40));
     Some(target.transform(&title, ActionKind::Inline, |rewrite| {
-        let unfold = |rule, factor| Step::Unfold { rule, factor, source: Source::Current };
+        let unfold = |rule, factor| Unfold { rule, factor, source: Source::Current };
         let is_subgoal = target.rule.body[factor].as_item() == Some(item);
         match is_subgoal.then(|| rewrite.apply(unfold(target.id, factor))) {
             // Inside a sum, or under another aggregator, it unfolds in a rule of its own.
             None | Some(Err(Refusal::OtherSemiring(_))) => {
-                let extracted =
-                    rewrite.apply(Step::Extract { rule: target.id, item: item.clone() })?;
+                let extracted = rewrite.apply(Extract { rule: target.id, item: item.clone() })?;
                 rewrite.apply(unfold(extracted.after[0].0, 0))?;
             }
             Some(outcome) => drop(outcome?),
         }
-        rewrite.apply(Step::Prune).map(drop)
+        rewrite.apply(Prune).map(drop)
     }))
 }
 

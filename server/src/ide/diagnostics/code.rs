@@ -57,6 +57,7 @@ codes! {
     NegativeWeight = "negative-weight", Info;
     Foldable = "foldable", Info;
     Optimizable = "optimizable", Info;
+    NeedsIntegers = "needs-integers", Info;
     DeadRule = "dead-rule", Hint;
     NoOutputs = "no-outputs", Hint;
 }
@@ -64,6 +65,11 @@ codes! {
 impl Code {
     pub fn named(name: &str) -> Option<Code> {
         Code::ALL.iter().copied().find(|code| code.name() == name)
+    }
+
+    /// Whether only a search can find it.
+    pub fn is_from_search(self) -> bool {
+        matches!(self, Code::Optimizable | Code::NeedsIntegers)
     }
 
     /// Whether what it marks could simply go.

@@ -10,7 +10,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Code, Diagnostic, allowed, optimizable};
+use super::{Code, Diagnostic, allowed, from_search};
 use crate::ide::Snapshot;
 use crate::ide::optimize::Optimization;
 use crate::syntax::Span;
@@ -90,10 +90,8 @@ fn needs_every_statement(code: Code) -> bool {
 
 fn is_about_the_whole(code: Code) -> bool {
     needs_every_statement(code)
-        || matches!(
-            code,
-            Code::Foldable | Code::Optimizable | Code::GrowingTerm | Code::NegativeWeight
-        )
+        || code.is_from_search()
+        || matches!(code, Code::Foldable | Code::GrowingTerm | Code::NegativeWeight)
 }
 
 /// Puts diagnostics in the form that an editor shows.
@@ -168,9 +166,11 @@ impl Findings {
         let (mut whole, mut shown): (Vec<_>, Vec<_>) =
             narrowed.partition(|found| is_about_the_whole(found.code));
         match search {
-            SearchState::Finished(result) => whole.extend(optimizable(snapshot, result)),
+            SearchState::Finished(result) => whole.extend(
+                from_search(snapshot, result).iter().filter_map(|found| narrower.narrow(found)),
+            ),
             SearchState::Expected if self.pace != Pace::NotTyped => {
-                let earlier = self.held.iter().find(|found| found.code == Code::Optimizable);
+                let earlier = self.held.iter().filter(|found| found.code.is_from_search());
                 whole.extend(earlier.cloned());
             }
             _ => {}
@@ -215,8 +215,8 @@ impl Findings {
 
 fn keep_the_most_severe(found: &mut Vec<Diagnostic>) {
     if found.len() > MOST_SHOWN {
-        // The search has one finding, and it matters more than the many of its severity.
-        found.sort_by_key(|found| (found.code.severity(), found.code != Code::Optimizable));
+        // The search has few findings, and they matter more than the many of its severity.
+        found.sort_by_key(|found| (found.code.severity(), !found.code.is_from_search()));
         found.truncate(MOST_SHOWN);
     }
 }

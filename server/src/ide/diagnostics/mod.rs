@@ -4,12 +4,14 @@ mod annotations;
 mod code;
 mod declarations;
 pub mod editor;
+mod integers;
 mod predicates;
 mod rules;
 #[cfg(test)]
 mod tests;
 
 pub use self::code::{Code, Severity};
+pub use self::integers::needs_integers;
 use super::optimize::Optimization;
 use super::{Edit, Snapshot};
 use crate::syntax::{Content, MistakeKind, Placed, Span};
@@ -75,7 +77,7 @@ pub fn mistake(statement: Placed) -> Option<Diagnostic> {
         MistakeKind::Annotation => Code::Annotation,
     };
     let diagnostic = Diagnostic::new(code, mistake.span, mistake.message);
-    Some(match mistake.mend {
+    Some(match mistake.fix {
         Some((span, ".")) => diagnostic.with_fix("Add the full stop", Edit::replace(span, ".")),
         Some((span, text)) => {
             diagnostic.with_fix(format!("Replace with {text}"), Edit::replace(span, text))
@@ -93,7 +95,15 @@ pub fn bottleneck(snapshot: &Snapshot) -> Option<Span> {
     rules.min_by_key(|(degree, _)| std::cmp::Reverse(*degree)).map(|(_, span)| span)
 }
 
-pub fn optimizable(snapshot: &Snapshot, optimization: &Optimization) -> Option<Diagnostic> {
+/// What a finished search has to say.
+pub fn from_search(snapshot: &Snapshot, optimization: &Optimization) -> Vec<Diagnostic> {
+    optimizable(snapshot, optimization)
+        .into_iter()
+        .chain(optimization.needs_integers.clone())
+        .collect()
+}
+
+fn optimizable(snapshot: &Snapshot, optimization: &Optimization) -> Option<Diagnostic> {
     let (before, after) = (optimization.before.degree, optimization.after.degree);
     let message = match optimization.speedup() {
         _ if after < before => format!("this program can go from degree {before} to {after}"),

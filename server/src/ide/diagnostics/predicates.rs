@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Code, Diagnostic};
-use crate::analysis::Death;
-use crate::ide::wording::nearest;
+use crate::analysis::DeadCode;
 use crate::ide::{Edit, Snapshot};
 use crate::program::{Factor, Predicate, Term};
 use crate::syntax::{Content, Direction, Placed, Span, Usage};
 use crate::transform::RuleId;
+use crate::wording::nearest;
 
 /// Each suggestion looks at every predicate, so only so many are made.
 const MOST_SUGGESTIONS: usize = 100;
@@ -196,11 +196,13 @@ pub(super) fn dead(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
     let rewrite = snapshot.rewrite();
     for (index, statement) in snapshot.document.rules().enumerate() {
         let (rule, id) = (&snapshot.program().rules[index], RuleId::original(index));
-        let message = match rewrite.original_death(id) {
+        let message = match rewrite.why_dead(id) {
             // A table of data is marked where it is declared, if at all, and not on every line.
             Some(_) if rewrite.rule(id).is_none() => continue,
-            Some(Death::Unused) => format!("no output depends on {}", rule.head.predicate()),
-            Some(Death::CannotFire(factor)) => {
+            Some(DeadCode::Unreachable) => {
+                format!("no output depends on {}", rule.head.predicate())
+            }
+            Some(DeadCode::Unproductive(factor)) => {
                 let subgoal =
                     statement.factors().nth(factor).map(|span| snapshot.text().slice(span));
                 format!("this rule never fires: nothing derives {}", subgoal.unwrap_or_default())

@@ -4,10 +4,10 @@ use strsim::osa_distance;
 
 use super::{Code, Diagnostic};
 use crate::analysis::{Folder, growing_variable, unbound_variables};
-use crate::ide::wording::listed;
 use crate::ide::{Edit, Snapshot};
 use crate::program::{Aggregator, Rule};
 use crate::syntax::{Meaning, Placed, Span};
+use crate::wording::listed;
 
 /// A rule with more variables was generated, not typed.
 const MOST_VARIABLES_COMPARED: usize = 64;

@@ -39,7 +39,9 @@ impl Backend {
     pub async fn actions(&self, params: With<Selection>) -> Answer<Vec<Value>> {
         let answer = |revision: &Revision, Selection { range, context }| {
             let is_shown = |code| revision.settings.shows(code);
-            let found = actions(&revision.snapshot, revision.span(range), is_shown);
+            let result = revision.optimization();
+            let found =
+                actions(&revision.snapshot, result.as_deref(), revision.span(range), is_shown);
             let mut offered = Vec::new();
             for (index, action) in found.into_iter().enumerate() {
                 offered.extend(revision.action(action, index, range, &context));

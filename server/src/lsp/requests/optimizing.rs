@@ -22,15 +22,21 @@ impl Backend {
     pub async fn hints(&self, params: With<Within>) -> Answer<Vec<InlayHint>> {
         self.read(params, |revision, within| {
             let wanted = &revision.settings.hints;
-            let found = wanted
-                .enabled
-                .then(|| hints(&revision.snapshot, within.span(revision), wanted.costs));
+            let (result, mut found) = (revision.latest_optimization(), Vec::new());
+            if wanted.enabled {
+                found = hints(
+                    &revision.snapshot,
+                    result.as_deref(),
+                    within.span(revision),
+                    wanted.costs,
+                );
+            }
             let hint = |Hint { offset, label }| InlayHint {
                 position: revision.position(offset),
                 label,
                 padding_left: true,
             };
-            Some(found.into_iter().flatten().map(hint).collect())
+            Some(found.into_iter().map(hint).collect())
         })
         .await
     }
@@ -64,10 +70,7 @@ impl Revision {
         if !self.settings.code_lens.enabled || degree == 0 {
             return None;
         }
-        // Until the search ends the last result stands in, so that the words do not change with each key.
-        let earlier = self.earlier_optimization.clone().filter(|old| old.before.degree == degree);
-        let stand_in = if self.expects_optimization() { earlier } else { None };
-        let result = self.optimization().or(stand_in);
+        let result = self.latest_optimization().filter(|result| result.before.degree == degree);
         let mut command = self.optimize_command(result.as_deref());
         if let Some(result) = result {
             command.title = match (result.edits.is_empty(), skipped::summary(&result.skipped)) {

@@ -1,4 +1,8 @@
-//! Rolls an unrolled program back up. Narrowing only ever adds rules, so it should start from few.
+//! Rolls an unrolled program back up. Lowering the width only adds rules, so it should start from few.
+//!
+//! Where `p` has the rules `p(X) += a(X)` and `p(X) += b(X)`, the rules `t += a(X) * c(X)` and
+//! `t += b(X) * c(X)` are an unfolding of `t += p(X) * c(X)`. The names of each rule's subgoals are
+//! summed into a signature, which shows at a glance which siblings an unfolding would need.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -7,7 +11,7 @@ use crate::analysis::PredicateGraph;
 use crate::program::{Atom, Predicate, Rule, mix};
 use crate::search::Stop;
 use crate::search::budget::Budget;
-use crate::transform::{Entry, Rewrite, Step, find_instance};
+use crate::transform::{Entry, Refold, Rewrite, find_instance};
 
 /// How many of a predicate's shortest rules are looked for in other rules.
 const CASES_SOUGHT: usize = 2;
@@ -35,7 +39,8 @@ pub fn merge_all(rewrite: &mut Rewrite, budget: &mut Budget) {
     while merge_once(rewrite, budget) == Ok(true) {}
 }
 
-fn without_abbreviations(rewrite: &Rewrite) -> Option<Rewrite> {
+/// With every predicate that has one rule inlined, if there is any.
+pub fn without_abbreviations(rewrite: &Rewrite) -> Option<Rewrite> {
     let uses = Uses::of(rewrite);
     let group: Vec<_> = uses.abbreviations().cloned().collect();
     let (own, readers) = uses.rules_around(&group[..group.len().min(MOST_PAIRS.isqrt())]);
@@ -43,7 +48,7 @@ fn without_abbreviations(rewrite: &Rewrite) -> Option<Rewrite> {
     let is_safe = own.len() == group.len()
         && !group.is_empty()
         && !group.iter().any(|predicate| graph.is_recursive(predicate));
-    is_safe.then(|| inline(rewrite, &group, &readers)).flatten()
+    if is_safe { inline(rewrite, &group, &readers) } else { None }
 }
 
 fn name_hash(atom: &Atom) -> u64 {
@@ -119,18 +124,19 @@ fn try_merge(
     let is_as_seen = |entry: &Entry| {
         rewrite.rule(entry.id).is_some_and(|rule| std::sync::Arc::ptr_eq(rule, &entry.rule))
     };
-    if !is_as_seen(entry) || !is_as_seen(case) || rewrite.original_death(entry.id).is_some() {
+    if !is_as_seen(entry) || !is_as_seen(case) || rewrite.why_dead(entry.id).is_some() {
         return Ok(false);
     }
     let (mut tries, everything) = (1, Vec::from_iter(0..entry.rule.body.len()));
     let found = find_instance(&case.rule, &entry.rule, &everything, |factors| {
         tries += 1;
         let mut next = rewrite.clone();
-        let step = Step::Refold { rule: entry.id, factors: factors.to_vec(), like: case.id };
-        next.apply(step)
-            .is_ok_and(|effect| effect.before.len() > 1)
-            .then(|| *rewrite = next)
-            .is_some()
+        let step = Refold { rule: entry.id, factors: factors.to_vec(), like: case.id };
+        let is_merge = budget.attempt(&mut next, step).is_ok_and(|effect| effect.before.len() > 1);
+        if is_merge {
+            *rewrite = next;
+        }
+        is_merge
     });
     budget.spend(tries * (8 + 4 * everything.len() + rewrite.entries().len() / 16) as u64)?;
     Ok(found.is_some())

@@ -5,20 +5,20 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::program::{Predicate, Rule};
 use crate::search::Planner;
 use crate::search::budget::Budget;
-use crate::search::objective::Score;
-use crate::transform::{Entry, Rewrite, Source, Step, is_helper};
+use crate::search::cost::Score;
+use crate::transform::{Entry, Prune, Rewrite, Source, Unfold};
 
-/// Rules, and factors in a rule, past which an inlining is not considered.
+/// Rules, and factors in a rule, past which an inlining is not considered: nobody would read it.
 const MOST_RULES: usize = 256;
 const MOST_FACTORS: usize = 64;
 
 pub fn inline_where_it_pays(rewrite: &mut Rewrite, planner: &mut Planner, budget: &mut Budget) {
     budget.allow(u64::MAX);
     loop {
-        planner.look_at(rewrite);
+        planner.cost.look_at(rewrite);
         let uses = Uses::of(rewrite);
         let mut base = rewrite.clone();
-        base.keep_baseline();
+        base.record_initial_program();
         // Inlinings that share no rule do not affect each other, so one round makes them all.
         let mut changed = FxHashSet::default();
         for group in uses.groups() {
@@ -66,7 +66,9 @@ impl Uses {
             let head = entry.rule.head.predicate();
             let is_dead = rewrite.is_dead_as_written(entry);
             for read in entry.rule.items().map(|(_, item)| item.predicate()) {
-                staying.extend((is_dead || read == head).then(|| read.clone()));
+                if is_dead || read == head {
+                    staying.insert(read.clone());
+                }
                 uses.readers.entry(read).or_default().push(entry.clone());
             }
             // What is read inside a term cannot be unfolded there.
@@ -79,9 +81,13 @@ impl Uses {
             {
                 term.each_read(&mut |item| _ = staying.insert(item.predicate()));
             }
-            staying.extend(is_dead.then(|| head.clone()));
+            if is_dead {
+                staying.insert(head.clone());
+            }
             let rules = uses.rules.entry(head.clone()).or_default();
-            uses.removable.extend(rules.is_empty().then_some(head));
+            if rules.is_empty() {
+                uses.removable.push(head);
+            }
             rules.push(entry.clone());
         }
         uses.removable.retain(|predicate| {
@@ -112,11 +118,13 @@ impl Uses {
             if !links.contains(&reader.rule.head.predicate()) && roots.insert(reader.id) {
                 let mut tree = linked(reader);
                 let mut next = 0;
-                while let Some(link) = tree.get(next).filter(|_| next < MOST_FACTORS) {
-                    tree.extend(linked(&self.rules[link][0]));
+                while next < tree.len().min(MOST_FACTORS) {
+                    tree.extend(linked(&self.rules[&tree[next]][0]));
                     next += 1;
                 }
-                groups.extend((tree.len() > 1).then_some(tree));
+                if tree.len() > 1 {
+                    groups.push(tree);
+                }
             }
         }
         groups.extend(self.removable.iter().map(|predicate| vec![predicate.clone()]));
@@ -147,30 +155,23 @@ fn pays(
 ) -> bool {
     let mut before = Score::default();
     own.iter().chain(readers).for_each(|entry| before.add(planner.folded_score(&entry.rule)));
-    let most_rules =
-        if planner.estimates() { MOST_RULES } else { before.degrees.len().min(MOST_RULES) };
+    let most_rules = planner.cost.most_rules_for(before.degrees.len()).min(MOST_RULES);
     let mut pending: Vec<Rule> = readers.iter().map(|entry| Rule::clone(&entry.rule)).collect();
     let mut after = Score::default();
     while let Some(rule) = pending.pop() {
         if rule.body.len() > MOST_FACTORS || after.degrees.len() + pending.len() >= most_rules {
             return false;
         }
-        match first_use(&rule, group).map(|factor| base.unfoldings(&rule, factor, Source::Baseline))
+        match first_use(&rule, group).map(|factor| base.unfoldings(&rule, factor, Source::Initial))
         {
             Some(Ok(rules)) => pending.extend(rules),
             Some(Err(_)) => return false,
             None => after.add(planner.folded_score(&rule)),
         }
     }
-    let is_no_longer = after.degrees.len() <= before.degrees.len();
-    if planner.estimates() && after.operations != before.operations {
-        // A longer program has to earn its length.
-        return after.operations < before.operations * if is_no_longer { 0.99 } else { 0.8 };
-    }
-    // The user's own predicates are worth more than a rule or two.
-    let is_ours = group.iter().all(|predicate| is_helper(&predicate.name))
+    let is_ours = group.iter().all(|predicate| predicate.name.is_generated())
         || own.iter().chain(readers).all(|entry| !base.is_untouched(entry));
-    is_no_longer && if is_ours { after < before } else { after.degree() < before.degree() }
+    planner.cost.inlining_pays(&before, &after, is_ours)
 }
 
 pub fn inline(rewrite: &Rewrite, group: &[Predicate], readers: &[Entry]) -> Option<Rewrite> {
@@ -179,13 +180,10 @@ pub fn inline(rewrite: &Rewrite, group: &[Predicate], readers: &[Entry]) -> Opti
     while let Some((id, rule)) = pending.pop() {
         if let Some(factor) = first_use(&rule, group) {
             pending.extend(
-                inlined
-                    .apply(Step::Unfold { rule: id, factor, source: Source::Current })
-                    .ok()?
-                    .after,
+                inlined.apply(Unfold { rule: id, factor, source: Source::Current }).ok()?.after,
             );
         }
     }
-    inlined.apply(Step::Prune).ok()?;
+    inlined.apply(Prune).ok()?;
     Some(inlined)
 }

@@ -6,7 +6,7 @@ use super::DEPTH;
 use super::moves::{Graph, State};
 use crate::search::Stop;
 use crate::search::budget::Budget;
-use crate::search::objective::Score;
+use crate::search::cost::Score;
 use crate::transform::Rewrite;
 
 pub fn search(start: &Rewrite, graph: &mut Graph, budget: &mut Budget) -> (Rewrite, Stop) {
@@ -29,8 +29,9 @@ pub fn search(start: &Rewrite, graph: &mut Graph, budget: &mut Budget) -> (Rewri
                 if let Err(stop) = budget.spend(1) {
                     return (best.1, stop);
                 }
-                let Some(next) =
-                    graph.follow(state, &step).filter(|next| seen.insert(graph.identity(next)))
+                let Some(next) = graph
+                    .follow(state, &step, budget)
+                    .filter(|next| seen.insert(graph.identity(next)))
                 else {
                     continue;
                 };

@@ -1,4 +1,4 @@
-//! Monte Carlo tree search, with a lower confidence bound on the degree and random folds as the
+//! Monte Carlo tree search, with a lower confidence bound on the cost and random folds as the
 //! initial policy.
 
 use rand::SeedableRng;
@@ -9,6 +9,7 @@ use super::DEPTH;
 use super::moves::{Graph, Move, State};
 use crate::search::Stop;
 use crate::search::budget::Budget;
+use crate::search::cost::Score;
 use crate::transform::Rewrite;
 
 #[derive(Default)]
@@ -36,24 +37,25 @@ pub fn search(start: &Rewrite, graph: &mut Graph, budget: &mut Budget) -> (Rewri
     let (iterations, rng) =
         (graph.options.iterations.get(), Xoshiro256PlusPlus::seed_from_u64(graph.options.seed));
     let mut best = (graph.planner.score(start), start.clone());
-    let mut walker = Walker { graph, rng, exploration: start.degree() as f64, deploys: false };
+    // As in the paper, where it is the initial degree.
+    let exploration = graph.planner.cost.magnitude(&best.0);
+    let mut walker = Walker { graph, rng, exploration, deploys: false };
     let mut root = Node::default();
     let first = State::new(start);
     for _ in 0..iterations {
         if let Err(stop) = budget.spend(1) {
             return (best.1, stop);
         }
-        let reached = walker.visit(&mut root, Some(first.clone()), 0, budget);
-        let score = walker.graph.planner.score(&reached);
+        let (score, reached) = walker.visit(&mut root, Some(first.clone()), 0, budget);
         if score < best.0 {
             budget.report(reached.degree());
             best = (score, reached);
         }
     }
     walker.deploys = true;
-    let deployed = walker.visit(&mut root, Some(first), 0, budget);
+    let (score, deployed) = walker.visit(&mut root, Some(first), 0, budget);
     // The most visited path need not be the best that was seen, least of all on a small budget.
-    (if best.0 < walker.graph.planner.score(&deployed) { best.1 } else { deployed }, Stop::Budget)
+    (if best.0 < score { best.1 } else { deployed }, Stop::Budget)
 }
 
 impl Walker<'_, '_> {
@@ -63,12 +65,13 @@ impl Walker<'_, '_> {
         node: &mut Node,
         state: Option<State>,
         depth: usize,
-        budget: &Budget,
-    ) -> Rewrite {
+        budget: &mut Budget,
+    ) -> (Score, Rewrite) {
         let reached = match (state, &mut node.inner) {
             (_, Some(inner)) => self.descend(inner, node.visits, depth, budget),
             (Some(state), _) if node.visits == 0.0 || depth == DEPTH => {
-                self.roll_out(state.rewrite, budget)
+                let folded = self.roll_out(state.rewrite, budget);
+                (self.graph.planner.score(&folded), folded)
             }
             (Some(state), inner) => {
                 let moves = self.graph.moves(&state).into_iter().map(Some).chain([None]);
@@ -82,7 +85,7 @@ impl Walker<'_, '_> {
             }
             (None, None) => unreachable!("the caller computes the state of a node that has none"),
         };
-        node.record(&reached);
+        node.record(self.graph.planner.cost.magnitude(&reached.0));
         reached
     }
 
@@ -91,8 +94,8 @@ impl Walker<'_, '_> {
         inner: &mut Inner,
         visits: f64,
         depth: usize,
-        budget: &Budget,
-    ) -> Rewrite {
+        budget: &mut Budget,
+    ) -> (Score, Rewrite) {
         loop {
             let priority = |node: &Node| match (self.deploys, node.visits) {
                 (true, tries) => -tries,
@@ -107,13 +110,14 @@ impl Walker<'_, '_> {
             let chosen = ranked.expect("stopping is always possible");
             match &mut inner.edges[chosen] {
                 (None, node) => {
-                    node.record(&inner.state.rewrite);
-                    return inner.state.rewrite.clone();
+                    let score = self.graph.planner.score(&inner.state.rewrite);
+                    node.record(self.graph.planner.cost.magnitude(&score));
+                    return (score, inner.state.rewrite.clone());
                 }
                 (_, node) if node.inner.is_some() => {
                     return self.visit(node, None, depth + 1, budget);
                 }
-                (Some(step), node) => match self.graph.follow(&inner.state, step) {
+                (Some(step), node) => match self.graph.follow(&inner.state, step, budget) {
                     Some(next) => return self.visit(node, Some(next), depth + 1, budget),
                     None => drop(inner.edges.remove(chosen)),
                 },
@@ -122,15 +126,15 @@ impl Walker<'_, '_> {
     }
 
     /// Folds at random until no fold is left.
-    fn roll_out(&mut self, mut rewrite: Rewrite, budget: &Budget) -> Rewrite {
+    fn roll_out(&mut self, mut rewrite: Rewrite, budget: &mut Budget) -> Rewrite {
         let mut at = 0;
-        while let Some(entry) =
-            rewrite.entries().get(at).cloned().filter(|_| budget.check_overtime().is_ok())
+        while let Some(entry) = rewrite.entries().get(at).cloned()
+            && budget.check_overtime().is_ok()
         {
             let folds = self.graph.folds(&rewrite, entry.id, &entry.rule);
             if folds
                 .choose(&mut self.rng)
-                .and_then(|fold| self.graph.transform(&mut rewrite, fold))
+                .and_then(|fold| self.graph.transform(&mut rewrite, fold, budget))
                 .is_none()
             {
                 at += 1;
@@ -141,8 +145,8 @@ impl Walker<'_, '_> {
 }
 
 impl Node {
-    fn record(&mut self, reached: &Rewrite) {
+    fn record(&mut self, cost: f64) {
         self.visits += 1.0;
-        self.total_cost += reached.degree() as f64;
+        self.total_cost += cost;
     }
 }

@@ -9,7 +9,7 @@ use super::budget::Budget;
 use super::{Options, Planner, Stop, Strategy, bound, greedy};
 use crate::transform::Rewrite;
 
-/// No state is explored that is further than this from the user's program.
+/// No state is explored that is further than this from the user's program, as in the paper.
 const DEPTH: usize = 100;
 
 pub fn search(

@@ -7,8 +7,9 @@ use rustc_hash::FxHashSet;
 
 use crate::analysis::{eliminable_variables, elimination, split};
 use crate::program::{Rule, Symbol, fingerprint, mix};
+use crate::search::budget::Budget;
 use crate::search::{Options, Planner};
-use crate::transform::{Library, Rewrite, RuleId, Source, Step, is_helper};
+use crate::transform::{Eliminate, Fold, Library, Prune, Rewrite, RuleId, Source, Step, Unfold};
 
 #[derive(Clone)]
 pub struct State {
@@ -21,7 +22,9 @@ pub struct State {
 pub enum Move {
     /// Takes the first rule off the to-do list.
     Decline,
-    Transform(Step),
+    Fold(Fold),
+    /// An unfold or an elimination, and the removal of what that makes dead.
+    Inline(Step),
     MacroFold(RuleId),
 }
 
@@ -48,7 +51,7 @@ impl Graph<'_> {
         for entry in open.collect::<Vec<_>>() {
             let rule = entry.id;
             moves.extend(self.folds(&state.rewrite, rule, &entry.rule));
-            if state.rewrite.original_death(rule).is_none()
+            if state.rewrite.why_dead(rule).is_none()
                 || entry.rule.degree() == state.rewrite.degree()
             {
                 let closed = entry
@@ -56,23 +59,22 @@ impl Graph<'_> {
                     .items()
                     .filter(|(_, item)| state.rewrite.require_closed(&item.predicate()).is_ok());
                 moves.extend(closed.map(|(factor, _)| {
-                    Move::Transform(Step::Unfold { rule, factor, source: Source::Current })
+                    Move::Inline(Unfold { rule, factor, source: Source::Current }.into())
                 }));
-                moves.push(Move::Transform(Step::Eliminate { rule }));
+                moves.push(Move::Inline(Eliminate { rule }.into()));
             }
-            moves.extend(self.options.todo_list.then_some(Move::Decline));
+            if self.options.todo_list {
+                moves.push(Move::Decline);
+            }
         }
         moves
     }
 
     pub fn folds(&mut self, rewrite: &Rewrite, id: RuleId, rule: &Arc<Rule>) -> Vec<Move> {
         if self.options.macro_folding {
-            if self.planner.estimates() {
-                self.planner.look_at(rewrite);
-            }
-            return Vec::from_iter(
-                (!self.planner.folding(rule).helpers.is_empty()).then_some(Move::MacroFold(id)),
-            );
+            self.planner.cost.look_at(rewrite);
+            let is_folded = self.planner.folding(rule).helpers.is_empty();
+            return if is_folded { Vec::new() } else { vec![Move::MacroFold(id)] };
         }
         let is_small = |factors: &Vec<usize>| {
             let head_size = || {
@@ -84,17 +86,17 @@ impl Graph<'_> {
         let groups =
             eliminable_variables(rule).into_iter().filter_map(|var| elimination(rule, var).ok());
         let distinct = groups.filter(|factors| is_small(factors) && seen.insert(factors.clone()));
-        distinct.map(|factors| Move::Transform(Step::Fold { rule: id, factors })).collect()
+        distinct.map(|factors| Move::Fold(Fold { rule: id, factors })).collect()
     }
 
     /// The state after a move, unless the transform refuses.
-    pub fn follow(&mut self, state: &State, step: &Move) -> Option<State> {
+    pub fn follow(&mut self, state: &State, step: &Move, budget: &mut Budget) -> Option<State> {
         let mut next = state.clone();
         if matches!(step, Move::Decline) {
             next.todo.pop_front();
             return Some(next);
         }
-        self.transform(&mut next.rewrite, step)?;
+        self.transform(&mut next.rewrite, step, budget)?;
         if self.options.todo_list {
             let before: FxHashSet<_> =
                 state.rewrite.entries().iter().map(|entry| Arc::as_ptr(&entry.rule)).collect();
@@ -108,18 +110,22 @@ impl Graph<'_> {
         Some(next)
     }
 
-    pub fn transform(&mut self, rewrite: &mut Rewrite, step: &Move) -> Option<()> {
+    pub fn transform(
+        &mut self,
+        rewrite: &mut Rewrite,
+        step: &Move,
+        budget: &mut Budget,
+    ) -> Option<()> {
         match step {
             Move::Decline => {}
             Move::MacroFold(id) => {
                 let folding = self.planner.folding(rewrite.rule(*id)?);
                 rewrite.fold_as_planned(*id, &folding, &mut Library::default()).ok()?;
             }
-            Move::Transform(step) => {
-                rewrite.apply(step.clone()).ok()?;
-                if !matches!(step, Step::Fold { .. }) {
-                    rewrite.apply(Step::Prune).ok()?;
-                }
+            Move::Fold(fold) => drop(budget.attempt(rewrite, fold.clone()).ok()?),
+            Move::Inline(step) => {
+                budget.attempt(rewrite, step.clone()).ok()?;
+                rewrite.apply(Prune).ok()?;
             }
         }
         Some(())
@@ -127,8 +133,11 @@ impl Graph<'_> {
 
     /// Equal for states that differ only in the order of things and in the names of helpers.
     pub fn identity(&self, state: &State) -> u64 {
-        let hash_name = |name: &Symbol| if is_helper(name) { 0 } else { name.fingerprint() };
-        let todo: FxHashSet<_> = state.todo.iter().filter(|_| self.options.todo_list).collect();
+        let hash_name = |name: &Symbol| if name.is_generated() { 0 } else { name.fingerprint() };
+        let mut todo = FxHashSet::<&RuleId>::default();
+        if self.options.todo_list {
+            todo.extend(&state.todo);
+        }
         let entries = state.rewrite.entries().iter();
         let hashes = entries.map(|entry| {
             mix(fingerprint(&entry.rule, &hash_name), todo.contains(&entry.id).into())

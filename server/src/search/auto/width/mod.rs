@@ -1,30 +1,43 @@
 //! Rewrites a program until every rule folds within a given width.
 //!
-//! A rule that misses the width has a loose subgoal unfolded. A predicate whose rules cannot be
-//! mended so is *wide*, and must leave its readers: it is unfolded away, or, where it is recursive,
-//! named together with its context, so that the recursion passes through that narrower name.
+//! A rule that misses the width has a separable subgoal unfolded. A predicate whose rules cannot be
+//! made to fit is *wide*, and must leave its readers. It is unfolded away, unless it is recursive:
+//!
+//! ```text
+//! path(I,K) min= edge(I,K).
+//! path(I,K) min= path(I,J) + edge(J,K).      wide, for a width of 2
+//! dist(K) min= start(I) + path(I,K).
+//! ```
+//!
+//! Then it is [defined](define) together with its context, `h(K) min= start(I) + path(I,K)`.
+//! Unfolding that and folding it back gives `h(K) min= h(J) + edge(J,K)`, which fits. This is the
+//! method of Burstall and Darlington, "A transformation system for developing recursive programs" (1977).
 
+mod connectivity;
 mod contexts;
 mod define;
-mod nature;
 
 use std::cmp::Reverse;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use self::define::cuts;
-use self::nature::{Nature, Natures};
+use self::connectivity::{Connectivities, Connectivity};
+use self::define::feedback_vertices;
 use crate::analysis::{PredicateGraph, Shape};
 use crate::program::{Atom, Predicate, Rule};
 use crate::search::budget::Budget;
 use crate::search::{Planner, Stop};
-use crate::transform::{Rewrite, RuleId, Source, Step};
+use crate::transform::{Extract, Prune, Rewrite, RuleId, Source, Unfold};
+use crate::wording::listed;
 
-/// Along one line of descent: unfolds of recursive subgoals, definitions, and steps of any kind.
+/// Unfolds of recursive subgoals along one line of descent. Each multiplies the rules.
 const UNROLLINGS: usize = 4;
+/// New definitions along one line of descent, past which they are taken never to close.
 const DEFINITIONS: usize = 12;
+/// Steps of any kind along one line of descent, which is well within the stack.
 const DEPTH: usize = 400;
+/// Subgoals that are unfolded on trial, to pick one. They come with the likeliest first.
 const SUBGOALS_COMPARED: usize = 6;
 
 enum Failure {
@@ -53,60 +66,68 @@ struct Descent {
     depth: usize,
 }
 
-struct Narrower<'a, 'b> {
+struct WidthSearch<'a, 'b> {
     base: &'a Rewrite,
     width: usize,
     planner: &'a mut Planner,
     budget: &'a mut Budget<'b>,
-    natures: Natures<'a>,
+    connectivities: Connectivities<'a>,
     graph: PredicateGraph,
     wide: FxHashSet<Predicate>,
     /// Wide predicates that between them break every cycle of wide ones.
-    cuts: FxHashSet<Predicate>,
+    feedback_vertices: FxHashSet<Predicate>,
 }
 
-pub fn narrow(
+pub fn fit_within(
     base: &Rewrite,
     width: usize,
     planner: &mut Planner,
     budget: &mut Budget,
 ) -> Result<Rewrite, Stop> {
     let mut base = base.clone();
-    base.keep_baseline();
+    base.record_initial_program();
     let kept = base.kept_predicates();
     let wide = base
         .rules()
         .filter(|rule| rule.head_degree() > width)
         .map(|rule| rule.head.predicate())
         .collect();
-    let (natures, graph) = (Natures::new(&base), PredicateGraph::of(base.rules()));
-    let mut narrower = Narrower {
+    let (connectivities, graph) = (Connectivities::new(&base), PredicateGraph::of(base.rules()));
+    let mut search = WidthSearch {
         base: &base,
         width,
         planner,
         budget,
-        natures,
+        connectivities,
         graph,
         wide,
-        cuts: FxHashSet::default(),
+        feedback_vertices: FxHashSet::default(),
     };
-    while narrower.wide.is_disjoint(&kept) {
-        narrower.spend(base.entries().len())?;
-        narrower.cuts = cuts(&base, &narrower.wide);
-        let (mut rewrite, failed) = narrower.pass(&kept)?;
+    while search.wide.is_disjoint(&kept) {
+        search.spend(base.entries().len())?;
+        search.feedback_vertices = feedback_vertices(&base, &search.wide);
+        let (mut rewrite, failed) = search.pass(&kept)?;
         if failed.is_empty() {
-            return rewrite.apply(Step::Prune).map(|_| rewrite).map_err(|_| Stop::Exhausted);
+            if let Err(refusal) = rewrite.apply(Prune) {
+                search.budget.note(|| format!("  the rules fit, but {refusal}"));
+                return Err(Stop::Exhausted);
+            }
+            return Ok(rewrite);
         }
         // The others may have failed only because of this one.
         let suspect =
             failed.into_iter().max_by_key(|predicate| (!kept.contains(predicate), predicate.arity));
-        narrower.wide.extend(suspect);
+        search.budget.note(|| format!("  the rules of {} do not fit", listed(&suspect)));
+        search.wide.extend(suspect);
     }
+    let mut blocking: Vec<_> = search.wide.intersection(&kept).collect();
+    blocking.sort();
+    search.budget.note(|| format!("  {} would have to go, and must stay", listed(blocking)));
     Err(Stop::Exhausted)
 }
 
-impl Narrower<'_, '_> {
-    /// Mends every predicate that is needed, and lists those that it could not.
+impl WidthSearch<'_, '_> {
+    /// Fits every predicate that is needed, and lists those that it could not.
     fn pass(&mut self, kept: &FxHashSet<Predicate>) -> Result<(Rewrite, Vec<Predicate>), Stop> {
         let mut needed: Vec<_> = kept.iter().cloned().collect();
         needed.sort();
@@ -116,12 +137,12 @@ impl Narrower<'_, '_> {
             if !seen.insert(predicate.clone()) {
                 continue;
             }
-            let mut entries = self.base.definition(&predicate, Source::Baseline);
+            let mut entries = self.base.definition(&predicate, Source::Initial);
             entries.sort_by_key(|entry| entry.rule.body.len());
             let before = state.rewrite.entries().len();
             match entries
                 .iter()
-                .try_for_each(|entry| self.mend(&mut state, entry.id, Descent::default()))
+                .try_for_each(|entry| self.fit(&mut state, entry.id, Descent::default()))
             {
                 Err(Failure::Stopped(stop)) => return Err(stop),
                 // A predicate with no rules left would turn into an input.
@@ -139,11 +160,12 @@ impl Narrower<'_, '_> {
     }
 
     fn spend(&mut self, work: usize) -> Result<(), Stop> {
-        self.budget
-            .spend(work as u64 + self.planner.take_work() + std::mem::take(&mut self.natures.work))
+        self.budget.spend(
+            work as u64 + self.planner.take_work() + std::mem::take(&mut self.connectivities.work),
+        )
     }
 
-    fn mend(&mut self, state: &mut State, id: RuleId, descent: Descent) -> Result<(), Failure> {
+    fn fit(&mut self, state: &mut State, id: RuleId, descent: Descent) -> Result<(), Failure> {
         let rule = state.rewrite.rule(id).ok_or(Failure::Stuck)?.clone();
         self.spend(4 + rule.body.len() + state.rewrite.entries().len() / 64)?;
         if let Some(item) = self.buried_wide_item(&rule) {
@@ -158,27 +180,31 @@ impl Narrower<'_, '_> {
             return Ok(());
         }
         let descent = Descent { depth: descent.depth + 1, ..descent };
-        let natures: Vec<_> =
-            rule.items().map(|(factor, item)| (factor, self.natures.of(&rule, item))).collect();
-        if let Some(&(factor, _)) = natures.iter().find(|(_, nature)| *nature == Nature::Empty) {
+        let connectivities: Vec<_> = rule
+            .items()
+            .map(|(factor, item)| (factor, self.connectivities.of(&rule, item)))
+            .collect();
+        if let Some(&(factor, _)) =
+            connectivities.iter().find(|(_, connectivity)| *connectivity == Connectivity::Empty)
+        {
             return self.unfold(state, id, factor, descent);
         }
-        if descent.depth > DEPTH || !self.could_fit(&rule, &shape, &natures) {
+        if descent.depth > DEPTH || !self.could_fit(&rule, &shape, &connectivities) {
             return Err(Failure::Stuck);
         }
         if let Some(&(factor, _)) =
-            wide.iter().find(|(_, item)| !self.cuts.contains(&item.predicate()))
+            wide.iter().find(|(_, item)| !self.feedback_vertices.contains(&item.predicate()))
         {
             return self.unfold(state, id, factor, descent);
         }
         if !wide.is_empty() {
             let subgoals: Vec<_> = wide.iter().map(|&(factor, _)| factor).collect();
-            match self.name_a_context(state, id, &shape, &subgoals, descent) {
+            match self.introduce_definition(state, id, &shape, &subgoals, descent) {
                 Err(Failure::Stuck) => {}
                 outcome => return outcome,
             }
         }
-        let (factor, unrolls) = self.best_unfold(&rule, &shape, &natures, descent)?;
+        let (factor, unrolls) = self.best_unfold(&rule, &shape, &connectivities, descent)?;
         self.unfold(
             state,
             id,
@@ -192,12 +218,12 @@ impl Narrower<'_, '_> {
         let mut wide =
             rule.reads().into_iter().filter(|item| self.wide.contains(&item.predicate()));
         wide.find(|item| {
-            let definition = self.base.definition(&item.predicate(), Source::Baseline);
+            let definition = self.base.definition(&item.predicate(), Source::Initial);
             definition.first().is_some_and(|guest| !self.base.can_inline(rule, item, &guest.rule))
         })
     }
 
-    /// Gives the item a predicate of its own, which must be narrow, and unfolds it there.
+    /// Gives the item a predicate of its own, which must not be wide, and unfolds it there.
     fn extract(
         &mut self,
         state: &mut State,
@@ -206,8 +232,13 @@ impl Narrower<'_, '_> {
         descent: Descent,
     ) -> Result<(), Failure> {
         let descent = Descent { depth: descent.depth + 1, ..descent };
-        let step = Step::Extract { rule: id, item };
-        let (helper, rule) = state.rewrite.apply(step).map_err(|_| Failure::Stuck)?.after.remove(0);
+        let step = Extract { rule: id, item };
+        let (helper, rule) = self
+            .budget
+            .attempt(&mut state.rewrite, step)
+            .map_err(|_| Failure::Stuck)?
+            .after
+            .remove(0);
         if rule.head_degree() > self.width
             || descent.depth > DEPTH
             || self.buried_wide_item(&rule).is_some()
@@ -216,22 +247,27 @@ impl Narrower<'_, '_> {
         }
         state.definitions.push(rule);
         self.unfold(state, helper, 0, descent)?;
-        self.mend(state, id, descent)
+        self.fit(state, id, descent)
     }
 
     /// Whether the rule would fit if every subgoal that may come apart did so entirely.
-    fn could_fit(&mut self, rule: &Rule, shape: &Shape, natures: &[(usize, Nature)]) -> bool {
+    fn could_fit(
+        &mut self,
+        rule: &Rule,
+        shape: &Shape,
+        connectivities: &[(usize, Connectivity)],
+    ) -> bool {
         let mut fixed = shape.no_variables();
         let mut hoped = shape.clone();
         hoped.conditions.clear();
-        for &(factor, nature) in natures {
+        for &(factor, connectivity) in connectivities {
             let is_wide = rule.body[factor]
                 .as_item()
                 .is_some_and(|item| self.wide.contains(&item.predicate()));
-            if nature != Nature::Solid || is_wide {
+            if connectivity != Connectivity::Clique || is_wide {
                 hoped.items.retain(|(index, _)| *index != factor);
             }
-            if nature == Nature::Binding {
+            if connectivity == Connectivity::Binding {
                 rule.body[factor].each_var(&mut |var| fixed.insert(var));
             }
         }
@@ -245,8 +281,9 @@ impl Narrower<'_, '_> {
         factor: usize,
         descent: Descent,
     ) -> Result<(), Failure> {
-        let step = Step::Unfold { rule: id, factor, source: Source::Baseline };
-        let mut rules = state.rewrite.apply(step).map_err(|_| Failure::Stuck)?.after;
+        let step = Unfold { rule: id, factor, source: Source::Initial };
+        let mut rules =
+            self.budget.attempt(&mut state.rewrite, step).map_err(|_| Failure::Stuck)?.after;
         let mut work = 0;
         for (_, rule) in &rules {
             work += 4 + rule.body.len();
@@ -255,25 +292,27 @@ impl Narrower<'_, '_> {
         self.spend(work)?;
         // The small ones fail soonest.
         rules.sort_by_key(|(_, rule)| rule.body.len());
-        rules.into_iter().try_for_each(|(id, _)| self.mend(state, id, descent))
+        rules.into_iter().try_for_each(|(id, _)| self.fit(state, id, descent))
     }
 
-    /// The loose subgoal whose unfolding leaves the least to do, and whether it is recursive.
+    /// The separable subgoal whose unfolding leaves the least to do, and whether it is recursive.
     fn best_unfold(
         &mut self,
         rule: &Rule,
         shape: &Shape,
-        natures: &[(usize, Nature)],
+        connectivities: &[(usize, Connectivity)],
         descent: Descent,
     ) -> Result<(usize, bool), Failure> {
         let bottleneck = shape.bottleneck(self.width);
         let mut candidates = Vec::new();
-        for &(factor, _) in natures.iter().filter(|(_, nature)| *nature != Nature::Solid) {
+        for &(factor, _) in
+            connectivities.iter().filter(|(_, connectivity)| *connectivity != Connectivity::Clique)
+        {
             let Some(predicate) = rule.body[factor].as_item().map(|item| item.predicate()) else {
                 continue;
             };
             let unrolls = self.graph.is_recursive(&predicate)
-                && self.base.definition(&predicate, Source::Baseline).len() > 1;
+                && self.base.definition(&predicate, Source::Initial).len() > 1;
             let mut overlap = 0;
             rule.body[factor].each_var(&mut |var| overlap += usize::from(bottleneck.contains(var)));
             if !self.wide.contains(&predicate) && (!unrolls || descent.unrollings < UNROLLINGS) {
@@ -289,7 +328,7 @@ impl Narrower<'_, '_> {
             {
                 break;
             }
-            let Ok(rules) = self.base.unfoldings(rule, factor, Source::Baseline) else { continue };
+            let Ok(rules) = self.base.unfoldings(rule, factor, Source::Initial) else { continue };
             let mut left = 0;
             for (rule, shape) in rules.iter().map(|rule| (rule, Shape::of(rule))) {
                 self.spend(4 + shape.factor_count)?;

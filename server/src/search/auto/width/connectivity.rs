@@ -1,7 +1,8 @@
-//! Whether unfolding a subgoal could ever make its reader narrower.
+//! Whether unfolding a subgoal could ever make its reader search.
 //!
 //! A subgoal ties all its variables together. If one of its rules does so too, unfolding only
-//! trades the subgoal for something at least as hard.
+//! trades the subgoal for something at least as hard. Under `p(I,K) += a(I,J) * b(J,K)` a path joins
+//! `I` to `K`, so `p` is a clique. Under `p(I,K) += a(I) * b(K)` it is separable.
 
 use std::collections::VecDeque;
 
@@ -12,46 +13,50 @@ use crate::program::{Atom, Factor, Linear, Rule, Semiring, Symbol, Term, Var};
 use crate::transform::{Rewrite, Source};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Nature {
-    /// It cannot be unfolded, or that would gain nothing.
-    Solid,
+pub enum Connectivity {
+    /// It ties all its variables together however it is unfolded, or cannot be unfolded.
+    Clique,
     /// No rule derives it.
     Empty,
     /// Its rules leave some of its variables apart.
-    Loose,
+    Separable,
     /// Its rules may also fix some of its variables, or make them equal.
     Binding,
 }
 
-/// Nested terms can make the patterns grow without end.
+/// Nested terms can make the patterns grow without end. These three stop that, each at several
+/// times what a program written by hand needs: predicates followed, patterns, and levels of a term.
 const DEEPEST: usize = 24;
 const MOST_PATTERNS: usize = 10_000;
 const DEEPEST_TERM: usize = 4;
+/// Looking for a clique minor takes exponential time. This allows six two-way choices in full.
 const PATHS_TRIED: usize = 64;
 
-pub struct Natures<'a> {
+pub struct Connectivities<'a> {
     base: &'a Rewrite,
-    known: FxHashMap<(Atom, Semiring), Nature>,
+    known: FxHashMap<(Atom, Semiring), Connectivity>,
     pub work: u64,
 }
 
-impl<'a> Natures<'a> {
-    pub fn new(base: &'a Rewrite) -> Natures<'a> {
-        Natures { base, known: FxHashMap::default(), work: 0 }
+impl<'a> Connectivities<'a> {
+    pub fn new(base: &'a Rewrite) -> Connectivities<'a> {
+        Connectivities { base, known: FxHashMap::default(), work: 0 }
     }
 
-    pub fn of(&mut self, rule: &Rule, subgoal: &Atom) -> Nature {
+    pub fn of(&mut self, rule: &Rule, subgoal: &Atom) -> Connectivity {
         self.at_depth(rule, subgoal, 0)
     }
 
-    fn at_depth(&mut self, rule: &Rule, subgoal: &Atom, depth: usize) -> Nature {
+    fn at_depth(&mut self, rule: &Rule, subgoal: &Atom, depth: usize) -> Connectivity {
         if depth > DEEPEST || self.base.roles().is_open(&subgoal.predicate()) {
-            return Nature::Solid;
+            return Connectivity::Clique;
         }
-        // An offset would make each pass of a recursion a new pattern.
+        // An offset would make each pass of a recursion a new pattern. But `half(I,H,H+1)` is
+        // no `half(I,H,H)`.
         let without_offsets = subgoal.map_args(&mut |arg| match arg {
             _ if arg.is_sum()
-                && let [(Term::Var(var), _)] = Linear::of(arg).leaves[..] =>
+                && let [(Term::Var(var), _)] = Linear::of(arg).leaves[..]
+                && subgoal.args.iter().filter(|own| own.mentions(var)).count() == 1 =>
             {
                 Term::Var(var)
             }
@@ -71,13 +76,13 @@ impl<'a> Natures<'a> {
         if self.known.len() > MOST_PATTERNS
             || key.0.args.iter().any(|arg| arg.depth() > DEEPEST_TERM)
         {
-            return Nature::Solid;
+            return Connectivity::Clique;
         }
-        // A recursive use counts as solid: if that suffices, unfolding never gets rid of it.
-        self.known.insert(key.clone(), Nature::Solid);
-        let nature = self.examine(&key.0, key.1, order.len(), depth);
-        self.known.insert(key, nature);
-        nature
+        // A recursive use counts as a clique: if that suffices, unfolding never gets rid of it.
+        self.known.insert(key.clone(), Connectivity::Clique);
+        let connectivity = self.examine(&key.0, key.1, order.len(), depth);
+        self.known.insert(key, connectivity);
+        connectivity
     }
 
     fn examine(
@@ -86,38 +91,48 @@ impl<'a> Natures<'a> {
         semiring: Semiring,
         var_count: usize,
         depth: usize,
-    ) -> Nature {
+    ) -> Connectivity {
         // A definition made during this search has no rules in the base, and is to stay.
-        if self.base.definition(&pattern.predicate(), Source::Baseline).is_empty() {
-            return Nature::Solid;
+        if self.base.definition(&pattern.predicate(), Source::Initial).is_empty() {
+            return Connectivity::Clique;
         }
         let head =
             Atom { name: pattern.name.clone(), args: (0..var_count).map(Term::Var).collect() };
         let names = vec![Symbol::new("_"); var_count];
         let probe = Rule::numbered(head, vec![Factor::Item(pattern.clone())], semiring, names);
-        let Ok(mut bodies) = self.base.unfoldings(&probe, 0, Source::Baseline) else {
-            return Nature::Solid;
+        let Ok(mut bodies) = self.base.unfoldings(&probe, 0, Source::Initial) else {
+            return Connectivity::Clique;
         };
         self.work += bodies.iter().map(|body| 4 + 2 * body.body.len() as u64).sum::<u64>();
         bodies.sort_by_key(|body| body.body.len());
-        let mut nature = Nature::Empty;
+        let mut connectivity = Connectivity::Empty;
         for body in &bodies {
-            let natures: Vec<_> =
+            let connectivities: Vec<_> =
                 body.items().map(|(_, item)| self.at_depth(body, item, depth + 1)).collect();
-            if natures.contains(&Nature::Empty) {
-                nature = if nature == Nature::Empty { Nature::Loose } else { nature };
+            if connectivities.contains(&Connectivity::Empty) {
+                connectivity = if connectivity == Connectivity::Empty {
+                    Connectivity::Separable
+                } else {
+                    connectivity
+                };
                 continue;
             }
             let is_general = has_distinct_variables(&body.head);
-            let binds = !is_general || natures.contains(&Nature::Binding);
-            let solid = body.items().zip(&natures).filter(|(_, nature)| **nature == Nature::Solid);
-            if is_general && ties_head_together(body, solid.map(|((_, item), _)| item)) {
-                return Nature::Solid;
+            let binds = !is_general || connectivities.contains(&Connectivity::Binding);
+            let cliques = body
+                .items()
+                .zip(&connectivities)
+                .filter(|(_, connectivity)| **connectivity == Connectivity::Clique);
+            if is_general && ties_head_together(body, cliques.map(|((_, item), _)| item)) {
+                return Connectivity::Clique;
             }
-            nature =
-                if binds || nature == Nature::Binding { Nature::Binding } else { Nature::Loose };
+            connectivity = if binds || connectivity == Connectivity::Binding {
+                Connectivity::Binding
+            } else {
+                Connectivity::Separable
+            };
         }
-        nature
+        connectivity
     }
 }
 

@@ -13,7 +13,9 @@ pub struct Context {
     pub interface: usize,
 }
 
+/// Groups are grown smallest first, and a context that closes a recursion is nearly always small.
 const GROUPS_GROWN: usize = 40;
+/// Each one that is kept is a branch of the search, at every level.
 const KEPT_OF_EACH_WIDTH: usize = 2;
 
 /// The smallest groups of each width up to `widest`. Each grows from the subgoal by summing out

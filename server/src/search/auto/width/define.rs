@@ -1,16 +1,20 @@
-//! Gets rid of a wide predicate that is recursive, by naming it together with its context.
+//! Definition introduction: a recursive wide predicate is named together with its context.
 
 use std::cmp::Reverse;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{DEFINITIONS, Descent, Failure, Narrower, State, contexts};
+use super::{DEFINITIONS, Descent, Failure, State, WidthSearch, contexts};
 use crate::analysis::Shape;
 use crate::program::{Predicate, Rule, Term};
-use crate::transform::{Rewrite, RuleId, Source, Step, find_instance};
+use crate::transform::{Fold, FoldInto, Rewrite, RuleId, Source, Step, find_instance};
 
-/// Inlines the wide predicates into each other, widest first, leaving those that then read themselves.
-pub(super) fn cuts(base: &Rewrite, wide: &FxHashSet<Predicate>) -> FxHashSet<Predicate> {
+/// A feedback vertex set of the wide predicates. They are inlined into each other, widest first, and
+/// those that then read themselves are left.
+pub(super) fn feedback_vertices(
+    base: &Rewrite,
+    wide: &FxHashSet<Predicate>,
+) -> FxHashSet<Predicate> {
     let mut reads: FxHashMap<&Predicate, FxHashSet<&Predicate>> = FxHashMap::default();
     for rule in base.rules() {
         if let Some(head) = wide.get(&rule.head.predicate()) {
@@ -22,11 +26,11 @@ pub(super) fn cuts(base: &Rewrite, wide: &FxHashSet<Predicate>) -> FxHashSet<Pre
     }
     let mut order: Vec<_> = wide.iter().collect();
     order.sort_by_key(|&predicate| (Reverse(predicate.arity), predicate));
-    let mut cuts = FxHashSet::default();
+    let mut feedback_vertices = FxHashSet::default();
     for predicate in order {
         let own = reads.remove(predicate).unwrap_or_default();
         if own.contains(predicate) {
-            cuts.insert(predicate.clone());
+            feedback_vertices.insert(predicate.clone());
         } else {
             reads
                 .values_mut()
@@ -34,12 +38,12 @@ pub(super) fn cuts(base: &Rewrite, wide: &FxHashSet<Predicate>) -> FxHashSet<Pre
                 .for_each(|read| read.extend(&own));
         }
     }
-    cuts
+    feedback_vertices
 }
 
-impl Narrower<'_, '_> {
+impl WidthSearch<'_, '_> {
     /// Folds one of these recursive wide subgoals, with its context, into a definition.
-    pub(super) fn name_a_context(
+    pub(super) fn introduce_definition(
         &mut self,
         state: &mut State,
         id: RuleId,
@@ -49,20 +53,17 @@ impl Narrower<'_, '_> {
     ) -> Result<(), Failure> {
         let rule = state.rewrite.rule(id).ok_or(Failure::Stuck)?.clone();
         let everything: Vec<_> = (0..rule.body.len()).collect();
-        let mut steps = Vec::new();
+        let (mut steps, mut known) = (Vec::<Step>::new(), Vec::new());
         for definition in &state.definitions {
             self.spend(rule.body.len())?;
             if let Some(factors) = find_instance(definition, &rule, &everything, |_| true) {
                 let definition = definition.head.predicate();
-                steps.push(Step::FoldInto {
-                    rule: id,
-                    factors,
-                    definition,
-                    source: Source::Baseline,
-                });
+                known.push(factors.clone());
+                steps.push(
+                    FoldInto { rule: id, factors, definition, source: Source::Initial }.into(),
+                );
             }
         }
-        let known = steps.len();
         if descent.definitions < DEFINITIONS {
             let widest =
                 self.planner.folder.max_space().map_or(self.width, |space| space.min(self.width));
@@ -82,20 +83,20 @@ impl Narrower<'_, '_> {
                 (wide_in(&context.factors), context.factors.len(), context.interface)
             });
             let is_known = |factors: &[usize]| {
-                steps[..known].iter().any(|step| {
-                    matches!(step, Step::FoldInto { factors: same, .. }
-                        if same.len() == factors.len() && same.iter().all(|factor| factors.contains(factor)))
-                })
+                let is_same = |own: &Vec<usize>| {
+                    own.len() == factors.len() && own.iter().all(|at| factors.contains(at))
+                };
+                known.iter().any(is_same)
             };
             fresh.retain(|context| !is_known(&context.factors) && !is_bare(&rule, context));
             steps.extend(
-                fresh.into_iter().map(|context| Step::Fold { rule: id, factors: context.factors }),
+                fresh.into_iter().map(|context| Fold { rule: id, factors: context.factors }.into()),
             );
         }
         for step in steps {
             self.spend(8 + state.rewrite.entries().len() / 4)?;
             let mut trial = state.clone();
-            match self.fold_and_mend(&mut trial, id, step, descent) {
+            match self.fold_and_fit(&mut trial, id, step, descent) {
                 Ok(()) => {
                     *state = trial;
                     return Ok(());
@@ -107,14 +108,14 @@ impl Narrower<'_, '_> {
         Err(Failure::Stuck)
     }
 
-    fn fold_and_mend(
+    fn fold_and_fit(
         &mut self,
         state: &mut State,
         id: RuleId,
         step: Step,
         descent: Descent,
     ) -> Result<(), Failure> {
-        let effect = state.rewrite.apply(step).map_err(|_| Failure::Stuck)?;
+        let effect = self.budget.attempt(&mut state.rewrite, step).map_err(|_| Failure::Stuck)?;
         if let [(helper, definition), _] = &effect.after[..] {
             state.definitions.push(definition.clone());
             let mut wide =
@@ -127,7 +128,7 @@ impl Narrower<'_, '_> {
                 Descent { definitions: descent.definitions + 1, ..descent },
             )?;
         }
-        self.mend(state, id, descent)
+        self.fit(state, id, descent)
     }
 }
 

@@ -1,0 +1,102 @@
+//! Says when a `%@ integer` comment alone would allow a lower degree.
+//!
+//! The search is run again as though every argument of every input were declared. If that gains,
+//! the declarations are dropped one by one, for as long as the same steps still give the same rules.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::{Code, Diagnostic, allowed, bottleneck};
+use crate::ide::{Edit, Snapshot};
+use crate::program::{Atom, Predicate, Program, Symbol, Term};
+use crate::search::{self, Control, Options};
+use crate::transform::Rewrite;
+
+type Arguments = BTreeSet<(Predicate, usize)>;
+
+/// Each is dropped on trial, at the cost of replaying the steps.
+const MOST_ARGUMENTS: usize = 64;
+
+/// `reached` is the degree that the search found without them.
+pub fn needs_integers(
+    snapshot: &Snapshot,
+    reached: usize,
+    options: &Options,
+    control: &Control,
+) -> Option<Diagnostic> {
+    let mut needed = undeclared(snapshot);
+    if needed.len() > MOST_ARGUMENTS || allowed(snapshot).contains(&Code::NeedsIntegers) {
+        return None;
+    }
+    control.note(|| "trying again as though the inputs' arguments were declared integers".into());
+    let best = search::beyond_folding(&declaring(snapshot, &needed), options, control)?;
+    if best.degree() >= reached {
+        return None;
+    }
+    for argument in needed.clone() {
+        needed.remove(&argument);
+        let mut replayed = declaring(snapshot, &needed);
+        let replays =
+            best.derivation().into_iter().all(|(step, _)| replayed.apply(step.clone()).is_ok());
+        if !replays || !replayed.rules().eq(best.rules()) {
+            needed.insert(argument);
+        }
+    }
+    if needed.is_empty() {
+        return None;
+    }
+    let comment = format!("%@ integer {}.", patterns(snapshot, &needed).join("; "));
+    let message = format!("with `{comment}` this program could reach degree {}", best.degree());
+    let diagnostic = Diagnostic::new(Code::NeedsIntegers, bottleneck(snapshot)?, message);
+    Some(
+        diagnostic
+            .with_fix(format!("Add {comment}"), Edit::annotation(&snapshot.document, &comment)?),
+    )
+}
+
+fn atoms(snapshot: &Snapshot) -> impl Iterator<Item = (&Atom, &[Symbol])> {
+    let rules = snapshot.program().rules.iter();
+    rules.flat_map(|rule| {
+        rule.reads().into_iter().chain([&rule.head]).map(|atom| (atom, &rule.names[..]))
+    })
+}
+
+/// The arguments of inputs, but for those where the file itself has something else than an integer.
+fn undeclared(snapshot: &Snapshot) -> Arguments {
+    let (mut possible, mut spoiled) = (Arguments::new(), snapshot.program().integers.clone());
+    for (atom, _) in
+        atoms(snapshot).filter(|(atom, _)| snapshot.roles().is_input(&atom.predicate()))
+    {
+        for (index, arg) in atom.args.iter().enumerate() {
+            let may_be_whole = match arg {
+                Term::Number(number) => number.value().fract() == 0.0,
+                _ => arg.is_computed() || arg.as_var().is_some(),
+            };
+            if may_be_whole { &mut possible } else { &mut spoiled }
+                .insert((atom.predicate(), index));
+        }
+    }
+    &possible - &spoiled
+}
+
+fn declaring(snapshot: &Snapshot, arguments: &Arguments) -> Rewrite {
+    let mut program = Program::clone(snapshot.program());
+    program.integers.extend(arguments.iter().cloned());
+    Rewrite::new(Arc::new(program))
+}
+
+/// Such as `emit(_,Y)`, with a variable that the user has in that place.
+fn patterns(snapshot: &Snapshot, arguments: &Arguments) -> Vec<String> {
+    let mut patterns = BTreeMap::new();
+    for (predicate, index) in arguments {
+        let own = atoms(snapshot).filter(|(atom, _)| atom.predicate() == *predicate);
+        let mut names =
+            own.filter_map(|(atom, names)| Some(names[atom.args[*index].as_var()?].as_str()));
+        let name = names.find(|name| name.starts_with(char::is_uppercase)).unwrap_or("I");
+        patterns.entry(predicate).or_insert_with(|| vec!["_"; predicate.arity])[*index] = name;
+    }
+    patterns
+        .into_iter()
+        .map(|(predicate, args)| format!("{}({})", predicate.spelling(), args.join(",")))
+        .collect()
+}
