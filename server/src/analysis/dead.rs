@@ -5,37 +5,51 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Roles;
 use crate::program::{Atom, Predicate, Rule, unifiable};
 
+/// The two kinds of useless rule, as in a grammar.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DeadCode {
-    /// Nothing can derive the subgoal at this index.
-    Unproductive(usize),
+    /// Nothing can derive the subgoal at this index. The rule may be unreachable too.
+    Unproductive { subgoal: usize, is_reachable: bool },
     /// No output depends on its predicate.
     Unreachable,
+}
+
+impl DeadCode {
+    pub fn is_reachable(self) -> bool {
+        matches!(self, DeadCode::Unproductive { is_reachable: true, .. })
+    }
+}
+
+/// Whether a rule is to stay although it is dead, and so keeps alive what it reads.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Spared {
+    Never,
+    WhileReachable,
+    Always,
 }
 
 /// Beyond this many live rules a predicate is taken to match any subgoal, to keep the pass linear.
 const HEADS_COMPARED: usize = 256;
 
-/// Why each rule is dead, if it is. A dead rule for which `stays` holds keeps alive what it reads.
+/// Why each rule is dead, if it is.
 pub fn dead_rules(
     rules: &[&Rule],
     roles: &Roles,
-    stays: impl Fn(usize) -> bool,
+    spared: impl Fn(usize) -> Spared,
 ) -> Vec<Option<DeadCode>> {
-    let mut dead_code: Vec<_> = blocked_subgoals(rules, roles)
-        .into_iter()
-        .map(|at| at.map(DeadCode::Unproductive))
-        .collect();
+    let blocked = blocked_subgoals(rules, roles);
     let mut by_head: FxHashMap<Predicate, Vec<usize>> = FxHashMap::default();
     for (index, rule) in rules.iter().enumerate() {
         by_head.entry(rule.head.predicate()).or_default().push(index);
     }
-    let is_root = |&index: &usize| stays(index) || roles.is_output(&rules[index].head.predicate());
+    let is_root = |&index: &usize| {
+        spared(index) == Spared::Always || roles.is_output(&rules[index].head.predicate())
+    };
     let mut pending: Vec<_> = (0..rules.len()).filter(is_root).collect();
     let mut used = vec![false; rules.len()];
     while let Some(index) = pending.pop() {
         if !std::mem::replace(&mut used[index], true)
-            && (dead_code[index].is_none() || stays(index))
+            && (blocked[index].is_none() || spared(index) != Spared::Never)
         {
             let read = rules[index]
                 .reads()
@@ -44,10 +58,12 @@ pub fn dead_rules(
             pending.extend(read.flatten());
         }
     }
-    for (death, _) in dead_code.iter_mut().zip(used).filter(|(_, used)| !used) {
-        death.get_or_insert(DeadCode::Unreachable);
-    }
-    dead_code
+    let why_dead = |(blocked, is_reachable)| match blocked {
+        Some(subgoal) => Some(DeadCode::Unproductive { subgoal, is_reachable }),
+        None if is_reachable => None,
+        None => Some(DeadCode::Unreachable),
+    };
+    blocked.into_iter().zip(used).map(why_dead).collect()
 }
 
 /// For each rule, the first subgoal that no rule which can fire could derive.

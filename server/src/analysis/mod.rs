@@ -23,7 +23,7 @@ mod tests;
 pub use binding::{Binding, binds_itself, determines_its_variables, unbound_variables};
 pub use bitset::BitSet;
 pub use cost::Cost;
-pub use dead::{DeadCode, dead_rules};
+pub use dead::{DeadCode, Spared, dead_rules};
 pub use domains::{Classes, Domain, Domains};
 pub use eliminable::{eliminable_variables, elimination};
 pub use folding::{Folder, Folding, Shape};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use similar::TextDiff;
+use similar::{DiffOp, DiffTag, TextDiff};
 
 use crate::syntax::{Content, Direction, Document, Kind, Span, Text, tokens};
 
@@ -16,6 +16,20 @@ pub struct Edit {
 impl Edit {
     pub fn replace(span: Span, text: impl Into<String>) -> Edit {
         Edit { span, text: text.into() }
+    }
+
+    /// Those that turn one text into the other, line by line.
+    pub fn between(old: &str, new: &str) -> Vec<Edit> {
+        let diff = TextDiff::from_lines(old, new);
+        let mut starts = vec![0];
+        diff.iter_old_slices().for_each(|line| starts.push(starts[starts.len() - 1] + line.len()));
+        let new_lines: Vec<_> = diff.iter_new_slices().collect();
+        let changes = diff.ops().iter().filter(|change| change.tag() != DiffTag::Equal);
+        let edit = |change: &DiffOp| {
+            let Span { start, end } = change.old_range();
+            Edit::replace(starts[start]..starts[end], new_lines[change.new_range()].concat())
+        };
+        changes.map(edit).collect()
     }
 
     /// Adds a line after the one that holds the offset.

@@ -15,9 +15,11 @@ pub mod outline;
 pub mod ranges;
 pub mod rename;
 pub mod render;
+mod report;
 pub mod signature;
 pub mod skipped;
 mod snapshot;
+pub mod written;
 
 pub use edit::{Edit, apply, unified_diff};
 pub use snapshot::Snapshot;

@@ -152,7 +152,9 @@ impl Backend {
         let edits = compute(move || {
             let result = own.optimization();
             let offered =
-                actions::actions(&own.snapshot, result.as_deref(), own.span(range), |code| own.settings.shows(code));
+                actions::actions(&own.snapshot, result.as_deref(), own.span(range), |code| {
+                    own.settings.shows(code)
+                });
             let action = offered.into_iter().nth(index)?;
             if action.title == wanted { action.edits.ok() } else { None }
         });

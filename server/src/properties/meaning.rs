@@ -7,22 +7,23 @@ use std::time::Duration;
 use super::{Choices, check, generate};
 use crate::analysis::{Folder, unbound_variables};
 use crate::eval::{Effort, Verdict, check_rewrite};
-use crate::ide::Snapshot;
-use crate::search::{Control, Options, Stop, optimize};
+use crate::ide::written::Written;
+use crate::ide::{Snapshot, apply};
+use crate::search::{Control, Options, Stop};
 use crate::testing::{program, rewritten, told};
 use crate::transform::{Library, Prune, Purpose, Rewrite, TRANSFORMS};
 
 /// Whether the comparison was decided.
-fn agrees(snapshot: &Snapshot, rewrite: &Rewrite) -> bool {
-    let (before, after) = (snapshot.text().whole(), rewritten(snapshot, rewrite));
+fn agrees(snapshot: &Snapshot, result: &Snapshot) -> bool {
+    let (before, after) = (snapshot.text().whole(), result.text().whole());
     let is_bound =
-        |rewrite: &Rewrite| rewrite.rules().all(|rule| unbound_variables(rule).is_empty());
-    assert!(is_bound(rewrite) || !is_bound(snapshot.rewrite()), "{before}\nbecame\n{after}");
+        |own: &Snapshot| own.rewrite().rules().all(|rule| unbound_variables(rule).is_empty());
+    assert!(is_bound(result) || !is_bound(snapshot), "{before}\nbecame\n{after}");
     let verdict = check_rewrite(snapshot.program(), &program(&after), Effort::quick(1), &|| false);
     // Whether a rule that is run on demand can still be asked for is left to this very check.
     let is_wrong = match verdict {
         Verdict::Different(_) => true,
-        Verdict::Unrunnable(_) => is_bound(snapshot.rewrite()),
+        Verdict::Unrunnable(_) => is_bound(snapshot),
         Verdict::Same { .. } | Verdict::Undecided(_) => false,
     };
     assert!(!is_wrong, "{before}\nbecame\n{after}\n{}", told(&verdict));
@@ -74,7 +75,8 @@ fn random_transforms_keep_the_meaning() {
                 names.extend(random_step(choices, &mut rewrite));
             }
         }
-        let is_telling = rewrite.apply(Prune).is_ok() && agrees(&snapshot, &rewrite);
+        let is_telling = rewrite.apply(Prune).is_ok()
+            && agrees(&snapshot, &Snapshot::of(&rewritten(&snapshot, &rewrite)));
         for name in names {
             *taken.borrow_mut().entry(name).or_insert(0) += usize::from(is_telling);
         }
@@ -90,17 +92,20 @@ fn the_search_keeps_the_meaning_and_comes_to_rest() {
     let options = Options { time_limit: Some(Duration::MAX), ..Options::default() };
     check(300, 0.6, |choices| {
         let snapshot = Snapshot::of(&generate::program(choices));
-        let outcome = optimize(snapshot.rewrite(), &options, &Control::default());
-        let result = Snapshot::of(&rewritten(&snapshot, &outcome.rewrite));
-        if outcome.stop != Stop::Budget {
-            let again = optimize(result.rewrite(), &options, &Control::default()).rewrite;
-            assert_eq!(
-                rewritten(&result, &again),
-                result.text().whole(),
-                "from\n{}",
-                snapshot.text().whole()
-            );
+        let search = |snapshot: &Snapshot| {
+            let written = Written::by_search(snapshot, &options, &Control::default());
+            let written =
+                written.unwrap_or_else(|error| panic!("{error}:\n{}", snapshot.text().whole()));
+            (apply(snapshot.text(), &written.edits), written.stop)
+        };
+        let (text, stop) = search(&snapshot);
+        let result = Snapshot::of(&text);
+        if text == snapshot.text().whole() {
+            return false;
         }
-        agrees(&snapshot, &outcome.rewrite)
+        if stop != Stop::Budget {
+            assert_eq!(search(&result).0, text, "from\n{}", snapshot.text().whole());
+        }
+        agrees(&snapshot, &result)
     });
 }

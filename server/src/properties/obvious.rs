@@ -248,8 +248,12 @@ impl Writer<'_> {
     }
 
     fn all_values(&mut self) -> &'static str {
-        self.text +=
-            self.choices.pick(&["p(0,0).\n", "p(X,X) :- e(X,X).\n", "p(X,a(X)).\n", "p(X,1) :- e(X,Y).\n"]);
+        self.text += self.choices.pick(&[
+            "p(0,0).\n",
+            "p(X,X) :- e(X,X).\n",
+            "p(X,a(X)).\n",
+            "p(X,1) :- e(X,Y).\n",
+        ]);
         for _ in 0..1 + self.choices.below(2) {
             let value = self.pick(&[
                 "D",

@@ -79,6 +79,15 @@ impl Default for Options {
     }
 }
 
+impl Options {
+    pub fn time_limit(&self) -> Option<Duration> {
+        match self.strategy {
+            Strategy::Auto => self.time_limit.or(Some(AUTO_TIME_LIMIT)),
+            _ => self.time_limit,
+        }
+    }
+}
+
 /// Why a search ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
@@ -104,8 +113,7 @@ pub struct Outcome {
 const AUTO_TIME_LIMIT: Duration = Duration::from_secs(2);
 
 pub fn optimize(start: &Rewrite, options: &Options, control: &Control) -> Outcome {
-    let default_limit = (options.strategy == Strategy::Auto).then_some(AUTO_TIME_LIMIT);
-    let mut budget = Budget::new(options.time_limit.or(default_limit), control);
+    let mut budget = Budget::new(options.time_limit(), control);
     let mut planner = Planner::new(start, options);
     let (mut rewrite, stop) = match options.strategy {
         Strategy::Auto => auto::search(start, &mut planner, &mut budget),
@@ -123,7 +131,7 @@ pub fn optimize(start: &Rewrite, options: &Options, control: &Control) -> Outcom
 
 /// What the moves beyond folding lead to, if any of them gains. Much quicker than a whole search.
 pub fn beyond_folding(start: &Rewrite, options: &Options, control: &Control) -> Option<Rewrite> {
-    let mut budget = Budget::new(options.time_limit.or(Some(AUTO_TIME_LIMIT)), control);
+    let mut budget = Budget::new(options.time_limit(), control);
     let mut planner = Planner::new(start, options);
     auto::after_a_climb(start, &mut planner, &mut budget)
 }

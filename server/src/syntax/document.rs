@@ -113,6 +113,7 @@ impl Document {
         self.statements().filter(|statement| statement.rule().is_some())
     }
 
+    #[cfg(test)]
     pub fn program(&self) -> Program {
         self.resolve().0
     }

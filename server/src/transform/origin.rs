@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::FxHashSet;
 
 use super::{Entry, Rewrite, RuleId};
-use crate::analysis::{DeadCode, Integers, Roles, dead_rules, why_skipped};
+use crate::analysis::{DeadCode, Integers, Roles, Spared, dead_rules, why_skipped};
 use crate::program::{Atom, Predicate, Program, Rule};
 
 pub(super) struct Origin {
@@ -21,7 +21,7 @@ impl Origin {
     pub fn new(program: Arc<Program>) -> Origin {
         let roles = Roles::of(&program);
         let rules: Vec<&Rule> = program.rules.iter().map(Arc::as_ref).collect();
-        let dead_code = dead_rules(&rules, &roles, |_| false);
+        let dead_code = dead_rules(&rules, &roles, |_| Spared::Never);
         let is_boolean =
             program.foreign.is_empty() && rules.iter().all(|rule| rule.semiring.is_boolean());
         let (has_negatives, integers) = Default::default();

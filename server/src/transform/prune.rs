@@ -1,4 +1,5 @@
-//! Removes what the steps so far have made dead, and nothing that was dead before them.
+//! Removes what the steps so far have made dead, and nothing that was dead before them. But a rule
+//! that never fired goes with the rest of its predicate, once nothing reads that.
 
 use std::sync::Arc;
 
@@ -6,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::step::QUOTED;
 use super::{Effect, Entry, Lineage, Refusal, Rewrite, RuleId, Transform};
-use crate::analysis::{DeadCode, dead_rules};
+use crate::analysis::{DeadCode, Spared, dead_rules};
 use crate::program::{Predicate, Rule};
 use crate::wording::{counted, listed, shortened};
 
@@ -35,11 +36,14 @@ impl Transform for Prune {
         if rewrite.original().has_unread_text {
             return Err(Refusal::UnreadText);
         }
-        let stays: Vec<_> =
-            rewrite.entries.iter().map(|entry| rewrite.is_beyond_pruning(entry)).collect();
+        let spared: Vec<_> = rewrite.entries.iter().map(|entry| rewrite.spared(entry)).collect();
         let rules: Vec<&Rule> = rewrite.rules().collect();
-        let dead_code = dead_rules(&rules, rewrite.roles(), |index| stays[index]);
-        let goes = |index: usize| dead_code[index].is_some() && !stays[index];
+        let dead_code = dead_rules(&rules, rewrite.roles(), |index| spared[index]);
+        let goes = |index: usize| match spared[index] {
+            Spared::Never => dead_code[index].is_some(),
+            Spared::WhileReachable => dead_code[index].is_some_and(|why| !why.is_reachable()),
+            Spared::Always => false,
+        };
         let staying = || (0..rules.len()).filter(|&index| !goes(index)).map(|index| rules[index]);
         let defined: FxHashSet<Predicate> = staying().map(|rule| rule.head.predicate()).collect();
         let read = staying().flat_map(Rule::reads).map(|item| item.predicate());
@@ -81,16 +85,23 @@ impl Transform for Prune {
 }
 
 impl Rewrite {
-    fn is_beyond_pruning(&self, entry: &Entry) -> bool {
+    fn spared(&self, entry: &Entry) -> Spared {
         let head = entry.rule.head.predicate();
-        let was_dead = match self.why_dead(entry.id) {
-            Some(DeadCode::Unreachable) => !head.name.is_generated(),
+        if self.roles().is_open(&head) || self.roles().is_conflicted(&head) {
+            return Spared::Always;
+        }
+        let is_there = self.rule(RuleId::original(entry.id.origin)).is_some();
+        match self.why_dead(entry.id) {
+            Some(DeadCode::Unreachable) if !head.name.is_generated() => Spared::Always,
             // With whatever a fold has split off it, until it is unfolded.
-            Some(DeadCode::Unproductive(_)) => {
-                self.rule(RuleId::original(entry.id.origin)).is_some()
+            Some(DeadCode::Unproductive { is_reachable, .. }) if is_there => {
+                if is_reachable {
+                    Spared::WhileReachable
+                } else {
+                    Spared::Always
+                }
             }
-            None => false,
-        };
-        was_dead || self.roles().is_open(&head) || self.roles().is_conflicted(&head)
+            _ => Spared::Never,
+        }
     }
 }

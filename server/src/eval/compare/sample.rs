@@ -11,7 +11,20 @@ use crate::eval::flat::Flat;
 use crate::eval::store::{Store, TermId};
 use crate::program::{Atom, Predicate, Term};
 
+/// The height of a rule that derives nothing, and the distance of one that no output needs.
 const FAR: usize = 1_000;
+/// Past this many leaves, a derivation takes the shortest way down.
+const MANY_LEAVES: usize = 24;
+/// How often the shortest way may fail along one branch. `d(2,0)` would go on to `d(1,-1)` for ever,
+/// so there the subgoal is left underived.
+const DETOURS: usize = 8;
+
+#[derive(Clone, Copy)]
+struct Leeway {
+    /// For so many more levels any rule may be chosen; after that, the shortest way down.
+    freedom: usize,
+    detours: usize,
+}
 
 pub struct Sampler<'a> {
     rules: &'a [Flat],
@@ -104,7 +117,7 @@ impl<'a> Sampler<'a> {
     fn derive(&self, rule: usize, tree: &mut Tree, rng: &mut Rng) -> Option<()> {
         let (mut head, body) = tree.instantiate(&self.rules[rule])?;
         let mut freedom = rng.random_range(0..3);
-        self.expand_all(&body, tree, freedom, rng)?;
+        self.expand_all(&body, tree, Leeway { freedom, detours: DETOURS }, rng)?;
         loop {
             let distance = *self.distances.get(&head.predicate())?;
             if distance == 0 {
@@ -123,28 +136,28 @@ impl<'a> Sampler<'a> {
                 tree.attempt(|tree| {
                     let (above, mut body) = tree.instantiate(&self.rules[reader])?;
                     tree.unify_atoms(&body.remove(factor).0, &head)?;
-                    self.expand_all(&body, tree, 0, rng).map(|()| above)
+                    self.expand_all(&body, tree, Leeway { freedom: 0, detours: DETOURS }, rng)
+                        .map(|()| above)
                 })
             })?;
         }
     }
 
-    /// For `freedom` more levels any rule may be chosen; after that, the shortest way down.
     fn expand_all(
         &self,
         body: &[Subgoal],
         tree: &mut Tree,
-        freedom: usize,
+        leeway: Leeway,
         rng: &mut Rng,
     ) -> Option<()> {
-        body.iter().try_for_each(|subgoal| self.expand(subgoal, tree, freedom, rng))
+        body.iter().try_for_each(|subgoal| self.expand(subgoal, tree, leeway, rng))
     }
 
     fn expand(
         &self,
         subgoal: &Subgoal,
         tree: &mut Tree,
-        freedom: usize,
+        leeway: Leeway,
         rng: &mut Rng,
     ) -> Option<()> {
         let (item, _) = subgoal;
@@ -153,18 +166,24 @@ impl<'a> Sampler<'a> {
             tree.leaves.push(subgoal.clone());
             return Some(());
         }
+        if leeway.detours == 0 {
+            return Some(());
+        }
         let mut choices = self.defining.get(&predicate)?.clone();
         tree.steps += choices.len() / 4;
         choices.retain(|&rule| self.heights[rule] < FAR);
         choices.shuffle(rng);
-        if freedom == 0 || tree.leaves.len() > 24 {
+        if leeway.freedom == 0 || tree.leaves.len() > MANY_LEAVES {
             choices.sort_by_key(|&rule| (self.heights[rule], self.rules[rule].lookups.len() / 4));
         }
+        let shortest = choices.iter().map(|&rule| self.heights[rule]).min()?;
         choices.into_iter().find_map(|rule| {
+            let freedom = leeway.freedom.saturating_sub(1);
+            let detours = leeway.detours - usize::from(self.heights[rule] > shortest);
             tree.attempt(|tree| {
                 let (head, body) = tree.instantiate(&self.rules[rule])?;
                 tree.unify_atoms(&head, item)?;
-                self.expand_all(&body, tree, freedom.saturating_sub(1), rng)
+                self.expand_all(&body, tree, Leeway { freedom, detours }, rng)
             })
         })
     }

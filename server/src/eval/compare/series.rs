@@ -61,6 +61,8 @@ pub struct Series<'a> {
     wild_record: [usize; 2],
     /// Only tiny inputs are affordable, as when a rule pairs up unrelated items.
     has_few_keys: bool,
+    /// The first program has run away on an input with cycles, as one that lists every walk does.
+    needs_acyclic: bool,
     seen: FxHashSet<Input>,
     /// Only the second program has failed so far.
     is_second_at_fault: bool,
@@ -89,6 +91,7 @@ impl<'a> Series<'a> {
             values: [if contract.universe.is_some() { dense.clone() } else { sparse }, dense],
             wild_record: [0, 0],
             has_few_keys: false,
+            needs_acyclic: false,
             seen: FxHashSet::default(),
             is_second_at_fault: true,
         }
@@ -199,10 +202,14 @@ impl<'a> Series<'a> {
         let crowding = i32::from(kind != Kind::Sparse && self.usage.is_polynomial);
         for attempt in -i32::from(is_wild)..ATTEMPTS {
             let tame = Weights::tame(self.ranking, attempt.max(0) + crowding);
+            if self.needs_acyclic {
+                items.retain(|(item, _)| leads_upward(item));
+            }
             let input = self.weigh(&items, tame, attempt < 0);
             if !self.seen.insert(input.clone()) {
                 break;
             }
+            let work = self.pair.work;
             let outcome = self.trial(&input);
             self.is_second_at_fault &= matches!(outcome, Outcome::Failed(1, _));
             if attempt < 0 {
@@ -214,6 +221,12 @@ impl<'a> Series<'a> {
                 Outcome::Agree | Outcome::Differ(..) | Outcome::NoOutput => {
                     self.has_few_keys = has_few_keys;
                     return Some((input, outcome));
+                }
+                Outcome::Failed(0, Failure::Grows { .. })
+                    if self.usage.may_run_away && !self.needs_acyclic =>
+                {
+                    // Finding that out takes all the work of a quick check, so it is not counted.
+                    (self.needs_acyclic, self.pair.work) = (true, work);
                 }
                 // A dense input has cycles, and a sparse one many unrelated items to pair up.
                 Outcome::Failed(..) => {
@@ -340,5 +353,13 @@ impl<'a> Series<'a> {
         };
         let input = input.into_iter().map(fact).collect();
         Verdict::Different(Box::new(Counterexample { input, item: store.shown(item), values }))
+    }
+}
+
+/// Whether the item, read as an edge from its first argument to its last, can be on no cycle.
+fn leads_upward(item: &Atom) -> bool {
+    match &item.args[..] {
+        [Term::Number(from), .., Term::Number(to)] => from.value() < to.value(),
+        _ => true,
     }
 }

@@ -15,7 +15,7 @@ const MOST_ITEMS: usize = 130;
 /// The longest array that a program's constants can ask for.
 const LONGEST: i64 = 24;
 
-/// Items, each with the value to take if it serves as an index. A `cramped` input is tiny.
+/// Items, each with the value to take if it serves as an index.
 pub fn tables(usage: &Usage, has_few_keys: bool, rng: &mut Rng) -> Vec<(Atom, Option<Term>)> {
     let numbers =
         usage.keys.iter().filter_map(Term::as_number).map(|number| number.value().abs() as i64);

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contract::Contract;
-use crate::analysis::{Binding, Classes};
+use crate::analysis::{Binding, Classes, PredicateGraph, may_run_away};
 use crate::eval::flat::{Flat, Slot};
 use crate::program::{Aggregator, Factor, Predicate, Rule, Term};
 
@@ -25,6 +25,8 @@ pub struct Use {
 pub struct Usage {
     pub inputs: BTreeMap<Predicate, Input>,
     pub has_arithmetic: bool,
+    /// Some recursion of the first changes an argument with nothing in the rule to stop it.
+    pub may_run_away: bool,
     /// They only sum products, so that any values which are unrelated show any difference.
     pub is_polynomial: bool,
     /// The constants that stand in arguments and conditions.
@@ -50,7 +52,9 @@ impl Usage {
         let classes = Classes::of(&rules);
         let mut by_class: FxHashMap<usize, Vec<Term>> = FxHashMap::default();
         let mut readers = FxHashMap::default();
+        let graph = PredicateGraph::of(&contract.rules[0]);
         let mut usage = Usage {
+            may_run_away: contract.rules[0].iter().any(|rule| may_run_away(rule, &graph)),
             inputs: BTreeMap::new(),
             has_arithmetic: false,
             is_polynomial: rules.iter().all(|rule| is_polynomial(rule)),

@@ -13,6 +13,7 @@ mod tests;
 pub use self::code::{Code, Severity};
 pub use self::integers::needs_integers;
 use super::optimize::Optimization;
+use super::report::NOTABLE_SPEEDUP;
 use super::{Edit, Snapshot};
 use crate::syntax::{Content, MistakeKind, Placed, Span};
 
@@ -107,7 +108,7 @@ fn optimizable(snapshot: &Snapshot, optimization: &Optimization) -> Option<Diagn
     let (before, after) = (optimization.before.degree, optimization.after.degree);
     let message = match optimization.speedup() {
         _ if after < before => format!("this program can go from degree {before} to {after}"),
-        Some(speedup) if speedup >= 1.05 => {
+        Some(speedup) if speedup >= NOTABLE_SPEEDUP => {
             format!("this program can take {speedup:.1}× fewer operations")
         }
         _ => return None,

@@ -202,7 +202,7 @@ pub(super) fn dead(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
             Some(DeadCode::Unreachable) => {
                 format!("no output depends on {}", rule.head.predicate())
             }
-            Some(DeadCode::Unproductive(factor)) => {
+            Some(DeadCode::Unproductive { subgoal: factor, .. }) => {
                 let subgoal =
                     statement.factors().nth(factor).map(|span| snapshot.text().slice(span));
                 format!("this rule never fires: nothing derives {}", subgoal.unwrap_or_default())

@@ -1,0 +1,126 @@
+//! An optimization in words.
+
+use super::optimize::{Measure, NO_NEGATIVES, Optimization};
+use crate::eval::Verdict;
+use crate::search::Stop;
+use crate::wording::{amount, change, counted};
+
+/// Skipped rules that a report names one by one.
+const SKIPPED_SHOWN: usize = 20;
+/// A smaller speed-up rounds to none in one decimal.
+pub const NOTABLE_SPEEDUP: f64 = 1.05;
+
+impl Optimization {
+    pub fn speedup(&self) -> Option<f64> {
+        let operations = |measure: &Measure| measure.cost.as_ref()?.operations;
+        Some(operations(&self.before)?.max(1.0) / operations(&self.after)?.max(1.0))
+    }
+
+    /// The gain in a few words, for a title.
+    pub fn headline(&self) -> String {
+        let degrees = format!("degree {}", change(self.before.degree, self.after.degree));
+        let gain = match self.speedup() {
+            _ if self.edits.is_empty() && !self.skipped.is_empty() => {
+                format!(
+                    "degree {}, with {} left alone",
+                    self.before.degree,
+                    counted(self.skipped.len(), "statement")
+                )
+            }
+            _ if self.edits.is_empty() => {
+                format!("nothing to gain at degree {}", self.before.degree)
+            }
+            Some(speedup) if speedup >= NOTABLE_SPEEDUP => {
+                format!("{degrees}, {speedup:.1}× fewer operations")
+            }
+            _ if self.before.degree == self.after.degree => {
+                format!("{degrees}, with cheaper rules")
+            }
+            _ => degrees,
+        };
+        if self.assumes_no_negatives { gain + ", if no weight is negative" } else { gain }
+    }
+
+    /// The costs before and after, a labelled line for each.
+    pub fn costs(&self) -> Vec<(&'static str, String)> {
+        let Some((before, after)) = self.before.cost.as_ref().zip(self.after.cost.as_ref()) else {
+            return Vec::new();
+        };
+        let mut lines = vec![
+            ("time", change(&before.time, &after.time)),
+            ("space", change(&before.space, &after.space)),
+        ];
+        if let Some(((before, after), speedup)) =
+            before.operations.zip(after.operations).zip(self.speedup())
+        {
+            let gain = if before == after {
+                String::new()
+            } else {
+                format!(", a speed-up of {speedup:.1}×")
+            };
+            lines.push(("operations", change(amount(before), amount(after)) + &gain));
+        }
+        lines.push(("note", "these are dense upper bounds: sparse data costs less".into()));
+        lines
+    }
+
+    /// The whole account: costs, why the search stopped, the check, and the steps.
+    pub fn report(&self) -> Vec<String> {
+        let mut facts = vec![
+            ("degree", change(self.before.degree, self.after.degree)),
+            ("rules", change(self.before.rules, self.after.rules)),
+        ];
+        facts.extend(self.costs());
+        facts.push(("search", self.why_stopped().into()));
+        facts.extend(self.check_in_words().map(|words| ("meaning", words)));
+        facts.extend(self.assumes_no_negatives.then(|| ("assumes", NO_NEGATIVES.into())));
+        facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message.clone())));
+        facts.extend(
+            self.skipped
+                .iter()
+                .take(SKIPPED_SHOWN)
+                .map(|skipped| ("left alone", skipped.sentence())),
+        );
+        if self.skipped.len() > SKIPPED_SHOWN {
+            facts.push(("left alone", format!("{} more", self.skipped.len() - SKIPPED_SHOWN)));
+        }
+        let mut lines: Vec<_> = facts
+            .into_iter()
+            .map(|(label, fact)| format!("{:<12}{fact}", format!("{label}:")))
+            .collect();
+        lines.extend((!self.steps.is_empty()).then(|| "steps:".into()));
+        for (number, step) in (1..).zip(&self.steps) {
+            let place = step.line.map_or(String::new(), |line| format!("line {line}: "));
+            lines.push(format!("{number:>3}. {place}{}", step.description));
+        }
+        lines
+    }
+
+    pub fn why_stopped(&self) -> &'static str {
+        match self.stop {
+            Stop::LowerBound => {
+                "no other move helps, and no folding or unfolding can give a lower degree"
+            }
+            Stop::Exhausted => "no move that it tried gives more",
+            Stop::Budget => {
+                "the best found; it tried for a lower degree with a fixed amount of work"
+            }
+            Stop::TimeLimit => "the time limit ran out, so this is the best so far",
+            Stop::Cancelled => "cancelled",
+        }
+    }
+
+    pub fn check_in_words(&self) -> Option<String> {
+        match self.check.as_ref()? {
+            Verdict::Same { trials, is_stepwise: true } => Some(format!(
+                "checked predicate by predicate, on {}",
+                counted(*trials, "random input")
+            )),
+            Verdict::Same { trials, .. } => {
+                Some(format!("checked: the same outputs on {}", counted(*trials, "random input")))
+            }
+            Verdict::Undecided(reason) => Some(format!("could not be checked: {reason}")),
+            Verdict::Different(_) | Verdict::Unrunnable(_) => None,
+        }
+    }
+}
