@@ -59,6 +59,9 @@ pub trait CostFunction {
     /// Whether it is worth giving up the user's own arrangement.
     fn is_major_gain(&self, before: &Score, after: &Score) -> bool;
 
+    /// Whether a part of the program sets the cost of the whole.
+    fn is_bottleneck(&self, part: &Score, whole: &Score) -> bool;
+
     /// Whether to inline a predicate. The user's own are worth more than a rule or two.
     fn inlining_pays(&self, before: &Score, after: &Score, is_ours: bool) -> bool;
 
@@ -107,6 +110,10 @@ impl CostFunction for Degrees {
 
     fn is_major_gain(&self, before: &Score, after: &Score) -> bool {
         after.degree() < before.degree()
+    }
+
+    fn is_bottleneck(&self, part: &Score, whole: &Score) -> bool {
+        part.degree() >= whole.degree()
     }
 
     fn inlining_pays(&self, before: &Score, after: &Score, is_ours: bool) -> bool {
@@ -165,6 +172,10 @@ impl CostFunction for Operations {
 
     fn is_major_gain(&self, before: &Score, after: &Score) -> bool {
         after.operations < before.operations * (1.0 - LARGE_SAVING)
+    }
+
+    fn is_bottleneck(&self, part: &Score, whole: &Score) -> bool {
+        part.operations >= whole.operations * LARGE_SAVING
     }
 
     fn inlining_pays(&self, before: &Score, after: &Score, is_ours: bool) -> bool {

@@ -32,9 +32,19 @@ fn count(value: usize) -> NonZeroUsize {
 
 #[test]
 fn auto_reaches_the_best_known_degree_and_then_rests() {
-    for (name, text, best) in ["paper", "traps", "recursive", "wide", "textbook", "recurrences"]
-        .into_iter()
-        .flat_map(programs_in)
+    for (name, text, best) in [
+        "paper",
+        "traps",
+        "recursive",
+        "wide",
+        "textbook",
+        "recurrences",
+        "published",
+        "variations",
+        "stubborn",
+    ]
+    .into_iter()
+    .flat_map(programs_in)
     {
         let (result, outcome) = search(&text, &with(Strategy::Auto));
         assert_eq!(outcome.rewrite.degree(), best, "{name}");

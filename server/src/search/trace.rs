@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::Control;
 use super::budget::Budget;
-use crate::transform::{Effect, Names, Refusal, Rewrite, Step};
+use crate::transform::{Effect, Refusal, Rewrite, Step};
 use crate::wording::shortened;
 
 /// A search that runs out of budget tries tens of thousands of steps, and nobody reads them all.
@@ -22,13 +22,16 @@ impl Control {
         std::mem::take(&mut trace.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
+    /// A line about one step is indented, and one about a phase is not.
     pub fn note(&self, line: impl FnOnce() -> String) {
         let Some(trace) = &self.trace else { return };
         let mut lines = trace.lock().unwrap_or_else(PoisonError::into_inner);
-        if lines.len() < MOST_LINES {
-            lines.push(line());
-        } else if lines.len() == MOST_LINES {
-            lines.push("the trace ends here, and the search goes on".into());
+        let line = line();
+        if lines.len() < MOST_LINES || !line.starts_with(' ') {
+            lines.push(line);
+        }
+        if lines.len() == MOST_LINES {
+            lines.push("from here on, only the search's phases are listed".into());
         }
     }
 }
@@ -50,7 +53,6 @@ impl Budget<'_> {
         self.lacked_integers |= matches!(outcome, Err(Refusal::NotInteger(_)));
         if let Some(rule) = aim {
             self.note(|| {
-                let rule = Names::of(rewrite).rule(&rule);
                 let tried =
                     format!("  {}, in {}", step.title(&rule), shortened(&rule.to_string(), QUOTED));
                 match &outcome {

@@ -12,6 +12,8 @@ pub(super) struct Origin {
     program: Arc<Program>,
     roles: Roles,
     dead_code: Vec<Option<DeadCode>>,
+    /// For each rule, whether no output leads to it, even by way of rules that never fire.
+    is_orphan: Vec<bool>,
     is_boolean: bool,
     has_negatives: OnceLock<bool>,
     integers: OnceLock<Integers>,
@@ -22,10 +24,15 @@ impl Origin {
         let roles = Roles::of(&program);
         let rules: Vec<&Rule> = program.rules.iter().map(Arc::as_ref).collect();
         let dead_code = dead_rules(&rules, &roles, |_| Spared::Never);
+        let mut is_orphan = vec![false; rules.len()];
+        if dead_code.iter().any(Option::is_some) {
+            let through_all = dead_rules(&rules, &roles, |_| Spared::WhileReachable).into_iter();
+            is_orphan = through_all.map(|why| why.is_some_and(|why| !why.is_reachable())).collect();
+        }
         let is_boolean =
             program.foreign.is_empty() && rules.iter().all(|rule| rule.semiring.is_boolean());
         let (has_negatives, integers) = Default::default();
-        Origin { program, roles, dead_code, is_boolean, has_negatives, integers }
+        Origin { program, roles, dead_code, is_orphan, is_boolean, has_negatives, integers }
     }
 
     /// The rules that steps may touch: all but the facts of inputs.
@@ -84,6 +91,10 @@ impl Rewrite {
         self.origin.dead_code[id.origin]
     }
 
+    pub(super) fn is_orphan(&self, id: RuleId) -> bool {
+        self.origin.is_orphan[id.origin]
+    }
+
     pub fn is_dead_as_written(&self, entry: &Entry) -> bool {
         self.why_dead(entry.id).is_some() && self.is_untouched(entry)
     }
@@ -100,8 +111,9 @@ impl Rewrite {
 
     pub(super) fn is_kept(&self, entry: &Entry) -> bool {
         let (head, roles) = (entry.rule.head.predicate(), self.roles());
-        let was_unused =
-            self.why_dead(entry.id) == Some(DeadCode::Unreachable) && !head.name.is_generated();
+        let was_unused = self.why_dead(entry.id) == Some(DeadCode::Unreachable)
+            && self.is_orphan(entry.id)
+            && !head.name.is_generated();
         was_unused || roles.is_output(&head) || roles.is_open(&head) || roles.is_conflicted(&head)
     }
 

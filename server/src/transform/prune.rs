@@ -90,18 +90,18 @@ impl Rewrite {
         if self.roles().is_open(&head) || self.roles().is_conflicted(&head) {
             return Spared::Always;
         }
-        let is_there = self.rule(RuleId::original(entry.id.origin)).is_some();
-        match self.why_dead(entry.id) {
-            Some(DeadCode::Unreachable) if !head.name.is_generated() => Spared::Always,
+        let is_as_it_was = match self.why_dead(entry.id) {
+            Some(DeadCode::Unreachable) => !head.name.is_generated(),
             // With whatever a fold has split off it, until it is unfolded.
-            Some(DeadCode::Unproductive { is_reachable, .. }) if is_there => {
-                if is_reachable {
-                    Spared::WhileReachable
-                } else {
-                    Spared::Always
-                }
+            Some(DeadCode::Unproductive { .. }) => {
+                self.rule(RuleId::original(entry.id.origin)).is_some()
             }
-            _ => Spared::Never,
+            None => false,
+        };
+        match (is_as_it_was, self.is_orphan(entry.id)) {
+            (false, _) => Spared::Never,
+            (true, false) => Spared::WhileReachable,
+            (true, true) => Spared::Always,
         }
     }
 }

@@ -135,7 +135,7 @@ fn equal_rules_count_twice() {
 #[test]
 fn bare_facts_keep_their_value_without_the_rule_that_says_how_they_aggregate() {
     let text = "p(x).\nq.\nq.\nq min= p(y).\nt += q * a.\ninput a.\noutput t.";
-    assert!(pruned(text, unfold(3, 0)).contains("\nq min= 0.\nq min= 0.\nt +="));
+    assert!(pruned(text, unfold(3, 0)).starts_with("q min= 0.\nq min= 0.\nt +="));
     let facts = "p(x).\nq.\nq min= 3.\nt += q * a.\ninput a.\noutput t.";
     assert_eq!(refusal(facts, unfold(3, 0)), Refusal::OtherSemiring(predicate("q", 0)));
 }

@@ -232,7 +232,7 @@ impl Domains {
         }
         // The `_` of `_ is f(X)` is never looped over, wherever the test goes.
         for fixed in rule.fixed().iter().filter(|fixed| rule.uses()[fixed.var] == 1) {
-            bounds[fixed.var].get_or_insert_default();
+            bounds[fixed.var] = Some(Domain::default());
         }
         let own = |name: &Symbol| Domain::of(Part::Named(Symbol::new(&format!("|{name}|")), None));
         bounds

@@ -16,7 +16,7 @@ const FAR: usize = 1_000;
 /// Past this many leaves, a derivation takes the shortest way down.
 const MANY_LEAVES: usize = 24;
 /// How often the shortest way may fail along one branch. `d(2,0)` would go on to `d(1,-1)` for ever,
-/// so there the subgoal is left underived.
+/// so there the subgoal is left underived. The same holds on the way up to an output.
 const DETOURS: usize = 8;
 
 #[derive(Clone, Copy)]
@@ -118,9 +118,12 @@ impl<'a> Sampler<'a> {
         let (mut head, body) = tree.instantiate(&self.rules[rule])?;
         let mut freedom = rng.random_range(0..3);
         self.expand_all(&body, tree, Leeway { freedom, detours: DETOURS }, rng)?;
+        let (mut nearest, mut detours) = (FAR, DETOURS);
         loop {
             let distance = *self.distances.get(&head.predicate())?;
-            if distance == 0 {
+            detours -= usize::from(distance >= nearest);
+            nearest = nearest.min(distance);
+            if distance == 0 || detours == 0 {
                 return Some(());
             }
             let mut readers = self.readers.get(&head.predicate())?.clone();

@@ -9,6 +9,8 @@ use crate::transform::Rewrite;
 
 /// A program with more rules is folded first, lest the time run out before anything is gained.
 const LARGE: usize = 2_000;
+/// A second try at a width gets this many times less work. It starts closer, and seldom succeeds.
+const SECOND_TRY: u64 = 4;
 
 pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {
     budget.allow(allowance(start));
@@ -39,7 +41,8 @@ pub fn improve(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (
     loop {
         let mut candidates = vec![best.clone()];
         if is_worth_descending {
-            stop = match descend(&mut candidates, planner, budget) {
+            let allowed = allowance(&best) / if stop == Stop::Budget { SECOND_TRY } else { 1 };
+            stop = match descend(&mut candidates, allowed, planner, budget) {
                 Stop::LowerBound => planner.cost.at_lowest_degree(Stop::Exhausted),
                 other => other,
             };
@@ -78,7 +81,12 @@ fn rolled_up(rewrite: Rewrite, planner: &mut Planner, budget: &mut Budget) -> Re
 }
 
 /// Adds programs that fold within lower and lower widths than the first.
-fn descend(found: &mut Vec<Rewrite>, planner: &mut Planner, budget: &mut Budget) -> Stop {
+fn descend(
+    found: &mut Vec<Rewrite>,
+    allowed: u64,
+    planner: &mut Planner,
+    budget: &mut Budget,
+) -> Stop {
     let base = found[0].clone();
     let mut aim = usize::MAX;
     let mut step = || {
@@ -97,7 +105,7 @@ fn descend(found: &mut Vec<Rewrite>, planner: &mut Planner, budget: &mut Budget)
             return Err(Stop::LowerBound);
         }
         planner.take_work();
-        budget.allow(allowance(&base));
+        budget.allow(allowed);
         aim = width.checked_sub(1).ok_or(Stop::Exhausted)?;
         budget.note(|| format!("folding gives degree {width}; unfolding to reach {aim}"));
         found.push(width::fit_within(&base, aim, planner, budget)?);

@@ -12,8 +12,8 @@ mod tidy;
 mod width;
 
 use super::budget::Budget;
-use super::{Planner, Stop};
-use crate::transform::{Purpose, Rewrite};
+use super::{Planner, Stop, greedy};
+use crate::transform::Rewrite;
 
 /// The work allowed for one phase has a fixed part, and a part for each factor of the program. A
 /// unit is about one factor handled once. They were set so that every scrambled benchmark is solved.
@@ -45,6 +45,7 @@ pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (R
     (best.0, budget.check().err().unwrap_or(best.1))
 }
 
+/// The lowest degree that folding and unfolding reach after moves that gain by themselves.
 pub fn after_a_climb(
     start: &Rewrite,
     planner: &mut Planner,
@@ -77,13 +78,15 @@ fn after_moves(
     found
 }
 
+/// The program after the steps that only save work or rules, if there are any.
 fn finished(
-    (best, _): &(Rewrite, Stop),
+    (best, stop): &(Rewrite, Stop),
     planner: &mut Planner,
     budget: &mut Budget,
 ) -> Option<(Rewrite, Stop)> {
     budget.allow(allowance(best));
-    let shorter = moves::climb(best, Purpose::Finishes, planner, budget)?;
-    let result = fold_unfold::improve(&shorter, planner, budget);
-    if planner.score(&result.0) < planner.score(best) { Some(result) } else { None }
+    let mut shorter = moves::finish(best, planner, budget)?;
+    tidy::inline_where_it_pays(&mut shorter, planner, budget);
+    greedy::fold_all(&mut shorter, planner, budget).ok()?;
+    if planner.score(&shorter) < planner.score(best) { Some((shorter, *stop)) } else { None }
 }

@@ -31,11 +31,7 @@ pub fn candidates(
     let openings = costly.flat_map(|entry| proposals(base, entry, Purpose::Opens));
     for step in openings.take(MOST_OPENINGS) {
         if let Some(opened) = climber.after(base, step) {
-            found.push(
-                climber
-                    .climb(&opened, every_rule(&opened), Purpose::Lowers, PATIENCE)
-                    .unwrap_or(opened),
-            );
+            found.push(climber.climb(&opened, every_rule(&opened), PATIENCE).unwrap_or(opened));
         }
     }
     found
@@ -44,25 +40,41 @@ pub fn candidates(
 /// Those that have gained already.
 pub fn climbs(base: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> Vec<Rewrite> {
     budget.allow(allowance(base));
-    let mut found = Vec::from_iter(climb(base, Purpose::Lowers, planner, budget));
+    let mut found = Vec::from_iter(climb(base, planner, budget));
     // A range in one rule may be summed over in another.
     if base.rules().any(|rule| rule.conditions().next().is_some())
         && let Some(plain) = reroll::without_abbreviations(base)
     {
-        found.extend(climb(&plain, Purpose::Lowers, planner, budget));
+        found.extend(climb(&plain, planner, budget));
     }
     found
 }
 
-/// The program after every step of this purpose that gains, if any does.
-pub fn climb(
-    base: &Rewrite,
-    purpose: Purpose,
-    planner: &mut Planner,
-    budget: &mut Budget,
-) -> Option<Rewrite> {
-    let patience = if purpose == Purpose::Lowers { PATIENCE } else { 0 };
-    Climber { planner, budget }.climb(base, every_rule(base), purpose, patience)
+/// The program after every step that gains, if any does.
+fn climb(base: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> Option<Rewrite> {
+    Climber { planner, budget }.climb(base, every_rule(base), PATIENCE)
+}
+
+/// The same for the steps that only save work or rules. A saving in a term of lower order is not
+/// worth a longer program.
+pub fn finish(base: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> Option<Rewrite> {
+    let whole = planner.score(base);
+    let (mut climber, mut best) = (Climber { planner, budget }, None);
+    for &Entry { id, .. } in base.entries() {
+        let current = best.as_ref().unwrap_or(base);
+        let Some(next) = climber.best_step(current, id, Purpose::Finishes) else { continue };
+        let replaced = climber.planner.folded_score_beyond(current, &next);
+        if next.entries().len() < current.entries().len()
+            || climber.planner.cost.is_bottleneck(&replaced, &whole)
+        {
+            best = Some(next);
+        } else {
+            climber
+                .budget
+                .note(|| "    not taken: it saves too little for a longer program".into());
+        }
+    }
+    best
 }
 
 fn every_rule(rewrite: &Rewrite) -> VecDeque<RuleId> {
@@ -88,15 +100,13 @@ impl Climber<'_, '_> {
         &mut self,
         base: &Rewrite,
         mut pending: VecDeque<RuleId>,
-        purpose: Purpose,
         patience: usize,
     ) -> Option<Rewrite> {
         let mut best: Option<Rewrite> = None;
-        while let Some(id) = pending.pop_front()
-            && self.budget.spend(1).is_ok()
-        {
+        while let Some(id) = pending.pop_front() {
             let current = best.as_ref().unwrap_or(base);
-            if let Some(next) = self.best_step(current, id, purpose, patience) {
+            let direct = self.best_step(current, id, Purpose::Lowers);
+            if let Some(next) = direct.or_else(|| self.best_opening(current, id, patience)) {
                 pending.extend(new_rules(&next, current));
                 best = Some(next);
             }
@@ -104,26 +114,30 @@ impl Climber<'_, '_> {
         best
     }
 
+    fn proposals(&mut self, current: &Rewrite, id: RuleId, purpose: Purpose) -> Vec<Step> {
+        match (current.rule(id), self.budget.spend(1)) {
+            (Some(rule), Ok(())) => proposals(current, &Entry { id, rule: rule.clone() }, purpose),
+            _ => Vec::new(),
+        }
+    }
+
     /// The program after the step on this rule that gains most.
-    fn best_step(
-        &mut self,
-        current: &Rewrite,
-        id: RuleId,
-        purpose: Purpose,
-        patience: usize,
-    ) -> Option<Rewrite> {
-        let entry = Entry { id, rule: current.rule(id)?.clone() };
-        let mut best: Option<Rewrite> = None;
-        for step in proposals(current, &entry, purpose) {
+    fn best_step(&mut self, current: &Rewrite, id: RuleId, purpose: Purpose) -> Option<Rewrite> {
+        let mut best = None;
+        for step in self.proposals(current, id, purpose) {
             let next = self.after(current, step);
             self.keep_if_better(current, &mut best, next);
         }
-        if best.is_none() && patience > 0 {
-            for step in proposals(current, &entry, Purpose::Opens) {
-                let Some(opened) = self.after(current, step) else { continue };
-                let next = self.climb(&opened, new_rules(&opened, current), purpose, patience - 1);
-                self.keep_if_better(current, &mut best, next);
-            }
+        best
+    }
+
+    /// The same for a step that gains only through the climb that follows it.
+    fn best_opening(&mut self, current: &Rewrite, id: RuleId, patience: usize) -> Option<Rewrite> {
+        let (mut best, patience) = (None, patience.checked_sub(1)?);
+        for step in self.proposals(current, id, Purpose::Opens) {
+            let Some(opened) = self.after(current, step) else { continue };
+            let next = self.climb(&opened, new_rules(&opened, current), patience);
+            self.keep_if_better(current, &mut best, next);
         }
         best
     }
