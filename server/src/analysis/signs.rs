@@ -58,7 +58,7 @@ impl Signs {
                 && rule.reads().iter().any(|item| self.signed.contains(&item.predicate())))
     }
 
-    fn may_be_negative(&self, term: &Term) -> bool {
+    pub fn may_be_negative(&self, term: &Term) -> bool {
         use Operator::*;
         let is_signed = |term: &Term| self.may_be_negative(term);
         match (term, term.as_operation()) {

@@ -60,10 +60,15 @@ impl Rewrite {
         self.origin.is_boolean
     }
 
-    /// Whether the file shows anything to be negative.
+    /// Whether the file shows anything to be negative, or unfolding may make a weight of an argument
+    /// that is, as in `p(-1*D)`.
     pub(super) fn has_negatives(&self) -> bool {
         let (rules, signs) = (&self.original().rules, self.roles().signs());
-        let find = || rules.iter().any(|rule| signs.may_be_negative_in(rule));
+        let is_signed = |rule: &Arc<Rule>| {
+            signs.may_be_negative_in(rule)
+                || rule.head.args.iter().any(|arg| signs.may_be_negative(arg))
+        };
+        let find = || rules.iter().any(is_signed);
         *self.origin.has_negatives.get_or_init(find)
     }
 
