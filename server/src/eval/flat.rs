@@ -99,6 +99,14 @@ impl Flat {
         goal
     }
 
+    /// Whether the rule uses the value that the lookup finds, and not only that there is one.
+    pub fn uses_value(&self, lookup: &Lookup) -> bool {
+        let tests = self.tests.iter().map(|test| &test.term);
+        let operands = self.operands.iter().map(|(operand, _)| operand);
+        let mut terms = tests.chain(operands).chain(&self.head.args).chain(&self.key);
+        lookup.key.is_some() || terms.any(|term| term.mentions(lookup.value))
+    }
+
     fn fresh(&mut self, slot: Slot) -> Var {
         self.slots.push(slot);
         self.slots.len() - 1

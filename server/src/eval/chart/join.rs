@@ -200,7 +200,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         }
         match item.total {
             _ if subgoal.is_late => self.join(cursor, at + 1, agenda),
-            Some(total) if total.value.fault().is_some() => {
+            Some(total) if total.value.fault().is_some() && subgoal.is_value_used => {
                 self.join_despite(total.value.fault(), cursor, at + 1, agenda)
             }
             Some(total) if !subgoal.needs_key || total.key != UNBOUND => {

@@ -23,6 +23,9 @@ pub struct Contract<'a> {
     pub cut: BTreeMap<Predicate, Aggregator>,
     /// The only values there are, once unbound variables have been made to range over them.
     pub universe: Option<Vec<Term>>,
+    /// The second may give a value where the first gives an error: a rewrite that only asks
+    /// whether an item has a value no longer meets an error in it.
+    pub may_skip_errors: bool,
 }
 
 /// The value, when the rule is a fact with nothing to compute.
@@ -80,6 +83,7 @@ impl<'a> Contract<'a> {
             outputs,
             cut: BTreeMap::new(),
             universe: None,
+            may_skip_errors: false,
         }
     }
 

@@ -84,18 +84,22 @@ pub fn check_rewrite(
     is_cancelled: &dyn Fn() -> bool,
 ) -> Verdict {
     let second = read_alike(first, second);
-    let verdict = compare_outputs(Contract::between([first, &second]), effort, is_cancelled);
+    let verdict = compare_outputs(rewritten([first, &second]), effort, is_cancelled);
     if !matches!(verdict, Verdict::Undecided(_)) || is_cancelled() {
         return verdict;
     }
     let shared = stepwise::shared_predicates([first, &second]);
     let [first, second] = [first, &second].map(|program| stepwise::cut(program, first, &shared));
-    let mut contract = Contract::between([&first, &second]);
+    let mut contract = rewritten([&first, &second]);
     contract.cut = shared;
     match compare_outputs(contract, effort, is_cancelled) {
         Verdict::Same { trials, .. } => Verdict::Same { trials, is_stepwise: true },
         _ => verdict,
     }
+}
+
+fn rewritten(programs: [&Program; 2]) -> Contract<'_> {
+    Contract { may_skip_errors: true, ..Contract::between(programs) }
 }
 
 /// An input that the first reads has facts for both, and so is evaluated as an argument in both.

@@ -134,10 +134,10 @@ impl Pair {
                 Err(failure) => return Outcome::Failed(number, failure),
             }
         }
-        self.judge(&both[0], &both[1])
+        self.judge(contract, &both[0], &both[1])
     }
 
-    fn judge(&mut self, first: &Results, second: &Results) -> Outcome {
+    fn judge(&mut self, contract: &Contract, first: &Results, second: &Results) -> Outcome {
         let store = &self.store;
         let partial: Vec<_> = first.partial.iter().chain(&second.partial).collect();
         self.sampled.extend(partial.iter().map(|(predicate, _)| predicate.clone()));
@@ -166,7 +166,9 @@ impl Pair {
                 [Some(_), Some(_)] if values.into_iter().any(diverges) => {
                     divergence = divergence.max(Some(!values.into_iter().all(diverges)));
                 }
-                [Some(left), Some(right)] if left.fault().is_some() && right.fault().is_some() => {}
+                [Some(left), Some(right)]
+                    if left.fault().is_some()
+                        && (right.fault().is_some() || contract.may_skip_errors) => {}
                 [Some(left), Some(right)] if is_same(left, right, store) => agree = true,
                 _ => return Outcome::Differ(item, values),
             }

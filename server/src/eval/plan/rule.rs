@@ -40,6 +40,8 @@ pub struct Subgoal {
     /// Its value is not known until the recursion has found all its items.
     pub is_late: bool,
     pub needs_key: bool,
+    /// Under `_ is item` it is not, and an error that the item holds goes no further.
+    pub is_value_used: bool,
 }
 
 pub struct Formula<N> {
@@ -104,7 +106,15 @@ impl<N: Numeric> Plan<N> {
             let is_recursive = self.relations[read].stratum == self.relations[relation].stratum;
             let (is_late, needs_key) = (is_recursive && !is_eager, lookup.key.is_some());
             let pattern = Pattern::of_atom(&lookup.pattern, store);
-            subgoals.push(Subgoal { relation: read, pattern, is_recursive, is_late, needs_key });
+            let is_value_used = flat.uses_value(lookup);
+            subgoals.push(Subgoal {
+                relation: read,
+                pattern,
+                is_recursive,
+                is_late,
+                needs_key,
+                is_value_used,
+            });
         }
         let late_tests =
             self.take_late_tests(&mut flat, &subgoals, source, rule).map_err(Refusal::Failed)?;
