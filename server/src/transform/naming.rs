@@ -11,6 +11,9 @@ use crate::program::{
 
 /// A name joins the names of what it reads, as in `rule_span`, up to this many.
 const WORDS: usize = 3;
+/// And so many characters of each.
+const LETTERS: usize = 20;
+const OR: &str = "or";
 
 /// What a step wants a new predicate called, where what it reads would not say what it holds.
 #[derive(Clone, Debug)]
@@ -41,8 +44,8 @@ impl Naming {
         let mut words = Vec::new();
         for source in &self.sources {
             match known.get(source) {
-                Some(inner) if self.suffix.is_none() => words.push(inner.stem()),
-                Some(inner) => words.extend(inner.words.iter().cloned()),
+                Some(inner) if self.suffix.is_none() => words.push(inner.words[0].clone()),
+                Some(inner) => words.extend(inner.lent()),
                 None => words.push(word(source)),
             }
         }
@@ -50,7 +53,7 @@ impl Naming {
         let mut suffix = self.suffix;
         match (&words[..], suffix) {
             ([], _) => words.push("range".into()),
-            ([one, other], None) => words = vec![format!("{one}_or_{other}")],
+            ([one, other], None) => words = vec![one.clone(), OR.into(), other.clone()],
             (_, None) => (words, suffix) = (words[..1].to_vec(), Some("cases")),
             _ => {}
         }
@@ -69,6 +72,11 @@ struct Spelling {
 type Spellings<'a> = FxHashMap<&'a Symbol, Spelling>;
 
 impl Spelling {
+    /// The words that it lends to the name of a predicate that reads it.
+    fn lent(&self) -> impl Iterator<Item = String> {
+        self.words.iter().filter(|word| *word != OR).cloned()
+    }
+
     fn stem(&self) -> String {
         let words: Vec<_> = self.words.iter().map(String::as_str).chain(self.suffix).collect();
         let joined = words.join("_");
@@ -171,8 +179,8 @@ fn words_of(rule: &Rule, known: &Spellings) -> Vec<String> {
     }
     for item in &reads {
         match known.get(&item.name) {
-            Some(inner) if inner.suffix.is_some() => words.push(inner.stem()),
-            Some(inner) => words.extend(inner.words.iter().cloned()),
+            Some(inner) if inner.words.len() == 1 => words.push(inner.stem()),
+            Some(inner) => words.extend(inner.lent()),
             None => words.push(word(&item.name)),
         }
     }
@@ -201,7 +209,7 @@ fn word(name: &Symbol) -> String {
     name.as_str()
         .chars()
         .filter(|&c| continues_name(c) && !matches!(c, '\'' | '$'))
-        .take(20)
+        .take(LETTERS)
         .collect()
 }
 
