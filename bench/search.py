@@ -11,7 +11,7 @@ from statistics import mean, median
 
 from common import ROOT, Program, dyna, milliseconds, optimize, programs, table
 
-SETS = ("paper", "traps", "recursive", "wide", "textbook", "recurrences")
+SETS = ("paper", "traps", "recursive", "wide", "textbook", "recurrences", "published", "variations", "stubborn")
 MCTS = ("--strategy", "mcts", "--iterations", "300000")
 STRATEGIES = {"auto": (), "beam 1000": ("--strategy", "beam", "--beam-size", "1000"), "mcts": MCTS}
 ABLATED = {"beam 100": ("--strategy", "beam", "--beam-size", "100"), "beam 1000": STRATEGIES["beam 1000"], "mcts": MCTS}
@@ -28,6 +28,7 @@ class Result:
     is_optimal: bool
     relative_degree: float
     seconds: float
+    rules_before: int
     rules: int
     stop: str
     verdict: str
@@ -46,9 +47,8 @@ def solve(program: Program, *flags: str) -> Result:
     before, after = answer["degree"]["before"], answer["degree"]["after"]
     relative = (before - after) / (before - program.best) if before > program.best else 1.0
     verdict = (answer["check"] or {"verdict": "unchanged"})["verdict"]
-    return Result(
-        program.name, after <= program.best, relative, seconds, answer["rules"]["after"], answer["stop"], verdict
-    )
+    rules = answer["rules"]["before"], answer["rules"]["after"]
+    return Result(program.name, after <= program.best, relative, seconds, *rules, answer["stop"], verdict)
 
 
 def scores(results: Sequence[Result]) -> list[str]:
@@ -74,9 +74,11 @@ def auto_alone(sets: dict[str, list[Program]]) -> None:
                 milliseconds(median(result.seconds for result in results)),
                 milliseconds(max(result.seconds for result in results)),
                 f"{median(growth):.1f}×" if growth else "",
+                f"{max(result.rules / result.rules_before for result in results):.1f}×" if growth else "",
             ]
         )
-    table(["set", "best degree", "shown optimal", "not checked", "median", "worst", "rules, median"], rows)
+    header = ["set", "best degree", "lower bound", "not checked", "median", "worst", "rules, median", "growth, worst"]
+    table(header, rows)
     print(f"The largest process took {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024:.0f} MB.\n")
 
 

@@ -27,8 +27,16 @@ fn the_steps_in_json_replay_from_the_original() {
         rules.sort();
         rules
     };
-    for name in ["recursive/start-path", "paper/split-head", "paper/cky-grammar", "traps/two-uses"]
-    {
+    for name in [
+        "recursive/start-path",
+        "paper/split-head",
+        "paper/cky-grammar",
+        "traps/two-uses",
+        "published/dependency-trees",
+        "published/switching",
+        "published/inside-outside",
+        "published/prefix-sums",
+    ] {
         let text =
             std::fs::read_to_string(format!("{}/tests/programs/{name}.dyna", crate::ROOT)).unwrap();
         let (result, mut program) =
@@ -239,4 +247,40 @@ fn a_counterexample_can_be_run() {
     };
     let expected = [0, 1].map(|side| example["values"][side].as_f64().map(|value| value as f32));
     assert!([total(CKY), total(&wrong)] == expected && expected[0] != expected[1], "{example}");
+}
+
+#[test]
+fn the_trace_says_what_was_tried_and_why_it_was_refused() {
+    let program = "s(J) += x(I) for 0 <= I <= J < n.\n";
+    let (traced, plain) = (dyna("optimize - --trace", program), dyna("optimize -", program));
+    let attempt = "  Keep a running total over I as J rises (sweep), in s(J) += x(I) for 0 <= I <= J < n.\n    \
+                   refused: I is not known to hold integers";
+    assert!(traced.err.contains(attempt), "{traced:?}");
+    assert!(traced.err.ends_with(&plain.err) && !plain.err.contains("refused"), "{plain:?}");
+    assert_eq!(traced.out, plain.out);
+}
+
+#[test]
+fn a_report_names_the_technique_and_claims_no_more_than_is_known() {
+    let report = |name: &str| {
+        dyna(&format!("optimize {}/tests/programs/{name}.dyna --time-limit 100", crate::ROOT), "")
+            .err
+    };
+    for (name, words) in [
+        ("published/best-trade", "keep a running maximum in price_before(J) (a prefix maximum)"),
+        ("published/forward-backward", "in a_backward (speculation: a backward or outside pass)"),
+        ("published/one-source", "(idempotence: a doubling closure equals a linear one)"),
+        ("published/all-lengths", "meaning:    checked: the same outputs"),
+        (
+            "published/trap-fractions",
+            "no folding or unfolding can give a lower degree\nadvice:     with `%@ integer f(I); g(J).`",
+        ),
+        ("paper/bilexical-unlabeled", "search:     the best found;"),
+    ] {
+        assert!(
+            report(name).contains(words) && !report(name).contains("optimal"),
+            "{}",
+            report(name)
+        );
+    }
 }

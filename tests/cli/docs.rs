@@ -128,3 +128,16 @@ fn the_settings_are_those_of_the_extension_with_its_defaults() {
         assert_eq!(declared[&format!("dyna.{}", row[0])]["default"].to_string(), row[1]);
     }
 }
+
+#[test]
+fn the_readmes_table_gives_the_degrees_that_are_found() {
+    let readme = page("README.md");
+    let rows: Vec<_> =
+        readme.lines().filter(|line| line.contains("(tests/programs/published/")).collect();
+    assert!(!rows.is_empty());
+    for row in rows {
+        let path = row.split("](").nth(1).unwrap().split(')').next().unwrap();
+        let degree = &dyna("optimize - --json --time-limit 100", page(path)).json()["degree"];
+        assert!(row.contains(&format!("| {} → {} |", degree["before"], degree["after"])), "{row}");
+    }
+}

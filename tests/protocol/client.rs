@@ -79,7 +79,9 @@ pub fn strings(list: &Value, field: &str) -> Vec<String> {
 fn read_message(stream: &mut impl BufRead) -> Option<Value> {
     let mut header = String::new();
     while !header.ends_with("\r\n\r\n") {
-        (stream.read_line(&mut header).ok()? > 0).then_some(())?;
+        if stream.read_line(&mut header).ok()? == 0 {
+            return None;
+        }
     }
     let length = header.trim().strip_prefix("Content-Length: ")?.parse().ok()?;
     serde_json::from_reader(stream.take(length)).ok()

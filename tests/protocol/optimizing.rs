@@ -168,3 +168,26 @@ fn a_client_with_few_capabilities_gets_the_plain_forms() {
             && !client.has_seen("workspace/codeLens/refresh")
     );
 }
+
+#[test]
+fn a_declaration_that_would_help_is_offered_and_the_hint_then_shows_what_the_search_finds() {
+    let text = "s(J) += x(I) for 0 <= I <= J < n.\ninput n; x(_).\noutput s(_).\n";
+    let mut client = Client::on(text);
+    let message = "with `%@ integer x(I).` this program could reach degree 1";
+    assert_eq!(client.diagnostic("needs-integers").1["message"], message);
+    assert_eq!(client.labels(), ["degree 2"]);
+    let fix = client.action(0, 0, "Add %@ integer x(I).");
+    assert_eq!(fix["kind"], "quickfix");
+    let declared = edited(text, &fix["edit"]["documentChanges"][0]["edits"]);
+    assert_eq!(declared, text.replace("x(_).\n", "x(_).\n%@ integer x(I).\n"));
+
+    client.change(range((2, 0), (2, 0)), "%@ integer x(I).\n");
+    client.expect("workspace/inlayHint/refresh");
+    assert_eq!(client.labels(), ["degree 2 → 1"]);
+    // The last result stands in while the next search waits for a pause.
+    client.change(range((4, 0), (4, 0)), "%");
+    assert_eq!(client.labels(), ["degree 2 → 1"]);
+    let sweep =
+        client.action(0, 10, "Keep a running total over I as J rises (sweep): degree 2 → 1");
+    assert_eq!(sweep["kind"], "refactor.rewrite");
+}

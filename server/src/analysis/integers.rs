@@ -88,7 +88,7 @@ impl Integers {
 fn tested_whole(test: &Term) -> Option<&Term> {
     let (left, right) = test.as_equation()?;
     let (Operator::Mod, [whole, divisor]) = left.as_operation()? else { return None };
-    (*divisor == Term::integer(1) && *right == Term::integer(0)).then_some(whole)
+    if *divisor == Term::integer(1) && *right == Term::integer(0) { Some(whole) } else { None }
 }
 
 fn is_integer(term: &Term, variables: &[bool]) -> bool {

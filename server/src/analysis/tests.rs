@@ -110,9 +110,10 @@ fn exhaustive(rule: &Rule, sizes: &[f64]) -> f64 {
     // For each set of subgoals: each set of variables that its parts can show, at the least cost.
     let mut ways = vec![std::collections::BTreeMap::<u32, f64>::new(); all + 1];
     for set in 1..=all {
-        let mut own = std::collections::BTreeMap::from_iter(
-            set.is_power_of_two().then(|| (variables(set), 0.0)),
-        );
+        let mut own = std::collections::BTreeMap::new();
+        if set.is_power_of_two() {
+            own.insert(variables(set), 0.0);
+        }
         let mut offer = |shown: u32, cost: f64| {
             _ = own
                 .entry(shown)

@@ -44,8 +44,11 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         let snapshot = &file.snapshot;
         let is_searched = snapshot.rewrite().entries().len() <= MOST_RULES_SEARCHED
             || snapshot.named_domains().is_some();
-        let result =
-            is_searched.then(|| optimize(snapshot, &Options::default(), &Control::default()));
+        let result = if is_searched {
+            Some(optimize(snapshot, &Options::default(), &Control::default()))
+        } else {
+            None
+        };
         let mut found = snapshot.diagnostics().to_vec();
         found.extend(result.iter().flat_map(|result| from_search(snapshot, result)));
         found.extend(arguments.max_degree.into_iter().flat_map(|most| too_high(&file, most)));

@@ -158,7 +158,7 @@ fn as_json(file: &File, result: &Optimization, text: &str) -> Value {
             Stop::TimeLimit | Stop::Cancelled => "time-limit",
         },
         "check": result.check.as_ref().map(json::verdict),
-        "assumes": Vec::from_iter(result.assumes_no_negatives.then_some(NO_NEGATIVES)),
+        "assumes": if result.assumes_no_negatives { vec![NO_NEGATIVES] } else { Vec::new() },
         "skipped": result.skipped.iter().map(skipped).collect::<Vec<_>>(),
         "steps": result.steps.iter().map(step).collect::<Vec<_>>(),
     })

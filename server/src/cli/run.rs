@@ -87,10 +87,14 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
                     && !file.snapshot.roles().is_input(&rule.head.predicate()))
         })
     };
-    let stats = arguments.stats.then(|| Stats {
-        rules: rules().zip(result.firings.iter().copied()).filter(is_work).collect(),
-        elapsed,
-    });
+    let stats = if arguments.stats {
+        Some(Stats {
+            rules: rules().zip(result.firings.iter().copied()).filter(is_work).collect(),
+            elapsed,
+        })
+    } else {
+        None
+    };
     if arguments.json {
         writeln!(out, "{}", as_json(&result, stats.as_ref()))?;
         return Ok(Status::Success);
@@ -157,7 +161,10 @@ fn pattern(query: &str) -> Result<Atom, Error> {
             "--query takes one pattern, such as 'span(s,_,_)', and not '{query}'"
         ))
     };
-    program.outputs.pop().filter(|_| is_one_pattern).ok_or_else(refusal)
+    match program.outputs.pop() {
+        Some(pattern) if is_one_pattern => Ok(pattern),
+        _ => Err(refusal()),
+    }
 }
 
 /// Says whether there are any. A statement that is not a rule changes no value, and gets a note.

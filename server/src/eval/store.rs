@@ -47,7 +47,7 @@ pub fn hash(first: u32, rest: &[TermId]) -> u64 {
 }
 
 pub fn small_integer(id: TermId) -> Option<i32> {
-    (id >= INTEGERS).then(|| (id - INTEGERS) as i32 - SMALL)
+    if id >= INTEGERS { Some((id - INTEGERS) as i32 - SMALL) } else { None }
 }
 
 pub fn is_fault(id: TermId) -> bool {
@@ -56,8 +56,11 @@ pub fn is_fault(id: TermId) -> bool {
 
 fn as_small(value: f64) -> Option<TermId> {
     let whole = value as i32;
-    (f64::from(whole) == value && whole.unsigned_abs() < SMALL as u32)
-        .then(|| INTEGERS + (whole + SMALL) as u32)
+    if f64::from(whole) == value && whole.unsigned_abs() < SMALL as u32 {
+        Some(INTEGERS + (whole + SMALL) as u32)
+    } else {
+        None
+    }
 }
 
 fn arguments<'a>(node: &Node, args: &'a [TermId]) -> &'a [TermId] {
@@ -149,7 +152,7 @@ impl Store {
     }
 
     pub fn fault(&self, id: TermId) -> Option<Fault> {
-        is_fault(id).then(|| self.faults[(id - FAULTS) as usize])
+        if is_fault(id) { Some(self.faults[(id - FAULTS) as usize]) } else { None }
     }
 
     /// The name and the arguments, unless it is a small integer or a fault.

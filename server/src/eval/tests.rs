@@ -357,3 +357,11 @@ fn it_is_undecided_when_nothing_is_derived_or_nothing_converges() {
         assert!(matches!(verdict(text, text), Verdict::Undecided(_)), "{text}");
     }
 }
+
+#[test]
+fn a_test_for_a_value_does_not_meet_an_error_in_it() {
+    assert_eq!(values("z(J) = 1 / J for 0 <= J < 3. t += J for _ is z(J).").unwrap(), "t=3");
+    let recursive = "s(0,K) += h(0) * w(K). s(1,K) += s(0,K) * h(1). h(0) += 1. h(1) += 1 for on. \
+                     on :- true for _ is s(0,K). w(0) = 1 / 0. w(1) = 4. t += s(1,1).";
+    assert_eq!(values(recursive).unwrap(), "t=4");
+}

@@ -81,7 +81,10 @@ impl Edit {
 
 /// The text of a short span that holds nothing but spaces.
 fn blank(text: &Text, span: Span) -> Option<String> {
-    (span.len() < 200).then(|| text.slice(span)).filter(|part| part.trim().is_empty())
+    if span.len() >= 200 {
+        return None;
+    }
+    Some(text.slice(span)).filter(|part| part.trim().is_empty())
 }
 
 pub fn apply(text: &Text, edits: &[Edit]) -> String {

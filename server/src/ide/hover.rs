@@ -31,7 +31,11 @@ impl Markup {
 
     fn prose(self, text: impl ToString) -> String {
         let escape = |c: char| {
-            (self == Markup::Markdown && c.is_ascii_punctuation() && c != ',').then_some('\\')
+            if self == Markup::Markdown && c.is_ascii_punctuation() && c != ',' {
+                Some('\\')
+            } else {
+                None
+            }
         };
         text.to_string().chars().flat_map(|c| escape(c).into_iter().chain([c])).collect()
     }
@@ -75,7 +79,7 @@ pub fn hover(snapshot: &Snapshot, offset: usize, markup: Markup) -> Option<(Span
         _ => writer.statement(statement),
     }
     let span = name.map_or(statement.span(), |(span, _)| span);
-    (!writer.paragraphs.is_empty()).then(|| (span, writer.paragraphs.join("\n\n")))
+    if writer.paragraphs.is_empty() { None } else { Some((span, writer.paragraphs.join("\n\n"))) }
 }
 
 impl Writer<'_> {
@@ -100,7 +104,7 @@ impl Writer<'_> {
         let (markup, as_written) = (self.markup, Folding::unfolded(rule));
         let domains = self.snapshot.domains().of_variables(rule);
         let sizes: Option<Vec<_>> = domains.iter().map(Domain::magnitude).collect();
-        let sizes = sizes.filter(|_| !self.snapshot.program().sizes.magnitudes.is_empty());
+        let sizes = if !self.snapshot.program().sizes.magnitudes.is_empty() { sizes } else { None };
         let firings = |count: Option<f64>| {
             count.map_or(String::new(), |count| format!(", at most {} firings", amount(count)))
         };
@@ -148,10 +152,9 @@ impl Writer<'_> {
         };
         let mut lines: Vec<_> =
             variables.iter().take(VARIABLES_SHOWN).filter_map(describe).collect();
-        lines.extend(
-            (variables.len() > VARIABLES_SHOWN)
-                .then(|| format!("- and {} more", variables.len() - VARIABLES_SHOWN)),
-        );
+        if variables.len() > VARIABLES_SHOWN {
+            lines.push(format!("- and {} more", variables.len() - VARIABLES_SHOWN));
+        }
         self.paragraphs.push(format!("Eliminable variables:\n{}", lines.join("\n")));
     }
 

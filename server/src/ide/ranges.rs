@@ -64,7 +64,7 @@ pub fn selections(snapshot: &Snapshot, offset: usize) -> Vec<Span> {
                 }
                 _ => {}
             }
-            name = (token.kind == Kind::Name).then_some(own.start);
+            name = if token.kind == Kind::Name { Some(own.start) } else { None };
         }
         spans.extend(statement.factors());
         spans.extend(statement.factors().reduce(|first, last| first.start..last.end));

@@ -38,14 +38,20 @@ pub fn rename(snapshot: &Snapshot, offset: usize, new: &str) -> Result<Vec<Edit>
             Some("a variable's name starts with a capital or `_`".into())
         }
         Meaning::Variable(_) if new == "_" => {
-            (uses.len() > 1).then(|| "each `_` is a variable of its own".into())
+            if uses.len() > 1 {
+                Some("each `_` is a variable of its own".into())
+            } else {
+                None
+            }
         }
         Meaning::Variable(_) => {
             let mut names =
                 snapshot.document.statement_at(offset).into_iter().flat_map(Placed::names);
-            names
-                .any(|(span, _)| snapshot.text().slice(span) == new)
-                .then(|| format!("this rule already has a variable {new}"))
+            if names.any(|(span, _)| snapshot.text().slice(span) == new) {
+                Some(format!("this rule already has a variable {new}"))
+            } else {
+                None
+            }
         }
         Meaning::Predicate(..) if kind != Some(Kind::Name) => {
             Some("a predicate's name starts with a small letter, or is quoted".into())
@@ -57,14 +63,18 @@ pub fn rename(snapshot: &Snapshot, offset: usize, new: &str) -> Result<Vec<Edit>
             let renamed = Predicate { name: unquoted(new), arity: old.arity };
             let is_taken = everywhere()
                 .any(|other| matches!(other, Meaning::Predicate(other, _) if *other == renamed));
-            is_taken.then(|| format!("the file already has {renamed}"))
+            if is_taken { Some(format!("the file already has {renamed}")) } else { None }
         }
         Meaning::Domain(_) if !matches!(kind, Some(Kind::Name | Kind::Variable)) || new == "_" => {
             Some("a domain's name is one word".into())
         }
-        Meaning::Domain(_) => everywhere()
-            .any(|other| *other == Meaning::Domain(Symbol::new(new)))
-            .then(|| format!("the file already has a domain {new}")),
+        Meaning::Domain(_) => {
+            if everywhere().any(|other| *other == Meaning::Domain(Symbol::new(new))) {
+                Some(format!("the file already has a domain {new}"))
+            } else {
+                None
+            }
+        }
     };
     refusal.map_or_else(
         || Ok(uses.into_iter().map(|found| Edit::replace(found.span, new)).collect()),

@@ -73,7 +73,9 @@ impl Optimization {
         facts.extend(self.costs());
         facts.push(("search", self.why_stopped().into()));
         facts.extend(self.check_in_words().map(|words| ("meaning", words)));
-        facts.extend(self.assumes_no_negatives.then(|| ("assumes", NO_NEGATIVES.into())));
+        if self.assumes_no_negatives {
+            facts.push(("assumes", NO_NEGATIVES.into()));
+        }
         facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message.clone())));
         facts.extend(
             self.skipped
@@ -88,7 +90,9 @@ impl Optimization {
             .into_iter()
             .map(|(label, fact)| format!("{:<12}{fact}", format!("{label}:")))
             .collect();
-        lines.extend((!self.steps.is_empty()).then(|| "steps:".into()));
+        if !self.steps.is_empty() {
+            lines.push("steps:".into());
+        }
         for (number, step) in (1..).zip(&self.steps) {
             let place = step.line.map_or(String::new(), |line| format!("line {line}: "));
             lines.push(format!("{number:>3}. {place}{}", step.description));

@@ -25,7 +25,7 @@ pub fn help(snapshot: &Snapshot, offset: usize) -> Option<Help<'_>> {
             (Kind::Comma, Some((_, commas))) => *commas += 1,
             _ => {}
         }
-        name = (token.kind == Kind::Name).then_some(token);
+        name = if token.kind == Kind::Name { Some(token) } else { None };
     }
     let all = signatures(snapshot);
     open.into_iter().rev().find_map(|(name, argument)| {

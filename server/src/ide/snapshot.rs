@@ -47,7 +47,7 @@ impl Snapshot {
     pub fn followed_by(&self, document: Document) -> Snapshot {
         let known = self.domains.get().or(self.earlier_domains.as_ref());
         Snapshot {
-            earlier_domains: known.filter(|_| document.text().len() > LARGE).cloned(),
+            earlier_domains: if document.text().len() > LARGE { known.cloned() } else { None },
             ..Snapshot::new(document)
         }
     }
@@ -122,18 +122,22 @@ impl Snapshot {
 
     /// The domains, if the user has named any.
     pub fn named_domains(&self) -> Option<&Domains> {
-        self.names_domains().then(|| self.domains())
+        if self.names_domains() { Some(self.domains()) } else { None }
     }
 
     /// The same without the wait: in a large file they may be those of an earlier version.
     pub fn named_domains_at_once(&self) -> Option<&Domains> {
-        self.names_domains().then(|| match (self.domains.get(), &self.earlier_domains) {
-            (None, Some(earlier)) => {
-                self.has_guessed.store(true, Ordering::SeqCst);
-                earlier
-            }
-            _ => self.domains(),
-        })
+        if self.names_domains() {
+            Some(match (self.domains.get(), &self.earlier_domains) {
+                (None, Some(earlier)) => {
+                    self.has_guessed.store(true, Ordering::SeqCst);
+                    earlier
+                }
+                _ => self.domains(),
+            })
+        } else {
+            None
+        }
     }
 
     /// Infers the domains, and says whether an answer so far has rested on earlier ones.

@@ -118,3 +118,26 @@ impl Written {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_result_that_reads_back_otherwise_is_searched_again() {
+        let text = "p(x).\r\np(x).\r\nq(L,L) += p(L) * p(L).\r\nq([x|x],1) += 3.\r\n\
+                    r(K,1,K) += d(K,K,J) * c(L,K) for K < K. % unused\r\n\
+                    r(I,M,x) += b(I,M) * b(M,M) * b(J,K) * q(K,[I|L]).\r\nt(L) += b(L,J) * a(L).\r\n\
+                    input a(_); b(_,_); c(_,_); d(_,_,_).\r\noutput t(_); q(_,_).";
+        let search = |text: &str| {
+            let snapshot = Snapshot::of(text);
+            let written =
+                Written::by_search(&snapshot, &Options::default(), &Control::default()).unwrap();
+            (apply(snapshot.text(), &written.edits), written)
+        };
+        let (result, written) = search(text);
+        assert!(written.steps.iter().any(|step| step.line.is_none() && step.transform != "prune"));
+        assert_eq!(result, written.result.unwrap().text().whole());
+        assert_eq!(search(&result).0, result);
+    }
+}

@@ -116,8 +116,8 @@ impl Revision {
         if diagnostic.code.is_unnecessary() && self.abilities.diagnostic_tags {
             value["tags"] = json!([DiagnosticTag::UNNECESSARY]);
         }
-        if let Some((span, message)) =
-            diagnostic.related.as_ref().filter(|_| self.abilities.related_information)
+        if let Some((span, message)) = &diagnostic.related
+            && self.abilities.related_information
         {
             value["relatedInformation"] =
                 json!([{ "location": self.location(span), "message": message }]);

@@ -50,7 +50,9 @@ async fn read_message(input: &mut (impl AsyncBufRead + Unpin)) -> Option<Vec<u8>
     let mut length = None;
     let length: u64 = loop {
         let mut line = Vec::new();
-        (input.take(4096).read_until(b'\n', &mut line).await.ok()? > 0).then_some(())?;
+        if input.take(4096).read_until(b'\n', &mut line).await.ok()? == 0 {
+            return None;
+        }
         let line = String::from_utf8_lossy(&line).to_lowercase();
         match (line.rsplit_once("content-length:"), length) {
             (Some((_, digits)), _) => length = digits.trim().parse().ok(),
@@ -63,7 +65,7 @@ async fn read_message(input: &mut (impl AsyncBufRead + Unpin)) -> Option<Vec<u8>
         ..=LARGEST_MESSAGE => tokio::io::copy(&mut message, &mut body).await,
         _ => tokio::io::copy(&mut message, &mut tokio::io::sink()).await,
     };
-    (read.ok()? == length).then_some(body)
+    if read.ok()? == length { Some(body) } else { None }
 }
 
 fn parse(body: Vec<u8>) -> Value {

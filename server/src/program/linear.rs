@@ -61,7 +61,7 @@ impl Linear {
     }
 
     pub fn as_constant(&self) -> Option<f64> {
-        self.leaves.is_empty().then_some(self.constant)
+        if self.leaves.is_empty() { Some(self.constant) } else { None }
     }
 
     /// Zero when the variable is no leaf.

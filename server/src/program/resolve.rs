@@ -137,7 +137,7 @@ impl Valued {
 
     fn slashed_item(&self, left: &Atom, right: &Atom) -> Option<Atom> {
         let is_defined = self.slashed.contains(&[left.predicate(), right.predicate()]);
-        is_defined.then(|| Atom::slashed(left.clone(), right.clone()))
+        if is_defined { Some(Atom::slashed(left.clone(), right.clone())) } else { None }
     }
 }
 

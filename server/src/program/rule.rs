@@ -170,7 +170,7 @@ impl Rule {
     pub fn is_ground_fact(&self) -> bool {
         let mut reads = false;
         if self.names.is_empty() {
-            self.each_term(&mut |term| term.each_read(&mut |_| reads = true));
+            self.each_term(&mut |term| reads |= term.reads_an_item());
         }
         self.names.is_empty()
             && !reads

@@ -125,7 +125,13 @@ impl Semiring {
 
 fn agree<T: PartialEq>(left: Option<T>, right: Option<T>) -> Option<Option<T>> {
     match (left, right) {
-        (Some(left), Some(right)) => (left == right).then_some(Some(left)),
+        (Some(left), Some(right)) => {
+            if left == right {
+                Some(Some(left))
+            } else {
+                None
+            }
+        }
         (left, right) => Some(left.or(right)),
     }
 }

@@ -171,6 +171,11 @@ impl Term {
         self.any(&mut |term| term.as_var() == Some(var))
     }
 
+    /// Whether it needs the value of some item.
+    pub fn reads_an_item(&self) -> bool {
+        self.any(&mut |term| matches!(term, Term::Item(_)))
+    }
+
     /// Whether the test holds of each of its variables.
     pub fn has_only(&self, test: &dyn Fn(Var) -> bool) -> bool {
         !self.any(&mut |term| term.as_var().is_some_and(|var| !test(var)))
@@ -230,7 +235,10 @@ impl Term {
         let is_numeric =
             |term: &Term| term.as_structure().is_none() && !matches!(term, Term::Text(_));
         let form = Linear::of(&new);
-        match form.to_term().filter(|_| form.leaves.iter().all(|(leaf, _)| is_numeric(leaf))) {
+        if !form.leaves.iter().all(|(leaf, _)| is_numeric(leaf)) {
+            return new;
+        }
+        match form.to_term() {
             Some(sum) if reads(&sum) < reads(&new) => new,
             Some(lone @ Term::Var(_)) => Term::operation(Operator::Add, [lone, Term::integer(0)]),
             Some(sum) if sum.size() < new.size() => sum,

@@ -37,7 +37,9 @@ pub fn program(choices: &mut Choices) -> String {
     for (level, &head) in DERIVED.iter().enumerate() {
         let semiring = if choices.one_in(12) { choices.pick(&SEMIRINGS) } else { semiring };
         let mut readable = [&INPUTS[..], &DERIVED[..level], &DERIVED[..level]].concat();
-        readable.extend(has_function.then_some(("f", 2)));
+        if has_function {
+            readable.push(("f", 2));
+        }
         for number in 0..1 + choices.below(2) {
             let is_recursive = number > 0 && choices.one_in(2);
             let draft = Draft { choices, bound: Vec::new(), conditions: Vec::new() };

@@ -37,6 +37,6 @@ fn step(rewrite: &Rewrite, rng: &mut Xoshiro256PlusPlus) -> Option<Rewrite> {
         };
         let mut next = rewrite.clone();
         next.apply(step).and_then(|_| next.apply(Prune)).ok()?;
-        (next.entries().len() <= MOST_RULES).then_some(next)
+        if next.entries().len() <= MOST_RULES { Some(next) } else { None }
     })
 }

@@ -271,3 +271,38 @@ output u.";
     assert_eq!(auto(&result), result);
     assert_same(text, &result);
 }
+
+#[test]
+fn every_strategy_obeys_the_magnitudes() {
+    // Both bracketings have the same degrees, so only the estimate tells them apart.
+    let text = "%@ size a(i,j); b(j,k); c(k,l).\n%@ size i = 1000, j = 2, k = 1000, l = 2.\n\
+                ab(I,K) += a(I,J) * b(J,K).\nm(I,L) += ab(I,K) * c(K,L).\noutput m(_,_).";
+    for strategy in [Strategy::Auto, Strategy::Beam, Strategy::Mcts] {
+        let options = Options { iterations: count(50), ..with(strategy) };
+        assert_eq!(operations(&search(text, &options).0), 8_000.0, "{strategy:?}");
+    }
+}
+
+#[test]
+fn a_result_is_about_as_short_as_its_program() {
+    for (name, text, _) in ["published", "stubborn"].into_iter().flat_map(programs_in) {
+        let (before, after) =
+            (Snapshot::of(&text).program().rules.len(), search(&text, &with(Strategy::Auto)).1);
+        assert!(after.rewrite.entries().len() <= before.max(4) * 5 / 2, "{name}");
+    }
+}
+
+#[test]
+fn rules_merge_only_where_they_set_the_degree() {
+    let rules = "r(I,K) += a(I,J) * b(J,K).\nr(I,K) += a(I,J) * c(J,K).\n";
+    assert!(auto(rules).ends_with("r(I,K) += a(I,J) * b_or_c(J,K).\n"));
+    let beside = format!("{rules}t(A,B,C,D) += f(A,B,C,D).");
+    assert_eq!(auto(&beside), beside);
+}
+
+#[test]
+fn a_negative_argument_is_not_taken_for_a_weight() {
+    let text = "p(X,X) :- e(X,X).\np(Y,D+b(X,Y)) :- p(X,D), e(X,Y), X < Y.\np(Y,-1*D) :- p(X,D), e(X,Y), X < Y.\n\
+                t(Y) min= D for p(Y,D).\ninput b(_,_); e(_,_).\noutput t(_).";
+    assert!(!auto(text).contains("-1 * t"), "{}", auto(text));
+}

@@ -183,8 +183,10 @@ fn parse_chunks(text: &str, pieces: &[(Span, bool)], offset: usize) -> Vec<Chunk
         statements: parse::statements(&text[span.clone()]).into(),
         has_open_brace: *has_open_brace,
     };
-    match (pieces.len() >= PARALLEL_FROM).then(|| PARSERS.as_ref()).flatten() {
-        Some(pool) => pool.install(|| pieces.par_iter().map(parse).collect()),
-        None => pieces.iter().map(parse).collect(),
+    if pieces.len() >= PARALLEL_FROM
+        && let Some(pool) = PARSERS.as_ref()
+    {
+        return pool.install(|| pieces.par_iter().map(parse).collect());
     }
+    pieces.iter().map(parse).collect()
 }

@@ -43,10 +43,10 @@ impl Encoding {
                 let (pairs, odd_byte) = rest.as_chunks();
                 let unit = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
                 let units: Vec<_> = pairs.iter().copied().map(unit).collect();
-                String::from_utf16(&units)
-                    .ok()
-                    .filter(|_| odd_byte.is_empty())
-                    .ok_or("it looks like UTF-16, but is not")?
+                match String::from_utf16(&units) {
+                    Ok(text) if odd_byte.is_empty() => text,
+                    _ => return Err("it looks like UTF-16, but is not"),
+                }
             }
         };
         if text.contains('\0') {
@@ -67,7 +67,7 @@ impl Encoding {
             ),
             Form::Windows1252 => {
                 let (bytes, _, is_lossy) = WINDOWS_1252.encode(&text);
-                (!is_lossy).then(|| bytes.into_owned())
+                if is_lossy { None } else { Some(bytes.into_owned()) }
             }
         }
     }

@@ -51,7 +51,8 @@ pub fn unquoted(spelling: &str) -> Symbol {
     };
     let (mut name, mut chars) = (String::new(), inner.chars());
     while let Some(c) = chars.next() {
-        name.push(match (c, c.eq(&'\\').then(|| chars.next()).flatten()) {
+        let escaped = if c == '\\' { chars.next() } else { None };
+        name.push(match (c, escaped) {
             (_, Some('n')) => '\n',
             (_, Some('t')) => '\t',
             (_, Some(escaped)) | (escaped, None) => escaped,
@@ -104,7 +105,7 @@ pub fn collect(tokens: &[Token]) -> (Vec<Name>, Vec<Symbol>) {
             }
             Kind::Open => {
                 let applied = index > opening.length() && tokens[index - 1].kind == Kind::Name;
-                let owner = applied.then(|| names.len() - 1);
+                let owner = if applied { Some(names.len() - 1) } else { None };
                 open.push((owner, in_arguments || applied || token.text == "["));
             }
             Kind::Close => drop(open.pop()),

@@ -61,7 +61,9 @@ fn code_statements(source: &str, mut code: &[Token]) -> Vec<Statement> {
     for node in &nodes[..unfinished] {
         let (own, rest) =
             code.split_at(code.partition_point(|token| token.start < node.end_byte()));
-        statements.extend((!own.is_empty()).then(|| without_stop(source, own)));
+        if !own.is_empty() {
+            statements.push(without_stop(source, own));
+        }
         code = rest;
     }
     match nodes[unfinished..] {

@@ -130,7 +130,7 @@ impl<'a> Placed<'a> {
     /// The name in the head, when this is a rule.
     pub fn head(self) -> Option<(Span, &'a Predicate)> {
         let (span, predicate, usage) = self.predicates().next()?;
-        (usage == Usage::Head).then_some((span, predicate))
+        if usage == Usage::Head { Some((span, predicate)) } else { None }
     }
 
     pub fn occurrences(self, var: Var) -> impl Iterator<Item = Span> {

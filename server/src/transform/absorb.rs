@@ -24,7 +24,7 @@ fn repeated(rule: &Rule) -> Option<&Atom> {
         only.as_item().filter(|item| item.name.is_generated() && item.name != rule.head.name)?;
     let is_reordering = item.args.len() == rule.head.args.len()
         && rule.head.args.iter().all(|arg| item.args.contains(arg));
-    (rule.has_general_head() && is_reordering).then_some(item)
+    if rule.has_general_head() && is_reordering { Some(item) } else { None }
 }
 
 impl Transform for Absorb {

@@ -43,8 +43,7 @@ fn cases(term: &Term) -> Option<[Case; 2]> {
         (Unequal, [left, right]) => (Linear::difference(right, left), [None, None]),
         _ => return None,
     };
-    let is_plain =
-        term.parts().iter().all(|part| !part.any(&mut |own| matches!(own, Term::Item(_))));
+    let is_plain = term.parts().iter().all(|part| !part.reads_an_item());
     let count = gap.variables().count();
     if !is_plain || !gap.is_integral() || count < 2 || count < gap.leaves.len() {
         return None;

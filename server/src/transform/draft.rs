@@ -137,7 +137,11 @@ impl Draft {
             _ => false,
         };
         let is_text = |(leaf, _): &(Term, f64)| leaf.is_constant() && leaf.as_number().is_none();
-        (!test.any(is_lost) && !bound.form.leaves.iter().any(is_text)).then_some(bound)
+        if !test.any(is_lost) && !bound.form.leaves.iter().any(is_text) {
+            Some(bound)
+        } else {
+            None
+        }
     }
 
     pub fn bounds(&self, factors: &[Factor]) -> Vec<Inequality> {

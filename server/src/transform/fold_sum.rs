@@ -136,7 +136,10 @@ fn first_read(rule: &Rule) -> Option<Symbol> {
 impl Transform for FoldSum {
     fn proposals(rewrite: &Rewrite, Entry { id, rule }: &Entry) -> Vec<FoldSum> {
         let mut proposals = Vec::new();
-        for (factor, _) in rule.items().filter(|_| rule.body.len() > 1) {
+        if rule.body.len() == 1 {
+            return proposals;
+        }
+        for (factor, _) in rule.items() {
             let proposal = FoldSum { rule: *id, factor };
             if proposal.siblings(rewrite, rule).next().is_some()
                 && proposal.folds(rewrite, rule).is_ok_and(|(_, alike)| !alike.is_empty())

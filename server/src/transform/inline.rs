@@ -139,7 +139,11 @@ impl Rewrite {
                         && !guest.operands().any(|lone| self.may_be_boolean(lone))
                 };
                 let shared = outer.common(own).or_else(|| {
-                    outer.common(Semiring { product: None, ..own }).filter(|_| is_neutral())
+                    if is_neutral() {
+                        outer.common(Semiring { product: None, ..own })
+                    } else {
+                        None
+                    }
                 });
                 shared.map(|shared| (shared, guest.body.clone()))
             }
@@ -169,7 +173,7 @@ impl Rewrite {
                 .iter()
                 .all(|entry| entry.rule.semiring.aggregator == rule.semiring.aggregator)
             && matches!(&rules_of(&rule.head)[..], [only] if *only.rule == *rule);
-        is_alias.then(|| Term::item(item.clone()))
+        if is_alias { Some(Term::item(item.clone())) } else { None }
     }
 
     /// Adds a test wherever one of these terms, which ran over the integers, might not be one now.
@@ -200,16 +204,23 @@ fn outcome(test: &Term) -> Option<bool> {
         return None;
     };
     let gap = Linear::difference(&Term::Number(left.clone()), &Term::Number(right.clone()));
-    let gap = gap
-        .as_constant()
-        .filter(|_| left.value().fract() == 0.0 && right.value().fract() == 0.0)?;
+    if left.value().fract() != 0.0 || right.value().fract() != 0.0 {
+        return None;
+    }
+    let gap = gap.as_constant()?;
     match operator {
         Operator::Less => Some(gap < 0.0),
         Operator::AtMost => Some(gap <= 0.0),
         Operator::Greater => Some(gap > 0.0),
         Operator::AtLeast => Some(gap >= 0.0),
         Operator::Unequal => Some(gap != 0.0),
-        _ => operator.is_equality().then_some(gap == 0.0),
+        _ => {
+            if operator.is_equality() {
+                Some(gap == 0.0)
+            } else {
+                None
+            }
+        }
     }
 }
 

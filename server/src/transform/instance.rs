@@ -17,12 +17,15 @@ pub(super) fn instance(definition: &Rule, rule: &Rule, factors: &[usize]) -> Opt
     let mut pairs = definition.body.iter().zip(factors);
     let matches = factors.len() == definition.body.len()
         && pairs.all(|(pattern, &index)| match_factor(pattern, &rule.body[index], &mut bindings));
-    let bindings: Vec<Term> = bindings.into_iter().collect::<Option<_>>().filter(|_| matches)?;
+    if !matches {
+        return None;
+    }
+    let bindings: Vec<Term> = bindings.into_iter().collect::<Option<_>>()?;
     let head = &definition.head;
     if !head.args.iter().all(Term::is_pattern) && !is_invertible(head) {
         // A head such as `two(A+B)` sums over its own variables, as the helper of a fold may.
         let split = split(rule, factors, head.name.clone()).ok()?;
-        return is_variant(definition, &split.helper).then_some(split.rest);
+        return if is_variant(definition, &split.helper) { Some(split.rest) } else { None };
     }
     let item = head.map_args(&mut |arg| arg.substitute(&mut |var| bindings[var].clone()));
     let mut seen = vec![false; rule.var_count()];
@@ -32,8 +35,11 @@ pub(super) fn instance(definition: &Rule, rule: &Rule, factors: &[usize]) -> Opt
         rule.body[index].each_var(&mut |var| seen[var] = true);
     }
     for (own, term) in bindings.iter().enumerate().skip(definition.head_var_count()) {
-        let is_numeric = || numeric_variables(definition, |_| true)[own];
-        let var = term.as_var().or_else(|| shifted_variable(term).filter(|_| is_numeric()))?;
+        let var = match term {
+            Term::Var(var) => *var,
+            _ if numeric_variables(definition, |_| true)[own] => shifted_variable(term)?,
+            _ => return None,
+        };
         if std::mem::replace(&mut seen[var], true) {
             return None;
         }
@@ -66,12 +72,12 @@ pub(super) fn instance(definition: &Rule, rule: &Rule, factors: &[usize]) -> Opt
         before.sort_unstable();
         ranged == before
     };
-    keeps_ranges.then_some(folded)
+    if keeps_ranges { Some(folded) } else { None }
 }
 
 /// Whether each item of this head comes from one binding of its variables, and needs no other item.
 fn is_invertible(head: &Atom) -> bool {
-    let reads = head.args.iter().any(|arg| arg.any(&mut |part| matches!(part, Term::Item(_))));
+    let reads = head.args.iter().any(Term::reads_an_item);
     !reads && determines_its_variables(head)
 }
 
@@ -98,7 +104,7 @@ pub fn find_instance(
     let mut search = Search { definition, rule, among, chosen: Vec::new(), attempts: ATTEMPTS };
     let found = definition.body.len() <= among.len()
         && search.extend(&mut vec![None; definition.var_count()], &mut is_whole);
-    found.then_some(search.chosen)
+    if found { Some(search.chosen) } else { None }
 }
 
 /// Whether the rules are found to differ only in their variables' names and their factors' order.
@@ -109,7 +115,7 @@ pub fn is_variant(one: &Rule, other: &Rule) -> bool {
         return is_alike && one.head == other.head;
     }
     let mut bindings: Bindings = (0..one.var_count())
-        .map(|var| (var < one.head_var_count()).then_some(Term::Var(var)))
+        .map(|var| if var < one.head_var_count() { Some(Term::Var(var)) } else { None })
         .collect();
     let mut is_renaming = |_: &[usize], bindings: &Bindings| {
         let mut seen = vec![false; bindings.len()];
@@ -150,7 +156,8 @@ impl Search<'_> {
             return is_whole(&self.chosen, bindings);
         };
         let mut fresh = Vec::new();
-        pattern.each_var(&mut |var| fresh.extend(bindings[var].is_none().then_some(var)));
+        pattern.each_var(&mut |var| fresh.push(var));
+        fresh.retain(|&var| bindings[var].is_none());
         for &index in self.among {
             let target = &self.rule.body[index];
             let items = pattern.as_item().zip(target.as_item());

@@ -35,7 +35,7 @@ fn doubling(rule: &Rule) -> Option<[usize; 2]> {
         holders == 2 || (holders == 1 && arg.as_var().is_some_and(|var| uses[var] == 2))
     });
     let reads = rule.reads().into_iter().filter(|item| is_own(item)).count();
-    (is_joined && reads == 2).then_some([right, left])
+    if is_joined && reads == 2 { Some([right, left]) } else { None }
 }
 
 /// Whether the rule only gives an item the value that it has.

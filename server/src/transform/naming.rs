@@ -184,7 +184,9 @@ fn words_of(rule: &Rule, known: &Spellings) -> Vec<String> {
             None => words.push(word(&item.name)),
         }
     }
-    if let Some(only) = reads.first().filter(|_| words.len() == 1) {
+    if let Some(only) = reads.first()
+        && words.len() == 1
+    {
         let constant = only.args.iter().find_map(|arg| match arg {
             Term::Compound(atom) | Term::Quoted(atom) | Term::Item(atom)
                 if atom.args.is_empty() && !atom.is_empty_list() =>

@@ -36,7 +36,7 @@ pub struct PushAggregate {
 fn rises(term: &Term, var: Var) -> Option<bool> {
     use Operator::*;
     let Some((operator, operands)) = term.as_operation() else {
-        return (*term == Term::Var(var)).then_some(true);
+        return if *term == Term::Var(var) { Some(true) } else { None };
     };
     let mut trends = Vec::new();
     for (at, operand) in operands.iter().enumerate().filter(|(_, operand)| operand.mentions(var)) {
@@ -50,7 +50,11 @@ fn rises(term: &Term, var: Var) -> Option<bool> {
         };
         trends.push(rises(operand, var)? == keeps_order);
     }
-    trends.iter().all(|trend| *trend == trends[0]).then(|| trends.first().copied())?
+    unanimous(&trends)
+}
+
+fn unanimous(votes: &[bool]) -> Option<bool> {
+    votes.first().copied().filter(|first| votes.iter().all(|vote| vote == first))
 }
 
 /// Whether the variable is one factor of the term, which then rises with it unless another is negative.
@@ -92,9 +96,7 @@ impl PushAggregate {
                 _ => return None,
             });
         }
-        let first =
-            *wants_more.first().filter(|&first| wants_more.iter().all(|own| own == first))?;
-        Some(if first { Aggregator::Max } else { Aggregator::Min })
+        Some(if unanimous(&wants_more)? { Aggregator::Max } else { Aggregator::Min })
     }
 
     /// A rule of the recursion, with the value moved from the argument into the body.

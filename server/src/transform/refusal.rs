@@ -63,6 +63,8 @@ pub enum Refusal {
     LosesTerms(String),
     #[error("`{0}` does not change by the same factor for every term")]
     Uneven(String),
+    #[error("the recursion of {0} may not end when it is run forward")]
+    Endless(Predicate),
     #[error("the recursion of {0} is not linear")]
     NotLinear(Predicate),
     #[error("`+=` counts every derivation, so only `min=`, `max=` and `:-` can skip some")]

@@ -30,7 +30,7 @@ impl Transform for Simplify {
 
     fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
         let (_, rule) = rewrite.target(self.rule)?;
-        let product = rule.semiring.product.filter(|_| rule.semiring.is_foldable());
+        let product = if rule.semiring.is_foldable() { rule.semiring.product } else { None };
         let product = product.ok_or(Refusal::NoChange)?;
         let mut body: Vec<Factor> = Vec::new();
         for factor in &rule.body {
@@ -81,9 +81,10 @@ fn combine(left: &Number, right: &Number, product: Product) -> Option<Number> {
 
 /// The value, if a float holds it exactly with room to spare for one exact product or sum.
 fn short_binary(number: &Number) -> Option<f64> {
+    // 8 binary places and 18 bits before them make 26, and two such fit the 53 of a float.
     const PLACES: u32 = 8;
     let (mantissa, exponent) = number.decimal()?;
     let places = exponent.min(0).unsigned_abs();
     let is_exact = places <= PLACES && mantissa % 5i128.pow(places) == 0;
-    (is_exact && number.value().abs() < f64::from(1 << 18)).then(|| number.value())
+    if is_exact && number.value().abs() < f64::from(1 << 18) { Some(number.value()) } else { None }
 }

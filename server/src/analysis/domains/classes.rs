@@ -51,8 +51,11 @@ impl Classes {
                 Some(var)
                     if names[class].is_none() && !rule.names[*var].as_str().starts_with('_') =>
                 {
-                    names[class] =
-                        taken.insert(&rule.names[*var]).then(|| rule.names[*var].clone());
+                    names[class] = if taken.insert(&rule.names[*var]) {
+                        Some(rule.names[*var].clone())
+                    } else {
+                        None
+                    };
                 }
                 _ if arg.is_constant() => constants[class] += u64::from(seen.insert((class, arg))),
                 _ => {}
@@ -62,7 +65,7 @@ impl Classes {
             (1..).map(|n| Symbol::new(&format!("D{n}"))).filter(|name| !taken.contains(name));
         let unused = Symbol::new("");
         let name = |(class, name): (usize, Option<Symbol>)| {
-            name.or_else(|| (class_of[class] == class).then(|| spare.next()).flatten())
+            name.or_else(|| if class_of[class] == class { spare.next() } else { None })
                 .unwrap_or(unused.clone())
         };
         let names = names.into_iter().enumerate().map(name).collect();

@@ -112,7 +112,8 @@ impl fmt::Display for Domain {
         parts.sort();
         let is_data = self.0.iter().any(|part| matches!(part, Part::Data(_)));
         let (mut listed, mut count) = (Vec::new(), 0);
-        for part in self.0.iter().filter(|_| !is_data) {
+        let shown = if is_data { &[] } else { &self.0[..] };
+        for part in shown {
             match part {
                 Part::Constant(term) => listed.push(Printer::nameless(Style::default()).term(term)),
                 Part::Constants(_, unlisted) => count += *unlisted as usize,

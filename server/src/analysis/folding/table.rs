@@ -68,7 +68,11 @@ impl<'a> Table<'a> {
         let variables = self.shape.items[place].1.clone();
         let as_rule = (self.price.of(&variables), Way::Item(place));
         let is_projected = interface != variables && interface.len() <= self.max_space;
-        self.push(as_rule, (!is_projected).then_some((0.0, Way::Item(place), variables)), interface)
+        self.push(
+            as_rule,
+            if is_projected { None } else { Some((0.0, Way::Item(place), variables)) },
+            interface,
+        )
     }
 
     /// The group that any of these pairs make up, unless each of them is ruled out.
@@ -105,7 +109,11 @@ impl<'a> Table<'a> {
         }
         let as_rule = as_rule.filter(|(cost, _)| cost.is_finite())?;
         let loose = loose.filter(|(cost, ..)| !may_be_named || *cost <= as_rule.0);
-        (may_be_named || loose.is_some()).then(|| self.push(as_rule, loose, interface))
+        if may_be_named || loose.is_some() {
+            Some(self.push(as_rule, loose, interface))
+        } else {
+            None
+        }
     }
 
     fn push(

@@ -195,7 +195,7 @@ fn as_sum(term: &Term) -> Option<Linear> {
     }
     let form = Linear::of(term);
     let is_leaf = form.leaves.iter().any(|(leaf, _)| leaf == term);
-    (form.is_integral() && !is_leaf && !cancels(term, &form)).then_some(form)
+    if form.is_integral() && !is_leaf && !cancels(term, &form) { Some(form) } else { None }
 }
 
 fn is_absorbed(leaf: &Term, absorbed: &[bool]) -> bool {
@@ -225,7 +225,11 @@ fn projection(form: &Linear, absorbed: &[bool]) -> Linear {
 fn multiple(form: &Linear, unit: &Linear) -> Option<f64> {
     let (leaf, own) = unit.leaves.first()?;
     let scale = form.leaves.iter().find(|(other, _)| other == leaf)?.1 / own;
-    (scale.fract() == 0.0 && form.clone().plus(-scale, unit).leaves.is_empty()).then_some(scale)
+    if scale.fract() == 0.0 && form.clone().plus(-scale, unit).leaves.is_empty() {
+        Some(scale)
+    } else {
+        None
+    }
 }
 
 /// The distinct projections, of those groups of sums that are fewer than their variables. It

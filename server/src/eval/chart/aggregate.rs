@@ -123,7 +123,13 @@ impl<N: Numeric> Formula<N> {
                 Some(value)
             }
             _ => match value.as_truth() {
-                Some(holds) => holds.then_some(Value::Number(Value::one(self.product))),
+                Some(holds) => {
+                    if holds {
+                        Some(Value::Number(Value::one(self.product)))
+                    } else {
+                        None
+                    }
+                }
                 None => Some(value.number(store).into()),
             },
         }

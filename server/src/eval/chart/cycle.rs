@@ -226,7 +226,9 @@ impl<N: Numeric> Chart<'_, N> {
                 if *missing == 0 {
                     blocked[*reader] -= 1;
                     possible.push_back(*reader);
-                    complete.extend((blocked[*reader] == 0).then_some(*reader));
+                    if blocked[*reader] == 0 {
+                        complete.push(*reader);
+                    }
                 }
             }
         }

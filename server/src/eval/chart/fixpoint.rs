@@ -162,8 +162,11 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let (Firing { head, saved, .. }, (rule, late)) =
             (graph.recursion.firings[firing as usize], self.rule_of(graph, firing));
         let (matched, mut fault) = (graph.recursion.reads(firing), None);
-        for &item in matched {
-            fault = fault.or(self.items[item as usize].total.as_ref()?.value.fault());
+        for (&item, &is_value_used) in matched.iter().zip(&late.is_value_used) {
+            let value = self.items[item as usize].total.as_ref()?.value;
+            if is_value_used {
+                fault = fault.or(value.fault());
+            }
         }
         let saved = &graph.recursion.saved[saved as usize..];
         let (frame, mut is_negative) =
@@ -175,7 +178,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         if is_negative && rule.minds_signs {
             self.negatives.entry(rule.source).or_insert(self.items[head as usize].term);
         }
-        let key = rule.key.as_ref().filter(|_| with_key && value.fault().is_none());
+        let key = if with_key && value.fault().is_none() { rule.key.as_ref() } else { None };
         let key = key.map_or(UNBOUND, |key| key.term(&frame, self.store));
         Some(self.keyed(value, rule, key))
     }

@@ -153,7 +153,11 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 .iter()
                 .map(|&need| args[need].build(&cursor.bindings, self.store))
                 .collect();
-            self.demand(subgoal.relation, goal, subgoal.is_recursive.then_some(&mut *agenda))?;
+            self.demand(
+                subgoal.relation,
+                goal,
+                if subgoal.is_recursive { Some(&mut *agenda) } else { None },
+            )?;
         }
         let key = hash(index, &key);
         if subgoal.is_recursive && !rule.is_triggered {
@@ -171,7 +175,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         // A firing belongs to its newest recursive item, at that item's first subgoal.
         let is_before_driver =
             matches!(cursor.actions[0], Action::Scan { subgoal: first, .. } if place < first);
-        let left_out = cursor.driver.filter(|_| is_before_driver);
+        let left_out = if is_before_driver { cursor.driver } else { None };
         for item in SmallVec::<[_; 32]>::from_slice(bucket) {
             if Some(item) != left_out {
                 self.try_item(cursor, at, item, agenda)?;
@@ -256,7 +260,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         if let Some(fault) = cursor.fault {
             value = Value::Term(fault);
         }
-        let late = rule.late.as_ref().filter(|_| value.fault().is_none());
+        let late = if value.fault().is_none() { rule.late.as_ref() } else { None };
         if late.is_none() {
             let Some(fitted) = rule.early.fitted(value, table.aggregator, self.store) else {
                 return Ok(());
@@ -276,13 +280,15 @@ impl<'a, N: Numeric> Chart<'a, N> {
             let reads =
                 rule.subgoals.iter().zip(&cursor.matched).filter(|(subgoal, _)| subgoal.is_late);
             agenda.recursion.push(cursor.number, head, reads.map(|(_, &item)| item));
-            agenda.recursion.saved.extend(late.saves_product.then_some(value));
+            if late.saves_product {
+                agenda.recursion.saved.push(value);
+            }
             for expression in &late.saved {
                 let saved = self.value(expression, cursor);
                 agenda.recursion.saved.push(saved);
             }
         } else {
-            let key = rule.key.as_ref().filter(|_| value.fault().is_none());
+            let key = if value.fault().is_none() { rule.key.as_ref() } else { None };
             let key = key.map_or(UNBOUND, |key| self.value(key, cursor).term(self.store));
             self.contribute(head, self.keyed(value, rule, key));
         }

@@ -35,7 +35,7 @@ fn plain_value(rule: &Rule) -> Option<Term> {
         [Factor::Value(value)] if value.is_constant() => value.clone(),
         _ => return None,
     };
-    rule.head.args.iter().all(Term::is_constant).then_some(value)
+    if rule.head.args.iter().all(Term::is_constant) { Some(value) } else { None }
 }
 
 impl<'a> Contract<'a> {
@@ -56,8 +56,9 @@ impl<'a> Contract<'a> {
                 && roles[0].is_open(predicate)
                 && tables[1].get(predicate) == Some(facts)
         });
-        let left_out =
-            |rule: &Rule| plain_value(rule).filter(|_| shared.contains_key(&rule.head.predicate()));
+        let left_out = |rule: &Rule| {
+            if shared.contains_key(&rule.head.predicate()) { plain_value(rule) } else { None }
+        };
         let rules = programs.map(|program| {
             let run = program.rules.iter().filter(|rule| left_out(rule).is_none());
             run.map(|rule| Rule::clone(rule)).collect::<Vec<_>>()
@@ -170,7 +171,7 @@ impl<'a> Contract<'a> {
                     .map(|value| Rule::new(&any(value.clone()), &[], Semiring::default(), &[])),
             );
         }
-        self.universe = (!makes_values).then(|| values.to_vec());
+        self.universe = if makes_values { None } else { Some(values.to_vec()) };
     }
 
     /// The semiring with `max=` or `min=` that inputs must suit, if a cycle is never to gain.

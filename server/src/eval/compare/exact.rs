@@ -41,7 +41,8 @@ fn power(mut base: u64, mut exponent: u64) -> u64 {
 
 impl Exact {
     fn new(float: f64, scale: f64, residue: Option<u64>) -> Exact {
-        match residue.filter(|_| float.is_finite()) {
+        match residue {
+            _ if !float.is_finite() => Exact { float, scale, residue: None },
             Some(0) if float.abs() <= TOLERANCE * scale => Exact::integer(0),
             residue => Exact { float, scale, residue },
         }

@@ -124,8 +124,9 @@ fn compare_outputs(
     for (rules, roles) in contract.rules.iter().zip(&contract.roles) {
         // In a rule that both have, it does the same in both, whatever that is.
         let is_shared = |rule| contract.rules.iter().all(|rules| rules.contains(rule));
-        let builtin =
-            rules.iter().find_map(|rule| roles.unknown_builtin(rule).filter(|_| !is_shared(rule)));
+        let builtin = rules
+            .iter()
+            .find_map(|rule| if !is_shared(rule) { roles.unknown_builtin(rule) } else { None });
         if let Some(builtin) = builtin {
             return Verdict::Undecided(format!("the builtin {builtin} is unknown"));
         }
@@ -147,7 +148,7 @@ fn compare_outputs(
     let mut doubt = None;
     if let Err((_, failure @ Failure::Unbound { .. })) = &pair {
         contract.bind_free_variables(&dense);
-        doubt = contract.universe.is_none().then(|| reason(failure));
+        doubt = if contract.universe.is_none() { Some(reason(failure)) } else { None };
         (flats, pair) = (flatten(&contract), Pair::new(&contract, &usage));
     }
     let pair = match pair {

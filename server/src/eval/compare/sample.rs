@@ -89,11 +89,14 @@ impl<'a> Sampler<'a> {
             for rule in std::mem::take(&mut layer) {
                 self.heights[rule] = height;
                 let head = self.rules[rule].head.predicate();
-                for (reader, _) in
-                    unreached.remove(&head).filter(|_| !(self.is_input)(&head)).unwrap_or_default()
-                {
+                if (self.is_input)(&head) {
+                    continue;
+                }
+                for (reader, _) in unreached.remove(&head).unwrap_or_default() {
                     missing[reader] -= 1;
-                    layer.extend((missing[reader] == 0).then_some(reader));
+                    if missing[reader] == 0 {
+                        layer.push(reader);
+                    }
                 }
             }
         }

@@ -86,7 +86,9 @@ impl Tree {
     }
 
     pub fn unify_atoms(&mut self, left: &Atom, right: &Atom) -> Option<()> {
-        left.same_predicate(right).then_some(())?;
+        if !left.same_predicate(right) {
+            return None;
+        }
         left.args.iter().zip(&right.args).try_for_each(|(left, right)| self.unify(left, right))
     }
 

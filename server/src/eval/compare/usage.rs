@@ -98,8 +98,11 @@ impl Usage {
             let mut used = uses.get(&predicate).cloned().unwrap_or_default();
             let computed = contract.cut.get(&predicate).copied();
             used.is_operand |= computed.is_some_and(Aggregator::is_numeric);
-            let as_read =
-                readers.get(&predicate).copied().filter(|_| !used.is_index && !used.is_tested);
+            let as_read = if !used.is_index && !used.is_tested {
+                readers.get(&predicate).copied()
+            } else {
+                None
+            };
             let aggregator = contract.roles[0]
                 .aggregator(&predicate)
                 .or(computed)

@@ -87,7 +87,9 @@ impl Weights {
         if is_truth {
             return Term::truth(rng.random_bool(0.85));
         }
-        if let Some(index) = index.filter(|_| used.is_index) {
+        if let Some(index) = index
+            && used.is_index
+        {
             return index;
         }
         let size = self.size(self.range, usage, rng) * self.scale + self.offset;

@@ -138,7 +138,11 @@ impl Planner<'_> {
         let [var] = binds[..] else { return None };
         let form = Linear::difference(left, right);
         let is_solvable = form.solvable().any(|own| own == var);
-        is_solvable.then(|| (Step::Solve { var, form: form.solved_for(var) }, binds))
+        if is_solvable {
+            Some((Step::Solve { var, form: form.solved_for(var) }, binds))
+        } else {
+            None
+        }
     }
 
     /// Takes the lookup that is most tied to what is known. Unless `is_last_resort`, it passes over
@@ -156,7 +160,7 @@ impl Planner<'_> {
             });
             let is_put_off = is_opaque || !access.needs.is_empty();
             let rank = (is_opaque, access.waits, known == 0 && unknown > 0, unknown, at);
-            (is_last_resort || !is_put_off).then_some(rank)
+            if is_last_resort || !is_put_off { Some(rank) } else { None }
         };
         let Some((.., lookup)) = self.lookups.iter().filter_map(rank).min() else { return false };
         self.scan(lookup);

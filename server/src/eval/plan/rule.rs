@@ -72,6 +72,8 @@ pub struct Late<N> {
     /// What a firing keeps of its bindings, after the product of the early operands if there is one.
     pub saved: Vec<Expression<N>>,
     pub saves_product: bool,
+    /// For each read, its [`Subgoal::is_value_used`].
+    pub is_value_used: Vec<bool>,
     pub formula: Formula<N>,
 }
 
@@ -351,12 +353,15 @@ fn formulas<N: Numeric>(
     };
     let mut compiler = Compiler { store, resolve: &mut resolve };
     waiting.extend(late_tests);
-    let mut operands =
-        Vec::from_iter(saves_product.then_some((Role::Factor, Expression::Saved(0))));
+    let mut operands = Vec::new();
+    if saves_product {
+        operands.push((Role::Factor, Expression::Saved(0)));
+    }
     operands.extend(waiting.iter().map(|(role, term)| (*role, compiler.compile(term, false))));
     let key = flat.key.as_ref().map(|key| compiler.compile(key, true));
     let mut compiler = Compiler { store, resolve: &mut |term| early_slot(flat, term) };
     let saved = saved.iter().map(|term| compiler.compile(term, false)).collect();
     let formula = Formula { operands, product, kind };
-    (early, Some(Late { saved, saves_product, formula }), key)
+    let is_value_used = late_subgoals.iter().map(|&at| subgoals[at].is_value_used).collect();
+    (early, Some(Late { saved, saves_product, is_value_used, formula }), key)
 }

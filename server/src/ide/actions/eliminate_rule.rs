@@ -24,7 +24,7 @@ pub(super) fn cure(target: &Target) -> Option<Action<'static>> {
         is_cured = new.all(|entry| unbound_variables(&entry.rule).is_empty());
         Ok(())
     });
-    is_cured.then_some(action)
+    if is_cured { Some(action) } else { None }
 }
 
 #[cfg(test)]

@@ -6,11 +6,13 @@ use crate::transform::Library;
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let folding = target.snapshot.best_folding(target.rule, &mut Folder::default());
-    (!folding.helpers.is_empty()).then(|| {
-        target.transform("Fold this rule optimally", ActionKind::Extract, |rewrite| {
+    if folding.helpers.is_empty() {
+        None
+    } else {
+        Some(target.transform("Fold this rule optimally", ActionKind::Extract, |rewrite| {
             rewrite.fold_as_planned(target.id, &folding, &mut Library::of(rewrite))
-        })
-    })
+        }))
+    }
 }
 
 #[cfg(test)]

@@ -122,8 +122,10 @@ impl<'a> Target<'a> {
             }
         };
         let near: Vec<_> = snapshot.document.rules().enumerate().filter(is_near).take(2).collect();
-        let &(index, statement) =
-            near.last().filter(|_| near.len() == 1 || selection.is_empty())?;
+        if near.len() > 1 && !selection.is_empty() {
+            return None;
+        }
+        let &(index, statement) = near.last()?;
         let (rule, id) = (snapshot.program().rules[index].as_ref(), RuleId::original(index));
         snapshot.rewrite().rule(id).map(|_| Target { snapshot, statement, rule, id, selection })
     }

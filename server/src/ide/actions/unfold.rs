@@ -14,7 +14,9 @@ pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     Some(target.transform(&title, ActionKind::Inline, |rewrite| {
         let unfold = |rule, factor| Unfold { rule, factor, source: Source::Current };
         let is_subgoal = target.rule.body[factor].as_item() == Some(item);
-        match is_subgoal.then(|| rewrite.apply(unfold(target.id, factor))) {
+        let in_place =
+            if is_subgoal { Some(rewrite.apply(unfold(target.id, factor))) } else { None };
+        match in_place {
             // Inside a sum, or under another aggregator, it unfolds in a rule of its own.
             None | Some(Err(Refusal::OtherSemiring(_))) => {
                 let extracted = rewrite.apply(Extract { rule: target.id, item: item.clone() })?;

@@ -63,7 +63,7 @@ fn removal(snapshot: &Snapshot, statement: Placed, starts: &[usize], index: usiz
     };
     let removed = text.slice(span.clone());
     let has_comment = tokens(&removed).any(|token| token.kind == Kind::Comment);
-    (!has_comment).then(|| Edit::replace(span, ""))
+    if has_comment { None } else { Some(Edit::replace(span, "")) }
 }
 
 /// Proposes as outputs the predicates that nothing outside their own recursion reads.
@@ -89,7 +89,9 @@ fn no_outputs(snapshot: &Snapshot) -> Option<Diagnostic> {
     let end = snapshot.document.statements().last()?.span().end;
     let edit = Edit::line_after(snapshot.text(), end, &format!("output {}.", patterns.join("; ")));
     let message = "no outputs are declared, so every predicate must be kept; declaring them lets the optimizer do more";
-    (!inner.is_empty()).then(|| {
-        Diagnostic::new(Code::NoOutputs, span, message).with_fix("Declare the outputs", edit)
-    })
+    if inner.is_empty() {
+        None
+    } else {
+        Some(Diagnostic::new(Code::NoOutputs, span, message).with_fix("Declare the outputs", edit))
+    }
 }

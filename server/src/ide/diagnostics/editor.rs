@@ -95,21 +95,21 @@ fn is_about_the_whole(code: Code) -> bool {
 }
 
 /// Puts diagnostics in the form that an editor shows.
-pub struct Narrower<'a> {
+pub struct EditorView<'a> {
     snapshot: &'a Snapshot,
     degree: usize,
     is_unfinished: bool,
 }
 
-impl Narrower<'_> {
-    pub fn new(snapshot: &Snapshot) -> Narrower<'_> {
+impl EditorView<'_> {
+    pub fn new(snapshot: &Snapshot) -> EditorView<'_> {
         let mut codes = snapshot.diagnostics().iter().map(|found| found.code);
         let is_unfinished = codes.any(|code| code == Code::OutputWithoutRules);
-        Narrower { snapshot, degree: snapshot.program().degree(), is_unfinished }
+        EditorView { snapshot, degree: snapshot.program().degree(), is_unfinished }
     }
 
     /// Without its fixes, which are offered from the snapshot's own diagnostics.
-    pub fn narrow(&self, found: &Diagnostic) -> Option<Diagnostic> {
+    pub fn show(&self, found: &Diagnostic) -> Option<Diagnostic> {
         let span = match found.code {
             // The rules that the output still lacks may need this one.
             Code::DeadRule if self.is_unfinished => return None,
@@ -161,14 +161,13 @@ impl Findings {
         search: SearchState,
         is_shown: impl Fn(Code) -> bool,
     ) -> Vec<Diagnostic> {
-        let (narrower, allowed) = (Narrower::new(snapshot), allowed(snapshot));
-        let narrowed = snapshot.diagnostics().iter().filter_map(|found| narrower.narrow(found));
+        let (view, allowed) = (EditorView::new(snapshot), allowed(snapshot));
+        let in_view = snapshot.diagnostics().iter().filter_map(|found| view.show(found));
         let (mut whole, mut shown): (Vec<_>, Vec<_>) =
-            narrowed.partition(|found| is_about_the_whole(found.code));
+            in_view.partition(|found| is_about_the_whole(found.code));
         match search {
-            SearchState::Finished(result) => whole.extend(
-                from_search(snapshot, result).iter().filter_map(|found| narrower.narrow(found)),
-            ),
+            SearchState::Finished(result) => whole
+                .extend(from_search(snapshot, result).iter().filter_map(|found| view.show(found))),
             SearchState::Expected if self.pace != Pace::NotTyped => {
                 let earlier = self.held.iter().filter(|found| found.code.is_from_search());
                 whole.extend(earlier.cloned());

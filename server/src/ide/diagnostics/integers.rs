@@ -100,3 +100,35 @@ fn patterns(snapshot: &Snapshot, arguments: &Arguments) -> Vec<String> {
         .map(|(predicate, args)| format!("{}({})", predicate.spelling(), args.join(",")))
         .collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::ide::optimize::optimize;
+    use crate::ide::{Snapshot, apply};
+
+    /// The message, and the text after the fix.
+    fn advice(text: &str) -> Option<(String, String)> {
+        let snapshot = Snapshot::of(text);
+        let found = optimize(&snapshot, &Default::default(), &Default::default()).needs_integers?;
+        Some((found.message, apply(snapshot.text(), &found.fixes[0].edits)))
+    }
+
+    #[test]
+    fn it_names_only_the_arguments_that_are_needed() {
+        let rules =
+            "c(0,Y) min= paint(0,Y).\nc(T+1,Y) min= c(T,X) + paint(T+1,Y) + fee(T) for X != Y.";
+        let (message, fixed) = advice(rules).unwrap();
+        assert_eq!(message, "with `%@ integer paint(_,Y).` this program could reach degree 2");
+        assert_eq!(fixed, format!("{rules}\n%@ integer paint(_,Y)."));
+        assert_eq!(advice(&fixed), None);
+    }
+
+    #[test]
+    fn it_is_absent_where_it_would_be_false_or_gain_nothing_or_is_turned_off() {
+        let rule = "s(J) += x(I) for 0 <= I <= J < n.\n";
+        assert!(advice(rule).is_some());
+        for other in ["x(0.5) += 1.", "t(I,J) += a(I,J).", "%@ allow needs-integers."] {
+            assert_eq!(advice(&format!("{rule}{other}")), None, "{other}");
+        }
+    }
+}

@@ -114,5 +114,9 @@ fn optimizable(snapshot: &Snapshot, optimization: &Optimization) -> Option<Diagn
         _ => return None,
     };
     let is_allowed = allowed(snapshot).contains(&Code::Optimizable);
-    (!is_allowed).then_some(Diagnostic::new(Code::Optimizable, bottleneck(snapshot)?, message))
+    if is_allowed {
+        None
+    } else {
+        Some(Diagnostic::new(Code::Optimizable, bottleneck(snapshot)?, message))
+    }
 }

@@ -80,9 +80,8 @@ pub(super) fn undefined(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
         };
         let mut diagnostic = suggester.add_to(Diagnostic::new(code, span, message), predicate);
         offered += 1;
-        if let Some(edit) = (offered <= MOST_SUGGESTIONS)
-            .then(|| declare(snapshot, predicate, declaration))
-            .flatten()
+        if offered <= MOST_SUGGESTIONS
+            && let Some(edit) = declare(snapshot, predicate, declaration)
         {
             diagnostic = diagnostic.with_fix(format!("Declare {predicate} an input"), edit);
         }

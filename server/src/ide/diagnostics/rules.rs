@@ -46,14 +46,14 @@ pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
             && unbound.iter().all(|&var| var < rule.head_var_count())
             && (snapshot.graph().is_recursive(&head) || !rule.semiring.is_foldable())
             && read_from_outside.contains(&snapshot.graph().component(&head));
-        if let Some(&first) = unbound.first().filter(|_| !is_asked) {
+        if !is_asked && let Some(&first) = unbound.first() {
             let names = listed(unbound.iter().take(8).map(|&var| &rule.names[var]));
             let message = format!(
                 "nothing binds {names}, so this rule is not range-restricted and its degree is no bound"
             );
             found.push(Diagnostic::new(Code::NotRangeRestricted, place(first), message));
         }
-        if let Some(var) = growing_variable(rule, snapshot.graph()).filter(|_| !is_asked) {
+        if !is_asked && let Some(var) = growing_variable(rule, snapshot.graph()) {
             let message = format!(
                 "each pass of the recursion nests {} deeper, so terms grow and the degree is no bound",
                 rule.names[var]

@@ -7,7 +7,7 @@ use tower_lsp::lsp_types::Range;
 use super::{Answer, With};
 use crate::ide::actions::{Action, ActionKind, actions};
 use crate::ide::diagnostics::Code;
-use crate::ide::diagnostics::editor::Narrower;
+use crate::ide::diagnostics::editor::EditorView;
 use crate::lsp::state::{Backend, Revision};
 
 #[derive(Deserialize)]
@@ -75,10 +75,11 @@ impl Revision {
         range: Range,
         context: &Context,
     ) -> Option<Value> {
-        let fixes = action.fixes.and_then(|found| Narrower::new(&self.snapshot).narrow(found));
+        let fixes = action.fixes.and_then(|found| EditorView::new(&self.snapshot).show(found));
         // A fold that fixes a diagnostic is still a refactoring to a client that asks for those.
         let is_fix = fixes.is_some() || action.kind == ActionKind::QuickFix;
-        let kind = context.first_wanted([is_fix.then_some("quickfix"), kind_name(action.kind)])?;
+        let kind = context
+            .first_wanted([if is_fix { Some("quickfix") } else { None }, kind_name(action.kind)])?;
         let command = self.action_command(&action.title, range, index);
         let mut value = json!({ "title": action.title, "kind": kind });
         match action.edits {
@@ -102,8 +103,10 @@ impl Revision {
         let result = self.optimization();
         let gain = result.as_ref().filter(|result| !result.edits.is_empty());
         let is_fix = gain.is_some() && self.settings.shows(Code::Optimizable);
-        let kind =
-            context.first_wanted([Some("refactor.rewrite"), is_fix.then_some("quickfix")])?;
+        let kind = context.first_wanted([
+            Some("refactor.rewrite"),
+            if is_fix { Some("quickfix") } else { None },
+        ])?;
         let command = self.optimize_command(result.as_deref());
         Some(match gain {
             _ if !self.abilities.action_literals => json!(command),

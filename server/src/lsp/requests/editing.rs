@@ -106,7 +106,8 @@ fn completion_item(
         Completion::Predicate { predicate, role, arguments, separator } => {
             let name = predicate.spelling();
             let has_stops = abilities.snippets && !arguments.is_empty();
-            let snippet = has_stops.then(|| call_snippet(&name, &arguments, separator));
+            let snippet =
+                if has_stops { Some(call_snippet(&name, &arguments, separator)) } else { None };
             let detail = format!("{predicate}, an {}", role.description());
             (name, CompletionItemKind::FUNCTION, Some(detail), snippet)
         }

@@ -112,7 +112,7 @@ impl Backend {
             let range = |Fold { first_line, last_line, is_comment }| FoldingRange {
                 start_line: first_line as u32,
                 end_line: last_line as u32,
-                kind: is_comment.then_some(FoldingRangeKind::Comment),
+                kind: if is_comment { Some(FoldingRangeKind::Comment) } else { None },
                 ..FoldingRange::default()
             };
             Some(folds(&revision.snapshot).into_iter().map(range).collect())

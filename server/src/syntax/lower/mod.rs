@@ -61,7 +61,7 @@ impl<'a> Lowering<'a> {
     /// The sign of an operation with two operands.
     fn infix(&self, node: Node) -> Option<&'a str> {
         let is_infix = matches!(node.kind(), "binary_expression" | "comparison");
-        is_infix.then(|| self.text(field(node, "operator")))
+        if is_infix { Some(self.text(field(node, "operator"))) } else { None }
     }
 
     fn push(&mut self, factor: Factor, span: Span) {

@@ -182,7 +182,7 @@ impl<'a> Reading<'a> {
         let anchor = Anchor::of(recursion, reader, item, subgoal, &may_sum);
         let is_weighed =
             !own.is_boolean() || anchor.factors(reader, true).iter().any(Factor::is_valued);
-        let semiring = with_a_product(shared.filter(|_| is_weighed).unwrap_or(own));
+        let semiring = with_a_product(if is_weighed { shared.unwrap_or(own) } else { own });
         let (path, whole) = (rewrite.helper_after(0), rewrite.helper_after(1));
         Ok(Reading { recursion, reader, item, anchor, semiring, path, whole })
     }

@@ -22,6 +22,7 @@ pub use self::backward::Backward;
 pub use self::forward::Forward;
 use super::draft::Draft;
 use super::{Entry, Refusal, Rewrite, RuleId, Source};
+use crate::analysis::{PredicateGraph, may_run_away};
 use crate::program::{Atom, Factor, Predicate, Rule, Semiring, Symbol, Term, Var};
 
 /// Each reader or base gets a copy of the steps, so more of them would swell the program.
@@ -51,7 +52,7 @@ fn spine(rule: &Rule, position: usize) -> Option<usize> {
     let (at, _) = rule.items().find(|&(at, item)| {
         item.same_predicate(&rule.head) && item.args[position] == *arg && is_weighed(at)
     })?;
-    (rule.uses()[arg.as_var()?] == 2).then_some(at)
+    if rule.uses()[arg.as_var()?] == 2 { Some(at) } else { None }
 }
 
 /// One argument for each set of arguments that the rule carries together.
@@ -87,6 +88,11 @@ impl Recursion {
         }
         if steps.is_empty() || bases.is_empty() {
             return Err(Refusal::OtherShape);
+        }
+        // It is run on demand, and its readers could not ask a path for what they ask of it.
+        let graph = PredicateGraph::of(rewrite.rules());
+        if steps.iter().any(|(entry, _)| may_run_away(&entry.rule, &graph)) {
+            return Err(Refusal::Endless(predicate));
         }
         let role = |at: usize| {
             if steps.iter().all(|(entry, own)| spine(&entry.rule, at) == Some(*own)) {

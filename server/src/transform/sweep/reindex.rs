@@ -35,7 +35,11 @@ impl Axis {
     /// How much the form grows with each step, unless it hides the index.
     pub fn growth(self, form: &Linear) -> Option<f64> {
         let hides = |(leaf, _): &(Term, f64)| leaf.as_var().is_none() && leaf.mentions(self.index);
-        (!form.leaves.iter().any(hides)).then(|| self.sign * form.coefficient(self.index))
+        if form.leaves.iter().any(hides) {
+            None
+        } else {
+            Some(self.sign * form.coefficient(self.index))
+        }
     }
 }
 
@@ -52,7 +56,7 @@ pub fn is_range(test: &Term) -> bool {
 fn index_sum(term: &Term) -> Option<Linear> {
     let form = Linear::of(term);
     let count = form.variables().count();
-    (count > 1 && count == form.leaves.len() && form.is_integral()).then_some(form)
+    if count > 1 && count == form.leaves.len() && form.is_integral() { Some(form) } else { None }
 }
 
 /// With each `range` as two comparisons, and each equation among indices solved.
@@ -87,8 +91,7 @@ fn solvable_equation(draft: &Draft) -> Option<(usize, Var, Linear)> {
         let is_whole =
             difference.has_only(&|var| form.coefficient(var) != 0.0 && draft.is_integer(var));
         let (var, _) = form.variables().find(|(_, coefficient)| coefficient.abs() == 1.0)?;
-        (is_whole && !difference.any(&mut |part| matches!(part, Term::Item(_))))
-            .then_some((at, var, form))
+        if is_whole && !difference.reads_an_item() { Some((at, var, form)) } else { None }
     })
 }
 

@@ -155,7 +155,8 @@ fn ties_head_together<'a>(rule: &Rule, items: impl Iterator<Item = &'a Atom>) ->
         variables.iter().for_each(|var| neighbours[var].add(&variables));
     }
     let roots = rule.head_var_count();
-    let owners: Vec<_> = (0..rule.var_count()).map(|var| (var < roots).then_some(var)).collect();
+    let owners: Vec<_> =
+        (0..rule.var_count()).map(|var| if var < roots { Some(var) } else { None }).collect();
     neighbours[..roots].iter().all(|set| !set.is_empty())
         && connect(&neighbours, roots, owners, &mut { PATHS_TRIED })
 }

@@ -1,5 +1,7 @@
 //! One test for each row of "What a rewrite must keep" in `docs/language.md`, and then the rest.
 
+mod beyond_folding;
+
 use super::*;
 use crate::analysis::Unsplittable;
 use crate::ide::Snapshot;
@@ -380,4 +382,14 @@ fn an_unfold_past_the_limits_is_refused() {
     );
     let doubling = format!("p({same},{same}) += a({same}).\nt += p({nested},{next}).");
     assert_eq!(refusal(&doubling, unfold(1, 0)), Refusal::TooLarge);
+}
+
+#[test]
+fn a_rule_that_never_fired_goes_with_the_rest_of_its_predicate() {
+    let text =
+        "e(x) += 1.\np(X) += a(X).\np(X) += e(y) * a(X).\nt += p(X).\ninput a(_).\noutput t.";
+    let snapshot = Snapshot::of(text);
+    let mut rewrite = snapshot.rewrite().clone();
+    rewrite.apply(unfold(3, 0)).and_then(|_| rewrite.apply(Prune)).unwrap();
+    assert_eq!(rewritten(&snapshot, &rewrite), "t += a(X).\ninput a(_).\noutput t.");
 }
