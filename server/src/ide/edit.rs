@@ -69,7 +69,7 @@ impl Edit {
         );
         let (indent, is_last) = (blank(text, before.clone()), blank(text, after).is_some());
         // Whatever follows on the line must not end up inside a comment.
-        let spacer = (lines.is_empty() && !is_last).then(String::new);
+        let spacer = if lines.is_empty() && !is_last { Some(String::new()) } else { None };
         let lines: Vec<_> = comments.chain(lines).chain(spacer).collect();
         if lines.is_empty() && indent.is_some() {
             return Edit::replace(before.start..text.next_line_start(span.end), "");

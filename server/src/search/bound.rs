@@ -16,7 +16,7 @@ use crate::transform::{Entry, Rewrite, Source};
 
 /// The sizes, in factors, to which a rule is grown before its subgoals are closed off.
 const SIZES: [usize; 3] = [0, 8, 24];
-/// The outputs' rules that are expanded, widest first. In every benchmark one of the first will do.
+/// The outputs' rules that are expanded, widest first. A narrower one seldom sets the bound.
 const RULES_TRIED: usize = 4;
 /// Beyond this the bound would take longer than the search that it might spare.
 const MOST_RULES: usize = 2_000;

@@ -9,7 +9,7 @@ use crate::transform::Rewrite;
 
 /// A program that is no longer must save this share of the operations. Less is lost in the estimate.
 const SMALL_SAVING: f64 = 0.01;
-/// A longer program has to earn its length with this share: about what a user would notice.
+/// A longer program has to earn its length with this share. Both are judgements, not measurements.
 const LARGE_SAVING: f64 = 0.2;
 
 /// Lower is better.

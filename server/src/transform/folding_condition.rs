@@ -5,7 +5,7 @@
 //! `h(K) min= p(0,J) + e(J,K)`, and folding that is sound: `h(K) min= h(J) + e(J,K)`.
 //!
 //! The difference is that the second rule holds a rule of the *initial program*. This is the
-//! folding condition of Tamaki and Sato, "Unfold/fold transformation of logic programs" (1984).
+//! folding condition of Tamaki and Sato (1984).
 //! Every step says in its [`Lineage`] how it bears on that condition.
 
 use std::sync::{Arc, OnceLock};

@@ -7,8 +7,7 @@
 //!
 //! The rule joins two items as a product of matrices does, which is associative. So every way to
 //! bracket a chain of base cases gives the same value, and the one that leans left is enough. Under
-//! `+=` each bracketing counts. See Wang et al., "Optimizing recursive queries with program
-//! synthesis" (2022).
+//! `+=` each bracketing counts. See Wang et al. (2022).
 
 use std::sync::Arc;
 
@@ -102,7 +101,7 @@ impl Transform for Linearize {
         let (name, subgoal) = (&old.head.name, quoted(old, &[self.factor]));
         let aggregator = old.semiring.aggregator.map_or("", |own| own.spelling());
         format!(
-            "under {aggregator} it does not matter how a {name} is bracketed, so one step will do \
+            "under {aggregator} it does not matter how a chain of {name} is bracketed, so one step will do \
              in place of {subgoal} (idempotence: a doubling closure equals a linear one)"
         )
     }

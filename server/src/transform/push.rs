@@ -7,8 +7,7 @@
 //! ```
 //!
 //! The reader wants the least `D`, and each rule makes a lesser value from a lesser one. So no other
-//! value is worth keeping. This is the premappability of Zaniolo et al., "Fixpoint semantics and
-//! optimization of recursive Datalog programs with aggregates" (2017).
+//! value is worth keeping. See Zaniolo et al. (2017).
 
 use std::sync::Arc;
 

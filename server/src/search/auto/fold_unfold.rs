@@ -9,7 +9,7 @@ use crate::transform::Rewrite;
 
 /// A program with more rules is folded first, lest the time run out before anything is gained.
 const LARGE: usize = 2_000;
-/// A second try at a width gets this many times less work. It starts closer, and seldom succeeds.
+/// A second try at a width gets this many times less work. In full it tripled the time on large grammars.
 const SECOND_TRY: u64 = 4;
 
 pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (Rewrite, Stop) {

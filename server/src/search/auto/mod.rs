@@ -16,7 +16,7 @@ use super::{Planner, Stop, greedy};
 use crate::transform::Rewrite;
 
 /// The work allowed for one phase has a fixed part, and a part for each factor of the program. A
-/// unit is about one factor handled once. They were set so that every scrambled benchmark is solved.
+/// unit is about one factor handled once. With these, every scramble in the benchmarks is solved.
 const FIXED_WORK: u64 = 60_000;
 const WORK_PER_FACTOR: u64 = 2_000;
 /// About what fits in the default time limit.

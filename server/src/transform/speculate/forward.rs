@@ -82,7 +82,7 @@ impl Transform for Forward {
         let path = path_name(after).unwrap_or(name);
         format!(
             "the recursion of {name} only carries {carried} along, so each {name} is a base case \
-             times a {path} that does not depend on {carried} (speculation, as in Eisner's half-trees)"
+             times an item of {path}, which does not depend on {carried} (speculation, as in Eisner's half-trees)"
         )
     }
 }

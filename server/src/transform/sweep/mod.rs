@@ -15,7 +15,7 @@
 //! ```
 //!
 //! An item of the table has a value exactly when some term has entered, so holes stay holes. See
-//! Gautam and Rajopadhye, "Simplifying reductions" (2006).
+//! Gautam and Rajopadhye (2006).
 
 mod limits;
 mod parts;
@@ -120,17 +120,21 @@ impl Transform for Sweep {
         let side = if rises { "prefix" } else { "suffix" };
         let steps: Vec<_> =
             (1..carrying.body.len()).filter(|&at| carrying.body[at].is_valued()).collect();
-        let (change, technique) = match carrying.semiring.product {
-            _ if steps.is_empty() => (String::new(), format!("a {side} {whole}")),
-            Some(Product::Plus) => (
-                format!(", and its old terms all change by {}", quoted(carrying, &steps)),
-                "Gotoh's affine recurrence".into(),
-            ),
-            _ => (
-                format!(", and its old terms are all scaled by {}", quoted(carrying, &steps)),
-                "Horner's rule".into(),
-            ),
+        let inverses =
+            steps.iter().filter(|&&at| matches!(carrying.body[at], Factor::Inverse(_))).count();
+        let is_sum = carrying.semiring.product == Some(Product::Plus);
+        let verb = match (is_sum, inverses) {
+            (true, 0) => "all grow",
+            (false, 0) => "are all multiplied",
+            _ if inverses < steps.len() => "all change",
+            (true, _) => "all shrink",
+            (false, _) => "are all divided",
         };
+        let (mut change, mut technique) = (String::new(), format!("a {side} {whole}"));
+        if !steps.is_empty() {
+            change = format!(", and its old terms {verb} by {}", quoted(carrying, &steps));
+            technique = if is_sum { "Gotoh's affine recurrence" } else { "Horner's rule" }.into();
+        }
         let table = printer(carrying).factor(&carrying.body[0]);
         format!(
             "the {whole} over {summed} only gains terms as {index} {way}{change}, \

@@ -24,8 +24,8 @@ pub enum Connectivity {
     Binding,
 }
 
-/// Nested terms can make the patterns grow without end. These three stop that, each at several
-/// times what a program written by hand needs: predicates followed, patterns, and levels of a term.
+/// Nested terms can make the patterns grow without end. These three stop that, and are round
+/// numbers chosen to be generous: predicates followed, patterns, and levels of a term.
 const DEEPEST: usize = 24;
 const MOST_PATTERNS: usize = 10_000;
 const DEEPEST_TERM: usize = 4;

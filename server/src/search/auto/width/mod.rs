@@ -11,7 +11,7 @@
 //!
 //! Then it is [defined](define) together with its context, `h(K) min= start(I) + path(I,K)`.
 //! Unfolding that and folding it back gives `h(K) min= h(J) + edge(J,K)`, which fits. This is the
-//! method of Burstall and Darlington, "A transformation system for developing recursive programs" (1977).
+//! method of Burstall and Darlington (1977).
 
 mod connectivity;
 mod contexts;
