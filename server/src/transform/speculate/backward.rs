@@ -29,8 +29,8 @@ pub struct Backward {
 }
 
 impl Transform for Backward {
-    fn proposals(_: &Rewrite, entry: &Entry) -> Vec<Backward> {
-        carried_positions(&entry.rule)
+    fn proposals(rewrite: &Rewrite, entry: &Entry) -> Vec<Backward> {
+        carried_positions(rewrite, entry)
             .into_iter()
             .map(|position| Backward { rule: entry.id, position })
             .collect()

@@ -36,8 +36,8 @@ pub struct Forward {
 }
 
 impl Transform for Forward {
-    fn proposals(_: &Rewrite, entry: &Entry) -> Vec<Forward> {
-        carried_positions(&entry.rule)
+    fn proposals(rewrite: &Rewrite, entry: &Entry) -> Vec<Forward> {
+        carried_positions(rewrite, entry)
             .into_iter()
             .map(|position| Forward { rule: entry.id, position })
             .collect()

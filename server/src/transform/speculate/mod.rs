@@ -55,12 +55,17 @@ fn spine(rule: &Rule, position: usize) -> Option<usize> {
     if rule.uses()[arg.as_var()?] == 2 { Some(at) } else { None }
 }
 
-/// One argument for each set of arguments that the rule carries together.
-fn carried_positions(rule: &Rule) -> Vec<usize> {
+/// One argument for each recursion of which this rule is the first step.
+fn carried_positions(rewrite: &Rewrite, Entry { id, rule }: &Entry) -> Vec<usize> {
     let spines: Vec<_> = (0..rule.head.args.len()).map(|position| spine(rule, position)).collect();
-    (0..spines.len())
-        .filter(|&at| spines[at].is_some() && !spines[..at].contains(&spines[at]))
-        .collect()
+    let is_first_step = |position: usize| {
+        let mut earlier = rewrite.entries().iter().take_while(|entry| entry.id != *id);
+        !earlier.any(|own| {
+            own.rule.head.same_predicate(&rule.head) && spine(&own.rule, position).is_some()
+        })
+    };
+    let is_new = |&at: &usize| spines[at].is_some() && !spines[..at].contains(&spines[at]);
+    (0..spines.len()).filter(is_new).filter(|&at| is_first_step(at)).collect()
 }
 
 /// The names of the variables that the rule carries together with this argument.
