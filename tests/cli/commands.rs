@@ -270,6 +270,8 @@ fn a_report_names_the_technique_and_claims_no_more_than_is_known() {
         ("published/best-trade", "keep a running maximum in price_before(J) (a prefix maximum)"),
         ("published/forward-backward", "in a_backward (speculation: a backward or outside pass)"),
         ("published/one-source", "(idempotence: a doubling closure equals a linear one)"),
+        ("published/inside-outside", "assumes:    no cycle in the data diverges"),
+        ("published/forward-backward", "random inputs\nsteps:"),
         ("published/all-lengths", "meaning:    checked: the same outputs"),
         (
             "published/trap-fractions",

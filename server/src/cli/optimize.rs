@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::file::{File, is_stdin};
 use super::{Error, Outcome, Status, json, note, report};
 use crate::ide::diagnostics::Code;
-use crate::ide::optimize::{Explained, NO_NEGATIVES, Optimization, optimize};
+use crate::ide::optimize::{Explained, Optimization, optimize};
 use crate::ide::skipped::Skipped;
 use crate::ide::{apply, unified_diff};
 use crate::search::{Control, Objective, Options, Stop, Strategy};
@@ -158,7 +158,7 @@ fn as_json(file: &File, result: &Optimization, text: &str) -> Value {
             Stop::TimeLimit | Stop::Cancelled => "time-limit",
         },
         "check": result.check.as_ref().map(json::verdict),
-        "assumes": if result.assumes_no_negatives { vec![NO_NEGATIVES] } else { Vec::new() },
+        "assumes": result.assumptions(),
         "skipped": result.skipped.iter().map(skipped).collect::<Vec<_>>(),
         "steps": result.steps.iter().map(step).collect::<Vec<_>>(),
     })

@@ -32,6 +32,8 @@ pub struct Optimization {
     pub skipped: Vec<Skipped>,
     /// It holds only where the weights under `max=` or `min=` with `*` are not negative.
     pub assumes_no_negatives: bool,
+    /// It holds only where no cycle of weights diverges, even one that only zeros enter.
+    pub assumes_convergence: bool,
     /// What it made of each rule, where that is better than what folding makes of it.
     pub found: Found,
     pub needs_integers: Option<Diagnostic>,
@@ -48,8 +50,6 @@ impl Withheld {
         Withheld(Some(description.to_string()))
     }
 }
-
-pub const NO_NEGATIVES: &str = "no weight under max= or min= with * is negative";
 
 pub fn optimize(snapshot: &Snapshot, options: &Options, control: &Control) -> Optimization {
     let search = |options: &Options| {
@@ -85,6 +85,7 @@ fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
         check: None,
         skipped: skipped::all(snapshot),
         assumes_no_negatives: false,
+        assumes_convergence: false,
         found: Found::default(),
         needs_integers: None,
         bug: None,
@@ -97,7 +98,16 @@ fn checked(
     seed: u64,
     control: &Control,
 ) -> Result<Optimization, Withheld> {
-    let Written { edits, steps, stop, assumes_no_negatives, found, result, .. } = written;
+    let Written {
+        edits,
+        steps,
+        stop,
+        assumes_no_negatives,
+        assumes_convergence,
+        found,
+        result,
+        ..
+    } = written;
     let (Some(result), false) = (result, control.is_cancelled()) else {
         return Ok(unchanged(snapshot, stop));
     };
@@ -119,6 +129,7 @@ fn checked(
         steps,
         check,
         assumes_no_negatives,
+        assumes_convergence,
         found,
         ..unchanged(snapshot, stop)
     })

@@ -1,6 +1,6 @@
 //! An optimization in words.
 
-use super::optimize::{Measure, NO_NEGATIVES, Optimization};
+use super::optimize::{Measure, Optimization};
 use crate::eval::Verdict;
 use crate::search::Stop;
 use crate::wording::{amount, change, counted};
@@ -73,9 +73,7 @@ impl Optimization {
         facts.extend(self.costs());
         facts.push(("search", self.why_stopped().into()));
         facts.extend(self.check_in_words().map(|words| ("meaning", words)));
-        if self.assumes_no_negatives {
-            facts.push(("assumes", NO_NEGATIVES.into()));
-        }
+        facts.extend(self.assumptions().into_iter().map(|sentence| ("assumes", sentence.into())));
         facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message.clone())));
         facts.extend(
             self.skipped
@@ -98,6 +96,18 @@ impl Optimization {
             lines.push(format!("{number:>3}. {place}{}", step.description));
         }
         lines
+    }
+
+    /// What the result takes on trust.
+    pub fn assumptions(&self) -> Vec<&'static str> {
+        let mut sentences = Vec::new();
+        if self.assumes_no_negatives {
+            sentences.push("no weight under max= or min= with * is negative");
+        }
+        if self.assumes_convergence {
+            sentences.push("no cycle in the data diverges, even where only zeros enter it");
+        }
+        sentences
     }
 
     pub fn why_stopped(&self) -> &'static str {

@@ -24,6 +24,7 @@ pub struct Written {
     pub steps: Vec<Explained>,
     pub stop: Stop,
     pub assumes_no_negatives: bool,
+    pub assumes_convergence: bool,
     pub lacked_integers: bool,
     pub found: Found,
     /// The new text, unless there is nothing to gain.
@@ -73,6 +74,7 @@ impl Written {
             steps,
             stop,
             assumes_no_negatives: false,
+            assumes_convergence: false,
             lacked_integers,
             found,
             result,
@@ -99,6 +101,7 @@ impl Written {
             edits,
             steps: explain::steps(snapshot, rewrite, &names),
             assumes_no_negatives: rewrite.assumes_no_negatives(),
+            assumes_convergence: rewrite.assumes_convergence(),
             found: Found::of(snapshot, rewrite),
             result: Some(result),
             ..nothing
@@ -113,6 +116,7 @@ impl Written {
             edits: Edit::between(&first.text().whole(), &result.text().whole()),
             stop: later.stop,
             assumes_no_negatives: self.assumes_no_negatives || later.assumes_no_negatives,
+            assumes_convergence: self.assumes_convergence || later.assumes_convergence,
             result: Some(result),
             ..self
         }

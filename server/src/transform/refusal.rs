@@ -65,6 +65,10 @@ pub enum Refusal {
     Uneven(String),
     #[error("the recursion of {0} may not end when it is run forward")]
     Endless(Predicate),
+    #[error(
+        "a step of {0} stays where it is, so its paths alone would be a series that may diverge"
+    )]
+    Series(Predicate),
     #[error("the recursion of {0} is not linear")]
     NotLinear(Predicate),
     #[error("`+=` counts every derivation, so only `min=`, `max=` and `:-` can skip some")]

@@ -94,6 +94,11 @@ impl Rewrite {
         self.history.latest_first().any(|(_, effect)| effect.assumes_no_negatives)
     }
 
+    /// Whether a step has relied on no cycle diverging that only zeros enter.
+    pub fn assumes_convergence(&self) -> bool {
+        self.history.latest_first().any(|(_, effect)| effect.assumes_convergence)
+    }
+
     /// Whether a step has folded against a definition that had been unfolded.
     pub fn has_folded_back(&self) -> bool {
         self.history.latest_first().any(|(_, effect)| effect.lineage == Lineage::FoldsBack)

@@ -71,6 +71,8 @@ pub struct Effect {
     pub(super) lineage: Lineage,
     /// It distributed `max=` or `min=` over `*`.
     pub(super) assumes_no_negatives: bool,
+    /// It sums a cycle on its own, whether or not anything but zero enters it.
+    pub(super) assumes_convergence: bool,
     /// For the new predicates that are not to be named after what they read.
     pub(super) namings: Vec<Naming>,
 }
@@ -81,7 +83,14 @@ impl Effect {
         after: Vec<(RuleId, Arc<Rule>)>,
         lineage: Lineage,
     ) -> Effect {
-        Effect { before, after, lineage, assumes_no_negatives: false, namings: Vec::new() }
+        Effect {
+            before,
+            after,
+            lineage,
+            assumes_no_negatives: false,
+            assumes_convergence: false,
+            namings: Vec::new(),
+        }
     }
 
     /// What tells the two programs apart, with the rule that the step was aimed at first.
@@ -102,6 +111,10 @@ impl Effect {
     pub(super) fn regrouping_new_rules(mut self) -> Effect {
         self.assumes_no_negatives |= self.after.iter().any(|(_, rule)| rule.ranks_products());
         self
+    }
+
+    pub(super) fn assuming_convergence(self, assumes_convergence: bool) -> Effect {
+        Effect { assumes_convergence, ..self }
     }
 
     pub(super) fn naming(mut self, namings: Vec<Naming>) -> Effect {

@@ -84,7 +84,10 @@ impl Transform for Backward {
         recursion.bases.iter().for_each(|entry| next.remove(entry.id));
         let effect = Effect::between(rewrite, &next, self.rule, Lineage::Restarts);
         *rewrite = next;
-        Ok(effect.regrouping_new_rules().naming(namings))
+        Ok(effect
+            .regrouping_new_rules()
+            .assuming_convergence(recursion.may_diverge())
+            .naming(namings))
     }
 
     fn explain(&self, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> String {

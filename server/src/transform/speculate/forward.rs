@@ -73,7 +73,10 @@ impl Transform for Forward {
         recursion.steps.iter().for_each(|(entry, _)| next.remove(entry.id));
         let effect = Effect::between(rewrite, &next, self.rule, Lineage::Restarts);
         *rewrite = next;
-        Ok(effect.regrouping_new_rules().naming(namings))
+        Ok(effect
+            .regrouping_new_rules()
+            .assuming_convergence(recursion.may_diverge())
+            .naming(namings))
     }
 
     fn explain(&self, before: &[Arc<Rule>], after: &[Arc<Rule>]) -> String {

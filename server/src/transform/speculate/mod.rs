@@ -23,7 +23,9 @@ pub use self::forward::Forward;
 use super::draft::Draft;
 use super::{Entry, Refusal, Rewrite, RuleId, Source};
 use crate::analysis::{PredicateGraph, may_run_away};
-use crate::program::{Atom, Factor, Predicate, Rule, Semiring, Symbol, Term, Var};
+use crate::program::{
+    Aggregator, Atom, Factor, Linear, Predicate, Rule, Semiring, Symbol, Term, Var,
+};
 
 /// Each reader or base gets a copy of the steps, so more of them would swell the program.
 const MOST_PATHS: usize = 4;
@@ -111,7 +113,29 @@ impl Recursion {
                 Role::Moving
             }
         };
-        Ok(Recursion { roles: (0..predicate.arity).map(role).collect(), predicate, steps, bases })
+        let recursion =
+            Recursion { roles: (0..predicate.arity).map(role).collect(), predicate, steps, bases };
+        let stays = |step: &(Entry, usize)| {
+            recursion.state(&step.0.rule.head) == recursion.state(spine_item(step))
+        };
+        if recursion.may_diverge() && recursion.steps.iter().any(stays) {
+            return Err(Refusal::Series(recursion.predicate));
+        }
+        Ok(recursion)
+    }
+
+    /// Whether it sums, and no argument shows that a path never comes back to a state. A path's sum
+    /// may then diverge where the old recursion, with only zeros entering the cycle, gave zero.
+    fn may_diverge(&self) -> bool {
+        let moves = |at: usize, sign: f64| {
+            self.steps.iter().all(|step| {
+                let gap =
+                    Linear::difference(&step.0.rule.head.args[at], &spine_item(step).args[at]);
+                gap.as_constant().is_some_and(|gap| gap * sign > 0.0)
+            })
+        };
+        self.steps[0].0.rule.aggregates_with(Aggregator::Sum)
+            && !(0..self.roles.len()).any(|at| moves(at, 1.0) || moves(at, -1.0))
     }
 
     /// The one semiring of all its rules.

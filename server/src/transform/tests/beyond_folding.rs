@@ -188,6 +188,10 @@ fn a_backward_path_needs_a_linear_recursion_that_can_go() {
     assert_refuses("speculate-backward", doubling, "is not linear");
     let endless = "p(S,0) += a(S).\np(S,T+1) += p(S,T) * g.\nt(S) += p(S,9).\noutput t(_).";
     assert_refuses("speculate-backward", endless, "may not end");
+    // With `a` zero and `g` 2, the old sum is zero and the path's has no value.
+    let series = "p(S) += a(S).\np(S) += p(S) * g.\nt(S) += p(S).\noutput t(_).";
+    assert_refuses("speculate-backward", series, "may diverge");
+    assert_refuses("speculate-forward", series, "may diverge");
     let looks = "p(S,X) += a(S,X).\np(S,Y) += p(S,X) * e(X,Y) * z(S).\nt += p(S,0).\noutput t.";
     assert_eq!(outcomes("speculate-backward", looks), []);
 }
