@@ -1,6 +1,6 @@
 //! Every transform beyond folding, on the variable, the rule or the predicate that it is about.
 
-use super::{Action, ActionKind, Target};
+use super::{Action, ActionKind, Target, highest_changed_degree};
 use crate::program::{Predicate, Rule};
 use crate::syntax::Meaning;
 use crate::transform::{Absorb, Entry, Prune, Purpose, Refusal, Rewrite, Step, TRANSFORMS};
@@ -80,9 +80,7 @@ fn carry_out(step: &Step, rewrite: &mut Rewrite) -> Result<(), Refusal> {
 }
 
 fn raises_the_degree(before: &Rewrite, after: &Rewrite) -> bool {
-    let highest =
-        |one: &Rewrite, other| one.entries_not_in(other).map(|entry| entry.rule.degree()).max();
-    highest(after, before) > highest(before, after)
+    highest_changed_degree(after, before) > highest_changed_degree(before, after)
 }
 
 #[cfg(test)]

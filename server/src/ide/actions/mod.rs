@@ -178,15 +178,18 @@ impl<'a> Target<'a> {
             Ok(edits) => edits,
             Err(error) => return refused(error.to_string()),
         };
-        let highest = |one: &Rewrite, other| {
-            one.entries_not_in(other).map(|entry| entry.rule.degree()).max().unwrap_or(0)
-        };
         let start = self.snapshot.rewrite();
-        let (old, new) = (highest(start, &rewrite), highest(&rewrite, start));
+        let old = highest_changed_degree(start, &rewrite).unwrap_or(0);
+        let new = highest_changed_degree(&rewrite, start).unwrap_or(0);
         let proviso =
             if rewrite.assumes_no_negatives() { ", if no weight is negative" } else { "" };
         plain(&format!("{title}: degree {old} → {new}{proviso}"), kind, edits)
     }
+}
+
+/// The highest degree among the rules that `one` has and `other` lacks.
+fn highest_changed_degree(one: &Rewrite, other: &Rewrite) -> Option<usize> {
+    one.entries_not_in(other).map(|entry| entry.rule.degree()).max()
 }
 
 /// Takes the action whose title starts so, and gives its title and the new text, or its refusal.
