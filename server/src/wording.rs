@@ -60,3 +60,12 @@ pub fn nearest<'a>(
         .filter(|&(distance, arities, _)| distance <= tolerance && (distance == 0 || arities == 0));
     near.min().map(|(.., known)| known)
 }
+
+/// `512 MiB`, `1.5 GiB`.
+pub fn bytes(count: u64) -> String {
+    let units = [(40, "TiB"), (30, "GiB"), (20, "MiB"), (10, "KiB")];
+    let (shift, unit) =
+        units.into_iter().find(|(shift, _)| count >> shift > 0).unwrap_or((0, "bytes"));
+    let size = format!("{:.1}", count as f64 / (1u64 << shift) as f64);
+    format!("{} {unit}", size.trim_end_matches(".0"))
+}

@@ -91,7 +91,7 @@ fn run_refuses_what_has_no_value() {
         ("run-hides-divergence", "grows without bound"),
         ("run-nan", "has no result"),
         ("run-not-matches", "the builtin $not_matches/2 is unknown"),
-        ("run-counter-memory", "f/1 grows without bound, or past the limit of 5,000,000 items"),
+        ("run-counter-memory", "f/1 grows without bound, or past the limit of 512 MiB of memory"),
     ] {
         let result = dyna(&format!("run {}", path(name)), "");
         assert!(

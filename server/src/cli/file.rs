@@ -1,13 +1,14 @@
 //! Reading a program, and replacing it without risk to the user's text.
 
 use std::fs;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
 use super::Error;
-use crate::folder;
+use crate::folder::{self, is_stdin, read_bytes};
 use crate::ide::Snapshot;
 use crate::program::limits;
 use crate::syntax::{Encoding, Position, Unit};
@@ -15,13 +16,9 @@ use crate::syntax::{Encoding, Position, Unit};
 pub struct File {
     /// As the user gave it.
     pub name: String,
-    pub snapshot: Snapshot,
-    path: PathBuf,
+    pub snapshot: Arc<Snapshot>,
+    pub path: PathBuf,
     encoding: Encoding,
-}
-
-pub fn is_stdin(path: &Path) -> bool {
-    path == Path::new("-")
 }
 
 /// The path itself, or if it is a folder, each program in it once.
@@ -46,27 +43,24 @@ pub fn programs_at(path: &Path) -> Vec<Result<PathBuf, Error>> {
     found
 }
 
-fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
-    let source: Box<dyn Read> =
-        if is_stdin(path) { Box::new(io::stdin()) } else { Box::new(fs::File::open(path)?) };
-    let mut bytes = Vec::new();
-    if source.take(limits::FILE_SIZE as u64 + 1).read_to_end(&mut bytes)? > limits::FILE_SIZE {
-        return Err(io::Error::other(format!(
-            "it is past the limit of {} MiB",
-            limits::FILE_SIZE >> 20
-        )));
-    }
-    Ok(bytes)
-}
-
 impl File {
     pub fn read(path: &Path) -> Result<File, Error> {
         let name = path.display().to_string();
-        let decoded =
-            read_bytes(path).and_then(|bytes| Encoding::decode(&bytes).map_err(io::Error::other));
+        let decoded = read_bytes(path, limits::FILE_SIZE)
+            .and_then(|bytes| Encoding::decode(&bytes).map_err(io::Error::other));
         let (text, encoding) =
             decoded.map_err(|error| Error::Unusable(format!("cannot read {name}: {error}")))?;
-        Ok(File { name, snapshot: Snapshot::of(&text), path: path.into(), encoding })
+        Ok(File { name, snapshot: Snapshot::of(&text).into(), path: path.into(), encoding })
+    }
+
+    /// One that has been read as data, and is only to be quoted.
+    pub fn quoted(path: &Path, snapshot: Arc<Snapshot>) -> File {
+        File {
+            name: path.display().to_string(),
+            snapshot,
+            path: path.into(),
+            encoding: Encoding::default(),
+        }
     }
 
     pub fn is_stdin(&self) -> bool {
@@ -107,7 +101,9 @@ impl File {
         }
         replacement.as_file().set_permissions(metadata.permissions())?;
         replacement.as_file().sync_all()?;
-        if Some(read_bytes(&target)?) != self.encoding.encode(&self.snapshot.text().whole()) {
+        if Some(read_bytes(&target, limits::FILE_SIZE)?)
+            != self.encoding.encode(&self.snapshot.text().whole())
+        {
             return Err(io::Error::other("it has changed since it was read"));
         }
         replacement.persist(&target).map(drop).map_err(|error| error.error)

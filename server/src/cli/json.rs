@@ -24,6 +24,14 @@ pub fn datum(value: &Datum) -> Value {
     }
 }
 
+/// The same, to the digits that `run` prints.
+pub fn rounded(value: &Datum) -> Value {
+    match value {
+        Datum::Number(value) => number(Datum::rounded(*value)),
+        _ => datum(value),
+    }
+}
+
 /// Absent unless the file names its domains.
 pub fn costs(result: &Optimization) -> Option<Value> {
     let cost = |cost: &Cost| {
@@ -45,10 +53,9 @@ pub fn verdict(verdict: &Verdict) -> Value {
             json!({ "verdict": "undecided", "reason": reason })
         }
         Verdict::Different(example) => {
-            let input = example
-                .input
-                .iter()
-                .map(|(item, aggregator, value)| super::run::fact(item, *aggregator, value));
+            let input = example.input.iter().map(|(item, aggregator, value)| {
+                crate::ide::running::fact(item, *aggregator, value)
+            });
             let values = example
                 .values
                 .as_ref()

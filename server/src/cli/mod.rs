@@ -1,15 +1,16 @@
 //! The command line.
 
 mod check;
+mod data;
 mod file;
 mod fmt;
 mod json;
 mod optimize;
+mod progress;
 mod report;
 mod run;
 #[cfg(feature = "scramble")]
 mod scramble;
-mod unread;
 mod verify;
 
 use std::io::{self, BufWriter, Write};

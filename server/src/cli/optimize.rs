@@ -7,10 +7,15 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::file::{File, is_stdin};
+use super::data::{self, Project, name_foreign_rules};
+use super::file::File;
+use super::progress::ProgressLine;
 use super::{Error, Outcome, Status, json, note, report};
+use crate::folder::is_stdin;
+use crate::ide::data::Data;
 use crate::ide::diagnostics::Code;
 use crate::ide::optimize::{Explained, Optimization, optimize};
+use crate::ide::race::{Measured, Track, optimize_on};
 use crate::ide::skipped::Skipped;
 use crate::ide::{apply, unified_diff};
 use crate::search::{Control, Objective, Options, Stop, Strategy};
@@ -19,6 +24,12 @@ use crate::search::{Control, Objective, Options, Stop, Strategy};
 pub struct Arguments {
     /// The program, or - for standard input
     file: PathBuf,
+    /// Choose the rewrite by running it on this data: a file of facts, road.csv, or road=FILE
+    #[arg(long, value_name = "FILE")]
+    data: Vec<PathBuf>,
+    /// Use no more memory than this in a run on data, such as 500M or 4G
+    #[arg(long, value_name = "SIZE", value_parser = data::memory)]
+    max_memory: Option<u64>,
     /// Replace the file instead of printing the program
     #[arg(long)]
     write: bool,
@@ -98,7 +109,19 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         return Err(Error::Unusable("--write needs a file, not standard input".into()));
     }
     let file = File::read(&arguments.file)?;
-    let mut has_errors = report::mistakes(&file);
+    let data = data::load(&file, &arguments.data, &[]);
+    let project = Project::new(file, data)?;
+    let (file, data) = (&project.program, &project.data);
+    let mut has_errors = report::mistakes(file);
+    if !data.files.is_empty() {
+        let unfit =
+            project.sources().filter(|own| report::mistakes(own) | name_foreign_rules(own)).count();
+        if name_foreign_rules(file) || has_errors || unfit > 0 {
+            note("error: the program cannot be run on its data, so nothing was optimized");
+            return Ok(Status::Findings);
+        }
+        project.warn(&[]);
+    }
     if file
         .snapshot
         .program()
@@ -113,18 +136,18 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
             .filter(|found| found.code == Code::AggregatorConflict);
         conflicts
             .take(report::MOST_SHOWN)
-            .for_each(|found| note(report::diagnostic(&file, found, false)));
+            .for_each(|found| note(report::diagnostic(file, found, false)));
         has_errors = true;
     }
     let control = if arguments.trace { Control::tracing() } else { Control::default() };
-    let result = optimize(&file.snapshot, &arguments.search.options(), &control);
+    let result = best(file, data, arguments.max_memory, &arguments.search.options(), &control);
     control.take_trace().into_iter().for_each(note);
     let text = apply(file.snapshot.text(), &result.edits);
     if arguments.write && !result.edits.is_empty() {
         file.replace(&text)?;
     }
     if arguments.json {
-        writeln!(out, "{}", as_json(&file, &result, &text))?;
+        writeln!(out, "{}", as_json(file, &result, &text))?;
     } else if arguments.diff {
         write!(out, "{}", unified_diff(&file.name, &file.snapshot.text().whole(), &text))?;
     } else if !arguments.write {
@@ -138,7 +161,42 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         let name = if file.is_stdin() { "standard input" } else { &file.name };
         note(format_args!("{name}: {}\n{}", result.headline(), result.report().join("\n")));
     }
-    Ok(Status::findings_if(has_errors))
+    let is_unmeasured =
+        result.edits.is_empty() && result.measured.is_some_and(|own| own.failure.is_some());
+    Ok(Status::findings_if(has_errors || is_unmeasured))
+}
+
+/// For the data if there is any, and otherwise for dense tables.
+pub fn best(
+    file: &File,
+    data: &Data,
+    max_memory: Option<u64>,
+    options: &Options,
+    control: &Control,
+) -> Optimization {
+    // A minute or two. Beyond it the original is given up, and a candidate need only finish.
+    const MOST_WORK: u64 = 3_000_000_000;
+    if data.files.is_empty() {
+        return optimize(&file.snapshot, options, control);
+    }
+    let line = ProgressLine::new();
+    let track = Track {
+        data,
+        max_memory,
+        most_work: MOST_WORK,
+        watch: &|progress| _ = line.show(progress),
+    };
+    optimize_on(&file.snapshot, &track, options, control)
+}
+
+fn work(measured: &Measured) -> Value {
+    let Measured { before, after, .. } = measured;
+    json!({
+        "before": before.steps,
+        "after": after.steps,
+        "firings": { "before": before.firings, "after": after.firings },
+        "reason": measured.reason(),
+    })
 }
 
 fn as_json(file: &File, result: &Optimization, text: &str) -> Value {
@@ -151,6 +209,7 @@ fn as_json(file: &File, result: &Optimization, text: &str) -> Value {
         "degree": { "before": result.before.degree, "after": result.after.degree },
         "rules": { "before": result.before.rules, "after": result.after.rules },
         "cost": json::costs(result),
+        "work": result.measured.as_ref().map(work),
         "stop": match result.stop {
             Stop::LowerBound => "lower-bound",
             Stop::Exhausted => "exhausted",

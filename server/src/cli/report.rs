@@ -5,7 +5,7 @@ use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use super::file::File;
 use super::note;
 use crate::ide::diagnostics::{self, Diagnostic, Severity};
-use crate::syntax::{Position, Span, Unit};
+use crate::syntax::{Content, Position, Span, Unit};
 
 /// Excerpts shown for one file.
 pub const MOST_SHOWN: usize = 200;
@@ -70,5 +70,8 @@ pub fn mistakes(file: &File) -> bool {
     {
         note(diagnostic(file, &found, is_colourful(&std::io::stderr())));
     }
-    file.snapshot.program().has_unread_text
+    file.snapshot
+        .document
+        .statements()
+        .any(|statement| matches!(statement.content(), Content::Unread(_)))
 }

@@ -3,10 +3,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::file::{File, is_stdin};
-use super::run::fact;
+use super::file::File;
 use super::{Error, Outcome, Status, json, report};
 use crate::eval::{Counterexample, Datum, Effort, Verdict, compare};
+use crate::folder::is_stdin;
+use crate::ide::running::fact;
 use crate::syntax::{Content, Kind, tokens};
 use crate::wording::counted;
 

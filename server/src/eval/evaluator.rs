@@ -4,13 +4,15 @@
 //! `d(I) min= d(I-1) + 1 for I <= n` is the other way round. Whether a direction ends cannot be
 //! known, so where the rules leave a doubt there are two plans, which take turns under rising limits.
 
-use super::chart::{Chart, Contribution, ItemId};
+use super::Failure;
+use super::chart::{Chart, Firings, ItemId};
+use super::facts::Facts;
 use super::fault::{self, Fault};
-use super::plan::{Fact, Plan, Problem, Seeds, Unplanned, Wanted};
-use super::store::{Pattern, Store, TermId, UNBOUND};
-use super::value::{Numeric, Value};
-use super::{Failure, Limits};
-use crate::analysis::{PredicateGraph, may_run_away};
+use super::limits::{Allowance, Limits};
+use super::plan::{Plan, Problem, Seeds, Unplanned, Wanted};
+use super::store::{Store, UNBOUND};
+use super::value::Numeric;
+use crate::analysis::PredicateGraph;
 use crate::program::{Aggregator, Predicate, Rule};
 
 /// The share of the limits that each turn gets. A failed turn costs an eighth of the next.
@@ -19,29 +21,34 @@ const TURNS: [u64; 3] = [64, 8, 1];
 pub struct Evaluator<N> {
     /// Forward wherever that binds every variable; and then, perhaps, more on demand.
     plans: Vec<Plan<N>>,
+    firings: Firings,
+}
+
+/// What is known beforehand of the facts from outside the program.
+#[derive(Clone, Copy)]
+pub struct Given<'a> {
+    /// Those that are to be kept even if no rule mentions them.
+    pub predicates: &'a [Predicate],
+    /// The aggregator of a predicate whose rules give none.
+    pub aggregator: &'a dyn Fn(&Predicate) -> Aggregator,
 }
 
 impl<N: Numeric> Evaluator<N> {
-    /// `otherwise` gives the aggregator of a predicate whose rules give none.
     pub fn new(
         rules: &[&Rule],
         wanted: &Wanted,
-        otherwise: &dyn Fn(&Predicate) -> Aggregator,
+        given: Given,
+        firings: Firings,
         store: &mut Store,
     ) -> Result<Evaluator<N>, Failure> {
         let graph = PredicateGraph::of(rules.iter().copied());
-        let problem = Problem { rules, graph: &graph, wanted, otherwise };
+        let problem = Problem { rules, graph: &graph, wanted, given };
         let mut plans = match Plan::new(problem, &Seeds::new(), store) {
             Ok(plan) => vec![plan],
             Err(Unplanned::Failed(failure)) => return Err(failure),
             Err(Unplanned::Seed(_)) => unreachable!("there are no seeds"),
         };
-        let is_doubtful = |rule: &&&Rule| {
-            let table = &plans[0].relations[plans[0].relation_ids[&rule.head.predicate()]];
-            rule.var_count() > 0
-                && graph.is_recursive_rule(rule)
-                && (!table.needs.is_empty() || may_run_away(rule, &graph))
-        };
+        let is_doubtful = |rule: &&&Rule| plans[0].is_doubtful(rule, &graph);
         // The more arguments a goal gives, the more conditions can stop it. Those that some reader
         // cannot give are dropped one by one.
         let mut seeds = Seeds::new();
@@ -56,41 +63,44 @@ impl<N: Numeric> Evaluator<N> {
             }
             break;
         }
-        Ok(Evaluator { plans })
+        Ok(Evaluator { plans, firings })
+    }
+
+    pub fn prepare_to_explain(&mut self, rules: &[&Rule], store: &mut Store) {
+        self.plans.iter_mut().for_each(|plan| plan.add_backward_rules(rules, store));
     }
 
     /// Evaluates the program with these facts added, and hands the chart to `read`. It adds the
-    /// steps that it takes to `work`.
+    /// steps that it takes to `steps`.
     pub fn evaluate<T>(
         &self,
-        inputs: &[(TermId, Value<N>)],
+        inputs: &[(Predicate, Facts<N>)],
         limits: Limits,
         store: &mut Store,
-        work: &mut u64,
-        read: impl FnOnce(&Chart<N>) -> T,
+        steps: &mut u64,
+        read: impl FnOnce(&mut Chart<N>) -> T,
     ) -> Result<T, Failure> {
         let turns = if self.plans.len() == 1 { &TURNS[TURNS.len() - 1..] } else { &TURNS[..] };
-        let mut failure = None;
+        let (mut failure, mut work) = (None, 0);
         for (turn, &share) in turns.iter().enumerate() {
-            let (items, stored_firings) = (limits.items / share, limits.stored_firings / share);
-            let limits = Limits { items, stored_firings, steps: limits.steps / share, ..limits };
+            let (memory, most) = (limits.doubtful.memory / share, limits.doubtful.steps / share);
+            let limits = Limits { doubtful: Allowance { memory, steps: most }, ..limits };
             // Demand is the more likely to end. If it gives fewer answers, forward has the first try.
             let mut plans: Vec<_> = self.plans.iter().rev().collect();
             if turn == 0 && plans[0].answers.partial.len() > self.plans[0].answers.partial.len() {
                 plans.reverse();
             }
             for plan in plans {
-                let fact = |&(item, value): &(TermId, Value<N>)| {
-                    let relation = *plan.relation_ids.get(&store.predicate(item)?)?;
-                    Some(Fact { relation, item, value, source: None })
-                };
-                let facts: Vec<_> = inputs.iter().filter_map(fact).collect();
-                let mut chart = Chart::new(plan, store, limits);
-                let solved = chart.solve(&facts);
-                *work += chart.steps;
+                let mut chart = Chart::new(plan, inputs, store, limits, self.firings);
+                // A turn that was given up is work that led to nothing.
+                chart.work = work;
+                let solved = chart.solve();
+                (*steps, work) = (*steps + chart.steps, chart.work);
                 match solved {
-                    Ok(()) => return Ok(read(&chart)),
-                    Err(grows @ Failure::Grows { .. }) => failure = Some(grows),
+                    Ok(()) => return Ok(read(&mut chart)),
+                    Err(past @ (Failure::Grows { .. } | Failure::TooLarge { .. })) => {
+                        failure = Some(past)
+                    }
                     Err(other) => return Err(other),
                 }
             }
@@ -100,29 +110,29 @@ impl<N: Numeric> Evaluator<N> {
 }
 
 impl<N: Numeric> Chart<'_, N> {
-    /// The wanted items that have a value, each once.
-    pub fn answers(&self) -> Vec<(ItemId, Contribution<N>)> {
+    /// The wanted items that have a value, each once, by relation.
+    pub fn answers(&self) -> Vec<(usize, Vec<ItemId>)> {
         let (answers, store) = (&self.plan.answers, self.store());
-        let mut patterns = vec![Vec::new(); self.plan.relations.len()];
-        answers
-            .tables
-            .iter()
-            .for_each(|(relation, pattern, count)| patterns[*relation].push((pattern, *count)));
-        let mut found = Vec::new();
-        for (id, item) in (0..).zip(&self.items) {
-            let matches = |&(pattern, count): &(&Pattern, usize)| {
-                let mut bindings: smallvec::SmallVec<[_; 8]> = smallvec::smallvec![UNBOUND; count];
-                pattern.matches(item.term, &mut bindings, store)
-            };
-            if patterns[item.relation as usize].iter().any(matches) {
-                found.push(id);
-            } else if answers.probes.contains(&(item.relation as usize)) {
-                found.extend(self.find(store.args(item.term)[0]));
+        let mut found = vec![Vec::new(); self.plan.relations.len()];
+        for (relation, patterns, variables) in &answers.tables {
+            let mut bindings = vec![UNBOUND; *variables];
+            found[*relation].extend(self.items.of(*relation).iter().filter(|&&item| {
+                bindings.fill(UNBOUND);
+                let mut pairs = patterns.iter().zip(self.items.args(item));
+                pairs.all(|(pattern, &arg)| pattern.matches(arg, &mut bindings, store))
+            }));
+        }
+        for &probe in answers.probes.iter().flat_map(|&probes| self.items.of(probes)) {
+            if let Some(item) = self.find(self.items.args(probe)[0]) {
+                found[self.items[item].relation as usize].push(item);
             }
         }
-        found.sort_unstable();
-        found.dedup();
-        found.into_iter().filter_map(|id| Some((id, self.items[id as usize].total?))).collect()
+        for items in &mut found {
+            items.sort_unstable();
+            items.dedup();
+            items.retain(|&item| self.items[item].total.is_some());
+        }
+        found.into_iter().enumerate().filter(|(_, items)| !items.is_empty()).collect()
     }
 
     /// The faults that items hold, wanted or not, in the order of the items.

@@ -2,9 +2,9 @@
 
 use smallvec::SmallVec;
 
-use super::chart::{Contribution, Item, ItemId};
+use super::chart::{Contribution, ItemId, Items};
 use super::fault::Problem;
-use super::store::{Functor, Store, TermId, UNBOUND, is_fault};
+use super::store::{Functor, Store, TermId, UNBOUND, is_fault, of_small_integer, small_integer};
 use super::value::{Computed, Numeric, Value, calculate, snapped};
 use crate::program::{Linear, Operator, Term, Var};
 
@@ -27,12 +27,12 @@ pub struct Frame<'a, N> {
     pub bindings: &'a [TermId],
     pub matched: &'a [ItemId],
     pub saved: &'a [Value<N>],
-    pub items: &'a [Item<N>],
+    pub items: &'a Items<N>,
 }
 
 impl<N> Frame<'_, N> {
     fn read(&self, at: usize) -> &Contribution<N> {
-        self.items[self.matched[at] as usize].total.as_ref().expect("it was seen to have a value")
+        self.items[self.matched[at]].total.as_ref().expect("it was seen to have a value")
     }
 }
 
@@ -57,7 +57,7 @@ impl<N: Numeric> Compiler<'_, N> {
                 match operator {
                     Some(operator) => Expression::Operation(operator, parts, is_index),
                     None => Expression::Build(
-                        self.store.name(term.as_structure().expect("it has no items")),
+                        self.store.name(&term.as_structure().expect("it has no items").name),
                         parts,
                     ),
                 }
@@ -127,8 +127,61 @@ impl<N: Numeric> Expression<N> {
         }
     }
 
+    #[inline(always)]
     pub fn term(&self, frame: &Frame<N>, store: &mut Store) -> TermId {
-        self.value(frame, store).term(store)
+        if let Expression::Var(var) = self {
+            return frame.bindings[*var];
+        }
+        let index = self.integer(frame).and_then(of_small_integer);
+        index.unwrap_or_else(|| self.value(frame, store).term(store))
+    }
+
+    /// The outcome, when it compares two integers.
+    #[inline]
+    pub fn comparison(&self, frame: &Frame<N>) -> Option<bool> {
+        let Expression::Operation(operator, operands, _) = self else { return None };
+        let [left, right] = &operands[..] else { return None };
+        let (left, right) = (left.integer(frame)?, right.integer(frame)?);
+        match operator {
+            Operator::Less => Some(left < right),
+            Operator::AtMost => Some(left <= right),
+            Operator::Greater => Some(left > right),
+            Operator::AtLeast => Some(left >= right),
+            Operator::Unequal => Some(left != right),
+            _ if operator.is_equality() => Some(left == right),
+            _ => None,
+        }
+    }
+
+    /// Nearly all index arithmetic is sums of small integers. It gives up on anything else.
+    #[inline(always)]
+    fn integer(&self, frame: &Frame<N>) -> Option<i64> {
+        let value = match self {
+            Expression::Var(var) => Value::Term(frame.bindings[*var]),
+            Expression::Read(at) => frame.read(*at).value,
+            Expression::Constant(value) => *value,
+            Expression::Operation(operator, operands, _) => return sum(*operator, operands, frame),
+            _ => return None,
+        };
+        match value {
+            Value::Term(id) => small_integer(id).map(i64::from),
+            Value::Number(number) => {
+                let whole = number.float() as i32;
+                if f64::from(whole) == number.float() { Some(whole.into()) } else { None }
+            }
+        }
+    }
+}
+
+fn sum<N: Numeric>(
+    operator: Operator,
+    operands: &[Expression<N>],
+    frame: &Frame<N>,
+) -> Option<i64> {
+    match (operator, operands) {
+        (Operator::Add, [left, right]) => Some(left.integer(frame)? + right.integer(frame)?),
+        (Operator::Subtract, [left, right]) => Some(left.integer(frame)? - right.integer(frame)?),
+        _ => None,
     }
 }
 

@@ -8,20 +8,30 @@ mod chart;
 mod compare;
 mod datum;
 mod evaluator;
+mod explain;
 mod expression;
+mod facts;
 mod fault;
 mod flat;
+mod limits;
 mod plan;
+mod results;
 mod run;
+mod statistics;
 mod store;
 #[cfg(test)]
 mod tests;
 mod value;
+mod wide;
 
 pub use compare::{Counterexample, Effort, Verdict, check_rewrite, compare};
 pub use datum::Datum;
+pub use explain::{Explanation, Node, Way};
+pub use limits::{Limit, Progress};
 pub use plan::Wanted;
-pub use run::{Run, run};
+pub use results::{Output, Run};
+pub use run::{Settings, run};
+pub use statistics::Statistics;
 
 use crate::program::{Predicate, Symbol};
 
@@ -47,8 +57,15 @@ pub enum Failure {
     NotAnInteger { rule: usize, item: String, argument: usize },
     #[error("the values of {predicate} do not converge{}", if *grows { ": it grows without bound" } else { "" })]
     Diverges { predicate: Predicate, grows: bool },
-    #[error("{predicate} grows without bound, or past the limit of {limit} {unit}")]
-    Grows { predicate: Predicate, limit: u64, unit: &'static str },
+    /// Nothing in the rules is seen to stop its arguments.
+    #[error("{predicate} grows without bound, or past the limit of {limit}")]
+    Grows { predicate: Predicate, limit: Limit },
+    #[error("{predicate} is too large for the limit of {limit}")]
+    TooLarge { predicate: Predicate, limit: Limit },
+    #[error("{item} is negative, and so has no logarithm")]
+    NoLogarithm { item: String },
+    #[error("the run was stopped")]
+    Stopped,
 }
 
 /// Why an expression has no value.
@@ -72,20 +89,11 @@ impl Failure {
             | Failure::Fault { rule, .. }
             | Failure::TwoValues { rule, .. }
             | Failure::NotAnInteger { rule, .. } => Some(*rule),
-            Failure::Diverges { .. } | Failure::Grows { .. } => None,
+            Failure::Diverges { .. }
+            | Failure::Grows { .. }
+            | Failure::TooLarge { .. }
+            | Failure::NoLogarithm { .. }
+            | Failure::Stopped => None,
         }
     }
-}
-
-/// What one evaluation may use.
-#[derive(Clone, Copy)]
-struct Limits {
-    /// Items that are derived or asked for.
-    items: u64,
-    /// Firings of recursive rules, which are kept until their values are known.
-    stored_firings: u64,
-    /// Items matched and firings computed.
-    steps: u64,
-    /// Passes over a cycle.
-    rounds: usize,
 }

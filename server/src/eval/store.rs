@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 use rustc_hash::FxHashMap;
 
 use super::fault::Fault;
-use crate::program::{Atom, Number, Term, mix};
+use crate::program::{Atom, Number, Symbol, Term, mix};
 
 /// From the top bits down: a small integer itself, the number of a fault, or that of a node.
 pub type TermId = u32;
@@ -40,14 +40,25 @@ pub struct Store {
     computed: FxHashMap<u64, TermId>,
     faults: Vec<Fault>,
     fault_ids: FxHashMap<Fault, TermId>,
+    /// Arithmetic has given a number too small for floating point, since this was last cleared.
+    pub has_underflowed: bool,
 }
 
-pub fn hash(first: u32, rest: &[TermId]) -> u64 {
+fn hash(first: u32, rest: &[TermId]) -> u64 {
     rest.iter().fold(mix(0, first.into()), |hash, &arg| mix(hash, arg.into()))
 }
 
 pub fn small_integer(id: TermId) -> Option<i32> {
     if id >= INTEGERS { Some((id - INTEGERS) as i32 - SMALL) } else { None }
+}
+
+/// The term of an integer that needs no node.
+pub fn of_small_integer(value: i64) -> Option<TermId> {
+    if value.unsigned_abs() < SMALL as u64 {
+        Some(INTEGERS + (value as i32 + SMALL) as u32)
+    } else {
+        None
+    }
 }
 
 pub fn is_fault(id: TermId) -> bool {
@@ -56,11 +67,7 @@ pub fn is_fault(id: TermId) -> bool {
 
 fn as_small(value: f64) -> Option<TermId> {
     let whole = value as i32;
-    if f64::from(whole) == value && whole.unsigned_abs() < SMALL as u32 {
-        Some(INTEGERS + (whole + SMALL) as u32)
-    } else {
-        None
-    }
+    if f64::from(whole) == value { of_small_integer(whole.into()) } else { None }
 }
 
 fn arguments<'a>(node: &Node, args: &'a [TermId]) -> &'a [TermId] {
@@ -71,16 +78,35 @@ impl Default for Store {
     fn default() -> Store {
         let (functors, functor_ids, nodes, args, table, computed, faults, fault_ids) =
             Default::default();
-        let mut store =
-            Store { functors, functor_ids, nodes, args, table, computed, faults, fault_ids };
+        let mut store = Store {
+            functors,
+            functor_ids,
+            nodes,
+            args,
+            table,
+            computed,
+            faults,
+            fault_ids,
+            has_underflowed: false,
+        };
         assert_eq!([false, true].map(|holds| store.add(&Term::truth(holds))), [FALSE, TRUE]);
         store
     }
 }
 
 impl Store {
-    pub fn name(&mut self, atom: &Atom) -> Functor {
-        self.functor(Term::compound(atom.name.clone(), Vec::new()))
+    /// In bytes, roughly.
+    pub fn memory(&self) -> usize {
+        const PER_FUNCTOR: usize = 200;
+        self.functors.len() * PER_FUNCTOR
+            + size_of_val(&self.nodes[..])
+            + size_of_val(&self.args[..])
+            + self.table.allocation_size()
+            + 3 * size_of_val(&self.faults[..])
+    }
+
+    pub fn name(&mut self, name: &Symbol) -> Functor {
+        self.functor(Term::compound(name.clone(), Vec::new()))
     }
 
     fn functor(&mut self, leaf: Term) -> Functor {
@@ -129,7 +155,7 @@ impl Store {
 
     pub fn add_atom(&mut self, atom: &Atom) -> TermId {
         let args: Vec<_> = atom.args.iter().map(|arg| self.add(arg)).collect();
-        let functor = self.name(atom);
+        let functor = self.name(&atom.name);
         self.apply(functor, &args)
     }
 
@@ -202,6 +228,9 @@ impl Store {
 
     /// Numbers by value, then strings, then names with their arguments.
     pub fn order(&self, left: TermId, right: TermId) -> Ordering {
+        if let Some((left, right)) = small_integer(left).zip(small_integer(right)) {
+            return left.cmp(&right);
+        }
         let label = |id| {
             let name = self.leaf(id).and_then(Term::as_structure).map(|atom| &atom.name);
             (name, self.text(id), self.args(id).len(), self.number(id))
@@ -236,22 +265,23 @@ impl Pattern {
         }
     }
 
-    pub fn of_atom(atom: &Atom, store: &mut Store) -> Pattern {
+    fn of_atom(atom: &Atom, store: &mut Store) -> Pattern {
         Pattern::Applied(
-            store.name(atom),
+            store.name(&atom.name),
             atom.args.iter().map(|arg| Pattern::of(arg, store)).collect(),
         )
     }
 
-    pub fn arguments(&self) -> &[Pattern] {
+    /// Its variables must all be bound. A fault in any of them is the result.
+    #[inline]
+    pub fn build(&self, bindings: &[TermId], store: &mut Store) -> TermId {
         match self {
-            Pattern::Applied(_, args) => args,
-            _ => &[],
+            Pattern::Var(var) => bindings[*var],
+            _ => self.build_any(bindings, store),
         }
     }
 
-    /// Its variables must all be bound. A fault in any of them is the result.
-    pub fn build(&self, bindings: &[TermId], store: &mut Store) -> TermId {
+    fn build_any(&self, bindings: &[TermId], store: &mut Store) -> TermId {
         match self {
             Pattern::Var(var) => bindings[*var],
             Pattern::Ground(id) => *id,

@@ -6,13 +6,14 @@ fn outcome(text: &str) -> Result<Run, Failure> {
     let program = program(text);
     let heads = program.rules.iter().map(|rule| rule.head.predicate());
     let wanted = heads.filter(|head| head.name.as_str() == "t").map(|head| head.pattern());
-    run(&program, &Wanted::Matching(wanted.collect()))
+    run(&program, &[], &Wanted::Matching(wanted.collect()), &Settings::default())
 }
 
 /// The items of `t`.
 fn values(text: &str) -> Result<String, Failure> {
-    let items = outcome(text)?.items;
-    Ok(items.iter().map(|(item, _, value)| format!("{item}={value}")).collect::<Vec<_>>().join(" "))
+    let outputs = outcome(text)?.outputs;
+    let items = outputs.iter().flat_map(|output| output.rows.printed().zip(&output.values));
+    Ok(items.map(|(item, value)| format!("{item}={value}")).collect::<Vec<_>>().join(" "))
 }
 
 #[test]
@@ -196,7 +197,7 @@ fn an_error_that_no_output_depends_on_is_only_reported() {
         outcome("t += 1 / z(K) for z(K) != 0. z(1) = 0. z(2) = 4.").unwrap().idle_fault.is_none()
     );
     let run = outcome("h(K) += 1 / z(K). t += h(2). z(1) = 0. z(2) = 4.").unwrap();
-    assert!(run.items[0].2 == Datum::Number(0.25) && run.idle_fault.is_some());
+    assert!(run.outputs[0].values[0] == Datum::Number(0.25) && run.idle_fault.is_some());
 }
 
 #[test]
@@ -284,7 +285,9 @@ fn on_dense_data_the_estimate_bounds_the_firings_and_grows_with_them() {
         );
         for snapshot in [Snapshot::of(&plain), Snapshot::of(&folded)] {
             let program = snapshot.program();
-            let counts = run(program, &Wanted::Matching(Vec::new())).unwrap().firings;
+            let counts = run(program, &[], &Wanted::Matching(Vec::new()), &Settings::default())
+                .unwrap()
+                .firings;
             let firings: u64 = program
                 .rules
                 .iter()
@@ -364,4 +367,70 @@ fn a_test_for_a_value_does_not_meet_an_error_in_it() {
     let recursive = "s(0,K) += h(0) * w(K). s(1,K) += s(0,K) * h(1). h(0) += 1. h(1) += 1 for on. \
                      on :- true for _ is s(0,K). w(0) = 1 / 0. w(1) = 4. t += s(1,1).";
     assert_eq!(values(recursive).unwrap(), "t=4");
+}
+
+#[test]
+fn a_wrong_guess_at_the_order_changes_no_value_and_no_count() {
+    let ways = "t(Y) += t(X) * e(X,Y). t(a) += 1. e(a,c). e(a,b). e(b,c). e(c,d).";
+    for (text, expected, firings) in [
+        (ways.to_string(), "t(a)=1 t(b)=1 t(c)=2 t(d)=2", 4),
+        (format!("{ways} e(d,d) += 0.5. e(d,f)."), "t(a)=1 t(b)=1 t(c)=2 t(d)=4 t(f)=4", 6),
+        (
+            "t(Y) min= t(X) + e(X,Y). t(a) min= 0. e(a,b) = 1. e(a,c) = 2. e(c,b) = -5. e(b,d) = 1. e(d,b) = 0."
+                .into(),
+            "t(a)=0 t(b)=-3 t(c)=2 t(d)=-2",
+            5,
+        ),
+    ] {
+        assert_eq!(values(&text).unwrap(), expected, "{text}");
+        assert_eq!(outcome(&text).unwrap().firings[0], firings, "{text}");
+    }
+}
+
+#[test]
+fn keys_of_many_arguments_are_told_apart() {
+    let text = "p(1,1,A,B,C) = A + B * 40 + C * 1600 for 0 <= A < 40, 0 <= B < 40, 0 <= C < 40.
+        t += 1 for p(1,1,A,B,C) == p(1,1,A,B,D).";
+    assert_eq!(values(text).unwrap(), "t=64000");
+}
+
+fn with(text: &str, settings: Settings) -> Result<Run, Failure> {
+    let program = program(text);
+    run(&program, &[], &Wanted::Matching(program.outputs.clone()), &settings)
+}
+
+#[test]
+fn what_is_too_large_is_told_from_what_never_ends() {
+    let failure = |text: &str| {
+        let settings = Settings { max_memory: Some(1 << 20), ..Settings::default() };
+        with(text, settings).err().unwrap().to_string()
+    };
+    assert_eq!(
+        failure("f(0) += 1. f(I) += f(I-1) for I < 1e9. t :- f(I), 0.5 is I. output t."),
+        "f/1 is too large for the limit of 1 MiB of memory"
+    );
+    assert_eq!(
+        failure("f(0) += 1. f(I+1) += f(I). t += f(I). output t."),
+        "f/1 grows without bound, or past the limit of 1 MiB of memory"
+    );
+}
+
+#[test]
+fn a_long_product_does_not_underflow_in_silence() {
+    let text = "p(0) += 1. p(I) += p(I-1) * 0.1 for I <= 5000. p(I) += p(I-1) * 0.15 for I <= 5000.
+        b(0) max= 1. b(I) max= b(I-1) * 0.1 for I <= 5000. b(I) max= b(I-1) * 0.2 for I <= 5000.
+        c += p(5000). c += 0.5 * c. r = sqrt(p(5000)) / b(2500). output b(5000); c; p(5000); r.";
+    assert!(with(text, Settings::default()).is_err_and(|failure| failure.rule().is_some()));
+    let plain = with(&text.replace("; r.", "."), Settings::default()).unwrap();
+    assert!(plain.underflow.is_some());
+    let logs = with(text, Settings { is_log: true, ..Settings::default() }).unwrap();
+    let total = 5000.0 * 0.25f64.ln();
+    let expected =
+        [5000.0 * 0.2f64.ln(), total + 2f64.ln(), total, total / 2.0 - 2500.0 * 0.2f64.ln()];
+    assert_eq!((logs.outputs.len(), logs.underflow), (4, None));
+    for (output, expected) in logs.outputs.iter().zip(expected) {
+        let Datum::Number(value) = output.values[0] else { panic!() };
+        assert!((value - expected).abs() < 1e-8, "{value} for {expected}");
+    }
+    assert_eq!(outcome("t += 0 * a. t += a - a. a = 1e-200.").unwrap().underflow, None);
 }

@@ -15,6 +15,23 @@ pub trait Numeric: Copy {
         Self::inexact(value)
     }
     fn float(self) -> f64;
+    /// Whether [`Self::float`] is all but the whole of it.
+    fn fits_a_float(self) -> bool {
+        true
+    }
+    /// Two floats that compare as these numbers do.
+    fn in_proportion(self, other: Self) -> (f64, f64) {
+        (self.float(), other.float())
+    }
+    fn logarithm(self) -> f64 {
+        self.float().ln()
+    }
+    fn exponential(power: f64) -> Self {
+        Self::inexact(power.exp())
+    }
+    fn power(self, exponent: f64) -> Self {
+        Self::inexact(self.float().powf(exponent))
+    }
     fn plus(self, other: Self) -> Self;
     fn negated(self) -> Self;
     fn times(self, other: Self) -> Self;
@@ -148,7 +165,10 @@ impl<N: Numeric> Value<N> {
     /// Numbers are ordered among themselves, and so are strings.
     pub fn order(self, other: Value<N>, store: &Store) -> Option<std::cmp::Ordering> {
         match (self, other, self.as_number(store).zip(other.as_number(store))) {
-            (.., Some((left, right))) => snapped(left.float()).partial_cmp(&snapped(right.float())),
+            (.., Some((left, right))) => {
+                let (left, right) = left.in_proportion(right);
+                snapped(left).partial_cmp(&snapped(right))
+            }
             (Value::Term(left), Value::Term(right), _) => {
                 Some(store.text(left)?.cmp(store.text(right)?))
             }
@@ -171,6 +191,12 @@ pub fn snapped(value: f64) -> f64 {
     } else {
         value
     }
+}
+
+#[inline]
+pub fn is_less<N: Numeric>(left: N, right: N) -> bool {
+    let (left, right) = left.in_proportion(right);
+    left < right
 }
 
 /// An arithmetic operator on two numbers. One that takes a single operand ignores `right`.
@@ -197,18 +223,25 @@ pub fn calculate<N: Numeric>(
         // The remainder has the sign of the divisor.
         Mod if x.fract() == 0.0 && y.fract() == 0.0 => whole((x % y + y) % y),
         Mod => whole(x - y * snapped(x / y).floor()),
-        Power => N::inexact(x.powf(y)),
+        Power => left.power(y),
         Negate => left.negated(),
         Abs if x < 0.0 => left.negated(),
         Abs => left,
-        Min if y < x => right.beating(left),
-        Max if y > x => right.beating(left),
+        Min if is_less(right, left) => right.beating(left),
+        Max if is_less(left, right) => right.beating(left),
         Min | Max => left.beating(right),
-        Exp => N::inexact(x.exp()),
-        Log => N::inexact(x.ln()),
-        Sqrt => N::inexact(x.sqrt()),
+        Exp => N::exponential(x),
+        Log => N::inexact(left.logarithm()),
+        Sqrt if left.fits_a_float() => N::inexact(x.sqrt()),
+        Sqrt => left.power(0.5),
         _ => unreachable!("{operator:?} is not arithmetic"),
     };
+    if result.float().abs() < f64::MIN_POSITIVE
+        && matches!(operator, Multiply | Divide | Power | Exp)
+    {
+        store.has_underflowed |=
+            [x, y].iter().all(|operand| *operand != 0.0 && operand.is_finite());
+    }
     if result.float().is_nan() {
         Err(store.raise(Problem::Undefined(operator)))
     } else {

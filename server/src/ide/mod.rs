@@ -2,6 +2,7 @@
 
 pub mod actions;
 pub mod completion;
+pub mod data;
 pub mod diagnostics;
 mod edit;
 mod explain;
@@ -12,10 +13,12 @@ pub mod hover;
 pub mod navigation;
 pub mod optimize;
 pub mod outline;
+pub mod race;
 pub mod ranges;
 pub mod rename;
 pub mod render;
 mod report;
+pub mod running;
 pub mod signature;
 pub mod skipped;
 mod snapshot;

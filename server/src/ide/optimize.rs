@@ -3,6 +3,7 @@
 use super::diagnostics::{Diagnostic, needs_integers};
 pub use super::explain::Explained;
 use super::hints::Found;
+use super::race::Measured;
 use super::skipped::Skipped;
 use super::written::Written;
 use super::{Edit, Snapshot, skipped};
@@ -37,13 +38,15 @@ pub struct Optimization {
     /// What it made of each rule, where that is better than what folding makes of it.
     pub found: Found,
     pub needs_integers: Option<Diagnostic>,
+    /// Present when it was chosen on data.
+    pub measured: Option<Measured>,
     /// A result that was withheld because it failed its check. That is a bug in this program.
     pub bug: Option<String>,
 }
 
 /// A result that is not offered, with the bug that it shows, if any.
 #[derive(Debug)]
-struct Withheld(Option<String>);
+pub(super) struct Withheld(pub Option<String>);
 
 impl Withheld {
     fn bug(description: impl ToString) -> Withheld {
@@ -74,7 +77,7 @@ pub fn measure(snapshot: &Snapshot, program: &Program) -> Measure {
     Measure { degree: program.degree(), rules: program.rules.len() + foreign_rules.count(), cost }
 }
 
-fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
+pub(super) fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
     let before = measure(snapshot, snapshot.program());
     Optimization {
         edits: Vec::new(),
@@ -88,11 +91,12 @@ fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
         assumes_convergence: false,
         found: Found::default(),
         needs_integers: None,
+        measured: None,
         bug: None,
     }
 }
 
-fn checked(
+pub(super) fn checked(
     snapshot: &Snapshot,
     written: Written,
     seed: u64,

@@ -1,6 +1,7 @@
 //! An optimization in words.
 
 use super::optimize::{Measure, Optimization};
+use super::race::{Loss, Measured, Work};
 use crate::eval::Verdict;
 use crate::search::Stop;
 use crate::wording::{amount, change, counted};
@@ -9,6 +10,72 @@ use crate::wording::{amount, change, counted};
 const SKIPPED_SHOWN: usize = 20;
 /// A smaller speed-up rounds to none in one decimal.
 pub const NOTABLE_SPEEDUP: f64 = 1.05;
+
+/// What an offer says of itself, unless it was measured.
+pub const DENSE: &str = ", assuming dense tables";
+
+impl Work {
+    fn in_words(self) -> String {
+        format!(
+            "{}{}",
+            if self.firings.is_some() { "" } else { "over " },
+            amount(self.steps as f64)
+        )
+    }
+}
+
+impl Measured {
+    pub fn ratio(&self) -> f64 {
+        self.before.steps.max(1) as f64 / self.after.steps.max(1) as f64
+    }
+
+    pub fn gain(&self) -> String {
+        match self.before.firings {
+            Some(_) => format!("{:.1}× less work on this data", self.ratio()),
+            None => "and it runs to its end on this data".into(),
+        }
+    }
+
+    /// Why a lower degree was passed over, or why nothing could be measured.
+    pub fn reason(&self) -> Option<String> {
+        let Some((degree, loss)) = &self.rival else {
+            return Some(format!(
+                "the program as written does not finish on this data: {}",
+                self.failure.as_ref()?
+            ));
+        };
+        let cause = match loss {
+            Loss::Stopped(steps) => format!(
+                "it saves no work, and was at {} steps when it ended or was stopped. A degree counts every \
+                 combination of arguments, and this data has too few of them for its helpers to be reused",
+                amount(*steps as f64)
+            ),
+            Loss::MoreFirings(firings) => format!(
+                "it fires {} times. This data is so sparse that its helpers hold many items that nothing completes",
+                amount(*firings as f64)
+            ),
+            Loss::Slower => "it took longer".into(),
+            Loss::OtherOutputs => {
+                "its outputs differ on this data, by rounding or for a negative weight".into()
+            }
+            Loss::Failed(failure) => failure.clone(),
+        };
+        Some(format!("degree {degree} does not pay here: {cause}"))
+    }
+
+    fn facts(&self) -> Vec<(&'static str, String)> {
+        let work = change(self.before.in_words(), self.after.in_words());
+        let mut facts = vec![(
+            "work",
+            format!("{work} steps on this data: firings, and joins that lead to none"),
+        )];
+        if let Some((before, after)) = self.before.firings.zip(self.after.firings) {
+            facts.push(("firings", change(amount(before as f64), amount(after as f64))));
+        }
+        facts.extend(self.reason().map(|reason| ("data", reason)));
+        facts
+    }
+}
 
 impl Optimization {
     pub fn speedup(&self) -> Option<f64> {
@@ -37,6 +104,22 @@ impl Optimization {
                 format!("{degrees}, with cheaper rules")
             }
             _ => degrees,
+        };
+        let gain = match &self.measured {
+            Some(measured) if !self.edits.is_empty() => format!(
+                "degree {}, {}",
+                change(self.before.degree, self.after.degree),
+                measured.gain()
+            ),
+            Some(Measured { failure: Some(_), .. }) => {
+                format!("degree {}; it cannot be measured on its data", self.before.degree)
+            }
+            Some(Measured { rival: Some((lowest, _)), .. }) => format!(
+                "degree {} stays, since {lowest} does not pay on this data",
+                self.before.degree
+            ),
+            None if !self.edits.is_empty() => gain + DENSE,
+            _ => gain,
         };
         if self.assumes_no_negatives { gain + ", if no weight is negative" } else { gain }
     }
@@ -71,9 +154,16 @@ impl Optimization {
             ("rules", change(self.before.rules, self.after.rules)),
         ];
         facts.extend(self.costs());
+        facts.extend(self.measured.iter().flat_map(Measured::facts));
         facts.push(("search", self.why_stopped().into()));
         facts.extend(self.check_in_words().map(|words| ("meaning", words)));
         facts.extend(self.assumptions().into_iter().map(|sentence| ("assumes", sentence.into())));
+        if self.measured.is_none() && !self.edits.is_empty() {
+            facts.push((
+                "assumes",
+                "dense tables; give it data with --data or `%@ data`, and it measures".into(),
+            ));
+        }
         facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message.clone())));
         facts.extend(
             self.skipped

@@ -108,7 +108,7 @@ impl Written {
         })
     }
 
-    fn followed_by(mut self, later: Written, first: &Snapshot) -> Written {
+    pub(super) fn followed_by(mut self, later: Written, first: &Snapshot) -> Written {
         // Their lines are those of a text that the user never sees.
         self.steps.extend(later.steps.into_iter().map(|step| Explained { line: None, ..step }));
         let result = later.result.expect("the later round has gained");

@@ -2,6 +2,8 @@
 
 /// Bytes in a file.
 pub const FILE_SIZE: usize = 64 << 20;
+/// Bytes in a CSV or TSV file.
+pub const TABLE_SIZE: usize = 1 << 30;
 /// Levels in a term. Each element of a list is one more level.
 pub const NESTING: usize = 1_000;
 /// Factors, and other operands, in a rule.

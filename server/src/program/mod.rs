@@ -15,6 +15,7 @@ mod rule;
 mod semiring;
 mod sizes;
 mod symbol;
+mod table;
 mod term;
 mod unify;
 
@@ -35,6 +36,7 @@ pub use rule::Rule;
 pub use semiring::{Aggregator, Product, Semiring};
 pub use sizes::Sizes;
 pub use symbol::{Symbol, continues_name, is_name_start, is_variable_start};
+pub use table::{Cell, Rows, Table};
 pub use term::{Term, Var};
 pub use unify::{Clash, Substitution, match_atom, match_term, unifiable};
 

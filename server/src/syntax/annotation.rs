@@ -1,7 +1,7 @@
-//! The `%@ size`, `%@ integer` and `%@ allow` comments.
+//! The `%@ size`, `%@ integer`, `%@ data` and `%@ allow` comments.
 
 use super::names::unquoted;
-use super::{Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, tokens};
+use super::{DataEntry, Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, tokens};
 use crate::program::{Predicate, Symbol};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -10,6 +10,7 @@ pub struct Annotation {
     pub magnitudes: Vec<(Symbol, f64)>,
     /// Arguments that hold integers, each as a predicate and an index.
     pub integers: Vec<(Predicate, usize)>,
+    pub data: Vec<DataEntry>,
     /// Diagnostic codes that are turned off in this file.
     pub allowed: Vec<String>,
 }
@@ -25,6 +26,18 @@ pub fn read(comment: &Token) -> Option<Result<(Annotation, Vec<Name>), Mistake>>
     match tokens.first()?.text {
         "size" => Some(Reader { tokens, next: 1, names: Vec::new() }.read(Reader::size)),
         "integer" => Some(Reader { tokens, next: 1, names: Vec::new() }.read(Reader::integer)),
+        "data" => Some(match DataEntry::read_all(comment.text, tokens[0].end() - comment.start) {
+            Ok(data) => Ok((Annotation { data, ..Annotation::default() }, Vec::new())),
+            Err((at, what)) => {
+                let next = tokens.partition_point(|token| token.start < comment.start + at);
+                Err(Mistake::expected(
+                    MistakeKind::Annotation,
+                    what,
+                    tokens.get(next),
+                    &tokens[next - 1],
+                ))
+            }
+        }),
         "allow" => {
             let codes = text.split(|c: char| c.is_whitespace() || matches!(c, ',' | '.'));
             let allowed = codes.filter(|code| !code.is_empty()).skip(1).map(String::from).collect();

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::statement::Statement;
-use super::{Content, Direction, Kind, Placed, Span, Text, parse, tokens};
+use super::{Content, DataEntry, Direction, Kind, Placed, Span, Text, parse, tokens};
 use crate::program::{Program, Valued, limits};
 
 /// Cheap to clone: the rope and the parsed chunks are shared.
@@ -111,6 +111,20 @@ impl Document {
     /// The statements of the program's core rules, in the program's order.
     pub fn rules(&self) -> impl Iterator<Item = Placed<'_>> {
         self.statements().filter(|statement| statement.rule().is_some())
+    }
+
+    /// The entries of its `%@ data` comments, with spans that count from the document's start.
+    pub fn data_entries(&self) -> Vec<DataEntry> {
+        let mut entries = Vec::new();
+        for statement in self.statements() {
+            let Content::Annotation(annotation) = statement.content() else { continue };
+            for entry in &annotation.data {
+                let start = statement.span().start;
+                let span = start + entry.span.start..start + entry.span.end;
+                entries.push(DataEntry { span, ..entry.clone() });
+            }
+        }
+        entries
     }
 
     #[cfg(test)]

@@ -4,6 +4,7 @@
 //! neighbours are unaffected.
 
 mod annotation;
+mod data_entry;
 mod document;
 mod encoding;
 mod lower;
@@ -11,16 +12,18 @@ mod mistake;
 mod names;
 mod parse;
 mod statement;
+pub mod table;
 #[cfg(test)]
 mod tests;
 mod text;
 mod token;
 
 pub use annotation::Annotation;
+pub use data_entry::{DataEntry, Label, is_table};
 pub use document::Document;
 pub use encoding::Encoding;
 pub use mistake::{Mistake, MistakeKind};
-pub use names::{Opening, unquoted};
+pub use names::{Opening, unescaped, unquoted};
 pub use statement::{Content, Direction, Meaning, Name, Placed, Span, Usage};
 pub use text::{Position, Text, Unit};
 pub use token::{Kind, Token, tokens};

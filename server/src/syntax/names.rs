@@ -49,6 +49,11 @@ pub fn unquoted(spelling: &str) -> Symbol {
     let Some(inner) = spelling.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')) else {
         return Symbol::new(spelling);
     };
+    unescaped(inner)
+}
+
+/// What stands between the quotes of a name or a string, without its escapes.
+pub fn unescaped(inner: &str) -> Symbol {
     let (mut name, mut chars) = (String::new(), inner.chars());
     while let Some(c) = chars.next() {
         let escaped = if c == '\\' { chars.next() } else { None };

@@ -6,6 +6,7 @@
 
 mod absorb;
 mod cases;
+mod demand;
 mod draft;
 mod eliminate;
 mod extract;
@@ -36,6 +37,7 @@ mod tests;
 mod unfold;
 
 pub use absorb::Absorb;
+pub use demand::Demand;
 pub use eliminate::Eliminate;
 pub use extract::Extract;
 pub use fold::Fold;
@@ -71,4 +73,5 @@ pub const TRANSFORMS: &[Kind] = &[
     Kind::of::<linearize::Linearize>(Purpose::Opens),
     Kind::of::<fold_sum::FoldSum>(Purpose::Finishes),
     Kind::of::<Absorb>(Purpose::Finishes),
+    Kind::of::<Demand>(Purpose::Measured),
 ];

@@ -134,6 +134,8 @@ pub enum Purpose {
     Opens,
     /// It saves work or rules in a program whose degree is settled.
     Finishes,
+    /// Only a run on data can tell whether it gains.
+    Measured,
 }
 
 /// A line of [`TRANSFORMS`](super::TRANSFORMS).

@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 
 use crate::eval::expression::Frame;
 use crate::eval::fault::Problem;
-use crate::eval::plan::{Formula, FormulaKind, Role};
-use crate::eval::store::{Store, TermId, UNBOUND};
-use crate::eval::value::{Numeric, Value, calculate};
+use crate::eval::plan::{Formula, FormulaKind, PlainProduct, Role};
+use crate::eval::store::{Store, TRUE, TermId, UNBOUND};
+use crate::eval::value::{Numeric, Value, calculate, is_less};
 use crate::program::{Aggregator, Operator, Product, Semiring};
 
 /// What one firing gives its item, or what all of them give together.
@@ -17,6 +17,44 @@ pub struct Contribution<N> {
     pub rule: u32,
     /// [`UNBOUND`] for none.
     pub key: TermId,
+}
+
+impl<N: Numeric> PlainProduct<N> {
+    /// Nearly every firing is this. It gives up on anything that the user might be told of.
+    #[inline]
+    pub fn value(&self, frame: &Frame<N>, store: &mut Store, minds_signs: bool) -> Option<N> {
+        let (mut total, mut least, mut has_zero) = (None, 0.0, false);
+        let mut multiply = |number: N| {
+            least = number.float().min(least);
+            has_zero |= number.float() == 0.0;
+            total = Some(total.map_or(number, |total| product_of(self.product, total, number)));
+        };
+        for &read in &self.reads {
+            match frame.items[frame.matched[read]].total.as_ref()?.value {
+                Value::Number(number) => multiply(number),
+                Value::Term(TRUE) => {}
+                Value::Term(_) => return None,
+            }
+        }
+        for operand in &self.others {
+            match operand.value(frame, store) {
+                Value::Number(number) if !store.has_underflowed => multiply(number),
+                _ => return None,
+            }
+        }
+        let size = total?.float().abs();
+        let is_sound = size >= f64::MIN_POSITIVE
+            || (size == 0.0 && (has_zero || self.product == Product::Plus));
+        if is_sound && !(minds_signs && least < 0.0) { total } else { None }
+    }
+}
+
+#[inline]
+fn product_of<N: Numeric>(product: Product, left: N, right: N) -> N {
+    match product {
+        Product::Times => left.times(right),
+        Product::Plus => left.plus(right),
+    }
 }
 
 impl<N: Numeric> Formula<N> {
@@ -34,7 +72,7 @@ impl<N: Numeric> Formula<N> {
         }
     }
 
-    /// Nearly every firing is this. It gives up on anything else.
+    /// It gives up on anything else, and on a result that may have underflowed.
     #[inline]
     fn product_of_numbers(
         &self,
@@ -48,13 +86,9 @@ impl<N: Numeric> Formula<N> {
                 return None;
             };
             *is_negative |= number.float() < 0.0;
-            total = Some(match (total, self.product) {
-                (None, _) => number,
-                (Some(total), Product::Times) => total.times(number),
-                (Some(total), Product::Plus) => total.plus(number),
-            });
+            total = Some(total.map_or(number, |total| product_of(self.product, total, number)));
         }
-        total.filter(|total| !total.float().is_nan())
+        total.filter(|total| total.float().abs() >= f64::MIN_POSITIVE)
     }
 
     fn any_value(
@@ -144,12 +178,24 @@ pub fn combine<N: Numeric>(
     new: Contribution<N>,
     store: &mut Store,
 ) -> Contribution<N> {
-    if let (Aggregator::Sum, Value::Number(left), Value::Number(right)) =
-        (aggregator, total.value, new.value)
-        && let sum = left.plus(right)
-        && !sum.float().is_nan()
-    {
-        return Contribution { value: Value::Number(sum), ..new };
+    match (aggregator, total.value, new.value) {
+        (Aggregator::Sum, Value::Number(left), Value::Number(right)) => {
+            let sum = left.plus(right);
+            if !sum.float().is_nan() {
+                return Contribution { value: Value::Number(sum), ..new };
+            }
+        }
+        (Aggregator::Min | Aggregator::Max, Value::Number(old), Value::Number(own))
+            if total.key == UNBOUND && new.key == UNBOUND =>
+        {
+            let wins =
+                if aggregator == Aggregator::Min { is_less(own, old) } else { is_less(old, own) };
+            let (value, winner) =
+                if wins { (own.beating(old), new) } else { (old.beating(own), total) };
+            return Contribution { value: Value::Number(value), ..winner };
+        }
+        (Aggregator::Or, Value::Term(TRUE), Value::Term(TRUE)) => return total,
+        _ => {}
     }
     combine_any(aggregator, total, new, store)
 }
@@ -238,9 +284,9 @@ fn combine_numbers<N: Numeric>(
 }
 
 /// Two ways to compute one number may round differently.
-fn is_same<N: Numeric>(left: Value<N>, right: Value<N>, store: &Store) -> bool {
+pub fn is_same<N: Numeric>(left: Value<N>, right: Value<N>, store: &Store) -> bool {
     const ROUNDING: f64 = 1e-12;
-    match left.as_number(store).zip(right.as_number(store)).map(|(x, y)| (x.float(), y.float())) {
+    match left.as_number(store).zip(right.as_number(store)).map(|(x, y)| x.in_proportion(y)) {
         Some((x, y)) if x.fract() != 0.0 && x.is_finite() => (x - y).abs() <= ROUNDING * x.abs(),
         _ => left.equals(right, store),
     }

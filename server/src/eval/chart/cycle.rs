@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use super::fixpoint::Graph;
 use super::newton::Newton;
-use super::{Chart, Contribution};
+use super::{Chart, Contribution, ItemId};
 use crate::eval::Failure;
 use crate::eval::expression::Expression;
 use crate::eval::fault::Problem;
@@ -20,6 +20,8 @@ use crate::program::{Aggregator, Product};
 const TOLERANCE: f64 = 1e-14;
 /// Passes after which a sum goes to Newton's method. One that halves its error has settled by then.
 const PASSES_BEFORE_NEWTON: usize = 60;
+/// Steps that an iteration may take beyond a thousand passes.
+const MOST_PATIENCE: u64 = 100_000_000;
 /// Once a value has grown past this, an infinity is an overflow, and not one that was given.
 const HUGE: f64 = 1e20;
 
@@ -42,8 +44,8 @@ impl<N> Cycle<'_, '_, N> {
         self.places.binary_search(&place).ok()
     }
 
-    pub fn item(&self, member: usize) -> usize {
-        self.graph.items[self.places[member] as usize] as usize
+    pub fn item(&self, member: usize) -> ItemId {
+        self.graph.items[self.places[member] as usize]
     }
 
     fn firings(&self) -> impl Iterator<Item = u32> {
@@ -69,20 +71,22 @@ impl<N: Numeric> Chart<'_, N> {
                 match self.newton(&cycle)? {
                     Newton::Solved => outcome = Iteration::Settled,
                     Newton::Expanding if is_sum => grows = true,
-                    _ => outcome = self.iterate(&cycle, self.limits.rounds)?,
+                    _ => outcome = self.iterate(&cycle, self.meter.limits.rounds)?,
                 }
             }
         }
         grows |= outcome == Iteration::Overflowed || self.size(&cycle) > so_far;
         for (member, &place) in places.iter().enumerate() {
-            let item = &mut self.items[cycle.item(member)];
+            let item = cycle.item(member);
             if outcome != Iteration::Settled {
                 // The iteration may have been given up before it came to this item.
-                let (term, rule) = (item.term, self.rule_of(graph, graph.sources.of(place)[0]).0);
+                let (term, rule) =
+                    (self.term(item), self.rule_of(graph, graph.sources.of(place)[0]).0);
                 let fault = self.store.raise(Problem::Diverges { grows });
                 let value = Value::Term(self.store.blame(fault, rule.source, term));
-                self.items[cycle.item(member)].total = Some(self.keyed(value, rule, UNBOUND));
-            } else if let Some(Contribution { value: Value::Number(number), .. }) = &mut item.total
+                self.items[item].total = Some(self.keyed(value, rule, UNBOUND));
+            } else if let Some(Contribution { value: Value::Number(number), .. }) =
+                &mut self.items[item].total
             {
                 *number = number.as_limit();
             }
@@ -99,8 +103,9 @@ impl<N: Numeric> Chart<'_, N> {
         self.plan.relations[self.items[cycle.item(member)].relation as usize].aggregator
     }
 
-    pub(super) fn float(&self, item: usize) -> Option<f64> {
-        Some(self.items[item].total?.value.as_number(self.store)?.float())
+    pub(super) fn float(&self, item: ItemId) -> Option<f64> {
+        let number = self.items[item].total?.value.as_number(self.store)?;
+        if number.fits_a_float() { Some(number.float()) } else { None }
     }
 
     fn size(&self, cycle: &Cycle<N>) -> f64 {
@@ -131,7 +136,8 @@ impl<N: Numeric> Chart<'_, N> {
         let count = cycle.places.len();
         let (mut stale, mut is_stale, mut updates) =
             (VecDeque::from_iter(0..count), vec![true; count], vec![0; count]);
-        let last_step = self.steps + self.limits.steps / 20 + 1000 * cycle.firings().count() as u64;
+        let patience = MOST_PATIENCE.min(self.meter.limits.whole.steps / 20);
+        let last_step = self.steps + patience + 1000 * cycle.firings().count() as u64;
         let mut is_soaring = false;
         while let Some(member) = stale.pop_front() {
             is_stale[member] = false;
@@ -140,7 +146,7 @@ impl<N: Numeric> Chart<'_, N> {
                 return Ok(Iteration::Unfinished);
             }
             let [old, new] = self.update(cycle.graph, cycle.places[member], false);
-            self.spend(0, self.items[cycle.item(member)].relation as usize)?;
+            self.check_limits(self.items[cycle.item(member)].relation as usize)?;
             let size = |value: Option<Value<N>>| Some(value?.as_number(self.store)?.float().abs());
             is_soaring |= size(old)
                 .zip(size(new))
@@ -152,9 +158,7 @@ impl<N: Numeric> Chart<'_, N> {
                 return Ok(Iteration::Overflowed);
             }
             let has_settled = match (old, new) {
-                (Some(Value::Number(old)), Some(Value::Number(new))) => {
-                    is_close(old.float(), new.float())
-                }
+                (Some(Value::Number(old)), Some(Value::Number(new))) => are_close(old, new),
                 (Some(old), Some(new)) => {
                     old.equals(new, self.store) || (old.fault().is_some() && new.fault().is_some())
                 }
@@ -189,9 +193,8 @@ impl<N: Numeric> Chart<'_, N> {
                 let contribution = self.contribution(graph, firing, false);
                 if self.is_best(cycle, member, contribution) {
                     let reads = graph.recursion.reads(firing).iter();
-                    let reads: Vec<_> = reads
-                        .filter_map(|&item| cycle.member(self.items[item as usize].place))
-                        .collect();
+                    let reads: Vec<_> =
+                        reads.filter_map(|&item| cycle.member(self.items[item].place)).collect();
                     reads.iter().for_each(|&read| readers[read].push(best.len()));
                     own.push(best.len());
                     best.push((firing, member, reads.len()));
@@ -214,7 +217,7 @@ impl<N: Numeric> Chart<'_, N> {
             let (item, mut total) = (cycle.item(member), base(member));
             for &at in own[member].iter().filter(|&&at| best[at].2 == 0) {
                 if let Some(new) = self.contribution(graph, best[at].0, true) {
-                    total = Some(self.combined(item as u32, total, new));
+                    total = Some(self.combined(item, total, new));
                 }
             }
             if let Some(settled) = &mut self.items[item].total {
@@ -245,10 +248,15 @@ impl<N: Numeric> Chart<'_, N> {
             return false;
         };
         match (own.value, total.value) {
-            (Value::Number(own), Value::Number(total)) => is_close(own.float(), total.float()),
+            (Value::Number(own), Value::Number(total)) => are_close(own, total),
             (own, total) => own.equals(total, self.store),
         }
     }
+}
+
+fn are_close<N: Numeric>(old: N, new: N) -> bool {
+    let (old, new) = old.in_proportion(new);
+    is_close(old, new)
 }
 
 /// Whole numbers are exact, so between two of them any change counts.

@@ -1,4 +1,4 @@
-//! The values of recursive items, from the firings that were found for them.
+//! The values of recursive items, from the firings that were stored for them.
 //!
 //! An item is computed once, after all that it reads. What is left then lies on a cycle or behind
 //! one, and is taken one strongly connected component at a time.
@@ -8,7 +8,6 @@ use petgraph::graph::DiGraph;
 
 use super::{Chart, Contribution, ItemId};
 use crate::eval::Failure;
-use crate::eval::expression::Frame;
 use crate::eval::plan::{Compiled, Late};
 use crate::eval::store::UNBOUND;
 use crate::eval::value::{Numeric, Value};
@@ -25,7 +24,7 @@ struct Firing {
 pub struct Recursion<N> {
     firings: Vec<Firing>,
     reads: Vec<ItemId>,
-    pub saved: Vec<Value<N>>,
+    saved: Vec<Value<N>>,
 }
 
 impl<N> Default for Recursion<N> {
@@ -35,15 +34,21 @@ impl<N> Default for Recursion<N> {
 }
 
 impl<N> Recursion<N> {
-    pub fn len(&self) -> usize {
-        self.firings.len()
+    /// In bytes, with what it takes to evaluate them.
+    pub fn memory(&self) -> usize {
+        2 * size_of_val(&self.firings[..])
+            + 2 * size_of_val(&self.reads[..])
+            + size_of_val(&self.saved[..])
     }
 
-    /// The values that the firing saves are to be pushed next.
-    pub fn push(&mut self, rule: usize, head: ItemId, reads: impl Iterator<Item = ItemId>) {
+    pub fn push(&mut self, rule: usize, head: ItemId, reads: &[ItemId], saved: &[Value<N>])
+    where
+        N: Copy,
+    {
         let starts = (self.reads.len() as u32, self.saved.len() as u32);
         self.firings.push(Firing { rule: rule as u32, head, reads: starts.0, saved: starts.1 });
-        self.reads.extend(reads);
+        self.reads.extend_from_slice(reads);
+        self.saved.extend_from_slice(saved);
     }
 
     pub fn reads(&self, firing: u32) -> &[ItemId] {
@@ -120,23 +125,23 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 _ => self.settle_cycle(&graph, &component)?,
             }
         }
-        graph.items.iter().for_each(|&item| self.items[item as usize].place = UNBOUND);
+        graph.items.iter().for_each(|&item| self.items[item].place = UNBOUND);
         Ok(())
     }
 
     fn graph<'r>(&mut self, recursion: &'r Recursion<N>) -> Graph<'r, N> {
         let (mut items, mut base) = (Vec::new(), Vec::new());
         for firing in &recursion.firings {
-            let item = &mut self.items[firing.head as usize];
+            let item = &mut self.items[firing.head];
             if item.place == UNBOUND {
                 item.place = items.len() as u32;
                 items.push(firing.head);
                 base.push(item.total);
             }
         }
-        let place = |item: ItemId| self.items[item as usize].place;
+        let place = |item: ItemId| self.items[item].place;
         let head = |firing: u32| place(recursion.firings[firing as usize].head);
-        let firings = 0..recursion.len() as u32;
+        let firings = 0..recursion.firings.len() as u32;
         let sources = Lists::new(items.len(), firings.clone().map(|firing| (head(firing), firing)));
         let dependencies = firings.flat_map(|firing| {
             let read = recursion.reads(firing).iter().map(|&item| place(item));
@@ -159,28 +164,10 @@ impl<'a, N: Numeric> Chart<'a, N> {
         firing: u32,
         with_key: bool,
     ) -> Option<Contribution<N>> {
-        let (Firing { head, saved, .. }, (rule, late)) =
-            (graph.recursion.firings[firing as usize], self.rule_of(graph, firing));
-        let (matched, mut fault) = (graph.recursion.reads(firing), None);
-        for (&item, &is_value_used) in matched.iter().zip(&late.is_value_used) {
-            let value = self.items[item as usize].total.as_ref()?.value;
-            if is_value_used {
-                fault = fault.or(value.fault());
-            }
-        }
-        let saved = &graph.recursion.saved[saved as usize..];
-        let (frame, mut is_negative) =
-            (Frame { bindings: &[], matched, saved, items: &self.items }, false);
-        let value = late.formula.value(&frame, self.store, &mut is_negative)?;
-        let aggregator = self.plan.relations[rule.relation].aggregator;
-        let value =
-            late.formula.fitted(fault.map_or(value, Value::Term), aggregator, self.store)?;
-        if is_negative && rule.minds_signs {
-            self.negatives.entry(rule.source).or_insert(self.items[head as usize].term);
-        }
-        let key = if with_key && value.fault().is_none() { rule.key.as_ref() } else { None };
-        let key = key.map_or(UNBOUND, |key| key.term(&frame, self.store));
-        Some(self.keyed(value, rule, key))
+        let Firing { head, saved, .. } = graph.recursion.firings[firing as usize];
+        let (matched, saved) =
+            (graph.recursion.reads(firing), &graph.recursion.saved[saved as usize..]);
+        self.complete(self.rule_of(graph, firing), head, matched, saved, with_key)
     }
 
     /// What the item's firings give together, with the values that their items have now.
@@ -208,8 +195,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         with_key: bool,
     ) -> [Option<Value<N>>; 2] {
         let new = self.total(graph, place, with_key);
-        let old =
-            std::mem::replace(&mut self.items[graph.items[place as usize] as usize].total, new);
+        let old = std::mem::replace(&mut self.items[graph.items[place as usize]].total, new);
         [old, new].map(|total| Some(total?.value))
     }
 }

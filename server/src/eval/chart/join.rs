@@ -2,28 +2,29 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Agenda, Chart, Contribution, ItemId};
+use super::agenda::Agenda;
+use super::items::Key;
+use super::{Chart, ItemId, Items};
 use crate::eval::Failure;
-use crate::eval::datum::DEEPEST;
 use crate::eval::expression::{Expression, Frame};
 use crate::eval::fault::{Fault, Problem};
-use crate::eval::plan::{Action, Compiled};
-use crate::eval::store::{TermId, UNBOUND, hash, is_fault};
-use crate::eval::value::{Numeric, Value};
+use crate::eval::plan::{Action, Column, Compiled, Scan};
+use crate::eval::store::{TermId, UNBOUND, is_fault};
+use crate::eval::value::Numeric;
 use crate::program::Var;
 
 /// A join in progress.
 pub struct Cursor<'a, N> {
-    number: usize,
-    rule: &'a Compiled<N>,
+    pub number: usize,
+    pub rule: &'a Compiled<N>,
     actions: &'a [Action<N>],
     /// The new item that started it, at its first action.
     pub driver: Option<ItemId>,
-    pub waits_at: usize,
+    waits_at: usize,
     pub bindings: SmallVec<[TermId; 12]>,
     matched: SmallVec<[ItemId; 6]>,
     /// An error on the way, which counts only if the rule then fires.
-    fault: Option<TermId>,
+    pub fault: Option<TermId>,
 }
 
 impl<'a, N> Cursor<'a, N> {
@@ -42,6 +43,16 @@ impl<'a, N> Cursor<'a, N> {
         }
     }
 
+    #[inline]
+    pub fn frame<'f>(&'f self, items: &'f Items<N>) -> Frame<'f, N> {
+        Frame { bindings: &self.bindings, matched: &self.matched, saved: &[], items }
+    }
+
+    pub fn late_reads(&self) -> impl Iterator<Item = ItemId> {
+        let reads = self.rule.subgoals.iter().zip(&self.matched);
+        reads.filter(|(subgoal, _)| subgoal.is_late).map(|(_, &item)| item)
+    }
+
     fn unbind(&mut self, variables: &[Var]) {
         variables.iter().for_each(|&var| self.bindings[var] = UNBOUND);
     }
@@ -55,68 +66,75 @@ impl<N> Clone for Cursor<'_, N> {
     }
 }
 
-type Progress = Result<(), Failure>;
+type Outcome = Result<(), Failure>;
 
 impl<'a, N: Numeric> Chart<'a, N> {
-    fn value(&mut self, expression: &Expression<N>, cursor: &Cursor<N>) -> Value<N> {
-        let frame = Frame {
-            bindings: &cursor.bindings,
-            matched: &cursor.matched,
-            saved: &[],
-            items: &self.items,
-        };
-        expression.value(&frame, self.store)
-    }
-
     /// Goes on from the action with this index.
     pub(super) fn join(
         &mut self,
         cursor: &mut Cursor<'a, N>,
-        at: usize,
+        from: usize,
         agenda: &mut Agenda<'a, N>,
-    ) -> Progress {
-        let Some(action) = cursor.actions.get(at) else { return self.fire(cursor, agenda) };
-        let (passes, fault, is_argument) = match action {
-            Action::Scan { subgoal, index, key, .. } => {
-                return self.scan(cursor, at, *subgoal, *index, key, agenda);
-            }
-            Action::Range { var, lower, upper } => {
-                return self.range(cursor, at, *var, [lower, upper], agenda);
-            }
-            Action::IsInteger(var) => {
-                let number = self.store.number(cursor.bindings[*var]);
-                (number.is_some_and(|number| number.fract() == 0.0), None, false)
-            }
-            Action::Test { test, is_argument, is_zero_true } => {
-                let value = self.value(test, cursor);
-                (value.holds_as_item(*is_zero_true, self.store), value.fault(), *is_argument)
-            }
-            Action::Assign { target, source, binds, is_argument } => {
-                let value = self.value(source, cursor).term(self.store);
-                if is_fault(value) {
-                    binds.iter().for_each(|&var| cursor.bindings[var] = value);
-                    (false, Some(value), *is_argument)
-                } else {
-                    cursor.unbind(binds);
-                    (target.matches(value, &mut cursor.bindings, self.store), None, false)
+    ) -> Outcome {
+        for (at, action) in cursor.actions.iter().enumerate().skip(from) {
+            let (passes, fault, is_argument) = match action {
+                Action::Scan(scan) => return self.scan(cursor, at, scan, agenda),
+                Action::Range { var, lower, upper } => {
+                    return self.range(cursor, at, *var, [lower, upper], agenda);
                 }
+                Action::IsInteger(var) => {
+                    let number = self.store.number(cursor.bindings[*var]);
+                    (number.is_some_and(|number| number.fract() == 0.0), None, false)
+                }
+                Action::Test { test, is_argument, is_zero_true } => {
+                    let frame = cursor.frame(&self.items);
+                    if let Some(holds) = test.comparison(&frame) {
+                        (holds, None, false)
+                    } else {
+                        let value = test.value(&frame, self.store);
+                        (
+                            value.holds_as_item(*is_zero_true, self.store),
+                            value.fault(),
+                            *is_argument,
+                        )
+                    }
+                }
+                Action::Assign { target, source, binds, is_argument } => {
+                    let value = source.term(&cursor.frame(&self.items), self.store);
+                    if is_fault(value) {
+                        binds.iter().for_each(|&var| cursor.bindings[var] = value);
+                        (false, Some(value), *is_argument)
+                    } else {
+                        cursor.unbind(binds);
+                        (target.matches(value, &mut cursor.bindings, self.store), None, false)
+                    }
+                }
+            };
+            match fault.and_then(|fault| self.store.fault(fault)) {
+                None if passes => {}
+                None => return self.dead_end(agenda),
+                Some(Fault { problem: Problem::NotANumber(_), blame: None }) if is_argument => {
+                    return self.dead_end(agenda);
+                }
+                Some(_) => return self.join_despite(fault, cursor, at + 1, agenda),
             }
-        };
-        match fault.and_then(|fault| self.store.fault(fault)) {
-            None if passes => self.join(cursor, at + 1, agenda),
-            None => Ok(()),
-            Some(Fault { problem: Problem::NotANumber(_), blame: None }) if is_argument => Ok(()),
-            Some(_) => self.join_despite(fault, cursor, at + 1, agenda),
         }
+        self.fire(cursor, agenda)
     }
 
+    fn dead_end(&mut self, agenda: &Agenda<'a, N>) -> Outcome {
+        self.work += u64::from(!agenda.is_repeat);
+        Ok(())
+    }
+
+    #[cold]
     fn join_despite(
         &mut self,
         fault: Option<TermId>,
         cursor: &mut Cursor<'a, N>,
         at: usize,
         agenda: &mut Agenda<'a, N>,
-    ) -> Progress {
+    ) -> Outcome {
         let before = cursor.fault;
         cursor.fault = before.or(fault);
         self.join(cursor, at, agenda)?;
@@ -125,7 +143,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
     }
 
     /// For a fault that leaves no item to hold it.
-    fn stop(&self, fault: TermId, rule: &Compiled<N>) -> Failure {
+    pub(super) fn stop(&self, fault: TermId, rule: &Compiled<N>) -> Failure {
         let fault = self.store.fault(fault).expect("it is a fault");
         fault.failure(self.store, || (rule.source, rule.shown_head.clone()))
     }
@@ -134,84 +152,88 @@ impl<'a, N: Numeric> Chart<'a, N> {
         &mut self,
         cursor: &mut Cursor<'a, N>,
         at: usize,
-        place: usize,
-        index: u32,
-        key: &[usize],
+        scan: &Scan,
         agenda: &mut Agenda<'a, N>,
-    ) -> Progress {
-        let (rule, plan) = (cursor.rule, self.plan);
-        let subgoal = &rule.subgoals[place];
-        let (table, args) = (&plan.relations[subgoal.relation], subgoal.pattern.arguments());
-        let key: SmallVec<[_; 12]> =
-            key.iter().map(|&at| args[at].build(&cursor.bindings, self.store)).collect();
-        if let Some(&fault) = key.iter().find(|&&arg| is_fault(arg)) {
-            return Err(self.stop(fault, rule));
+    ) -> Outcome {
+        let (rule, subgoal) = (cursor.rule, &scan.subgoal);
+        let mut key: SmallVec<[TermId; 8]> = SmallVec::new();
+        for pattern in &scan.key {
+            let arg = pattern.build(&cursor.bindings, self.store);
+            if is_fault(arg) {
+                return Err(self.stop(arg, rule));
+            }
+            key.push(arg);
         }
-        if plan.strata[table.stratum].is_on_demand {
-            let goal = table
-                .needs
-                .iter()
-                .map(|&need| args[need].build(&cursor.bindings, self.store))
-                .collect();
+        if let Some(goal) = &scan.goal {
+            let goal = goal.iter().map(|arg| arg.build(&cursor.bindings, self.store)).collect();
             self.demand(
                 subgoal.relation,
                 goal,
                 if subgoal.is_recursive { Some(&mut *agenda) } else { None },
             )?;
         }
-        let key = hash(index, &key);
         if subgoal.is_recursive && !rule.is_triggered {
-            agenda.waiting.entry(key).or_default().push(Cursor { waits_at: at, ..cursor.clone() });
+            let waiting = agenda.waiting.entry((scan.index.number, Key::of(&key))).or_default();
+            waiting.push(Cursor { waits_at: at, ..cursor.clone() });
             agenda.waiting_count += 1;
-            if agenda.waiting_count > self.limits.stored_firings / WAITING_COST {
-                return Err(self.grows(
-                    rule.relation,
-                    self.limits.stored_firings / WAITING_COST,
-                    "unfinished firings",
-                ));
-            }
         }
-        let Some(bucket) = self.indexes.get(&key) else { return Ok(()) };
-        // A firing belongs to its newest recursive item, at that item's first subgoal.
-        let is_before_driver =
-            matches!(cursor.actions[0], Action::Scan { subgoal: first, .. } if place < first);
-        let left_out = if is_before_driver { cursor.driver } else { None };
-        for item in SmallVec::<[_; 32]>::from_slice(bucket) {
+        let Some(matches) = self.items.matching(subgoal.relation, &scan.index, &key) else {
+            return self.dead_end(agenda);
+        };
+        let left_out = if scan.skips_driver { cursor.driver } else { None };
+        for number in 0..matches.count() {
+            let item = self.items.nth(matches, number);
             if Some(item) != left_out {
-                self.try_item(cursor, at, item, agenda)?;
+                self.try_item(cursor, at, scan, item, agenda)?;
             }
         }
         Ok(())
     }
 
+    /// Gives a new item to the scan at which the join starts or waits.
+    pub(super) fn resume(
+        &mut self,
+        cursor: &mut Cursor<'a, N>,
+        item: ItemId,
+        agenda: &mut Agenda<'a, N>,
+    ) -> Outcome {
+        let Action::Scan(scan) = &cursor.actions[cursor.waits_at] else {
+            unreachable!("only a scan takes an item")
+        };
+        self.try_item(cursor, cursor.waits_at, scan, item, agenda)
+    }
+
     /// Goes on from the scan with this index, if the item matches there.
-    pub(super) fn try_item(
+    #[inline(always)]
+    fn try_item(
         &mut self,
         cursor: &mut Cursor<'a, N>,
         at: usize,
+        scan: &Scan,
         id: ItemId,
         agenda: &mut Agenda<'a, N>,
-    ) -> Progress {
-        let Action::Scan { subgoal: place, binds, .. } = &cursor.actions[at] else {
-            unreachable!("only a scan takes an item")
-        };
-        self.spend(1, cursor.rule.relation)?;
-        cursor.unbind(binds);
-        cursor.matched[*place] = id;
-        let (subgoal, item) = (&cursor.rule.subgoals[*place], &self.items[id as usize]);
-        if !subgoal.pattern.matches(item.term, &mut cursor.bindings, self.store) {
-            return Ok(());
-        }
-        match item.total {
-            _ if subgoal.is_late => self.join(cursor, at + 1, agenda),
-            Some(total) if total.value.fault().is_some() && subgoal.is_value_used => {
-                self.join_despite(total.value.fault(), cursor, at + 1, agenda)
+    ) -> Outcome {
+        self.spend(1, cursor.rule.relation, agenda)?;
+        cursor.unbind(&scan.nested);
+        cursor.matched[scan.lookup] = id;
+        let (args, bindings) = (self.items.args_from(id), &mut cursor.bindings[..]);
+        for (position, column) in &scan.columns {
+            match column {
+                Column::Bind(var) => bindings[*var] = args[*position],
+                Column::Match(pattern)
+                    if pattern.matches(args[*position], bindings, self.store) => {}
+                Column::Match(_) => return self.dead_end(agenda),
             }
-            Some(total) if !subgoal.needs_key || total.key != UNBOUND => {
-                self.join(cursor, at + 1, agenda)
-            }
-            _ => Ok(()),
         }
+        match &self.items[id].total {
+            _ if scan.subgoal.is_late => {}
+            Some(total) if total.value.fault().is_some() && scan.subgoal.is_value_used => {
+                return self.join_despite(total.value.fault(), cursor, at + 1, agenda);
+            }
+            Some(total) if !scan.subgoal.needs_key || total.key != UNBOUND => {}
+            _ => return self.dead_end(agenda),
+        }
+        self.join(cursor, at + 1, agenda)
     }
 
     fn range(
@@ -221,103 +243,27 @@ impl<'a, N: Numeric> Chart<'a, N> {
         var: Var,
         [lower, upper]: [&[Expression<N>]; 2],
         agenda: &mut Agenda<'a, N>,
-    ) -> Progress {
+    ) -> Outcome {
         let (mut first, mut last) = (f64::NEG_INFINITY, f64::INFINITY);
         for (bound, is_lower) in
             lower.iter().map(|bound| (bound, true)).chain(upper.iter().map(|bound| (bound, false)))
         {
-            let limit = self.value(bound, cursor).number(self.store);
+            let limit = bound.value(&cursor.frame(&self.items), self.store).number(self.store);
             match limit.map_err(|fault| self.stop(fault, cursor.rule))?.float() {
                 limit if is_lower => first = first.max(limit.ceil()),
                 limit => last = last.min(limit.floor()),
             }
         }
         if last < first {
-            return Ok(());
+            return self.dead_end(agenda);
         }
-        // A range that could never be finished is refused before it is begun.
-        let count = if last == first { 1.0 } else { last - first + 1.0 };
-        self.spend(count.min(self.limits.steps as f64) as u64, cursor.rule.relation)?;
-        for offset in 0..count as u64 {
+        let count = if last == first { 1 } else { (last - first + 1.0) as u64 };
+        self.foresee(count, cursor.rule.relation)?;
+        for offset in 0..count {
+            self.spend(1, cursor.rule.relation, agenda)?;
             cursor.bindings[var] = self.store.add_number(first + offset as f64);
             self.join(cursor, at + 1, agenda)?;
         }
         Ok(())
     }
-
-    fn fire(&mut self, cursor: &Cursor<'a, N>, agenda: &mut Agenda<'a, N>) -> Progress {
-        let (rule, table) = (cursor.rule, &self.plan.relations[cursor.rule.relation]);
-        let frame = Frame {
-            bindings: &cursor.bindings,
-            matched: &cursor.matched,
-            saved: &[],
-            items: &self.items,
-        };
-        let mut is_negative = false;
-        let Some(mut value) = rule.early.value(&frame, self.store, &mut is_negative) else {
-            return Ok(());
-        };
-        if let Some(fault) = cursor.fault {
-            value = Value::Term(fault);
-        }
-        let late = if value.fault().is_none() { rule.late.as_ref() } else { None };
-        if late.is_none() {
-            let Some(fitted) = rule.early.fitted(value, table.aggregator, self.store) else {
-                return Ok(());
-            };
-            value = fitted;
-        }
-        let term = rule.head.term(&frame, self.store);
-        if is_fault(term) {
-            return Err(self.stop(term, rule));
-        }
-        self.firings[rule.source] += 1;
-        if is_negative && rule.minds_signs {
-            self.negatives.entry(rule.source).or_insert(term);
-        }
-        let head = self.item(rule.relation, term, &mut agenda.items);
-        if let Some(late) = late {
-            let reads =
-                rule.subgoals.iter().zip(&cursor.matched).filter(|(subgoal, _)| subgoal.is_late);
-            agenda.recursion.push(cursor.number, head, reads.map(|(_, &item)| item));
-            if late.saves_product {
-                agenda.recursion.saved.push(value);
-            }
-            for expression in &late.saved {
-                let saved = self.value(expression, cursor);
-                agenda.recursion.saved.push(saved);
-            }
-        } else {
-            let key = if value.fault().is_none() { rule.key.as_ref() } else { None };
-            let key = key.map_or(UNBOUND, |key| self.value(key, cursor).term(self.store));
-            self.contribute(head, self.keyed(value, rule, key));
-        }
-        if self.store.depth(term) > DEEPEST && !self.plan.strata[table.stratum].is_on_demand {
-            return Err(self.grows(rule.relation, DEEPEST as u64, "levels of nesting"));
-        }
-        if agenda.recursion.len() as u64 > self.limits.stored_firings {
-            return Err(self.grows(rule.relation, self.limits.stored_firings, "firings"));
-        }
-        self.check_items(rule.relation)
-    }
-
-    /// A key that is built from a missing one is missing too. Any other fault in it spoils the value.
-    pub(super) fn keyed(
-        &self,
-        value: Value<N>,
-        rule: &Compiled<N>,
-        key: TermId,
-    ) -> Contribution<N> {
-        let rule = rule.source as u32;
-        match self.store.fault(key) {
-            None => Contribution { value, rule, key },
-            Some(Fault { problem: Problem::NoKey, .. }) => {
-                Contribution { value, rule, key: UNBOUND }
-            }
-            Some(_) => Contribution { value: Value::Term(key), rule, key: UNBOUND },
-        }
-    }
 }
-
-/// A join that waits takes about as much memory as this many stored firings.
-const WAITING_COST: u64 = 5;

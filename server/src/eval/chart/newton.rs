@@ -7,8 +7,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Chart;
 use super::cycle::{Cycle, is_close};
+use super::{Chart, ItemId};
 use crate::eval::Failure;
 use crate::eval::value::{Numeric, Value};
 use crate::program::Aggregator;
@@ -42,7 +42,7 @@ impl<N: Numeric> Chart<'_, N> {
         if !matches!(outcome, Newton::Solved) {
             members.for_each(|member| self.items[cycle.item(member)].total = start[member]);
         }
-        self.spend(0, self.items[cycle.item(0)].relation as usize)?;
+        self.check_limits(self.items[cycle.item(0)].relation as usize)?;
         Ok(outcome)
     }
 
@@ -90,7 +90,7 @@ impl<N: Numeric> Chart<'_, N> {
         None
     }
 
-    fn set(&mut self, item: usize, value: f64) {
+    fn set(&mut self, item: ItemId, value: f64) {
         if let Some(total) = &mut self.items[item].total {
             total.value = Value::Number(N::rough(value));
         }
@@ -119,7 +119,7 @@ impl<N: Numeric> Chart<'_, N> {
                     continue;
                 }
                 for item in BTreeSet::from_iter(cycle.graph.recursion.reads(firing)) {
-                    let item = *item as usize;
+                    let item = *item;
                     let Some(column) = cycle.member(self.items[item].place) else { continue };
                     let middle = self.float(item)?;
                     let nudge = NUDGE * if middle == 0.0 { 1.0 } else { middle.abs() };

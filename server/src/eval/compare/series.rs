@@ -143,7 +143,7 @@ impl<'a> Series<'a> {
                 Outcome::Diverges { .. } => {
                     failures.push((lead, "a cycle does not converge".into()))
                 }
-                Outcome::Failed(_, Failure::Grows { .. }) => {
+                Outcome::Failed(_, Failure::Grows { .. } | Failure::TooLarge { .. }) => {
                     failures.push((lead, "running the programs takes too much work".into()))
                 }
                 Outcome::Failed(_, failure) => failures.push((lead, failure.to_string())),
@@ -222,7 +222,7 @@ impl<'a> Series<'a> {
                     self.has_few_keys = has_few_keys;
                     return Some((input, outcome));
                 }
-                Outcome::Failed(0, Failure::Grows { .. })
+                Outcome::Failed(0, Failure::Grows { .. } | Failure::TooLarge { .. })
                     if self.usage.may_run_away && !self.needs_acyclic =>
                 {
                     // Finding that out takes all the work of a quick check, so it is not counted.

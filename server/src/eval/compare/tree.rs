@@ -9,6 +9,7 @@ use rand::seq::IndexedRandom;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Rng;
+use crate::eval::chart::Items;
 use crate::eval::expression::{Compiler, Expression, Frame};
 use crate::eval::flat::Flat;
 use crate::eval::store::{Store, TermId, is_fault};
@@ -168,7 +169,10 @@ fn compile(term: &Term, store: &mut Store) -> Expression<f64> {
 }
 
 fn evaluate(expression: &Expression<f64>, chosen: &[TermId], store: &mut Store) -> TermId {
-    expression.term(&Frame { bindings: chosen, matched: &[], saved: &[], items: &[] }, store)
+    expression.term(
+        &Frame { bindings: chosen, matched: &[], saved: &[], items: &Items::default() },
+        store,
+    )
 }
 
 fn repair(

@@ -8,12 +8,14 @@ use super::contract::Contract;
 use super::exact::Exact;
 use super::staging::stage;
 use super::usage::Usage;
-use crate::eval::chart::Chart;
-use crate::eval::evaluator::Evaluator;
+use crate::eval::chart::{Chart, Firings};
+use crate::eval::evaluator::{Evaluator, Given};
+use crate::eval::facts::{Facts, OUTSIDE};
 use crate::eval::fault::Problem;
+use crate::eval::limits::{Allowance, Limits};
 use crate::eval::store::{FALSE, Store, TRUE, TermId, small_integer};
 use crate::eval::value::{Numeric, Value};
-use crate::eval::{Failure, Limits, Trouble, Wanted};
+use crate::eval::{Failure, Trouble, Wanted};
 use crate::program::{Aggregator, Atom, Predicate, Rule, Term};
 
 /// Items and their values.
@@ -68,6 +70,7 @@ impl Pair {
         let otherwise = |predicate: &Predicate| {
             usage.inputs.get(predicate).map_or(Aggregator::Or, |input| input.aggregator)
         };
+        let given = Given { predicates: &[], aggregator: &otherwise };
         for (side, rules) in contract.rules.iter().enumerate() {
             let mut plan = |is_staged: bool| {
                 let (mut stages, mut trusts_signs) = (Vec::new(), Vec::new());
@@ -81,7 +84,8 @@ impl Pair {
                     trusts_signs.resize(stages.len(), is_trusting);
                 }
                 let stages: Vec<&Rule> = stages.iter().collect();
-                Evaluator::new(&stages, &wanted, &otherwise, &mut store)
+                // An exact number must know whether it lies on a cycle, and only stored firings tell.
+                Evaluator::new(&stages, &wanted, given, Firings::Stored, &mut store)
                     .map(|evaluator| Side { evaluator, trusts_signs })
             };
             // Stages fix an order, which a rule that is run on demand may not allow.
@@ -97,13 +101,24 @@ impl Pair {
             _ => (store.add_atom(item), Value::Term(store.add(value))),
         };
         let facts: Vec<_> = input.iter().map(given).collect();
-        let limits = Limits { items: steps, stored_firings: steps, steps, rounds: 500 };
+        let mut inputs: Vec<(Predicate, Facts<Exact>)> = Vec::new();
+        for ((item, _), &(term, value)) in input.iter().zip(&facts) {
+            let known = inputs.iter().position(|(own, _)| *own == item.predicate());
+            let at = known.unwrap_or(inputs.len());
+            if known.is_none() {
+                inputs.push((item.predicate(), Facts::default()));
+            }
+            inputs[at].1.args.extend(self.store.args(term));
+            inputs[at].1.values.push((value, OUTSIDE));
+        }
+        let whole = Allowance { memory: u64::MAX, steps };
+        let limits = Limits { whole, doubtful: whole, rounds: 500, watch: &|_| true };
         let is_signed = input
             .iter()
             .any(|(_, value)| value.as_number().is_some_and(|number| number.value() < 0.0));
         let mut both = Vec::new();
         for (number, side) in self.sides.iter().enumerate() {
-            let read = |chart: &Chart<Exact>| {
+            let read = |chart: &mut Chart<Exact>| {
                 let mut results = side.results(chart);
                 // Whether an endless sum of both signs converges depends on the order of its terms.
                 results.has_negatives |= chart.has_summed_a_cycle && is_signed;
@@ -117,7 +132,7 @@ impl Pair {
                 }
                 results
             };
-            match side.evaluator.evaluate(&facts, limits, &mut self.store, &mut self.work, read) {
+            match side.evaluator.evaluate(&inputs, limits, &mut self.store, &mut self.work, read) {
                 Ok(results)
                     if results.has_negatives
                         || results.computes_with_names
@@ -182,10 +197,10 @@ impl Pair {
 }
 
 impl Side {
-    fn results(&self, chart: &Chart<Exact>) -> Results {
-        let answers = chart.answers().into_iter();
+    fn results(&self, chart: &mut Chart<Exact>) -> Results {
+        let answers = chart.answers().into_iter().flat_map(|(_, items)| items);
         Results {
-            outputs: answers.map(|(id, total)| (chart.items[id as usize].term, total.value)).collect(),
+            outputs: answers.filter_map(|id| Some((chart.term(id), chart.items[id].total?.value))).collect(),
             partial: chart.plan.answers.partial.clone(),
             has_negatives: chart.negatives.keys().any(|&rule| self.trusts_signs[rule]),
             computes_with_names: chart.faults().any(|fault| matches!(fault.problem, Problem::NotANumber(culprit) if culprit != TRUE && culprit != FALSE)),

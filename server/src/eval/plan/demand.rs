@@ -8,7 +8,7 @@
 use std::collections::BTreeSet;
 
 use super::join::Stuck;
-use super::rule::Refusal;
+use super::rule::{Direction, Refusal};
 use super::{Plan, Unplanned};
 use crate::eval::Failure;
 use crate::eval::store::Store;
@@ -67,7 +67,7 @@ impl<N: Numeric> Plan<N> {
     ) -> Result<(), Unplanned> {
         let mut compiled = Vec::new();
         while let Some(&source) = sources.get(compiled.len()) {
-            match self.compile(source, rules[source], store) {
+            match self.compile(source, rules[source], Direction::Forward, store) {
                 Ok(rule) => compiled.push(rule),
                 Err(Refusal::Failed(failure)) => return Err(Unplanned::Failed(failure)),
                 Err(Refusal::Stuck(Stuck(unbound))) => {

@@ -1,40 +1,49 @@
 //! Compiles a program into joins, ordered by what the predicates depend on.
 
 mod demand;
+mod formula;
 mod join;
 mod rule;
+mod scan;
 mod wanted;
 
 use rustc_hash::FxHashMap;
 
 pub use self::demand::{Need, Seed, Seeds};
-pub use self::rule::{Action, Compiled, Formula, FormulaKind, Late, Role};
+pub use self::formula::{Formula, FormulaKind, Late, PlainProduct, Role};
+use self::rule::Direction;
+pub use self::rule::{Action, Compiled};
+pub use self::scan::{Column, Index, Scan};
 pub use self::wanted::{Answers, Wanted};
 use super::Failure;
-use super::store::{Store, TermId};
+use super::evaluator::Given;
+use super::facts::Facts;
+use super::store::{Functor, Store};
 use super::value::{Numeric, Value};
-use crate::analysis::PredicateGraph;
+use crate::analysis::{PredicateGraph, may_run_away};
 use crate::program::{Aggregator, Factor, Predicate, Rule, Term};
 
 pub struct Plan<N> {
-    pub relations: Vec<Table>,
+    pub relations: Vec<Relation<N>>,
     pub relation_ids: FxHashMap<Predicate, usize>,
-    pub facts: Vec<Fact<N>>,
     pub rules: Vec<Compiled<N>>,
     /// The groups of mutually recursive predicates, each after those that it reads.
     pub strata: Vec<Stratum>,
     pub answers: Answers,
     pub rule_count: usize,
-    index_count: u32,
+    pub index_count: usize,
 }
 
-pub struct Table {
+pub struct Relation<N> {
     pub predicate: Predicate,
+    pub functor: Functor,
+    pub facts: Facts<N>,
     pub aggregator: Aggregator,
     pub stratum: usize,
     pub rules: Vec<usize>,
-    /// Each index's number, and the arguments that it is keyed on.
-    pub indexes: Vec<(u32, Vec<usize>)>,
+    /// The same rules, compiled to start from an item and find its firings.
+    pub backward_rules: Vec<usize>,
+    pub indexes: Vec<Index>,
     /// The joins that a new item of this relation starts: a rule, and its driver.
     pub triggers: Vec<(usize, usize)>,
     /// The arguments that a goal gives, when it is computed on demand.
@@ -49,15 +58,8 @@ pub struct Stratum {
     pub is_on_demand: bool,
     /// It has only `=` and `:-`, so an item's first firing gives its final value.
     is_eager: bool,
-}
-
-#[derive(Clone, Copy)]
-pub struct Fact<N> {
-    pub relation: usize,
-    pub item: TermId,
-    pub value: Value<N>,
-    /// The index of its rule, unless it comes from outside the program.
-    pub source: Option<usize>,
+    /// Its rules leave a doubt whether it ends.
+    pub is_doubtful: bool,
 }
 
 /// What a plan is made from.
@@ -66,8 +68,7 @@ pub struct Problem<'a> {
     pub rules: &'a [&'a Rule],
     pub graph: &'a PredicateGraph,
     pub wanted: &'a Wanted,
-    /// The aggregator of a predicate whose rules give none.
-    pub otherwise: &'a dyn Fn(&Predicate) -> Aggregator,
+    pub given: Given<'a>,
 }
 
 /// Why there is no plan.
@@ -79,27 +80,51 @@ pub enum Unplanned {
 
 impl<N: Numeric> Plan<N> {
     pub fn new(problem: Problem, seeds: &Seeds, store: &mut Store) -> Result<Plan<N>, Unplanned> {
-        let mut plan = Plan::with_relations(problem).map_err(Unplanned::Failed)?;
+        let mut plan = Plan::with_relations(problem, store).map_err(Unplanned::Failed)?;
         let mut sources = vec![Vec::new(); plan.strata.len()];
         for (source, rule) in problem.rules.iter().enumerate() {
             let relation = plan.relation_ids[&rule.head.predicate()];
             match plain_value(rule, store) {
                 Some(value) => {
-                    let item = store.add_atom(&rule.head);
-                    plan.facts.push(Fact { relation, item, value, source: Some(source) });
+                    let facts = &mut plan.relations[relation].facts;
+                    facts.args.extend(rule.head.args.iter().map(|arg| store.add(arg)));
+                    facts.values.push((value, source as u32));
                 }
                 None => sources[plan.relations[relation].stratum].push(source),
             }
         }
         plan.sow(seeds);
-        for sources in sources {
-            plan.compile_stratum(&sources, problem.rules, store)?;
+        for (stratum, sources) in sources.iter().enumerate() {
+            plan.compile_stratum(sources, problem.rules, store)?;
+            let is_doubtful =
+                |&source: &usize| plan.is_doubtful(problem.rules[source], problem.graph);
+            plan.strata[stratum].is_doubtful = sources.iter().any(is_doubtful);
         }
         plan.ask(problem, store)?;
         Ok(plan)
     }
 
-    fn with_relations(problem: Problem) -> Result<Plan<N>, Failure> {
+    /// Prepares for explaining items.
+    pub fn add_backward_rules(&mut self, rules: &[&Rule], store: &mut Store) {
+        let sources: Vec<_> = self.rules.iter().map(|rule| rule.source).collect();
+        for source in sources.into_iter().filter(|&source| source < rules.len()) {
+            let Ok(rule) = self.compile(source, rules[source], Direction::Backward, store) else {
+                unreachable!("a rule that can be run can be run with its head known")
+            };
+            self.relations[rule.relation].backward_rules.push(self.rules.len());
+            self.rules.push(rule);
+        }
+    }
+
+    /// Whether the rule may keep its recursion from ending.
+    pub fn is_doubtful(&self, rule: &Rule, graph: &PredicateGraph) -> bool {
+        let needs = || &self.relations[self.relation_ids[&rule.head.predicate()]].needs;
+        rule.var_count() > 0
+            && graph.is_recursive_rule(rule)
+            && (!needs().is_empty() || may_run_away(rule, graph))
+    }
+
+    fn with_relations(problem: Problem, store: &mut Store) -> Result<Plan<N>, Failure> {
         let mut aggregators = FxHashMap::default();
         for (source, rule) in problem.rules.iter().enumerate() {
             if let Some(own) = rule.semiring.aggregator
@@ -111,7 +136,6 @@ impl<N: Numeric> Plan<N> {
         let mut plan = Plan {
             relations: Vec::new(),
             relation_ids: FxHashMap::default(),
-            facts: Vec::new(),
             rules: Vec::new(),
             strata: Vec::new(),
             answers: Answers::default(),
@@ -119,10 +143,18 @@ impl<N: Numeric> Plan<N> {
             index_count: 0,
         };
         let aggregator = |predicate: &Predicate| {
-            aggregators.get(predicate).copied().unwrap_or_else(|| (problem.otherwise)(predicate))
+            aggregators
+                .get(predicate)
+                .copied()
+                .unwrap_or_else(|| (problem.given.aggregator)(predicate))
         };
         for predicates in problem.graph.components() {
-            plan.add_stratum(predicates, aggregator);
+            plan.add_stratum(predicates, aggregator, store);
+        }
+        for predicate in problem.given.predicates {
+            if !plan.relation_ids.contains_key(predicate) {
+                plan.add_stratum(std::slice::from_ref(predicate), aggregator, store);
+            }
         }
         Ok(plan)
     }
@@ -131,6 +163,7 @@ impl<N: Numeric> Plan<N> {
         &mut self,
         predicates: &[Predicate],
         aggregator: impl Fn(&Predicate) -> Aggregator,
+        store: &mut Store,
     ) {
         let mut stratum = Stratum { is_eager: true, ..Stratum::default() };
         for predicate in predicates {
@@ -138,11 +171,14 @@ impl<N: Numeric> Plan<N> {
             stratum.is_eager &= matches!(aggregator, Aggregator::Only | Aggregator::Or);
             stratum.relations.push(self.relations.len());
             self.relation_ids.insert(predicate.clone(), self.relations.len());
-            self.relations.push(Table {
+            self.relations.push(Relation {
                 predicate: predicate.clone(),
+                functor: store.name(&predicate.name),
+                facts: Facts::default(),
                 aggregator,
                 stratum: self.strata.len(),
                 rules: Vec::new(),
+                backward_rules: Vec::new(),
                 indexes: Vec::new(),
                 triggers: Vec::new(),
                 needs: Vec::new(),

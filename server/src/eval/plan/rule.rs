@@ -1,20 +1,22 @@
 //! One rule, compiled.
 
+use super::formula::{Formula, Late, PlainProduct, Role, early_slot, formulas, plain_product};
 use super::join::{Access, Step, Stuck, order};
-use super::{Plan, Table};
+use super::scan::{Place, Scan};
+use super::{Plan, Relation};
 use crate::analysis::determines_its_variables;
 use crate::eval::Failure;
 use crate::eval::expression::{Compiler, Expression};
 use crate::eval::flat::{Flat, Slot};
 use crate::eval::store::{Pattern, Store};
 use crate::eval::value::Numeric;
-use crate::program::{Aggregator, Atom, Product, Rule, Term, Var};
+use crate::program::{Aggregator, Atom, Rule, Term, Var};
 
 pub struct Compiled<N> {
     /// The index of the rule in the program.
     pub source: usize,
     pub relation: usize,
-    pub head: Expression<N>,
+    pub head: Vec<Expression<N>>,
     /// For messages.
     pub shown_head: String,
     pub slot_count: usize,
@@ -28,61 +30,39 @@ pub struct Compiled<N> {
     /// The operands whose values are known when a firing is found.
     pub early: Formula<N>,
     pub late: Option<Late<N>>,
+    pub plain: Option<PlainProduct<N>>,
     pub key: Option<Expression<N>>,
     /// A negative factor would make it wrong to fold the rule.
     pub minds_signs: bool,
 }
 
+#[derive(Clone, Copy)]
 pub struct Subgoal {
     pub relation: usize,
-    pub pattern: Pattern,
     pub is_recursive: bool,
     /// Its value is not known until the recursion has found all its items.
     pub is_late: bool,
     pub needs_key: bool,
     /// Under `_ is item` it is not, and an error that the item holds goes no further.
     pub is_value_used: bool,
-}
-
-pub struct Formula<N> {
-    pub operands: Vec<(Role, Expression<N>)>,
-    pub product: Product,
-    pub kind: FormulaKind,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FormulaKind {
-    /// The product of its operands, where `true` is one.
-    Product,
-    /// The value of its one operand, whatever that is.
-    Lone,
-    /// `true`
-    Truth,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    Factor,
-    Inverse,
-    Condition { is_zero_true: bool },
-}
-
-/// The part of a recursive firing that has to wait. Its reads count the late subgoals alone.
-pub struct Late<N> {
-    /// What a firing keeps of its bindings, after the product of the early operands if there is one.
-    pub saved: Vec<Expression<N>>,
-    pub saves_product: bool,
-    /// For each read, its [`Subgoal::is_value_used`].
-    pub is_value_used: Vec<bool>,
-    pub formula: Formula<N>,
+    pub is_on_demand: bool,
+    /// It is one item that only serves in arguments and comparisons, like `n` in `I < n`.
+    pub is_incidental: bool,
 }
 
 pub enum Action<N> {
-    Scan { subgoal: usize, index: u32, key: Vec<usize>, binds: Vec<Var> },
+    Scan(Scan),
     Test { test: Expression<N>, is_argument: bool, is_zero_true: bool },
     Assign { target: Pattern, source: Expression<N>, binds: Vec<Var>, is_argument: bool },
     Range { var: Var, lower: Vec<Expression<N>>, upper: Vec<Expression<N>> },
     IsInteger(Var),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Forward,
+    /// From the head, over a finished chart, where nothing is recursive or on demand any more.
+    Backward,
 }
 
 pub enum Refusal {
@@ -95,27 +75,35 @@ impl<N: Numeric> Plan<N> {
         &mut self,
         source: usize,
         rule: &Rule,
+        direction: Direction,
         store: &mut Store,
     ) -> Result<Compiled<N>, Refusal> {
         let relation = self.relation_ids[&rule.head.predicate()];
         let stratum = &self.strata[self.relations[relation].stratum];
         let (is_on_demand, is_eager) = (stratum.is_on_demand, stratum.is_eager);
         let mut flat = Flat::of(rule);
-        let goal = flat.ask_for(&self.relations[relation].needs);
+        let goal = match direction {
+            Direction::Forward => flat.ask_for(&self.relations[relation].needs),
+            Direction::Backward => flat.ask_for(&Vec::from_iter(0..rule.head.args.len())),
+        };
         let mut subgoals = Vec::new();
         for lookup in &flat.lookups {
             let read = self.relation_ids[&lookup.pattern.predicate()];
-            let is_recursive = self.relations[read].stratum == self.relations[relation].stratum;
+            let is_recursive = direction == Direction::Forward
+                && self.relations[read].stratum == self.relations[relation].stratum;
             let (is_late, needs_key) = (is_recursive && !is_eager, lookup.key.is_some());
-            let pattern = Pattern::of_atom(&lookup.pattern, store);
             let is_value_used = flat.uses_value(lookup);
             subgoals.push(Subgoal {
                 relation: read,
-                pattern,
                 is_recursive,
                 is_late,
                 needs_key,
                 is_value_used,
+                is_on_demand: direction == Direction::Forward
+                    && self.strata[self.relations[read].stratum].is_on_demand,
+                is_incidental: lookup.written.is_ground()
+                    && rule.items().all(|(_, item)| *item != lookup.written)
+                    && !flat.operands.iter().any(|(operand, _)| operand.mentions(lookup.value)),
             });
         }
         let late_tests =
@@ -127,7 +115,7 @@ impl<N: Numeric> Plan<N> {
             && !recursive.is_empty()
             && recursive.iter().all(|&at| can_start_a_join(&flat.lookups[at].written));
         let access = |subgoal: &Subgoal| Access {
-            needs: &self.relations[subgoal.relation].needs,
+            needs: if subgoal.is_on_demand { &self.relations[subgoal.relation].needs } else { &[] },
             waits: subgoal.is_recursive && !is_triggered,
         };
         let access: Vec<_> = subgoals.iter().map(access).collect();
@@ -139,12 +127,18 @@ impl<N: Numeric> Plan<N> {
         let mut compiler = Compiler { store, resolve: &mut |term| early_slot(&flat, term) };
         let mut joins = Vec::new();
         for steps in orders {
-            let actions = steps.into_iter().enumerate().map(|(at, step)| {
-                self.action(step, is_triggered && at == 0, &flat, &subgoals, &mut compiler)
-            });
+            let driver = match steps.first() {
+                Some(Step::Scan { lookup, .. }) if is_triggered => Some(*lookup),
+                _ => None,
+            };
+            let actions = steps
+                .into_iter()
+                .map(|step| self.action(step, driver, &flat, &subgoals, &mut compiler));
             joins.push(actions.collect());
         }
-        let head = compiler.compile(&Term::Compound(flat.head.clone().into()), true);
+        let head = flat.head.args.iter().map(|arg| compiler.compile(arg, true)).collect();
+        let plain =
+            if late_tests.is_empty() { plain_product(rule, &flat, &subgoals, store) } else { None };
         let (early, late, key) = formulas(rule, &flat, &subgoals, late_tests, store);
         let varying = flat.operands.iter().filter(|(operand, _)| !operand.is_ground()).count();
         Ok(Compiled {
@@ -159,6 +153,7 @@ impl<N: Numeric> Plan<N> {
             joins,
             early,
             late,
+            plain,
             key,
             minds_signs: rule.ranks_products() && varying > 1,
         })
@@ -213,15 +208,16 @@ impl<N: Numeric> Plan<N> {
     fn action(
         &mut self,
         step: Step,
-        is_driver: bool,
+        driver: Option<usize>,
         flat: &Flat,
         subgoals: &[Subgoal],
         compiler: &mut Compiler<N>,
     ) -> Action<N> {
         match step {
             Step::Scan { lookup, key, binds } => {
-                let index = if is_driver { 0 } else { self.index(subgoals[lookup].relation, &key) };
-                Action::Scan { subgoal: lookup, index, key, binds }
+                let place = Place { subgoal: subgoals[lookup], lookup, driver };
+                let pattern = &flat.lookups[lookup].pattern;
+                Action::Scan(self.scan(place, pattern, &key, &binds, compiler.store))
             }
             Step::Test(test) => {
                 let is_zero_true = match test.term.as_var().map(|var| flat.slots[var]) {
@@ -256,19 +252,9 @@ impl<N: Numeric> Plan<N> {
             Step::IsInteger(var) => Action::IsInteger(var),
         }
     }
-
-    fn index(&mut self, relation: usize, key: &[usize]) -> u32 {
-        let indexes = &mut self.relations[relation].indexes;
-        if let Some((index, _)) = indexes.iter().find(|(_, known)| known == key) {
-            return *index;
-        }
-        self.index_count += 1;
-        indexes.push((self.index_count, key.to_vec()));
-        self.index_count
-    }
 }
 
-impl Table {
+impl<N> Relation<N> {
     fn is_boolean(&self) -> bool {
         self.aggregator == Aggregator::Or
     }
@@ -285,83 +271,4 @@ fn can_start_a_join(item: &Atom) -> bool {
         |arg: &Term| arg.any(&mut |part| matches!(part, Term::Item(inner) if !inner.is_ground()));
     item.args.iter().all(Term::is_pattern)
         || (determines_its_variables(item) && !item.args.iter().any(reads))
-}
-
-fn early_slot<N>(flat: &Flat, term: &Term) -> Option<Expression<N>> {
-    let var = term.as_var()?;
-    Some(match flat.slots[var] {
-        Slot::Plain => Expression::Var(var),
-        Slot::Value(at) => Expression::Read(at),
-        Slot::Key(at) => Expression::Key(at),
-    })
-}
-
-/// The early formula, the late one if the rule has late subgoals, and the key.
-fn formulas<N: Numeric>(
-    rule: &Rule,
-    flat: &Flat,
-    subgoals: &[Subgoal],
-    late_tests: Vec<(Role, Term)>,
-    store: &mut Store,
-) -> (Formula<N>, Option<Late<N>>, Option<Expression<N>>) {
-    let product = rule.semiring.product_or_usual();
-    let kind = match flat.operands.len() {
-        _ if rule.semiring.is_boolean() => FormulaKind::Truth,
-        1 => FormulaKind::Lone,
-        _ => FormulaKind::Product,
-    };
-    let role = |is_inverse| match (kind, is_inverse) {
-        (FormulaKind::Truth, _) => Role::Condition { is_zero_true: false },
-        (_, true) => Role::Inverse,
-        (_, false) => Role::Factor,
-    };
-    let late_subgoals: Vec<_> = (0..subgoals.len()).filter(|&at| subgoals[at].is_late).collect();
-    let late_read = |term: &Term| {
-        let place = |at| late_subgoals.iter().position(|&late| late == at);
-        match flat.slots[term.as_var()?] {
-            Slot::Value(at) => place(at).map(Expression::Read),
-            Slot::Key(at) => place(at).map(Expression::Key),
-            Slot::Plain => None,
-        }
-    };
-    let is_late = |term: &Term| term.any(&mut |part| late_read(part).is_some());
-    let all = flat.operands.iter().map(|(term, is_inverse)| (role(*is_inverse), term.clone()));
-    let (mut waiting, known): (Vec<_>, Vec<_>) = all.partition(|(_, term)| {
-        is_late(term) || (kind == FormulaKind::Lone && !late_subgoals.is_empty())
-    });
-    let mut compiler = Compiler { store, resolve: &mut |term| early_slot(flat, term) };
-    let operands =
-        known.iter().map(|(role, term)| (*role, compiler.compile(term, false))).collect();
-    if late_subgoals.is_empty() {
-        let key = flat.key.as_ref().map(|key| compiler.compile(key, true));
-        return (Formula { operands, product, kind }, None, key);
-    }
-    let early = Formula {
-        operands,
-        product,
-        kind: if kind == FormulaKind::Truth { kind } else { FormulaKind::Product },
-    };
-
-    let saves_product = kind == FormulaKind::Product && !known.is_empty();
-    let mut saved = Vec::new();
-    let mut resolve = |term: &Term| {
-        if is_late(term) {
-            return late_read(term);
-        }
-        saved.push(term.clone());
-        Some(Expression::Saved(usize::from(saves_product) + saved.len() - 1))
-    };
-    let mut compiler = Compiler { store, resolve: &mut resolve };
-    waiting.extend(late_tests);
-    let mut operands = Vec::new();
-    if saves_product {
-        operands.push((Role::Factor, Expression::Saved(0)));
-    }
-    operands.extend(waiting.iter().map(|(role, term)| (*role, compiler.compile(term, false))));
-    let key = flat.key.as_ref().map(|key| compiler.compile(key, true));
-    let mut compiler = Compiler { store, resolve: &mut |term| early_slot(flat, term) };
-    let saved = saved.iter().map(|term| compiler.compile(term, false)).collect();
-    let formula = Formula { operands, product, kind };
-    let is_value_used = late_subgoals.iter().map(|&at| subgoals[at].is_value_used).collect();
-    (early, Some(Late { saved, saves_product, is_value_used, formula }), key)
 }

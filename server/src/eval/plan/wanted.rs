@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::rule::Refusal;
+use super::rule::{Direction, Refusal};
 use super::{Plan, Problem, Unplanned};
 use crate::eval::store::{Pattern, Store};
 use crate::eval::value::Numeric;
@@ -23,8 +23,8 @@ pub enum Wanted {
 
 #[derive(Default)]
 pub struct Answers {
-    /// Relations whose items are wanted if they match the pattern, with its number of variables.
-    pub tables: Vec<(usize, Pattern, usize)>,
+    /// Relations whose items are wanted if they match these arguments, with their number of variables.
+    pub tables: Vec<(usize, Vec<Pattern>, usize)>,
     /// Relations whose items each have a wanted item as their argument.
     pub probes: Vec<usize>,
     /// The predicates of which only some items are wanted after all, with the arguments that they need.
@@ -56,7 +56,7 @@ impl<N: Numeric> Plan<N> {
             {
                 self.answers.tables.push((
                     relation,
-                    Pattern::of_atom(pattern, store),
+                    pattern.args.iter().map(|arg| Pattern::of(arg, store)).collect(),
                     pattern.var_count(),
                 ));
                 continue;
@@ -107,12 +107,12 @@ impl<N: Numeric> Plan<N> {
         let probe = Rule::new(&head, &body, Semiring::BOOLEAN, &names);
         for read in probe.reads().into_iter().map(Atom::predicate) {
             if !self.relation_ids.contains_key(&read) {
-                self.add_stratum(&[read], |_| Aggregator::Or);
+                self.add_stratum(&[read], |_| Aggregator::Or, store);
             }
         }
         self.answers.probes.push(self.relations.len());
-        self.add_stratum(&[head.predicate()], |_| Aggregator::Or);
-        match self.compile(self.rule_count, &probe, store) {
+        self.add_stratum(&[head.predicate()], |_| Aggregator::Or, store);
+        match self.compile(self.rule_count, &probe, Direction::Forward, store) {
             Ok(rule) => self.add_rule(rule),
             Err(Refusal::Failed(failure)) => return Err(Unplanned::Failed(failure)),
             Err(Refusal::Stuck(_)) => {

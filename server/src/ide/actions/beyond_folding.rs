@@ -51,7 +51,9 @@ pub(super) fn actions(target: &Target) -> Vec<Action<'static>> {
 }
 
 fn proposals(rewrite: &Rewrite, entry: &Entry) -> Vec<Step> {
-    let kinds = TRANSFORMS.iter().filter(|kind| kind.purpose != Purpose::Planned);
+    let kinds = TRANSFORMS
+        .iter()
+        .filter(|kind| !matches!(kind.purpose, Purpose::Planned | Purpose::Measured));
     kinds.flat_map(|kind| (kind.proposals)(rewrite, entry)).collect()
 }
 

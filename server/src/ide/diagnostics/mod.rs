@@ -13,7 +13,7 @@ mod tests;
 pub use self::code::{Code, Severity};
 pub use self::integers::needs_integers;
 use super::optimize::Optimization;
-use super::report::NOTABLE_SPEEDUP;
+use super::report::{DENSE, NOTABLE_SPEEDUP};
 use super::{Edit, Snapshot};
 use crate::syntax::{Content, MistakeKind, Placed, Span};
 
@@ -107,9 +107,15 @@ pub fn from_search(snapshot: &Snapshot, optimization: &Optimization) -> Vec<Diag
 fn optimizable(snapshot: &Snapshot, optimization: &Optimization) -> Option<Diagnostic> {
     let (before, after) = (optimization.before.degree, optimization.after.degree);
     let message = match optimization.speedup() {
-        _ if after < before => format!("this program can go from degree {before} to {after}"),
+        _ if optimization.edits.is_empty() => return None,
+        _ if optimization.measured.is_some() => {
+            format!("this program can be rewritten: {}", optimization.headline())
+        }
+        _ if after < before => {
+            format!("this program can go from degree {before} to {after}{DENSE}")
+        }
         Some(speedup) if speedup >= NOTABLE_SPEEDUP => {
-            format!("this program can take {speedup:.1}× fewer operations")
+            format!("this program can take {speedup:.1}× fewer operations{DENSE}")
         }
         _ => return None,
     };

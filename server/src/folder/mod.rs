@@ -1,8 +1,12 @@
-//! Finding the programs in a folder, for both front ends.
+//! Finding the programs in a folder, and reading files, for both front ends.
+
+mod files;
 
 use std::path::{Path, PathBuf};
 
 use walkdir::{DirEntry, Error, WalkDir};
+
+pub use self::files::{Buffer, Files, Stamp, is_stdin, read_bytes};
 
 /// Everything under the folder in order of name, apart from what is hidden or built. Links are
 /// followed, so a file may come up under several paths.

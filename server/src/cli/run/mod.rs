@@ -1,0 +1,185 @@
+//! `dyna-lsp run`
+
+mod csv;
+mod explain;
+mod stats;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use serde_json::{Value, json};
+
+use self::stats::Stats;
+use super::data::{self, Project, name_foreign_rules};
+use super::file::File;
+use super::progress::ProgressLine;
+use super::{Error, Outcome, Status, json, note, report};
+use crate::eval::{Run, Settings};
+use crate::ide::data::Linked;
+use crate::ide::diagnostics::Severity;
+use crate::ide::running;
+use crate::program::{Atom, Program, Table};
+use crate::syntax::Document;
+use crate::wording::nearest;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The program, or - for standard input
+    program: PathBuf,
+    /// The inputs: files of facts, tables such as road.csv, or road=FILE
+    data: Vec<PathBuf>,
+    /// Give one item a value, such as n=100
+    #[arg(long, value_name = "ITEM=VALUE", value_parser = setting)]
+    set: Vec<Table>,
+    /// Print the items that match, such as 'span(s,_,_)', instead of the outputs
+    #[arg(long, value_name = "PATTERN", value_parser = pattern)]
+    query: Vec<Atom>,
+    /// Print why an item has its value: its best derivation, or its largest contributions
+    #[arg(long, value_name = "ITEM", value_parser = pattern, conflicts_with_all = ["query", "csv"])]
+    explain: Vec<Atom>,
+    /// Report how often each rule fired, on standard error
+    #[arg(long)]
+    stats: bool,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Print one predicate as a table
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+    /// Compute without underflow, and print the natural logarithm of each value
+    #[arg(long)]
+    log: bool,
+    /// Use no more memory than this, such as 500M or 4G [default: half of the machine's]
+    #[arg(long, value_name = "SIZE", value_parser = data::memory)]
+    max_memory: Option<u64>,
+}
+
+pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
+    let explains = !arguments.explain.is_empty();
+    let (flag, queries) =
+        if explains { ("--explain", &arguments.explain) } else { ("--query", &arguments.query) };
+    let program = File::read(&arguments.program)?;
+    let mut data = data::load(&program, &arguments.data, queries);
+    arguments.set.iter().for_each(|setting| data.set(setting.clone()));
+    let project = Project::new(program, data)?;
+    let files = [&project.program].into_iter().chain(project.sources());
+    if files.filter(|file| report::mistakes(file) | name_foreign_rules(file)).count() > 0 {
+        return Ok(Status::Findings);
+    }
+    let linked = project.data.link(&project.program.snapshot, queries);
+    if arguments.csv {
+        csv::require_one_predicate(linked.wanted.patterns())?;
+    }
+    warn_of_unknown(queries, flag, &linked);
+    project.warn(queries);
+    let tell = |rule: Option<usize>, severity: Severity, message: &str| {
+        project.tell(rule.and_then(|rule| linked.origins.get(rule)), severity, message);
+    };
+
+    let (started, line) = (Instant::now(), ProgressLine::new());
+    let result = linked.run(&Settings {
+        max_memory: arguments.max_memory,
+        is_log: arguments.log,
+        explains,
+        watch: &|progress| line.show(progress),
+        ..Settings::default()
+    });
+    drop(line);
+    let result = match result {
+        Ok(result) => result,
+        Err(failure) => {
+            tell(
+                failure.rule(),
+                Severity::Error,
+                &running::failure_in_words(&failure, "--max-memory"),
+            );
+            return Ok(Status::Findings);
+        }
+    };
+    let stats = if arguments.stats {
+        Some(Stats::of(&project, &linked, &result, started.elapsed()))
+    } else {
+        None
+    };
+    for (rule, warning) in running::warnings(&result) {
+        tell(rule, Severity::Warning, &warning);
+    }
+    if let Some(left_out) = running::left_out(&result) {
+        note(format_args!("note: {left_out}; --query asks for an item"));
+    }
+
+    if arguments.json {
+        let mut object = json!({ "items": items(&result) });
+        stats.iter().for_each(|stats| object["stats"] = stats.as_json());
+        if explains {
+            object["explanation"] = explain::as_json(&result.explanation, &project, &linked);
+        }
+        writeln!(out, "{object}")?;
+        return Ok(Status::Success);
+    }
+    if explains {
+        explain::print(&result.explanation, &project, &linked, out)?;
+    } else if arguments.csv {
+        csv::print(&result, &linked, out)?;
+    } else {
+        running::facts(&result).try_for_each(|fact| writeln!(out, "{fact}"))?;
+    }
+    out.flush()?;
+    match (result.outputs.is_empty(), explains, project.data.files.is_empty()) {
+        (false, ..) => {}
+        (true, true, _) => {
+            note(format_args!("{} has no value, so there is nothing to explain", queries[0]))
+        }
+        (true, _, true) => note("nothing was derived; are there data files to add?"),
+        (true, _, false) => note("nothing was derived"),
+    }
+    stats.iter().for_each(Stats::print);
+    Ok(Status::findings_if(explains && result.outputs.is_empty()))
+}
+
+fn warn_of_unknown(queries: &[Atom], flag: &str, linked: &Linked) {
+    for query in queries.iter().map(Atom::predicate) {
+        let heads = linked.program.rules.iter().map(|rule| rule.head.predicate());
+        let tables = linked.tables.iter().map(|table| table.rows.predicate.clone());
+        let defined: std::collections::BTreeSet<_> = heads.chain(tables).collect();
+        if !defined.contains(&query) {
+            let meant = nearest(&query, &defined)
+                .map_or(String::new(), |meant| format!("; did you mean {meant}?"));
+            note(format_args!("warning: {flag} names {query}, which has no rules or facts{meant}"));
+        }
+    }
+}
+
+fn statements(text: &str) -> Program {
+    let mut program = Program::default();
+    Document::new(text).add_to(&mut program);
+    program
+}
+
+fn pattern(query: &str) -> Result<Atom, Error> {
+    let program = statements(&format!("output {}.", query.trim().trim_end_matches(['.', '?'])));
+    match &program.outputs[..] {
+        [pattern] if program.rules.is_empty() && program.foreign.is_empty() => Ok(pattern.clone()),
+        _ => Err(Error::Unusable("it takes one pattern, such as 'span(s,_,_)'".into())),
+    }
+}
+
+fn setting(text: &str) -> Result<Table, &'static str> {
+    // As an argument, a name is a constant.
+    let (item, value) = text.split_once('=').unwrap_or_default();
+    let program = statements(&format!("set({item},{value})."));
+    if let ([rule], []) = (&program.rules[..], &program.foreign[..])
+        && let [item, value] = &rule.head.args[..]
+        && rule.head.args.iter().all(|arg| arg.is_constant())
+        && let Some(item) = item.as_structure()
+    {
+        return Ok(Table::of_fact(item, value));
+    }
+    Err("expected an item and a constant, such as n=100, start=home or 'cost(a,b)=2'")
+}
+
+fn items(result: &Run) -> Value {
+    let items = result.outputs.iter().flat_map(|output| output.rows.printed().zip(&output.values));
+    items.map(|(item, value)| json!({ "item": item, "value": json::rounded(value) })).collect()
+}

@@ -1,0 +1,73 @@
+//! `run --stats`
+
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use crate::cli::data::Project;
+use crate::cli::note;
+use crate::eval::Run;
+use crate::ide::data::{Linked, Origin};
+use crate::wording::{amount, shortened};
+
+pub struct Stats<'a> {
+    project: &'a Project,
+    rules: Vec<(&'a Origin, u64)>,
+    work: u64,
+    elapsed: Duration,
+}
+
+impl<'a> Stats<'a> {
+    pub fn of(project: &'a Project, linked: &'a Linked, run: &Run, elapsed: Duration) -> Stats<'a> {
+        let roles = project.program.snapshot.roles();
+        let mut rules = Vec::new();
+        for ((rule, origin), &firings) in
+            linked.program.rules.iter().zip(&linked.origins).zip(&run.firings)
+        {
+            if !rule.is_ground_fact()
+                || (origin.file.is_none() && !roles.is_input(&rule.head.predicate()))
+            {
+                rules.push((origin, firings));
+            }
+        }
+        Stats { project, rules, work: run.work, elapsed }
+    }
+
+    fn total(&self) -> u64 {
+        self.rules.iter().map(|(_, firings)| firings).sum()
+    }
+
+    pub fn print(&self) {
+        note(format_args!("{:>14}  rule", "firings"));
+        for &(origin, firings) in &self.rules {
+            let statement =
+                self.project.file(origin.file).snapshot.document.statement_at(origin.span.start);
+            let rule = statement
+                .and_then(|statement| Some(shortened(&statement.rule()?.to_string(), 100)));
+            let (file, line) = self.project.place(origin);
+            note(format_args!(
+                "{:>14}  {file}:{line}: {}",
+                amount(firings as f64),
+                rule.unwrap_or_default()
+            ));
+        }
+        note(format_args!(
+            "{:>14}  in all, in {:.3} s",
+            amount(self.total() as f64),
+            self.elapsed.as_secs_f64()
+        ));
+    }
+
+    pub fn as_json(&self) -> Value {
+        let rules = self.rules.iter().map(|&(origin, firings)| {
+            let (file, line) = self.project.place(origin);
+            json!({ "file": file, "line": line, "firings": firings })
+        });
+        json!({
+            "rules": rules.collect::<Value>(),
+            "firings": self.total(),
+            "work": self.work,
+            "seconds": self.elapsed.as_secs_f64(),
+        })
+    }
+}

@@ -1,0 +1,122 @@
+//! A program and its data as one whole, ready to run.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashSet;
+
+use super::{Data, DataFile};
+use crate::eval::{self, Failure, Run, Settings, Wanted};
+use crate::ide::Snapshot;
+use crate::program::{Atom, Predicate, Program, Table, Valued};
+use crate::syntax::Span;
+
+pub struct Linked<'a> {
+    /// The rules of all the files, with names resolved across them.
+    pub program: Program,
+    pub tables: Vec<&'a Table>,
+    pub wanted: Wanted,
+    /// For each rule.
+    pub origins: Vec<Origin>,
+}
+
+#[derive(Clone)]
+pub struct Origin {
+    /// An index into the data's files, unless it is the program itself.
+    pub file: Option<usize>,
+    pub span: Span,
+}
+
+impl Data {
+    /// The predicates for which files on the command line take the place of those of `%@ data`.
+    pub fn replaced(&self) -> BTreeSet<&Predicate> {
+        let defined = |is_named: bool| -> BTreeSet<_> {
+            self.files
+                .iter()
+                .filter(|file| file.request.is_named == is_named)
+                .flat_map(DataFile::defined)
+                .collect()
+        };
+        &defined(true) & &defined(false)
+    }
+
+    /// Without `queries`, the program's outputs are wanted.
+    pub fn link(&self, own: &Snapshot, queries: &[Atom]) -> Linked<'_> {
+        let replaced = self.replaced();
+        let set: Vec<_> = self.settings.iter().map(|table| table.rows.atom(0)).collect();
+        let (mut program, mut origins) = (Program::default(), Vec::new());
+        let others = self
+            .files
+            .iter()
+            .enumerate()
+            .filter_map(|(at, file)| Some((Some(at), &*file.facts()?.snapshot)));
+        for (file, snapshot) in [(None, own)].into_iter().chain(others) {
+            let is_named =
+                file.is_some_and(|at| self.files[at].request.is_named) && !replaced.is_empty();
+            let first = program.rules.len();
+            snapshot.document.add_to(&mut program);
+            for (rule, statement) in
+                program.rules.split_off(first).into_iter().zip(snapshot.document.rules())
+            {
+                if !(set.contains(&rule.head)
+                    || (is_named && replaced.contains(&rule.head.predicate())))
+                {
+                    program.rules.push(rule);
+                    origins.push(Origin { file, span: statement.span() });
+                }
+            }
+        }
+        let is_kept = |file: &&DataFile| {
+            !file.request.is_named || file.defined().iter().all(|own| !replaced.contains(own))
+        };
+        let tables =
+            self.files.iter().filter(is_kept).filter_map(|file| Some(&file.table()?.table));
+        let tables: Vec<_> = tables.chain(&self.settings).collect();
+        program.inputs.extend(tables.iter().map(|table| table.rows.predicate.pattern()));
+
+        let declared = program.outputs.len();
+        program.outputs.extend_from_slice(queries);
+        program.resolve(&Valued::defined_in(&program));
+        let queries = program.outputs.split_off(declared);
+        let wanted = if !queries.is_empty() {
+            Wanted::Matching(queries)
+        } else if declared > 0 {
+            Wanted::Matching(program.outputs.clone())
+        } else {
+            let mut seen = FxHashSet::default();
+            let heads = own
+                .document
+                .rules()
+                .filter_map(|statement| Some(statement.rule()?.head.predicate()));
+            Wanted::Available(
+                heads.filter(|head| seen.insert(head.clone())).map(|head| head.pattern()).collect(),
+            )
+        };
+        Linked { program, tables, wanted, origins }
+    }
+
+    /// Gives an item a value, in place of any that it has in the files.
+    pub fn set(&mut self, setting: Table) {
+        let item = setting.rows.atom(0);
+        self.settings.retain(|table| table.rows.atom(0) != item);
+        for file in &mut self.files {
+            if let Ok(super::Content::Table(own)) = &mut file.content
+                && own.table.rows.predicate == setting.rows.predicate
+            {
+                let table = own.table.without(&item);
+                *own = super::Tabulated { table, doubt: own.doubt.clone(), ..**own }.into();
+            }
+        }
+        self.settings.push(setting);
+    }
+}
+
+impl Linked<'_> {
+    pub fn run(&self, settings: &Settings) -> Result<Run, Failure> {
+        eval::run(&self.program, &self.tables, &self.wanted, settings)
+    }
+
+    /// The rules and the rows.
+    pub fn size(&self) -> usize {
+        self.program.rules.len() + self.tables.iter().map(|table| table.rows.count).sum::<usize>()
+    }
+}

@@ -1,0 +1,196 @@
+//! A program's data: files of facts and tables, which `%@ data` or the command line names.
+
+mod link;
+mod unread;
+mod vocabulary;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+pub use self::link::{Linked, Origin};
+pub use self::unread::Unread;
+use self::vocabulary::Vocabulary;
+use super::Snapshot;
+use crate::program::{Atom, Predicate, Symbol, Table};
+use crate::syntax::DataEntry;
+use crate::syntax::table::{Expected, Problem};
+
+/// Where files come from: the disk, or an editor's buffers.
+pub trait Source {
+    /// The same for every path that leads to one file.
+    fn identity(&self, path: &Path) -> PathBuf;
+
+    fn facts(&self, path: &Path) -> Result<Arc<Facts>, Problem>;
+
+    /// Without an expectation, it only checks that the file is there.
+    fn table(
+        &self,
+        path: &Path,
+        expected: Option<&Expected>,
+    ) -> Result<Option<Arc<Tabulated>>, Problem>;
+}
+
+/// A file of Dyna that serves as data.
+pub struct Facts {
+    pub snapshot: Arc<Snapshot>,
+    pub fingerprint: u64,
+    vocabulary: OnceLock<Vocabulary>,
+}
+
+pub struct Tabulated {
+    pub table: Table,
+    pub doubt: Option<Problem>,
+    pub fingerprint: u64,
+}
+
+#[derive(Clone)]
+pub enum Content {
+    Facts(Arc<Facts>),
+    Table(Arc<Tabulated>),
+    /// A table whose name the program does not have.
+    Stray(Symbol),
+}
+
+/// A file that is asked for.
+#[derive(Clone)]
+pub struct Request {
+    pub entry: DataEntry,
+    pub path: PathBuf,
+    /// By `%@ data`, and not on the command line.
+    pub is_named: bool,
+}
+
+#[derive(Clone)]
+pub struct DataFile {
+    pub request: Request,
+    pub content: Result<Content, Problem>,
+}
+
+#[derive(Clone, Default)]
+pub struct Data {
+    pub files: Vec<DataFile>,
+    /// Single values, each a table of one row. They take the place of the item's facts.
+    pub settings: Vec<Table>,
+}
+
+impl Facts {
+    pub fn new(snapshot: Arc<Snapshot>, fingerprint: u64) -> Facts {
+        Facts { snapshot, fingerprint, vocabulary: OnceLock::new() }
+    }
+
+    fn vocabulary(&self) -> &Vocabulary {
+        self.vocabulary.get_or_init(|| Vocabulary::of(&self.snapshot.document))
+    }
+
+    pub fn mentions(&self, predicate: &Predicate) -> bool {
+        self.vocabulary().mentions(predicate)
+    }
+
+    pub fn has_unread_text(&self) -> bool {
+        self.vocabulary().has_unread_text
+    }
+}
+
+impl Request {
+    /// Those of the program's `%@ data` comments, for a program in this folder.
+    pub fn named_by(program: &Snapshot, folder: &Path) -> Vec<Request> {
+        let entries = program.document.data_entries().into_iter();
+        entries
+            .map(|entry| Request { path: folder.join(&entry.path), entry, is_named: true })
+            .collect()
+    }
+}
+
+impl Data {
+    /// A file that is asked for twice is read once, as it was asked for last. `own` is the path of
+    /// the program, and the predicates of `queries` count as the program's.
+    pub fn load(
+        program: &Snapshot,
+        own: &Path,
+        mut requests: Vec<Request>,
+        queries: &[Atom],
+        source: &dyn Source,
+    ) -> Data {
+        let key = |request: &Request| {
+            let arity = request.entry.label.as_ref().and_then(|label| label.arity);
+            (source.identity(&request.path), request.entry.table_name(), arity)
+        };
+        let keys: Vec<_> = requests.iter().map(key).collect();
+        let (own, mut at) = (source.identity(own), 0);
+        requests.retain(|request| {
+            at += 1;
+            !request.is_named || (keys[at - 1].0 != own && !keys[at..].contains(&keys[at - 1]))
+        });
+        // What the files of Dyna say is needed to read the tables.
+        let facts = |request: &Request| match request.entry.table_name() {
+            None => Some(source.facts(&request.path)),
+            Some(_) => None,
+        };
+        let facts: Vec<_> = requests.iter().map(facts).collect();
+        let vocabulary = OnceLock::new();
+        let mut files = Vec::new();
+        for (request, own) in requests.into_iter().zip(&facts) {
+            let content = match (own, request.entry.table_name()) {
+                (Some(own), _) => own.clone().map(Content::Facts),
+                (None, name) => {
+                    let name = name.expect("it is a table");
+                    let mut all =
+                        vec![vocabulary.get_or_init(|| Vocabulary::of(&program.document))];
+                    all.extend(facts.iter().flatten().flatten().map(|facts| facts.vocabulary()));
+                    let arity = request.entry.label.as_ref().and_then(|label| label.arity);
+                    let expected = vocabulary::expected(&name, arity, program, &all, queries);
+                    let table = source.table(&request.path, expected.as_ref());
+                    table.map(|table| table.map_or(Content::Stray(name), Content::Table))
+                }
+            };
+            files.push(DataFile { request, content });
+        }
+        Data { files, settings: Vec::new() }
+    }
+
+    /// It changes when any file does.
+    pub fn fingerprint(&self) -> u64 {
+        self.files.iter().fold(0, |hash, file| {
+            let own = match &file.content {
+                Ok(Content::Facts(facts)) => facts.fingerprint,
+                Ok(Content::Table(table)) => table.fingerprint,
+                Ok(Content::Stray(_)) | Err(_) => 0,
+            };
+            crate::program::mix(hash, own)
+        })
+    }
+}
+
+impl DataFile {
+    pub fn name(&self) -> String {
+        self.request.path.display().to_string()
+    }
+
+    /// `road.csv:3: …`, or `cannot read road.csv: …`, under this name for the file.
+    pub fn in_words(name: &str, Problem { line, cause }: &Problem) -> String {
+        match line {
+            Some(line) => format!("{name}:{line}: {cause}"),
+            None => format!("cannot read {name}: {cause}"),
+        }
+    }
+
+    pub fn facts(&self) -> Option<&Facts> {
+        match &self.content {
+            Ok(Content::Facts(facts)) => Some(facts),
+            _ => None,
+        }
+    }
+
+    pub fn table(&self) -> Option<&Tabulated> {
+        match &self.content {
+            Ok(Content::Table(table)) => Some(table),
+            _ => None,
+        }
+    }
+
+    /// The predicates that it has facts or rules for.
+    fn defined(&self) -> Vec<&Predicate> {
+        let facts = self.facts().into_iter().flat_map(|facts| facts.vocabulary().defined.keys());
+        facts.chain(self.table().map(|own| &own.table.rows.predicate)).collect()
+    }
+}

@@ -1,0 +1,259 @@
+//! Optimizes for the user's own data, by running a few [`candidates`] on it.
+//!
+//! The degree assumes dense tables. On a sparse grammar, the fold that takes CKY from degree 6 to 5
+//! pairs each span with every rule that it could start, and most pairs are never completed. So the
+//! program is run, and then each candidate, which is stopped once it has done as much work as the
+//! best so far. A winner has candidates of its own. Every one comes from steps that keep the meaning
+//! on all inputs: the data only chooses among them.
+
+mod candidates;
+#[cfg(test)]
+mod tests;
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use self::candidates::Candidate;
+use super::Snapshot;
+use super::data::{Data, Linked};
+use super::optimize::{Optimization, checked, unchanged};
+use super::written::Written;
+use crate::eval::{Datum, Failure, Progress, Run, Settings, Wanted};
+use crate::search::{Control, Options, Stop};
+
+/// What all the candidates together may take, in runs of the original, and beyond that.
+const RUNS: u32 = 3;
+const SPARE_WORK: u64 = 3_000_000;
+const SPARE_TIME: Duration = Duration::from_millis(500);
+/// A candidate must come down to this share of the work. Less is not worth a change to the text.
+const TO_BEAT: f64 = 0.95;
+/// A firing costs more than a step that fails, so more firings must save this many times the work.
+const FOR_MORE_FIRINGS: u64 = 4;
+/// A winner may be this much slower by the clock before the count of work is disbelieved.
+const SLOWER: (f64, Duration) = (1.5, Duration::from_millis(100));
+const MOST_ROUNDS: usize = 8;
+
+/// The data, and what a run on it may use.
+pub struct Track<'a> {
+    pub data: &'a Data,
+    pub max_memory: Option<u64>,
+    /// For the original.
+    pub most_work: u64,
+    /// Is told of the progress of each run.
+    pub watch: &'a dyn Fn(Progress),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Work {
+    /// The firings, and the join steps that led to none.
+    pub steps: u64,
+    /// Absent if the run was given up.
+    pub firings: Option<u64>,
+}
+
+/// What the race showed.
+#[derive(Clone, Debug)]
+pub struct Measured {
+    pub before: Work,
+    pub after: Work,
+    /// Why the original could not be run to its end.
+    pub failure: Option<String>,
+    /// The lowest degree, and why it lost, if the result has a higher one.
+    pub rival: Option<(usize, Loss)>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Loss {
+    /// It had taken this many steps when it was stopped.
+    Stopped(u64),
+    MoreFirings(u64),
+    Slower,
+    OtherOutputs,
+    Failed(String),
+}
+
+struct Lap {
+    run: Run,
+    work: Work,
+    time: Duration,
+}
+
+struct Race<'a> {
+    track: &'a Track<'a>,
+    control: &'a Control,
+    wanted: Wanted,
+    /// Absent until some program has finished.
+    best: Option<Lap>,
+    to_beat: u64,
+    work_left: u64,
+    time_left: Duration,
+}
+
+pub fn optimize_on(
+    snapshot: &Snapshot,
+    track: &Track,
+    options: &Options,
+    control: &Control,
+) -> Optimization {
+    let (linked, started) = (track.data.link(snapshot, &[]), Instant::now());
+    let (steps, outcome) =
+        lap(&linked, track, &|work| work < track.most_work && !control.is_cancelled());
+    let before = outcome.as_ref().map_or(Work { steps, firings: None }, |lap| lap.work);
+    let failure = outcome.as_ref().err().map(|failure| match failure {
+        Failure::Stopped => "it takes too long".into(),
+        _ => failure.to_string(),
+    });
+    let mut measured = Measured { before, after: before, failure, rival: None };
+    let is_hopeless =
+        |failure: &Failure| !matches!(failure, Failure::Stopped | Failure::TooLarge { .. });
+    if outcome.as_ref().is_err_and(is_hopeless) || control.is_cancelled() {
+        return Optimization { measured: Some(measured), ..unchanged(snapshot, Stop::Exhausted) };
+    }
+    let mut race = Race {
+        track,
+        control,
+        to_beat: if matches!(outcome, Err(Failure::TooLarge { .. })) {
+            track.most_work
+        } else {
+            before.steps
+        },
+        work_left: u64::from(RUNS) * (before.steps + linked.size() as u64) + SPARE_WORK,
+        time_left: RUNS * started.elapsed() + SPARE_TIME,
+        wanted: linked.wanted,
+        best: outcome.ok(),
+    };
+    let (written, stop) = race.rounds(snapshot, options, &mut measured.rival);
+    let result = match written
+        .map(|written| checked(snapshot, Written { stop, ..written }, options.seed, control))
+    {
+        Some(Ok(result)) => result,
+        Some(Err(withheld)) => Optimization { bug: withheld.0, ..unchanged(snapshot, stop) },
+        None => unchanged(snapshot, stop),
+    };
+    if let Some(best) = race.best.filter(|_| !result.edits.is_empty()) {
+        measured.after = best.work;
+    }
+    measured.rival.take_if(|(degree, _)| *degree >= result.after.degree);
+    Optimization { measured: Some(measured), ..result }
+}
+
+/// One run, and the steps that it took. `goes_on` is asked with those so far.
+fn lap(
+    linked: &Linked,
+    track: &Track,
+    goes_on: &dyn Fn(u64) -> bool,
+) -> (u64, Result<Lap, Failure>) {
+    let (started, steps) = (Instant::now(), Cell::new(0));
+    let watch = |progress: Progress| {
+        steps.set(progress.work);
+        (track.watch)(progress);
+        goes_on(progress.work)
+    };
+    let settings = Settings {
+        max_memory: track.max_memory,
+        gathers_statistics: true,
+        watch: &watch,
+        ..Settings::default()
+    };
+    match linked.run(&settings) {
+        Ok(run) => {
+            let rules = linked.program.rules.iter().zip(&run.firings);
+            let firings =
+                rules.filter(|(rule, _)| !rule.is_ground_fact()).map(|(_, firings)| firings).sum();
+            let work = Work { steps: run.work, firings: Some(firings) };
+            (run.work, Ok(Lap { run, work, time: started.elapsed() }))
+        }
+        Err(failure) => (steps.get(), Err(failure)),
+    }
+}
+
+impl Race<'_> {
+    /// The winner, unless that is the original, and why the race ended.
+    fn rounds(
+        &mut self,
+        original: &Snapshot,
+        options: &Options,
+        rival: &mut Option<(usize, Loss)>,
+    ) -> (Option<Written>, Stop) {
+        let mut winner: Option<Written> = None;
+        for _ in 0..MOST_ROUNDS {
+            let current =
+                winner.as_ref().and_then(|written| written.result.as_ref()).unwrap_or(original);
+            let run = self.best.as_ref().map(|lap| &lap.run);
+            let (mut better, mut stop) = (None, Stop::Exhausted);
+            for Candidate { written, description } in
+                candidates::of(current, run, options, self.control)
+            {
+                if self.work_left == 0 || self.time_left.is_zero() || self.control.is_cancelled() {
+                    stop = Stop::Budget;
+                    break;
+                }
+                let Some(result) = &written.result else { continue };
+                let (degree, outcome) = (result.program().degree(), self.challenge(result));
+                self.control.note(|| format!("on the data, {description}: {outcome:?}"));
+                match outcome {
+                    Ok(_) => better = Some(written),
+                    Err(loss) if rival.as_ref().is_none_or(|(lowest, _)| degree < *lowest) => {
+                        *rival = Some((degree, loss))
+                    }
+                    Err(_) => {}
+                }
+            }
+            let Some(better) = better else { return (winner, stop) };
+            winner = Some(match winner {
+                Some(earlier) => earlier.followed_by(better, original),
+                None => better,
+            });
+        }
+        (winner, Stop::Budget)
+    }
+
+    /// Runs a candidate, which becomes the best unless it loses.
+    fn challenge(&mut self, candidate: &Snapshot) -> Result<Work, Loss> {
+        let started = Instant::now();
+        let linked = Linked { wanted: self.wanted.clone(), ..self.track.data.link(candidate, &[]) };
+        let most = (self.to_beat as f64 * TO_BEAT) as u64;
+        let goes_on = |work| {
+            work <= most.min(self.work_left)
+                && started.elapsed() < self.time_left
+                && !self.control.is_cancelled()
+        };
+        let (steps, outcome) = lap(&linked, self.track, &goes_on);
+        self.work_left = self.work_left.saturating_sub(steps + linked.size() as u64);
+        self.time_left = self.time_left.saturating_sub(started.elapsed());
+        let own = match outcome {
+            Ok(own) if steps <= most && steps < self.to_beat => own,
+            Ok(_) | Err(Failure::Stopped) if steps >= most => return Err(Loss::Stopped(steps)),
+            Ok(_) | Err(Failure::Stopped) => return Err(Loss::Slower),
+            Err(failure) => return Err(Loss::Failed(failure.to_string())),
+        };
+        if let Some(best) = &self.best {
+            if own.work.firings > best.work.firings && steps * FOR_MORE_FIRINGS > best.work.steps {
+                return Err(Loss::MoreFirings(own.work.firings.unwrap_or(0)));
+            } else if own.time > best.time.mul_f64(SLOWER.0) + SLOWER.1 {
+                return Err(Loss::Slower);
+            } else if !agree(&best.run, &own.run) {
+                return Err(Loss::OtherOutputs);
+            }
+        }
+        self.to_beat = steps;
+        Ok(self.best.insert(own).work)
+    }
+}
+
+/// They may not, where a step trusts that no weight is negative, or sums in another order.
+fn agree(first: &Run, second: &Run) -> bool {
+    const ROUNDING: f64 = 1e-9;
+    let is_same = |(left, right): (&Datum, &Datum)| match (left, right) {
+        (Datum::Number(left), Datum::Number(right)) => {
+            left == right || (left - right).abs() <= ROUNDING * left.abs().min(right.abs()) + 1e-300
+        }
+        _ => left == right,
+    };
+    first.outputs.len() == second.outputs.len()
+        && first.outputs.iter().zip(&second.outputs).all(|(left, right)| {
+            left.rows.count == right.rows.count
+                && (left.rows == right.rows || left.rows.printed().eq(right.rows.printed()))
+                && left.values.iter().zip(&right.values).all(is_same)
+        })
+}

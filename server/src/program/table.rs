@@ -1,0 +1,93 @@
+//! Many ground items of one predicate, held as a table and not as a rule for each.
+
+use super::{Atom, Predicate, Printer, Style, Term};
+
+/// The arguments of the items. Each distinct term is held once.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rows {
+    pub predicate: Predicate,
+    /// They are constant.
+    pub terms: Vec<Term>,
+    /// Row after row, each argument as an index into `terms`.
+    pub cells: Vec<u32>,
+    pub count: usize,
+}
+
+/// Facts. They aggregate as the predicate's rules do, and without rules as `=` or `:-`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    pub rows: Rows,
+    /// One for each row. Without them the facts are true.
+    pub values: Option<Vec<Cell>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cell {
+    Number(f64),
+    /// An index into the rows' `terms`.
+    Term(u32),
+}
+
+impl Rows {
+    pub fn row(&self, index: usize) -> &[u32] {
+        &self.cells[index * self.predicate.arity..][..self.predicate.arity]
+    }
+
+    pub fn atom(&self, index: usize) -> Atom {
+        let args = self.row(index).iter().map(|&cell| self.terms[cell as usize].clone());
+        Atom { name: self.predicate.name.clone(), args: args.collect() }
+    }
+
+    /// Each item as text. A term is printed once, however many rows it is in.
+    pub fn printed(&self) -> impl Iterator<Item = String> {
+        let (printer, name) = (Printer::nameless(Style::default()), self.predicate.spelling());
+        let terms: Vec<_> = self.terms.iter().map(|term| printer.term(term)).collect();
+        let is_plain = self.predicate.arity > 0 && name == self.predicate.name.as_str();
+        (0..self.count).map(move |index| {
+            if !is_plain {
+                return printer.atom(&self.atom(index));
+            }
+            let mut text = String::with_capacity(32);
+            text.push_str(&name);
+            for (at, &cell) in self.row(index).iter().enumerate() {
+                text.push(if at == 0 { '(' } else { ',' });
+                text.push_str(&terms[cell as usize]);
+            }
+            text + ")"
+        })
+    }
+}
+
+impl Table {
+    /// One fact, whose arguments and value are constant.
+    pub fn of_fact(item: &Atom, value: &Term) -> Table {
+        let arity = item.args.len() as u32;
+        let cell =
+            value.as_number().map_or(Cell::Term(arity), |number| Cell::Number(number.value()));
+        let terms = item.args.iter().chain([value]).cloned().collect();
+        let rows =
+            Rows { predicate: item.predicate(), terms, cells: (0..arity).collect(), count: 1 };
+        Table { rows, values: Some(vec![cell]) }
+    }
+
+    pub fn without(&self, item: &Atom) -> Table {
+        let Table { rows, values } = self;
+        let differs = |&row: &usize| {
+            rows.row(row)
+                .iter()
+                .zip(&item.args)
+                .any(|(&cell, arg)| rows.terms[cell as usize] != *arg)
+        };
+        let kept: Vec<_> = (0..rows.count).filter(differs).collect();
+        let cells = kept.iter().flat_map(|&row| rows.row(row)).copied().collect();
+        Table {
+            rows: Rows {
+                predicate: rows.predicate.clone(),
+                terms: rows.terms.clone(),
+                cells,
+                count: kept.len(),
+            },
+            values: values.as_ref().map(|values| kept.iter().map(|&row| values[row]).collect()),
+        }
+    }
+}
