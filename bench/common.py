@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import subprocess
+import sys
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -37,6 +38,19 @@ def dyna(arguments: Sequence[str], text: str) -> tuple[str, float]:
     started = time.perf_counter()
     done = subprocess.run([str(SERVER), *arguments], input=text, capture_output=True, encoding="utf-8", check=True)
     return done.stdout, time.perf_counter() - started
+
+
+def usage(command: Sequence[str]) -> tuple[float, int, str]:
+    """The processor seconds, the peak bytes and the standard output of a command that must succeed."""
+    # A child counts the memory that its parent had, so a bare interpreter stands in between.
+    measure = (
+        "import os, sys; _, status, used = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0);"
+        "print(f'\\n{used.ru_utime + used.ru_stime} {used.ru_maxrss}'); sys.exit(status != 0)"
+    )
+    done = subprocess.run([sys.executable, "-S", "-c", measure, *command], stdout=subprocess.PIPE, encoding="utf-8", check=True)
+    output, _, last = done.stdout.rstrip().rpartition("\n")
+    seconds, kibibytes = last.split()
+    return float(seconds), int(kibibytes) * 1024, output
 
 
 def optimize(text: str, *flags: str) -> tuple[dict[str, Any], float]:

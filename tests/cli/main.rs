@@ -1,6 +1,7 @@
 //! The command line, run as a user runs it, from the root of the repository.
 
 mod commands;
+mod data;
 mod docs;
 mod faults;
 mod files;

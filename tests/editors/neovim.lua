@@ -325,6 +325,23 @@ step('an argument is completed with a variable', function()
   see('beta(Source) += alpha(Source')
 end)
 
+step('a run shows the outputs and the firings, and follows a table in its buffer', function()
+  terminal.write('parent.csv', vim.fn.readfile('examples/parent.csv'))
+  open(vim.fn.readfile('examples/cousins.dyna'))
+  see('less work on this data')
+  press('3G:lua vim.lsp.codelens.run()\r')
+  see('Type number')
+  press(assert(screen():match('(%d+): Run'), screen()) .. '\r')
+  see('cousin(finn).')
+  see('parent(Y,Q). degree 4 → 3 · 97 firings (hot: 67%)')
+  press(':split parent.csv\rGozoe,ben\27')
+  lose('97 firings')
+  press('\23p:DynaRun\r')
+  see('cousin(zoe).')
+  press(':DynaPreview\r')
+  see('steps on this data')
+end)
+
 step('the build step for lazy.nvim yields until cargo ends, and reports a failure', function()
   local path = vim.env.PATH
   vim.env.PATH = terminal.scratch .. ':' .. path

@@ -357,6 +357,27 @@ test('a recurrence with indices is hinted and optimized', async () => {
   await line('alpha(S,T+1) += alpha_trans(T,S) * emit(S,W) * obs(T,W). degree 3').waitFor();
 });
 
+test('a run shows the outputs and the firings, and follows a table in its editor', async () => {
+  const example = (name) => readFileSync(join(import.meta.dirname, '../../examples', name), 'utf8');
+  writeFileSync(join(workspace, 'parent.csv'), example('parent.csv'));
+  await openNew('cousins.dyna', example('cousins.dyna'));
+  await shown('.codelens-decoration', 'less work on this data').waitFor();
+  await page.locator('.codelens-decoration a', { hasText: /^Run$/ }).click();
+  await shown('.part.panel .view-line', 'cousin(finn).').waitFor();
+  await line('97 firings (hot: 67%)').waitFor();
+  await screenshot('run');
+  await quickOpen(join(workspace, 'parent.csv'), 'parent.csv');
+  await line('child,parent').click();
+  await page.keyboard.press('Control+End');
+  await page.keyboard.insertText('zoe,ben');
+  await page.locator('.tab', { hasText: /^cousins\.dyna/ }).click();
+  await command('Dyna: Run This Program');
+  await shown('.part.panel .view-line', 'cousin(zoe).').waitFor();
+  await command('Dyna: Preview the Optimized Program');
+  await report('steps on this data').waitFor();
+  await command('View: Close Editor');
+});
+
 test('a data file has no lens and no degree', async () => {
   await openRule('data.dyna');
   await shown('.statusbar-item', 'degree 2').waitFor();

@@ -1,6 +1,7 @@
 //! The language server, driven as an editor drives it.
 
 mod client;
+mod data;
 mod features;
 mod lifecycle;
 mod optimizing;

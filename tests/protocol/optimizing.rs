@@ -26,11 +26,11 @@ fn hints_hover_and_diagnostics_describe_cky() {
     );
     assert_eq!(
         client.diagnostic("foldable").1["message"],
-        "folding lowers this rule from degree 6 to 5"
+        "folding lowers this rule from degree 6 to 5, assuming dense tables"
     );
     assert_eq!(
         client.diagnostic("optimizable").1["message"],
-        "this program can go from degree 6 to 5"
+        "this program can go from degree 6 to 5, assuming dense tables"
     );
 }
 
@@ -49,7 +49,11 @@ fn optimize_is_a_command_that_sends_a_versioned_edit() {
         (&change["textDocument"]["version"], edited(CKY, &change["edits"])),
         (&json!(0), optimized())
     );
-    assert!(client.shown_message().starts_with("Optimized: degree 6 → 5; checked"));
+    assert!(
+        client
+            .shown_message()
+            .starts_with("Optimized: degree 6 → 5, assuming dense tables; checked")
+    );
 }
 
 #[test]
@@ -85,7 +89,7 @@ fn a_preview_goes_stale_and_is_never_applied_to_another_version() {
     let preview = client.response(id)["result"].take();
     assert_eq!(
         (&preview["text"], &preview["headline"]),
-        (&json!(optimized()), &json!("degree 6 → 5"))
+        (&json!(optimized()), &json!("degree 6 → 5, assuming dense tables"))
     );
     assert!(preview["diff"].as_str().unwrap().contains("\n+rule_span("));
     client.change(range((0, 0), (0, 0)), "\n");

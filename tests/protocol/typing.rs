@@ -101,7 +101,10 @@ fn the_offer_to_optimize_stays_until_the_next_search_ends() {
     }
     client.change(range((1, 15), (1, 15)), "* ");
     let lens = client.about("codeLens", json!({}))[0].take();
-    assert_eq!(lens["command"]["title"], "Program degree 6 · Optimize this program: degree 6 → 5");
+    assert_eq!(
+        lens["command"]["title"],
+        "Program degree 6 · Optimize this program: degree 6 → 5, assuming dense tables"
+    );
     assert_eq!(lens["range"], range((1, 0), (1, 0)), "it stays above a broken rule");
 }
 

@@ -11,16 +11,29 @@ end)
 command('DynaPreview', 'Show the optimized program as a diff', function()
   require('dyna.preview').open()
 end)
-command('DynaCancel', 'Stop the search', function()
+command('DynaRun', 'Run this program on its data', function()
+  require('dyna.run').start(vim.api.nvim_get_current_buf())
+end)
+command('DynaCancel', 'Stop the search and the run', function()
   require('dyna.server').execute(vim.api.nvim_get_current_buf(), 'dyna-lsp.cancel')
 end)
 command('DynaBuildParser', 'Compile the tree-sitter parser', function()
   require('dyna.parser').build()
 end)
 
+local group = vim.api.nvim_create_augroup('dyna', {})
+
+vim.api.nvim_create_autocmd({ 'BufModifiedSet', 'BufWritePost' }, {
+  group = group,
+  pattern = '*.[cCtT][sS][vV]',
+  callback = function(event)
+    require('dyna.server').share_table(event.buf)
+  end,
+})
+
 -- Not local to the buffer, since writing an unnamed one discards its autocommands.
 vim.api.nvim_create_autocmd({ 'BufFilePre', 'BufFilePost', 'BufWritePost' }, {
-  group = vim.api.nvim_create_augroup('dyna', {}),
+  group = group,
   nested = true,
   callback = function(event)
     if vim.bo[event.buf].filetype == 'dyna' then

@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { Previews } from './preview';
+import { Runs } from './runs';
 import { Server } from './server';
 import { StatusBar } from './status';
 
@@ -9,6 +10,7 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   const own = new Server(context.extensionUri);
   server = own;
   const previews = new Previews(own);
+  const runs = new Runs(own);
   const statusBar = new StatusBar(own);
   // The lens and the title bar name their file, which need not be the active one.
   const onFile = (act: (document: vscode.TextDocument) => Promise<unknown>) => async (uri?: unknown) => {
@@ -23,6 +25,7 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
     optimize: onFile((document) => own.optimize(own.target(document))),
     preview: onFile((document) => previews.open(document)),
     acceptPreview: () => previews.accept(),
+    run: onFile((document) => runs.run(document)),
     cancel: () => own.cancel(),
     restart,
     showLog: () => {
@@ -32,8 +35,10 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   context.subscriptions.push(
     own.log,
     previews,
+    runs,
     statusBar,
     ...Object.entries(commands).map(([name, run]) => vscode.commands.registerCommand(`dyna.${name}`, run)),
+    vscode.workspace.onDidGrantWorkspaceTrust(restart),
     vscode.workspace.onDidChangeConfiguration((change) => change.affectsConfiguration('dyna.server.path') && restart()),
   );
   await restart();

@@ -3,12 +3,14 @@ import { homedir } from 'node:os';
 import { promisify } from 'node:util';
 import * as vscode from 'vscode';
 import { ExecuteCommandRequest, LanguageClient, type Middleware, type StaticFeature } from 'vscode-languageclient/node';
+import { shareTables } from './tables';
 
 /** A document, and optionally the one version of it that a command may act on. */
 export interface Target {
   uri: string;
   version?: number;
   revision?: number;
+  quiet?: boolean;
 }
 
 export interface Preview {
@@ -18,6 +20,14 @@ export interface Preview {
   report: string[];
   original: string;
   text: string;
+}
+
+export interface Run {
+  failed: boolean;
+  headline: string;
+  outputs: string[];
+  messages: string[];
+  seconds: number;
 }
 
 export interface Status {
@@ -40,12 +50,14 @@ const actionsAsCommands: StaticFeature = {
   clear: () => undefined,
 };
 
-const lensPreviews: Middleware = {
+/** The offer to optimize opens the preview, and a run shows its outputs. */
+const ownLenses: Middleware = {
   async provideCodeLenses(document, token, next) {
     const lenses = await next(document, token);
-    return lenses?.map(
-      ({ range, command }) => new vscode.CodeLens(range, command && { title: command.title, command: 'dyna.preview', arguments: [document.uri] }),
-    );
+    return lenses?.map(({ range, command }) => {
+      const own = command?.command === 'dyna-lsp.run' ? 'dyna.run' : 'dyna.preview';
+      return new vscode.CodeLens(range, command && { title: command.title, command: own, arguments: [document.uri] });
+    });
   },
 };
 
@@ -53,6 +65,7 @@ const lensPreviews: Middleware = {
 export class Server {
   readonly log = vscode.window.createOutputChannel('Dyna', { log: true });
   private client: LanguageClient | undefined;
+  private tables: vscode.Disposable | undefined;
   private lastRestart = Promise.resolve();
 
   constructor(private readonly extension: vscode.Uri) {}
@@ -69,6 +82,7 @@ export class Server {
   async stop(): Promise<void> {
     const client = this.client;
     this.client = undefined;
+    this.tables?.dispose();
     await client?.dispose().catch((error: unknown) => {
       this.log.warn(`The server did not stop cleanly: ${String(error)}`);
     });
@@ -81,14 +95,15 @@ export class Server {
       this.log.info(`Starting ${stdout.trim()} at ${command}`);
       const options = {
         documentSelector: SCHEMES.map((scheme) => ({ scheme, language: 'dyna' })),
-        initializationOptions: vscode.workspace.getConfiguration().get<unknown>('dyna'),
-        middleware: lensPreviews,
+        initializationOptions: { dyna: vscode.workspace.getConfiguration().get<unknown>('dyna'), trusted: vscode.workspace.isTrusted },
+        middleware: ownLenses,
         outputChannel: this.log,
       };
       const client = new LanguageClient('dyna', 'Dyna', { command, args: ['--stdio'] }, options);
       client.registerFeature(actionsAsCommands);
       await client.start();
       this.client = client;
+      this.tables = shareTables(client);
     } catch (error) {
       this.log.error(String(error));
       void this.explainMissing(command);
@@ -133,6 +148,11 @@ export class Server {
   /** Null when the search was cancelled. */
   async preview(target: Target): Promise<Preview | null> {
     return (await this.execute('preview', target)) as Preview | null;
+  }
+
+  /** Null when it was cancelled. */
+  async run(target: Target): Promise<Run | null> {
+    return (await this.execute('run', { ...target, quiet: true })) as Run | null;
   }
 
   async status(target: Target): Promise<Status> {

@@ -7,11 +7,12 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::{Value, json};
 
 use super::file::File;
-use super::{Outcome, Status, for_each_file, json, report};
+use super::{Outcome, Status, data, for_each_file, json, report};
 use crate::analysis::eliminable_variables;
-use crate::ide::diagnostics::{Code, Diagnostic, Severity, from_search};
+use crate::ide::diagnostics::{Code, Diagnostic, Severity, from_search, of_data};
 use crate::ide::hints::hints;
-use crate::ide::optimize::{Optimization, optimize};
+use crate::ide::optimize::Optimization;
+use crate::ide::race::{BRIEF_WORK, Track, optimize_for};
 use crate::search::{Control, Options};
 use crate::wording::{counted, shortened};
 
@@ -44,12 +45,15 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         let snapshot = &file.snapshot;
         let is_searched = snapshot.rewrite().entries().len() <= MOST_RULES_SEARCHED
             || snapshot.named_domains().is_some();
+        let data = &data::load(&file, &[], &[]);
         let result = if is_searched {
-            Some(optimize(snapshot, &Options::default(), &Control::default()))
+            let track = Track { data, max_memory: None, most_work: BRIEF_WORK, watch: &drop };
+            Some(optimize_for(snapshot, &track, &Options::default(), &Control::default()))
         } else {
             None
         };
         let mut found = snapshot.diagnostics().to_vec();
+        found.extend(of_data(snapshot, data));
         found.extend(result.iter().flat_map(|result| from_search(snapshot, result)));
         found.extend(arguments.max_degree.into_iter().flat_map(|most| too_high(&file, most)));
         found.retain(|found| !arguments.allow.contains(&found.code));
@@ -83,7 +87,7 @@ fn print(
     out: &mut dyn Write,
 ) -> std::io::Result<()> {
     let (snapshot, text) = (&file.snapshot, file.snapshot.text());
-    for hint in hints(snapshot, result, 0..text.len(), true) {
+    for hint in hints(snapshot, result, None, 0..text.len(), true) {
         let Some(statement) = snapshot.document.statement_at(hint.offset - 1) else { continue };
         let head =
             statement.head().map_or(String::new(), |(_, head)| shortened(&head.to_string(), 60));

@@ -27,7 +27,7 @@ pub fn programs_at(path: &Path) -> Vec<Result<PathBuf, Error>> {
         return vec![Ok(path.into())];
     }
     let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
-    for entry in folder::entries(path) {
+    for entry in folder::entries(path, usize::MAX) {
         match entry {
             Ok(entry) => {
                 if folder::is_program(&entry) && seen.insert(folder::identity(entry.path())) {

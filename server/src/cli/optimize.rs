@@ -12,13 +12,15 @@ use super::file::File;
 use super::progress::ProgressLine;
 use super::{Error, Outcome, Status, json, note, report};
 use crate::folder::is_stdin;
-use crate::ide::data::Data;
 use crate::ide::diagnostics::Code;
-use crate::ide::optimize::{Explained, Optimization, optimize};
-use crate::ide::race::{Measured, Track, optimize_on};
+use crate::ide::optimize::{Explained, Optimization};
+use crate::ide::race::{Measured, Track, optimize_for};
 use crate::ide::skipped::Skipped;
 use crate::ide::{apply, unified_diff};
 use crate::search::{Control, Objective, Options, Stop, Strategy};
+
+/// A minute or two. Beyond it the original is given up, and a candidate need only finish.
+const MOST_WORK: u64 = 3_000_000_000;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -140,7 +142,15 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         has_errors = true;
     }
     let control = if arguments.trace { Control::tracing() } else { Control::default() };
-    let result = best(file, data, arguments.max_memory, &arguments.search.options(), &control);
+    let (line, max_memory) = (ProgressLine::new(), arguments.max_memory);
+    let track = Track {
+        data,
+        max_memory,
+        most_work: MOST_WORK,
+        watch: &|progress| _ = line.show(progress),
+    };
+    let result = optimize_for(&file.snapshot, &track, &arguments.search.options(), &control);
+    drop(line);
     control.take_trace().into_iter().for_each(note);
     let text = apply(file.snapshot.text(), &result.edits);
     if arguments.write && !result.edits.is_empty() {
@@ -164,29 +174,6 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let is_unmeasured =
         result.edits.is_empty() && result.measured.is_some_and(|own| own.failure.is_some());
     Ok(Status::findings_if(has_errors || is_unmeasured))
-}
-
-/// For the data if there is any, and otherwise for dense tables.
-pub fn best(
-    file: &File,
-    data: &Data,
-    max_memory: Option<u64>,
-    options: &Options,
-    control: &Control,
-) -> Optimization {
-    // A minute or two. Beyond it the original is given up, and a candidate need only finish.
-    const MOST_WORK: u64 = 3_000_000_000;
-    if data.files.is_empty() {
-        return optimize(&file.snapshot, options, control);
-    }
-    let line = ProgressLine::new();
-    let track = Track {
-        data,
-        max_memory,
-        most_work: MOST_WORK,
-        watch: &|progress| _ = line.show(progress),
-    };
-    optimize_on(&file.snapshot, &track, options, control)
 }
 
 fn work(measured: &Measured) -> Value {

@@ -29,7 +29,7 @@ pub use datum::Datum;
 pub use explain::{Explanation, Node, Way};
 pub use limits::{Limit, Progress};
 pub use plan::Wanted;
-pub use results::{Output, Run};
+pub use results::Run;
 pub use run::{Settings, run};
 pub use statistics::Statistics;
 

@@ -27,7 +27,7 @@ pub struct Files {
     buffers: DashMap<PathBuf, (u64, Buffer)>,
     edits: AtomicU64,
     /// By the file, and by the predicate if it is a table. A slot is locked while its file is read.
-    cache: DashMap<(PathBuf, Option<Symbol>), Arc<Mutex<Option<Cached>>>>,
+    cache: DashMap<(PathBuf, Option<Symbol>), Slot>,
 }
 
 #[derive(Clone)]
@@ -43,6 +43,8 @@ pub enum Stamp {
     Disk { modified: Option<SystemTime>, length: u64 },
     Buffer(u64),
 }
+
+type Slot = Arc<Mutex<Option<Cached>>>;
 
 struct Cached {
     stamp: Stamp,

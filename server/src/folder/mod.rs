@@ -8,14 +8,17 @@ use walkdir::{DirEntry, Error, WalkDir};
 
 pub use self::files::{Buffer, Files, Stamp, is_stdin, read_bytes};
 
-/// Everything under the folder in order of name, apart from what is hidden or built. Links are
+/// Everything under the folder, down to this depth and in order of name, apart from what is hidden or built. Links are
 /// followed, so a file may come up under several paths.
-pub fn entries(folder: &Path) -> impl Iterator<Item = Result<DirEntry, Error>> + use<> {
+pub fn entries(
+    folder: &Path,
+    depth: usize,
+) -> impl Iterator<Item = Result<DirEntry, Error>> + use<> {
     let is_source = |entry: &DirEntry| {
         let name = entry.file_name().to_string_lossy();
         entry.depth() == 0 || !(name.starts_with('.') || name == "node_modules" || name == "target")
     };
-    let walk = WalkDir::new(folder).follow_links(true).sort_by_file_name();
+    let walk = WalkDir::new(folder).max_depth(depth).follow_links(true).sort_by_file_name();
     walk.into_iter().filter_entry(is_source).filter(|entry| !entry.as_ref().is_err_and(is_harmless))
 }
 

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Snapshot;
 use super::optimize::Optimization;
+use super::running::Firings;
 use crate::analysis::{Cost, Domains, Folder, Folding, Polynomial};
 use crate::program::Rule;
 use crate::syntax::{Placed, Span};
@@ -80,6 +81,7 @@ fn times(
 pub fn hints(
     snapshot: &Snapshot,
     search: Option<&Optimization>,
+    run: Option<&Firings>,
     span: Span,
     costs: bool,
 ) -> Vec<Hint> {
@@ -108,7 +110,9 @@ pub fn hints(
         if let Some(degree @ 1..) = statement.degree()
             && offset <= span.end
         {
-            hints.push(Hint { offset, label: label(statement, degree) });
+            let firings = statement.rule().zip(run).and_then(|(rule, run)| run.label(rule));
+            let firings = firings.map_or(String::new(), |firings| format!(" · {firings}"));
+            hints.push(Hint { offset, label: label(statement, degree) + &firings });
         }
     }
     hints
@@ -119,7 +123,7 @@ mod tests {
     use super::*;
 
     fn labels(text: &str) -> Vec<String> {
-        hints(&Snapshot::of(text), None, 0..text.len(), true)
+        hints(&Snapshot::of(text), None, None, 0..text.len(), true)
             .into_iter()
             .map(|hint| hint.label)
             .collect()
@@ -137,7 +141,7 @@ mod tests {
         let snapshot = Snapshot::of(text);
         let result =
             crate::ide::optimize::optimize(&snapshot, &Default::default(), &Default::default());
-        hints(&snapshot, Some(&result), 0..text.len(), true)
+        hints(&snapshot, Some(&result), None, 0..text.len(), true)
             .into_iter()
             .map(|hint| hint.label)
             .collect()

@@ -45,6 +45,7 @@ impl Measured {
             ));
         };
         let cause = match loss {
+            _ if self.before.firings == Some(0) => "no rule fires on this data".into(),
             Loss::Stopped(steps) => format!(
                 "it saves no work, and was at {} steps when it ended or was stopped. A degree counts every \
                  combination of arguments, and this data has too few of them for its helpers to be reused",
@@ -112,12 +113,12 @@ impl Optimization {
                 measured.gain()
             ),
             Some(Measured { failure: Some(_), .. }) => {
-                format!("degree {}; it cannot be measured on its data", self.before.degree)
+                "no rewrite, since the program does not finish on its data".into()
             }
-            Some(Measured { rival: Some((lowest, _)), .. }) => format!(
-                "degree {} stays, since {lowest} does not pay on this data",
-                self.before.degree
-            ),
+            Some(Measured { rival: Some((lowest, _)), .. }) => {
+                format!("nothing to gain on this data: degree {lowest} does not pay")
+            }
+            Some(_) if self.skipped.is_empty() => "nothing to gain on this data".into(),
             None if !self.edits.is_empty() => gain + DENSE,
             _ => gain,
         };
@@ -158,12 +159,6 @@ impl Optimization {
         facts.push(("search", self.why_stopped().into()));
         facts.extend(self.check_in_words().map(|words| ("meaning", words)));
         facts.extend(self.assumptions().into_iter().map(|sentence| ("assumes", sentence.into())));
-        if self.measured.is_none() && !self.edits.is_empty() {
-            facts.push((
-                "assumes",
-                "dense tables; give it data with --data or `%@ data`, and it measures".into(),
-            ));
-        }
         facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message.clone())));
         facts.extend(
             self.skipped

@@ -12,7 +12,7 @@ use tower_lsp::lsp_types::request::Request;
 use super::state::{Backend, Revision};
 use crate::ide::Edit;
 
-pub const STALE: &str = "The file or the settings have changed, so nothing was applied.";
+pub const STALE: &str = "The file, its data or the settings have changed, so nothing was applied.";
 const UNABLE: &str = "This editor takes no edits from a command, so nothing was applied. \
     Use a code action, or run `dyna-lsp optimize --write`.";
 

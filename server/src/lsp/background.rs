@@ -32,6 +32,7 @@ impl Backend {
         let (server, revision) = (self.clone(), Arc::downgrade(revision));
         tokio::spawn(async move {
             server.publish_diagnostics(server.after(pause, &revision).await?).await;
+            server.follow_data(server.after(Duration::ZERO, &revision).await?).await;
             server.settle(server.after(Duration::ZERO, &revision).await?).await;
             server.start_search(&server.after(PAUSE_BEFORE_SEARCH, &revision).await?);
             server.release_findings(server.after(PAUSE_BEFORE_FINDINGS, &revision).await?).await;
@@ -43,6 +44,23 @@ impl Backend {
     async fn after(&self, pause: Duration, revision: &Weak<Revision>) -> Option<Arc<Revision>> {
         sleep(pause).await;
         revision.upgrade().filter(|revision| self.is_current(revision))
+    }
+
+    /// What has been read of the data may outdate the firings, and the findings in its own files.
+    async fn follow_data(&self, revision: Arc<Revision>) {
+        let firings = self.runs.firings(&revision.uri);
+        if firings.is_some_and(|own| {
+            !own.hold_for(&revision.snapshot, revision.data_if_read().map(Arc::as_ref))
+        }) {
+            self.refresh_hints();
+        }
+        self.publish_for_data(&revision).await;
+    }
+
+    pub async fn publish_for_data(&self, program: &Revision) {
+        for data in self.open_data(program) {
+            self.publish_diagnostics(data).await;
+        }
     }
 
     async fn settle(&self, revision: Arc<Revision>) {
@@ -72,8 +90,9 @@ impl Backend {
         if !self.is_current(&revision) {
             return;
         }
-        let own = revision.clone();
+        let (own, server) = (revision.clone(), self.clone());
         let work = compute(move || {
+            let of_data = server.data_diagnostics(&own);
             // In this order, a search that ends in between is not taken for one that failed.
             let (is_expected, result) = (own.expects_optimization(), own.optimization());
             let search = match &result {
@@ -82,7 +101,8 @@ impl Backend {
                 None => SearchState::Off,
             };
             let mut findings = locked(&own.findings).clone();
-            let shown = findings.update(&own.snapshot, search, |code| own.settings.shows(code));
+            let shown =
+                findings.update(&own.snapshot, &of_data, search, |code| own.settings.shows(code));
             (findings, shown.iter().map(|found| own.diagnostic(found)).collect::<Vec<_>>())
         });
         match work.await {

@@ -18,9 +18,10 @@ pub const OPTIMIZE: &str = "dyna-lsp.optimize";
 pub const PREVIEW: &str = "dyna-lsp.preview";
 pub const CANCEL: &str = "dyna-lsp.cancel";
 pub const STATUS: &str = "dyna-lsp.status";
+pub const RUN: &str = "dyna-lsp.run";
 /// Carries a code action for a client that cannot be given its edit.
 pub const ACTION: &str = "dyna-lsp.action";
-pub const ALL: [&str; 5] = [OPTIMIZE, PREVIEW, CANCEL, STATUS, ACTION];
+pub const ALL: [&str; 6] = [OPTIMIZE, PREVIEW, CANCEL, STATUS, ACTION, RUN];
 
 #[derive(Default, Deserialize)]
 struct Target {
@@ -32,6 +33,9 @@ struct Target {
     /// Among the actions for the range, of which several may have one title.
     #[serde(default)]
     index: usize,
+    /// The client shows the result itself.
+    #[serde(default)]
+    quiet: bool,
 }
 
 impl Revision {
@@ -81,6 +85,7 @@ impl Backend {
         let target = match (command, params.arguments.into_iter().next()) {
             (CANCEL, None) => {
                 self.revisions().iter().for_each(|revision| revision.cancel_search());
+                self.runs.cancel_all();
                 return Ok(None);
             }
             _ if !ALL.contains(&command) => {
@@ -94,12 +99,16 @@ impl Backend {
             }
         };
         let revision = self
-            .revision(&target.uri)
+            .fresh_revision(&target.uri)
             .ok_or_else(|| Error::invalid_params(format!("{} is not open", target.uri)))?;
         let is_meant = target.version.is_none_or(|version| version == revision.version)
             && target.revision.is_none_or(|serial| serial == revision.serial);
         match command {
-            CANCEL => revision.cancel_search(),
+            CANCEL => {
+                revision.cancel_search();
+                self.runs.cancel(&revision.uri);
+            }
+            RUN => return self.run_program(revision, target.quiet).await,
             STATUS => return compute(move || Some(revision.status())).await,
             _ if !is_meant => self.client.show_message(MessageType::WARNING, STALE).await,
             ACTION => self.take_action(revision, target).await?,
@@ -120,8 +129,9 @@ impl Backend {
             }
             Some(result) if result.edits.is_empty() => {
                 let degree = result.before.degree;
-                let message = match skipped::summary(&result.skipped) {
-                    Some(skipped) => format!("The program stays at degree {degree}; {skipped}."),
+                let reason = result.measured.as_ref().and_then(|measured| measured.reason());
+                let message = match reason.or_else(|| skipped::summary(&result.skipped)) {
+                    Some(reason) => format!("The program stays at degree {degree}; {reason}."),
                     None => format!(
                         "There is nothing to gain: the program stays at degree {degree}. Search: {}.",
                         result.why_stopped()

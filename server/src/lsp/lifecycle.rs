@@ -27,7 +27,13 @@ impl LanguageServer for Backend {
         if let Some(process) = params.process_id {
             self.end_with(process);
         }
-        locked(&self.sources).initialization = params.initialization_options.unwrap_or_default();
+        let options = params.initialization_options.unwrap_or_default();
+        // It is no setting, since a workspace could then declare itself trusted.
+        if options["trusted"] != false {
+            self.files.get_or_init(Arc::default);
+            tokio::spawn(self.clone().watch_data());
+        }
+        locked(&self.sources).initialization = options;
         self.configure();
         let server_info = Some(ServerInfo {
             name: "dyna-lsp".into(),
@@ -67,6 +73,7 @@ impl LanguageServer for Backend {
     async fn shutdown(&self) -> Result<()> {
         self.was_shut_down.store(true, Ordering::SeqCst);
         self.revisions().iter().for_each(|revision| revision.cancel_search());
+        self.runs.cancel_all();
         self.documents.clear();
         Ok(())
     }

@@ -1,33 +1,22 @@
-//! A revision's search, and its progress.
+//! A revision's search.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
 
 use tokio::sync::watch;
-use tokio::time::timeout;
-use tower_lsp::lsp_types::notification::Progress;
-use tower_lsp::lsp_types::request::WorkDoneProgressCreate;
-use tower_lsp::lsp_types::{
-    MessageType, NumberOrString, ProgressParams, ProgressParamsValue, WorkDoneProgress,
-    WorkDoneProgressBegin, WorkDoneProgressCancelParams, WorkDoneProgressCreateParams,
-    WorkDoneProgressEnd, WorkDoneProgressReport,
-};
+use tower_lsp::lsp_types::{MessageType, NumberOrString};
 
+use super::progress::{Pending, finished};
 use super::state::{Backend, Revision, compute, locked};
-use crate::ide::optimize::{Optimization, optimize};
+use crate::ide::optimize::Optimization;
+use crate::ide::race::{BRIEF_WORK, Track, optimize_for};
 use crate::search::Control;
-
-/// A shorter search would only flash on the screen.
-const WAIT_BEFORE_PROGRESS: Duration = Duration::from_millis(500);
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 
 #[derive(Clone)]
 pub struct Search {
     control: Arc<Control>,
     token: NumberOrString,
-    /// Its sender is dropped when the search ends, with a result or without.
-    result: watch::Receiver<Option<Arc<Optimization>>>,
+    result: Pending<Arc<Optimization>>,
     waiting_requests: Arc<AtomicUsize>,
 }
 
@@ -43,22 +32,25 @@ impl Drop for Waiting {
 }
 
 impl Search {
-    /// `None` when it was cancelled, or failed.
-    async fn finished(&self) -> Option<Arc<Optimization>> {
-        self.result.clone().wait_for(Option::is_some).await.ok()?.clone()
-    }
-
-    /// The same, for a request. When the last such request is cancelled, so is the search.
+    /// `None` when it was cancelled, or failed. When the last request that waits for it is
+    /// cancelled, so is the search.
     pub async fn for_request(self) -> Option<Arc<Optimization>> {
         self.waiting_requests.fetch_add(1, Ordering::SeqCst);
         let waiting = Waiting(self);
-        waiting.0.finished().await
+        finished(&waiting.0.result).await
     }
 }
 
 impl Revision {
     pub fn cancel_search(&self) {
         locked(&self.search).iter().for_each(|search| search.control.cancel());
+    }
+
+    pub fn cancel_search_with(&self, token: &NumberOrString) {
+        locked(&self.search)
+            .iter()
+            .filter(|search| search.token == *token)
+            .for_each(|search| search.control.cancel());
     }
 
     pub fn optimization(&self) -> Option<Arc<Optimization>> {
@@ -94,9 +86,12 @@ impl Backend {
         let token = NumberOrString::String(format!("dyna-lsp/search/{}", self.serial()));
         let (control, waiting_requests) = Default::default();
         let search = slot.insert(Search { control, token, result, waiting_requests }).clone();
-        if revision.abilities.progress {
-            tokio::spawn(self.clone().report_progress(search.clone()));
-        }
+        let Search { control, token, result, .. } = search.clone();
+        let status = move || control.best_degree().map(|degree| format!("degree {degree} so far"));
+        let title = "Searching for a faster program";
+        tokio::spawn(
+            self.clone().report_progress(token, title, result, status, |result| result.headline()),
+        );
         tokio::spawn(self.clone().run(revision.clone(), search.control.clone(), sender));
         search
     }
@@ -107,9 +102,13 @@ impl Backend {
         control: Arc<Control>,
         sender: watch::Sender<Option<Arc<Optimization>>>,
     ) {
-        let (snapshot, options, own) =
-            (revision.snapshot.clone(), revision.settings.search.options(), control.clone());
-        match compute(move || optimize(&snapshot, &options, &own)).await {
+        let (own, own_control) = (revision.clone(), control.clone());
+        let work = compute(move || {
+            let max_memory = Some(own.settings.run.max_memory());
+            let track = Track { data: own.data(), max_memory, most_work: BRIEF_WORK, watch: &drop };
+            optimize_for(&own.snapshot, &track, &own.settings.search.options(), &own_control)
+        });
+        match work.await {
             Ok(_) if control.is_cancelled() => {}
             Ok(result) => {
                 let result = Arc::new(result);
@@ -129,58 +128,6 @@ impl Backend {
                 self.refresh_hints();
             }
             self.publish_diagnostics(revision).await;
-        }
-    }
-
-    async fn report_progress(self, search: Search) {
-        if timeout(WAIT_BEFORE_PROGRESS, search.finished()).await.is_ok() {
-            return;
-        }
-        let params = WorkDoneProgressCreateParams { token: search.token.clone() };
-        if self.client.send_request::<WorkDoneProgressCreate>(params).await.is_err() {
-            return;
-        }
-        let send = |progress| {
-            let params = ProgressParams {
-                token: search.token.clone(),
-                value: ProgressParamsValue::WorkDone(progress),
-            };
-            self.client.send_notification::<Progress>(params)
-        };
-        let (title, cancellable) = ("Searching for a faster program".into(), Some(true));
-        send(WorkDoneProgress::Begin(WorkDoneProgressBegin {
-            title,
-            cancellable,
-            ..Default::default()
-        }))
-        .await;
-        let mut reported = None;
-        let result = loop {
-            if let Ok(result) = timeout(PROGRESS_INTERVAL, search.finished()).await {
-                break result;
-            }
-            let best = search.control.best_degree();
-            if std::mem::replace(&mut reported, best) != best {
-                let message = best.map(|degree| format!("degree {degree} so far"));
-                send(WorkDoneProgress::Report(WorkDoneProgressReport {
-                    message,
-                    cancellable,
-                    percentage: None,
-                }))
-                .await;
-            }
-        };
-        let message = Some(result.map_or("cancelled".into(), |result| result.headline()));
-        send(WorkDoneProgress::End(WorkDoneProgressEnd { message })).await;
-    }
-
-    pub async fn cancel_progress(&self, params: WorkDoneProgressCancelParams) {
-        for revision in self.revisions() {
-            let search = locked(&revision.search);
-            search
-                .iter()
-                .filter(|search| search.token == params.token)
-                .for_each(|search| search.control.cancel());
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The `dyna` section of the editor's settings.
 
-use std::num::NonZeroUsize;
+use std::num::{NonZeroU32, NonZeroUsize};
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use crate::ide::diagnostics::Code;
 use crate::search::{Objective, Options, Strategy};
 
-const GROUPS: [&str; 4] = ["hints", "codeLens", "diagnostics", "search"];
+const GROUPS: [&str; 5] = ["hints", "codeLens", "diagnostics", "search", "run"];
 
 /// What the client has said. Each setting comes from the last source with a good value for it.
 #[derive(Default)]
@@ -29,6 +29,14 @@ pub struct Settings {
     pub code_lens: CodeLens,
     diagnostics: Diagnostics,
     pub search: Search,
+    pub run: Run,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, PartialEq)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Run {
+    /// In MiB.
+    max_memory: Option<NonZeroU32>,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq)]
@@ -131,6 +139,13 @@ impl Settings {
 
     pub fn shows(&self, code: Code) -> bool {
         !self.diagnostics.disabled.iter().any(|name| name == code.name())
+    }
+}
+
+impl Run {
+    /// In bytes.
+    pub fn max_memory(&self) -> u64 {
+        u64::from(self.max_memory.map_or(1024, NonZeroU32::get)) << 20
     }
 }
 

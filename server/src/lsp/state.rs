@@ -11,11 +11,16 @@ use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::ClientCapabilities;
 
 use super::capabilities::Abilities;
+use super::data::Loaded;
+use super::running::Runs;
 use super::search::Search;
 use super::settings::{Settings, Sources};
+use crate::folder::Files;
 use crate::ide::Snapshot;
+use crate::ide::data::Data;
 use crate::ide::diagnostics::editor::Findings;
 use crate::ide::optimize::Optimization;
+use crate::syntax::Text;
 
 /// A handle on the server, cheap to clone into a task.
 #[derive(Clone)]
@@ -31,10 +36,16 @@ pub struct State {
     pub settings: Mutex<Arc<Settings>>,
     /// Keyed by the URI as the client spelled it.
     pub documents: DashMap<String, Arc<Revision>>,
+    /// The CSV and TSV files that the client has opened.
+    pub tables: DashMap<String, Text>,
+    /// Never set in a workspace that is not trusted.
+    pub files: OnceLock<Arc<Files>>,
+    pub runs: Runs,
     serials: AtomicU64,
 }
 
-/// One version of a document under one set of settings. A search belongs to exactly one.
+/// One version of a document under one set of settings, with one version of its data.
+/// A search belongs to exactly one.
 pub struct Revision {
     pub uri: String,
     pub version: i32,
@@ -48,6 +59,10 @@ pub struct Revision {
     pub search: Mutex<Option<Search>>,
     /// The last result for an earlier revision.
     pub earlier_optimization: Option<Arc<Optimization>>,
+    pub files: Option<Arc<Files>>,
+    pub loaded: OnceLock<Loaded>,
+    /// Holding it keeps its files from being parsed again.
+    pub earlier_data: Option<Arc<Data>>,
     pub findings: Mutex<Findings>,
     /// Held while diagnostics are worked out and sent, so that an older list cannot overtake.
     pub publishing: tokio::sync::Mutex<()>,
@@ -102,6 +117,9 @@ impl Backend {
             sources: Mutex::default(),
             settings: Mutex::default(),
             documents: DashMap::new(),
+            tables: DashMap::new(),
+            files: OnceLock::new(),
+            runs: Runs::default(),
             serials: AtomicU64::default(),
         }))
     }
@@ -133,6 +151,8 @@ impl Backend {
         let old = self.revision(&uri);
         let earlier_optimization =
             old.as_ref().and_then(|old| old.optimization().or(old.earlier_optimization.clone()));
+        let earlier_data =
+            old.as_ref().and_then(|old| old.data_if_read().or(old.earlier_data.as_ref()).cloned());
         let is_rewritten = match old {
             Some(old) if Arc::ptr_eq(&old.snapshot, &snapshot) => old.is_rewritten.clone(),
             _ => Arc::default(),
@@ -147,6 +167,9 @@ impl Backend {
             is_rewritten,
             search,
             earlier_optimization,
+            files: self.files(),
+            loaded: OnceLock::new(),
+            earlier_data,
             findings: Mutex::new(findings),
             publishing: Default::default(),
         });

@@ -10,9 +10,10 @@ use tower_lsp::lsp_types::{MessageType, TextDocumentContentChangeEvent};
 use super::convert::span_of;
 use super::requests::Whole;
 use super::state::{Backend, compute, return_memory};
+use crate::folder::Buffer;
 use crate::ide::Snapshot;
 use crate::ide::diagnostics::editor::{Findings, Replacement};
-use crate::syntax::Document;
+use crate::syntax::{Document, Text, is_table};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -23,11 +24,14 @@ pub struct Change {
 }
 
 #[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
 struct Versioned {
     uri: String,
     version: i32,
     #[serde(default)]
     text: String,
+    #[serde(default)]
+    language_id: String,
 }
 
 impl Backend {
@@ -37,11 +41,22 @@ impl Backend {
             let message = "dyna-lsp cannot serve a buffer without a name.";
             return self.client.show_message(MessageType::WARNING, message).await;
         }
+        if is_table(&text_document.uri) && text_document.language_id != "dyna" {
+            return self.keep_table(text_document.uri, Text::new(&text_document.text));
+        }
         let text = text_document.text.clone();
         self.update(text_document, || (Snapshot::of(&text), Findings::default())).await;
     }
 
     pub async fn change(&self, Change { text_document, content_changes }: Change) {
+        if let Some((uri, mut table)) = self.tables.remove(&text_document.uri) {
+            for TextDocumentContentChangeEvent { range, text, .. } in content_changes {
+                let span = range
+                    .map_or(0..table.len(), |range| span_of(&table, range, self.abilities().unit));
+                table.replace(span, &text);
+            }
+            return self.keep_table(uri, table);
+        }
         let Some(revision) = self.revision(&text_document.uri) else { return };
         let edited = || {
             let mut document = revision.snapshot.document.clone();
@@ -62,13 +77,20 @@ impl Backend {
         self.update(text_document, edited).await;
     }
 
+    fn keep_table(&self, uri: String, table: Text) {
+        self.overlay(&uri, Some(Buffer::Table(table.clone())));
+        self.tables.insert(uri, table);
+    }
+
     async fn update(
         &self,
         Versioned { uri, version, .. }: Versioned,
         parse: impl FnOnce() -> (Snapshot, Findings),
     ) {
         if let Ok((snapshot, findings)) = catch_unwind(AssertUnwindSafe(parse)) {
-            return self.install(uri, version, Arc::new(snapshot), findings);
+            let snapshot = Arc::new(snapshot);
+            self.overlay(&uri, Some(Buffer::Program(snapshot.clone())));
+            return self.install(uri, version, snapshot, findings);
         }
         // An edit computed from a text that is out of step would damage the user's.
         let message =
@@ -82,9 +104,13 @@ impl Backend {
     }
 
     async fn forget(&self, uri: String) {
+        self.overlay(&uri, None);
+        self.tables.remove(&uri);
+        self.runs.forget(&uri);
         let Some((_, revision)) = self.documents.remove(&uri) else { return };
         revision.cancel_search();
         self.clear_diagnostics(&uri).await;
+        self.publish_for_data(&revision).await;
         tokio::spawn(compute(move || {
             drop(revision);
             return_memory();

@@ -10,6 +10,7 @@ use tower_lsp::lsp_types::{Url, WorkspaceSymbolParams};
 use walkdir::DirEntry;
 
 use super::convert::{range_of, symbol_kind};
+use super::data::path_of;
 use super::state::{Backend, compute, locked};
 use crate::folder;
 use crate::ide::Snapshot;
@@ -31,13 +32,13 @@ impl Backend {
     }
 
     pub async fn workspace_symbols(&self, params: WorkspaceSymbolParams) -> Result<Vec<Value>> {
-        let (mut open, roots, unit) =
-            (self.revisions(), locked(&self.roots).clone(), self.abilities().unit);
+        let (mut open, unit) = (self.revisions(), self.abilities().unit);
+        let roots = if self.files().is_some() { locked(&self.roots).clone() } else { Vec::new() };
         open.sort_by_key(|revision| revision.uri.clone());
         compute(move || {
-            let open_paths = open.iter().filter_map(|revision| Url::parse(&revision.uri).ok()?.to_file_path().ok());
+            let open_paths = open.iter().filter_map(|revision| path_of(&revision.uri));
             let mut seen: FxHashSet<PathBuf> = open_paths.map(|path| folder::identity(&path)).collect();
-            let on_disk = roots.iter().flat_map(|root| files_under(root)).filter(|path| seen.insert(folder::identity(path))).filter_map(|path| {
+            let on_disk = roots.iter().flat_map(|root| files_under(root, usize::MAX)).filter(|path| seen.insert(folder::identity(path))).filter_map(|path| {
                 let (text, _) = Encoding::decode(&std::fs::read(&path).ok()?).ok()?;
                 Some((Url::from_file_path(path).ok()?.to_string(), Arc::new(Snapshot::of(&text))))
             });
@@ -59,9 +60,9 @@ impl Backend {
     }
 }
 
-fn files_under(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+pub fn files_under(root: &Path, depth: usize) -> impl Iterator<Item = PathBuf> + use<> {
     let is_small = |entry: &DirEntry| entry.metadata().is_ok_and(|file| file.len() <= LARGEST_FILE);
-    let entries = folder::entries(root).take(MOST_ENTRIES_WALKED).flatten();
+    let entries = folder::entries(root, depth).take(MOST_ENTRIES_WALKED).flatten();
     entries.filter(folder::is_program).filter(is_small).map(DirEntry::into_path)
 }
 

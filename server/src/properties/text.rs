@@ -116,7 +116,7 @@ fn any_edits_give_the_answers_of_a_fresh_open() {
         let answers = |snapshot: Snapshot| {
             let spans: Vec<_> =
                 snapshot.document.statements().map(|statement| statement.span()).collect();
-            let hints = hints::hints(&snapshot, None, 0..text.len(), true);
+            let hints = hints::hints(&snapshot, None, None, 0..text.len(), true);
             (
                 snapshot.text().whole(),
                 spans,

@@ -19,6 +19,8 @@ local told = {}
 --- What `told` held when the last command was sent.
 ---@type table<string, { version: integer }?>
 local told_at_command = {}
+--- Counts the notifications about any file, since a rename may edit several.
+local news = 0
 
 --- Tells the server of any change that is held back, as Neovim does before any notification.
 ---@param client vim.lsp.Client
@@ -31,13 +33,15 @@ end
 
 ---@param client vim.lsp.Client
 ---@param uri string
+---@param is_rename boolean
 ---@param callback function
 ---@return function
-local function unless_stale(client, uri, callback)
-  local asked_about = latest(client, uri)
+local function unless_stale(client, uri, is_rename, callback)
+  local asked_about, asked_at = latest(client, uri), news
   local content_modified = vim.lsp.protocol.ErrorCodes.ContentModified
   return function(failure, result, ...)
-    if latest(client, uri) ~= asked_about or (failure and failure.code == content_modified) then
+    local is_overtaken = latest(client, uri) ~= asked_about or (is_rename and news ~= asked_at)
+    if is_overtaken or (failure and failure.code == content_modified) then
       message.show(STALE, vim.log.levels.WARN)
       return callback({ code = content_modified, message = STALE }, nil, ...)
     end
@@ -55,6 +59,7 @@ function M.watch(client)
   function rpc.notify(method, params)
     if method == 'textDocument/didOpen' or method == 'textDocument/didChange' then
       told[params.textDocument.uri] = { version = params.textDocument.version }
+      news = news + 1
     elseif method == 'textDocument/didClose' then
       told[params.textDocument.uri] = nil
     end
@@ -63,7 +68,7 @@ function M.watch(client)
 
   function rpc.request(method, params, callback, ...)
     if ANSWERED_WITH_EDITS[method] then
-      callback = unless_stale(client, params.textDocument.uri, callback)
+      callback = unless_stale(client, params.textDocument.uri, method == 'textDocument/rename', callback)
     elseif method == 'workspace/executeCommand' then
       local target = vim.tbl_get(params, 'arguments', 1)
       local uri = type(target) == 'table' and target.uri or target

@@ -3,6 +3,7 @@ local M = {}
 ---@class dyna.Options
 ---@field cmd? string[] The command that starts the server.
 ---@field settings? table The server's settings, without the `dyna` prefix.
+---@field trusted? boolean With `false`, a server that starts from now on reads no file but the open ones.
 
 ---@type dyna.Options
 M.options = {}

@@ -9,10 +9,13 @@ local IS_BUILT_IN = vim.fn.has('nvim-0.12') == 1
 local namespace = vim.api.nvim_create_namespace('dyna.lens')
 
 ---@param buffer integer
----@param lens lsp.CodeLens
-local function draw(buffer, lens)
-  local row = lens.range.start.line
-  local line = { { assert(lens.command).title, 'LspCodeLens' } }
+---@param lenses lsp.CodeLens[] They are all for one line.
+local function draw(buffer, lenses)
+  local row, titles = assert(lenses[1]).range.start.line, {}
+  for _, lens in ipairs(lenses) do
+    table.insert(titles, assert(lens.command).title)
+  end
+  local line = { { table.concat(titles, ' | '), 'LspCodeLens' } }
   local mark = { virt_lines = { line }, virt_lines_above = true, strict = false }
   vim.api.nvim_buf_set_extmark(buffer, namespace, row, 0, mark)
   -- A window does not show what is above its first line unless it is scrolled there.
@@ -38,8 +41,8 @@ local function refresh(client, buffer)
     -- For vim.lsp.codelens.run().
     vim.lsp.codelens.save(lenses or {}, buffer, client.id)
     vim.api.nvim_buf_clear_namespace(buffer, namespace, 0, -1)
-    for _, lens in ipairs(lenses or {}) do
-      draw(buffer, lens)
+    if lenses and lenses[1] then
+      draw(buffer, lenses)
     end
   end, buffer)
 end
@@ -83,7 +86,9 @@ if not IS_BUILT_IN then
   function M.refresh_all(_, _, context)
     local client = assert(vim.lsp.get_client_by_id(context.client_id))
     for buffer in pairs(client.attached_buffers) do
-      refresh(client, buffer)
+      if vim.bo[buffer].filetype == 'dyna' then
+        refresh(client, buffer)
+      end
     end
     return vim.NIL
   end

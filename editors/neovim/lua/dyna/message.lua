@@ -26,4 +26,16 @@ function M.from_server(_, params)
   end
 end
 
+--- The handler of `$/progress`. Neovim only records it, so that of a run is also echoed.
+---@param params table
+---@param context lsp.HandlerContext
+function M.progress(failure, params, context)
+  local value = params.value
+  if vim.startswith(tostring(params.token), 'dyna-lsp/run/') and value.message and vim.fn.mode() == 'n' then
+    vim.api.nvim_echo({ { (value.kind == 'end' and '' or 'Running: ') .. value.message } }, false, {})
+  end
+  local record = vim.lsp.handlers['$/progress'] --[[@as function]]
+  record(failure, params, context)
+end
+
 return M

@@ -87,9 +87,11 @@ function M.attach(buffer)
     cmd = command,
     root_dir = vim.fs.root(buffer, '.git') or vim.fn.getcwd(),
     settings = settings(),
+    init_options = { trusted = dyna.options.trusted ~= false },
     capabilities = capabilities(),
     handlers = {
       ['window/showMessage'] = message.from_server,
+      ['$/progress'] = message.progress,
       ['workspace/applyEdit'] = guard.apply_edit,
       ['workspace/codeLens/refresh'] = lens.refresh_all,
       ['workspace/inlayHint/refresh'] = refresh_hints,
@@ -99,13 +101,34 @@ function M.attach(buffer)
       ['dyna-lsp.optimize'] = function(chosen, context)
         M.execute(context.bufnr, chosen.command, chosen.arguments[1])
       end,
+      ['dyna-lsp.run'] = function(_, context)
+        require('dyna.run').start(context.bufnr)
+      end,
     },
     on_init = guard.watch,
     on_attach = function(client, attached)
-      vim.lsp.inlay_hint.enable(true, { bufnr = attached })
-      lens.show(client, attached)
+      if vim.bo[attached].filetype == 'dyna' then
+        vim.lsp.inlay_hint.enable(true, { bufnr = attached })
+        lens.show(client, attached)
+        vim.tbl_map(M.share_table, vim.api.nvim_list_bufs())
+      end
     end,
   }, { bufnr = buffer })
+end
+
+--- Tells the servers of a table while it has unsaved changes. They read the others from the disk.
+---@param buffer integer
+function M.share_table(buffer)
+  if not vim.api.nvim_buf_get_name(buffer):lower():match('%.[ct]sv$') or vim.bo[buffer].filetype == 'dyna' then
+    return
+  end
+  for _, client in ipairs(vim.lsp.get_clients({ name = NAME })) do
+    if vim.bo[buffer].modified then
+      vim.lsp.buf_attach_client(buffer, client.id)
+    elseif client.attached_buffers[buffer] then
+      vim.lsp.buf_detach_client(buffer, client.id)
+    end
+  end
 end
 
 --- The server knows a buffer by its name, so it must hear of a new one.

@@ -1,5 +1,6 @@
 //! A program's data: files of facts and tables, which `%@ data` or the command line names.
 
+mod family;
 mod link;
 mod unread;
 mod vocabulary;
@@ -7,8 +8,8 @@ mod vocabulary;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+pub use self::family::{Family, Member, Relatives};
 pub use self::link::{Linked, Origin};
-pub use self::unread::Unread;
 use self::vocabulary::Vocabulary;
 use super::Snapshot;
 use crate::program::{Atom, Predicate, Symbol, Table};
@@ -85,10 +86,6 @@ impl Facts {
     pub fn mentions(&self, predicate: &Predicate) -> bool {
         self.vocabulary().mentions(predicate)
     }
-
-    pub fn has_unread_text(&self) -> bool {
-        self.vocabulary().has_unread_text
-    }
 }
 
 impl Request {
@@ -148,6 +145,22 @@ impl Data {
         Data { files, settings: Vec::new() }
     }
 
+    /// For files that may not be read.
+    pub fn refused(requests: Vec<Request>, cause: &str) -> Data {
+        let refuse = |request| DataFile {
+            request,
+            content: Err(Problem { line: None, cause: cause.into() }),
+        };
+        Data { files: requests.into_iter().map(refuse).collect(), settings: Vec::new() }
+    }
+
+    /// Why the program cannot be run on it, if it cannot.
+    pub fn obstacle(&self, program: &Snapshot) -> Option<String> {
+        let own = vocabulary::obstacle(&program.document)
+            .map(|(line, cause)| format!("line {line}: {cause}"));
+        own.or_else(|| self.files.iter().find_map(DataFile::problem))
+    }
+
     /// It changes when any file does.
     pub fn fingerprint(&self) -> u64 {
         self.files.iter().fold(0, |hash, file| {
@@ -171,6 +184,20 @@ impl DataFile {
         match line {
             Some(line) => format!("{name}:{line}: {cause}"),
             None => format!("cannot read {name}: {cause}"),
+        }
+    }
+
+    /// What keeps it from being used, with its name as the program has it.
+    pub fn problem(&self) -> Option<String> {
+        let name = &self.request.entry.path;
+        match &self.content {
+            Err(problem) => Some(DataFile::in_words(name, problem)),
+            Ok(_) => self
+                .facts()?
+                .vocabulary()
+                .obstacle
+                .as_ref()
+                .map(|(line, cause)| format!("{name}:{line}: {cause}")),
         }
     }
 

@@ -16,7 +16,7 @@ pub struct Vocabulary {
     pub read: FxHashSet<Predicate>,
     inputs: FxHashSet<Predicate>,
     strings: FxHashSet<Symbol>,
-    pub has_unread_text: bool,
+    pub obstacle: Option<(usize, String)>,
 }
 
 #[derive(Default)]
@@ -27,7 +27,7 @@ pub struct Definition {
 
 impl Vocabulary {
     pub fn of(document: &Document) -> Vocabulary {
-        let mut own = Vocabulary::default();
+        let mut own = Vocabulary { obstacle: obstacle(document), ..Vocabulary::default() };
         for statement in document.statements() {
             let is_input = matches!(statement.content(), Content::Declaration(Direction::Input, _));
             for (_, predicate, usage) in statement.predicates() {
@@ -40,7 +40,6 @@ impl Vocabulary {
                     names.insert(predicate.clone());
                 }
             }
-            own.has_unread_text |= matches!(statement.content(), Content::Unread(_));
             let Some(rule) = statement.rule() else { continue };
             let definition = own.defined.entry(rule.head.predicate()).or_default();
             definition.aggregator = definition.aggregator.or(rule.semiring.aggregator);
@@ -67,6 +66,20 @@ impl Vocabulary {
             || self.read.contains(predicate)
             || self.inputs.contains(predicate)
     }
+}
+
+/// The line of the first statement that cannot be run, and why.
+pub fn obstacle(document: &Document) -> Option<(usize, String)> {
+    document.statements().find_map(|statement| {
+        let cause = match statement.content() {
+            Content::Unread(_) => statement.mistake()?.message,
+            Content::Foreign(foreign) => {
+                format!("this rule cannot be run: it has {}", foreign.cause.as_ref()?.construct)
+            }
+            _ => return None,
+        };
+        Some((document.text().line_of(statement.span().start) + 1, cause))
+    })
 }
 
 /// `None` if no predicate has the name. The first vocabulary is that of the program.

@@ -43,6 +43,7 @@ codes! {
     Limit = "limit", Error;
     AggregatorConflict = "aggregator-conflict", Error;
     MaxDegree = "max-degree", Error;
+    UnreadableData = "unreadable-data", Error;
     MissingFullStop = "missing-full-stop", Warning;
     Unsupported = "unsupported", Warning;
     Annotation = "annotation", Warning;
@@ -54,6 +55,7 @@ codes! {
     SingletonVariable = "singleton-variable", Warning;
     UnevaluatedArgument = "unevaluated-argument", Warning;
     UnknownBuiltin = "unknown-builtin", Warning;
+    UnreadFacts = "unread-facts", Warning;
     NegativeWeight = "negative-weight", Info;
     Foldable = "foldable", Info;
     Optimizable = "optimizable", Info;

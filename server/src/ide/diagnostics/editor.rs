@@ -85,7 +85,7 @@ impl Replacement {
 fn needs_every_statement(code: Code) -> bool {
     use Code::*;
     matches!(code, UndefinedPredicate | UnusedInput | OutputWithoutRules | DeadRule | NoOutputs)
-        || matches!(code, UnevaluatedArgument | UnknownBuiltin)
+        || matches!(code, UnevaluatedArgument | UnknownBuiltin | UnreadFacts)
 }
 
 fn is_about_the_whole(code: Code) -> bool {
@@ -158,11 +158,13 @@ impl Findings {
     pub fn update(
         &mut self,
         snapshot: &Snapshot,
+        of_data: &[Diagnostic],
         search: SearchState,
         is_shown: impl Fn(Code) -> bool,
     ) -> Vec<Diagnostic> {
         let (view, allowed) = (EditorView::new(snapshot), allowed(snapshot));
-        let in_view = snapshot.diagnostics().iter().filter_map(|found| view.show(found));
+        let in_view =
+            snapshot.diagnostics().iter().chain(of_data).filter_map(|found| view.show(found));
         let (mut whole, mut shown): (Vec<_>, Vec<_>) =
             in_view.partition(|found| is_about_the_whole(found.code));
         match search {

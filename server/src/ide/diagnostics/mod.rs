@@ -2,6 +2,7 @@
 
 mod annotations;
 mod code;
+mod data;
 mod declarations;
 pub mod editor;
 mod integers;
@@ -11,6 +12,7 @@ mod rules;
 mod tests;
 
 pub use self::code::{Code, Severity};
+pub use self::data::{of_data, unread_in};
 pub use self::integers::needs_integers;
 use super::optimize::Optimization;
 use super::report::{DENSE, NOTABLE_SPEEDUP};

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use self::candidates::Candidate;
 use super::Snapshot;
 use super::data::{Data, Linked};
-use super::optimize::{Optimization, checked, unchanged};
+use super::optimize::{Optimization, checked, optimize, unchanged};
 use super::written::Written;
 use crate::eval::{Datum, Failure, Progress, Run, Settings, Wanted};
 use crate::search::{Control, Options, Stop};
@@ -32,6 +32,8 @@ const FOR_MORE_FIRINGS: u64 = 4;
 /// A winner may be this much slower by the clock before the count of work is disbelieved.
 const SLOWER: (f64, Duration) = (1.5, Duration::from_millis(100));
 const MOST_ROUNDS: usize = 8;
+/// For a search that nobody has asked to wait for: a few seconds.
+pub const BRIEF_WORK: u64 = 100_000_000;
 
 /// The data, and what a run on it may use.
 pub struct Track<'a> {
@@ -89,12 +91,21 @@ struct Race<'a> {
     time_left: Duration,
 }
 
-pub fn optimize_on(
+/// For the data if there is any and it can be run, and otherwise for dense tables.
+pub fn optimize_for(
     snapshot: &Snapshot,
     track: &Track,
     options: &Options,
     control: &Control,
 ) -> Optimization {
+    if track.data.files.is_empty() || track.data.obstacle(snapshot).is_some() {
+        optimize(snapshot, options, control)
+    } else {
+        race(snapshot, track, options, control)
+    }
+}
+
+fn race(snapshot: &Snapshot, track: &Track, options: &Options, control: &Control) -> Optimization {
     let (linked, started) = (track.data.link(snapshot, &[]), Instant::now());
     let (steps, outcome) =
         lap(&linked, track, &|work| work < track.most_work && !control.is_cancelled());

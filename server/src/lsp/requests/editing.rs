@@ -45,12 +45,19 @@ impl Backend {
     }
 
     pub async fn renamed(&self, params: With<Renaming>) -> Answer<Value> {
-        let answer = self.read_for_edits(params, |revision, Renaming { position, new_name }| {
-            Some(
-                rename::rename(&revision.snapshot, revision.offset(position), &new_name)
-                    .map(|edits| revision.workspace_edit(&edits)),
-            )
-        });
+        let server = self.clone();
+        let answer =
+            self.read_for_edits(params, move |revision, Renaming { position, new_name }| {
+                let offset = revision.offset(position);
+                Some(rename::rename(&revision.snapshot, offset, &new_name).and_then(|edits| {
+                    match server.family(revision, offset) {
+                        Some(family) if !edits.is_empty() => {
+                            server.family_edit(&family, family.rename(&new_name)?)
+                        }
+                        _ => Ok(revision.workspace_edit(&edits)),
+                    }
+                }))
+            });
         answer.await?.transpose().map_err(refused)
     }
 

@@ -28,24 +28,44 @@ pub struct Cursors {
 
 impl Backend {
     pub async fn definitions(&self, params: With<At>) -> Answer<Vec<Value>> {
-        self.read(params, |revision, At { position }| {
-            Some(
-                definitions(&revision.snapshot, revision.offset(position))
-                    .iter()
-                    .map(|span| revision.location(span))
-                    .collect(),
-            )
+        let server = self.clone();
+        self.read(params, move |revision, At { position }| {
+            let offset = revision.offset(position);
+            let own = definitions(&revision.snapshot, offset);
+            let mut found: Vec<_> = own.iter().map(|span| revision.location(span)).collect();
+            // An input's declaration is a better place to land than each of its thousands of facts.
+            if found.is_empty() {
+                found.extend(
+                    server
+                        .family(revision, offset)
+                        .iter()
+                        .flat_map(|family| server.locations(family, |defines| defines))
+                        .take(1),
+                );
+            }
+            Some(found)
         })
         .await
     }
 
     pub async fn uses(&self, params: With<References>) -> Answer<Vec<Value>> {
-        self.read(params, |revision, References { position, context }| {
-            let mut found = occurrences(&revision.snapshot, revision.offset(position));
-            found.retain(|found| {
-                !found.defines || context.is_none_or(|context| context.include_declaration)
-            });
-            Some(found.iter().map(|found| revision.location(&found.span)).collect())
+        let server = self.clone();
+        self.read(params, move |revision, References { position, context }| {
+            let offset = revision.offset(position);
+            let is_wanted = |defines: bool| {
+                !defines || context.is_none_or(|context| context.include_declaration)
+            };
+            let own = occurrences(&revision.snapshot, offset)
+                .into_iter()
+                .filter(|found| is_wanted(found.defines));
+            let mut found: Vec<_> = own.map(|found| revision.location(&found.span)).collect();
+            found.extend(
+                server
+                    .family(revision, offset)
+                    .iter()
+                    .flat_map(|family| server.locations(family, is_wanted)),
+            );
+            Some(found)
         })
         .await
     }

@@ -1,12 +1,19 @@
 //! Hints, hover and the code lens.
 
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
 use serde::Serialize;
-use tower_lsp::lsp_types::{CodeLens, Hover, HoverContents, MarkupContent, MarkupKind, Position};
+use serde_json::json;
+use tower_lsp::lsp_types::{
+    CodeLens, Command, Hover, HoverContents, MarkupContent, MarkupKind, Position,
+};
 
 use super::{Answer, At, With, Within};
 use crate::ide::hints::{Hint, hints};
 use crate::ide::hover::{Markup, hover};
 use crate::ide::skipped;
+use crate::lsp::commands::RUN;
 use crate::lsp::state::{Backend, Revision};
 
 /// Only the fields in use, since Neovim asks for a whole file's hints on every keystroke.
@@ -20,13 +27,18 @@ pub struct InlayHint {
 
 impl Backend {
     pub async fn hints(&self, params: With<Within>) -> Answer<Vec<InlayHint>> {
+        let firings = self.runs.firings(&params.text_document.uri);
         self.read(params, |revision, within| {
+            let data = revision.data_if_read().or(revision.earlier_data.as_ref());
+            let firings =
+                firings.filter(|own| own.hold_for(&revision.snapshot, data.map(Arc::as_ref)));
             let wanted = &revision.settings.hints;
             let (result, mut found) = (revision.latest_optimization(), Vec::new());
             if wanted.enabled {
                 found = hints(
                     &revision.snapshot,
                     result.as_deref(),
+                    firings.as_deref(),
                     within.span(revision),
                     wanted.costs,
                 );
@@ -59,11 +71,33 @@ impl Backend {
     }
 
     pub async fn lenses(&self, params: With<Within>) -> Answer<Vec<CodeLens>> {
-        self.read(params, |revision, _| Some(revision.lens().into_iter().collect())).await
+        self.read(params, |revision, _| {
+            let lens = revision.lens();
+            let run = lens.as_ref().and_then(|lens| revision.run_lens(lens));
+            Some(lens.into_iter().chain(run).collect())
+        })
+        .await
     }
 }
 
 impl Revision {
+    /// Beside the other, if the program names its data or needs none.
+    fn run_lens(&self, beside: &CodeLens) -> Option<CodeLens> {
+        let (snapshot, target) = (&self.snapshot, json!({ "uri": self.uri }));
+        let mut reads = snapshot.program().rules.iter().flat_map(|rule| rule.reads());
+        let heads: FxHashSet<_> =
+            snapshot.program().rules.iter().map(|rule| rule.head.predicate()).collect();
+        if snapshot.document.data_entries().is_empty()
+            && !reads.all(|item| heads.contains(&item.predicate()))
+        {
+            return None;
+        }
+        Some(CodeLens {
+            command: Some(Command::new("Run".into(), RUN.into(), Some(vec![target]))),
+            ..beside.clone()
+        })
+    }
+
     fn lens(&self) -> Option<CodeLens> {
         let degree = self.snapshot.program().degree();
         // A file without variables is data.
@@ -74,6 +108,7 @@ impl Revision {
         let mut command = self.optimize_command(result.as_deref());
         if let Some(result) = result {
             command.title = match (result.edits.is_empty(), skipped::summary(&result.skipped)) {
+                (true, None) if result.measured.is_some() => result.headline(),
                 (true, None) => "nothing to gain".into(),
                 (true, Some(skipped)) => skipped,
                 (false, None) => command.title,

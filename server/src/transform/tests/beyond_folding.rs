@@ -261,3 +261,36 @@ fn a_sum_of_rules_folds_with_offsets_and_conditions_of_its_own() {
     assert_eq!(outcomes("fold-sum", "r(I) += a(I,J) * b(J).\nr(I) += a(I,J) * c(I)."), []);
     assert_eq!(outcomes("fold-sum", "r(I) max= a(I,J) * b(J).\nr(I) max= a(I,J) + c(J)."), []);
 }
+
+#[test]
+fn demand_guards_a_recursion_with_what_its_calls_ask_for() {
+    let peers = "peer(X,X) :- person(X).\npeer(X,Y) :- parent(X,P), peer(P,Q), parent(Y,Q).\nc(Y) :- peer(9,Y).\noutput c(_).";
+    assert_writes(
+        "demand",
+        peers,
+        "peer_needed(9).\npeer_needed(P) :- peer_needed(X), parent(X,P).\npeer(X,X) :- peer_needed(X), person(X).",
+    );
+    // A weight of zero still asks for its item.
+    let sums = "v(X) += leaf(X).\nv(X) += w(X,Y) * v(Y).\nt += q(X) * v(X).\noutput t.";
+    assert_writes("demand", sums, "v_needed(Y) :- v_needed(X) for _ is w(X,Y).");
+    let mutual = "even(X,Y) :- same(X,Y).\neven(X,Y) :- e(X,Z), odd(Z,Y).\nodd(X,Y) :- e(X,Z), even(Z,Y).\nt(Y) :- odd(start,Y).\ninput start; e(_,_); same(_,_).\noutput t(_).";
+    assert_writes("demand", mutual, "odd_needed(start)");
+    let ranged = "m(I,J) min= c(J) for 0 <= I < n.\nt min= m(I,J) + q(I).\noutput t.";
+    assert_writes("demand", ranged, "m_needed(I)");
+}
+
+#[test]
+fn demand_refuses_what_has_to_be_computed_whole() {
+    assert!(outcomes("demand", "p(X,Y) :- e(X,Y). t(Y) :- p(1,Y).").is_empty());
+    assert!(
+        outcomes("demand", "p(X,Y) :- e(X,Y). t(Y) :- p(1,Y). u :- p(X,X). output t(_); u.")
+            .is_empty()
+    );
+    assert_refuses(
+        "demand",
+        "p(X,Y) :- e(X,Y). t(Y) :- p(1,Y). input p(_,_). output t(_).",
+        "is an input",
+    );
+    assert_refuses("demand", "p(X) = e(X,Y). t += p(1). output t.", "=");
+    assert_refuses("demand", "p(X) min= e(X,Y) with_key Y. t = $key(p(1)). output t.", "keys");
+}

@@ -1,0 +1,46 @@
+local message = require('dyna.message')
+local server = require('dyna.server')
+
+local M = {}
+
+---@class dyna.Run
+---@field failed boolean
+---@field headline string
+---@field outputs string[]
+---@field messages string[]
+---@field seconds number
+
+--- The buffer with the last run's outputs.
+---@type integer?
+local view
+
+---@param run dyna.Run
+local function show(run)
+  local remarks = run.failed and {} or { ('%s, in %.3f s'):format(run.headline, run.seconds) }
+  local lines = {}
+  for _, remark in ipairs(vim.list_extend(remarks, run.messages)) do
+    table.insert(lines, '% ' .. remark:gsub('\n', ' '))
+  end
+  vim.list_extend(lines, run.outputs)
+  if view and vim.api.nvim_buf_is_valid(view) then
+    vim.api.nvim_buf_delete(view, { force = true })
+  end
+  view = vim.api.nvim_create_buf(false, true)
+  vim.api.nvim_buf_set_lines(view, 0, -1, false, lines)
+  vim.bo[view].filetype = 'dyna'
+  vim.bo[view].bufhidden = 'wipe'
+  vim.bo[view].modifiable = false
+  vim.keymap.set('n', 'q', '<Cmd>bwipeout<CR>', { buffer = view, nowait = true, desc = 'Close the outputs' })
+  -- The cursor stays where it is, since the user may be typing.
+  local height = math.min(#lines + 1, math.floor(vim.o.lines * 0.3))
+  vim.api.nvim_open_win(view, false, { split = 'below', height = height, style = 'minimal' })
+  message.show(run.headline, run.failed and vim.log.levels.WARN or nil)
+end
+
+---@param buffer integer
+function M.start(buffer)
+  message.show('Running. :DynaCancel stops it.')
+  server.execute(buffer, 'dyna-lsp.run', { uri = vim.uri_from_bufnr(buffer), quiet = true }, show)
+end
+
+return M

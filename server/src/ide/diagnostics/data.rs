@@ -1,0 +1,62 @@
+//! What is wrong with the data that a program names.
+
+use super::{Code, Diagnostic, allowed};
+use crate::ide::Snapshot;
+use crate::ide::data::{Data, DataFile};
+
+/// Each stands on the file's entry in `%@ data`.
+pub fn of_data(program: &Snapshot, data: &Data) -> Vec<Diagnostic> {
+    let mut found = Vec::new();
+    for file in &data.files {
+        let entry = &file.request.entry;
+        let doubt = file.table().and_then(|table| table.doubt.as_ref());
+        found.extend(
+            file.problem()
+                .map(|problem| Diagnostic::new(Code::UnreadableData, entry.span.clone(), problem)),
+        );
+        found.extend(doubt.map(|doubt| {
+            Diagnostic::new(
+                Code::Annotation,
+                entry.span.clone(),
+                DataFile::in_words(&entry.path, doubt),
+            )
+        }));
+    }
+    if !data.files.is_empty() && !program.program().has_unread_text {
+        for unread in data.unread(program, &[]) {
+            let Some(file) = unread.file.map(|at| &data.files[at]) else { continue };
+            let line = file
+                .facts()
+                .zip(unread.span)
+                .map(|(facts, span)| facts.snapshot.text().line_of(span.start) + 1);
+            let (entry, line) =
+                (&file.request.entry, line.map_or(String::new(), |line| format!(":{line}")));
+            let message = format!("{}{line}: {}", entry.path, unread.message);
+            found.push(Diagnostic::new(Code::UnreadFacts, entry.span.clone(), message));
+        }
+    }
+    let allowed = allowed(program);
+    found.retain(|own| !allowed.contains(&own.code));
+    found
+}
+
+/// For a file of facts: what none of the programs that name it reads.
+pub fn unread_in(facts: &Snapshot, programs: &[(&Snapshot, &Data)]) -> Vec<Diagnostic> {
+    let mut found: Option<Vec<Diagnostic>> = None;
+    for (program, data) in programs {
+        let is_own =
+            |file: &DataFile| file.facts().is_some_and(|own| std::ptr::eq(&*own.snapshot, facts));
+        let Some(at) = data.files.iter().position(is_own) else { continue };
+        let is_silent =
+            program.program().has_unread_text || allowed(program).contains(&Code::UnreadFacts);
+        let unread =
+            data.unread(program, &[]).into_iter().filter(|own| own.file == Some(at) && !is_silent);
+        let own: Vec<_> = unread
+            .filter_map(|own| Some(Diagnostic::new(Code::UnreadFacts, own.span?, own.message)))
+            .collect();
+        found
+            .get_or_insert_with(|| own.clone())
+            .retain(|known| own.iter().any(|own| own.span == known.span));
+    }
+    found.unwrap_or_default()
+}
