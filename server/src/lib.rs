@@ -10,6 +10,10 @@ mod wording;
 
 mod analysis;
 
+mod loops;
+
+mod export;
+
 mod transform;
 
 mod eval;

@@ -2,6 +2,7 @@
 
 mod check;
 mod data;
+mod export;
 mod file;
 mod fmt;
 mod json;
@@ -52,6 +53,8 @@ enum Command {
     Check(check::Arguments),
     /// Evaluate a program on its data, and print the outputs as facts
     Run(run::Arguments),
+    /// Print the program as loops over arrays, in a Python module
+    Export(export::Arguments),
     /// Test on random inputs whether two programs compute the same outputs
     Verify(verify::Arguments),
     /// Format files in place
@@ -102,6 +105,7 @@ pub fn run() -> Next {
         Command::Optimize(arguments) => optimize::run(&arguments, out),
         Command::Check(arguments) => check::run(&arguments, out),
         Command::Run(arguments) => run::run(&arguments, out),
+        Command::Export(arguments) => export::run(&arguments, out),
         Command::Verify(arguments) => verify::run(&arguments, out),
         Command::Fmt(arguments) => fmt::run(&arguments, out),
         #[cfg(feature = "scramble")]

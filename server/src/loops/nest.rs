@@ -1,0 +1,229 @@
+//! The loops of one clause, with each read and each test as far out as it can go.
+//!
+//! ```text
+//! k(I+1,W+weight(I)) max= k(I,W) + value(I) for W + weight(I) <= n.      in a sweep over I
+//!
+//! require I < the length of weight, and of value
+//! read weight[I] as w;  read value[I]
+//! for W up to n - w:  read k[I, W]
+//! ```
+
+use super::polyhedron::{implies, irredundant, is_empty, project};
+use super::{Affine, Clause, Formula, Local, Plan, Proof, Reason, Refusal, Slot};
+
+pub struct Nest {
+    /// With its equations solved.
+    pub clause: Clause,
+    /// After the last of them the clause fires. Every read is then within its table.
+    pub steps: Vec<Step>,
+}
+
+/// A step that fails goes on with the next turn of the loop around it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Step {
+    For(Range),
+    Require(Affine),
+    /// It fails if the item has no value, and sets the local that holds the value, if any.
+    Read(usize),
+    /// Works out this local.
+    Compute(usize),
+    Test(usize),
+}
+
+/// The values of a slot that meet some constraints, which bound it on both sides.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Range {
+    pub slot: Slot,
+    pub constraints: Vec<Affine>,
+}
+
+impl Range {
+    pub(super) fn new(slot: Slot, constraints: Vec<Affine>) -> Option<Range> {
+        let has = |sign| constraints.iter().any(|own| own.coefficient(slot).signum() == sign);
+        if has(1) && has(-1) { Some(Range { slot, constraints }) } else { None }
+    }
+}
+
+struct Builder<'a> {
+    plan: &'a Plan,
+    clause: &'a Clause,
+    /// The constraints that no step has seen to.
+    unmet: Vec<Affine>,
+    /// What holds after the steps so far.
+    known: Vec<Affine>,
+    is_set: Vec<bool>,
+    steps: Vec<Step>,
+}
+
+impl Nest {
+    /// `ranges` are those of the sweeps around it.
+    pub(super) fn new(plan: &Plan, mut clause: Clause, ranges: &[Affine]) -> Result<Nest, Refusal> {
+        let table = &plan.tables[clause.table];
+        clause.constraints.extend(table.edges_on(&clause.head, &|proof| proof != Proof::Implied));
+        Nest::unclipped(plan, clause, ranges)
+    }
+
+    /// The firings of the clause that fall beyond a guessed edge of its table.
+    pub(super) fn overflows(plan: &Plan, clause: &Clause) -> Result<Vec<Nest>, Refusal> {
+        let mut nests = Vec::new();
+        let table = &plan.tables[clause.table];
+        for within in table.edges_on(&clause.head, &|proof| proof == Proof::Guessed) {
+            if !plan.domains(clause).iter().all(|domain| implies(domain, &within)) {
+                let mut beyond = clause.clone();
+                beyond.constraints.push(-within - 1);
+                nests.push(Nest::unclipped(plan, beyond, &[])?);
+            }
+        }
+        Ok(nests)
+    }
+
+    fn unclipped(plan: &Plan, mut clause: Clause, ranges: &[Affine]) -> Result<Nest, Refusal> {
+        clause.solve_equations();
+        let unmet = plan.domain(&clause);
+        let known = plan.with_context(&[&unmet[..], ranges].concat()).split_off(unmet.len());
+        let is_set = clause.locals.iter().map(|local| *local == Local::Replaced).collect();
+        let mut builder = Builder { plan, clause: &clause, unmet, known, is_set, steps: vec![] };
+        builder.build().map_err(|reason| reason.at(clause.rule))?;
+        let steps = builder.steps;
+        Ok(Nest { clause, steps })
+    }
+
+    /// The steps up to its last loop, that loop, and the steps inside it.
+    pub fn innermost(&self) -> (&[Step], Option<&Range>, &[Step]) {
+        match self.steps.iter().rposition(|step| matches!(step, Step::For(_))) {
+            Some(at) if let Step::For(range) = &self.steps[at] => {
+                (&self.steps[..at], Some(range), &self.steps[at + 1..])
+            }
+            _ => (&[], None, &self.steps),
+        }
+    }
+}
+
+impl Builder<'_> {
+    fn build(&mut self) -> Result<(), Reason> {
+        if is_empty(&self.unmet) {
+            self.unmet = vec![Affine::from(-1)];
+        }
+        loop {
+            while self.require() || self.read() || self.test(false) || self.compute() {}
+            let is_open = |&local: &usize| {
+                !self.is_set[local] && matches!(self.clause.locals[local], Local::Variable(_))
+            };
+            let mut open: Vec<_> = (0..self.is_set.len()).filter(is_open).collect();
+            open.sort_by_key(|&local| std::cmp::Reverse(self.cost_of_running_through(local)));
+            let Some(&first) = open.first() else { break };
+            let Some((local, range)) = open.iter().find_map(|&own| Some((own, self.range(own)?)))
+            else {
+                let Local::Variable(name) = &self.clause.locals[first] else { unreachable!() };
+                return Err(Reason::UnboundedVariable(name.clone()));
+            };
+            self.is_set[local] = true;
+            self.known.extend(range.constraints.iter().cloned());
+            self.steps.push(Step::For(range));
+        }
+        // Last, so that any other condition guards a division.
+        while self.test(true) {}
+        Ok(())
+    }
+
+    fn has(&self, slot: Slot) -> bool {
+        match slot {
+            Slot::Local(local) => self.is_set[local],
+            _ => true,
+        }
+    }
+
+    fn can_evaluate(&self, formula: &Formula) -> bool {
+        let is_unread = |part: &Formula| match part {
+            Formula::Read(read) => !self.steps.contains(&Step::Read(*read)),
+            _ => false,
+        };
+        !formula.any(&is_unread) && formula.slots().into_iter().all(|slot| self.has(slot))
+    }
+
+    fn require(&mut self) -> bool {
+        let (ready, unmet): (Vec<_>, _) = (std::mem::take(&mut self.unmet).into_iter())
+            .partition(|constraint| constraint.slots().all(|slot| self.has(slot)));
+        self.unmet = unmet;
+        let needed = irredundant(ready, &self.known);
+        self.known.extend(needed.iter().cloned());
+        self.steps.extend(needed.iter().cloned().map(Step::Require));
+        !needed.is_empty()
+    }
+
+    fn read(&mut self) -> bool {
+        let is_ready = |&read: &usize| {
+            let mut slots = self.clause.reads[read].keys.iter().flat_map(Affine::slots);
+            !self.steps.contains(&Step::Read(read)) && slots.all(|slot| self.has(slot))
+        };
+        let Some(read) = (0..self.clause.reads.len()).find(is_ready) else { return false };
+        self.steps.push(Step::Read(read));
+        if let Some(local) = self.clause.local_of(read) {
+            self.is_set[local] = true;
+            let least = self.plan.tables[self.clause.reads[read].table].least();
+            self.known.extend(least.map(|least| Affine::from(Slot::Local(local)) - least));
+        }
+        true
+    }
+
+    fn compute(&mut self) -> bool {
+        let is_ready = |&local: &usize| match &self.clause.locals[local] {
+            Local::Computed(formula) => !self.is_set[local] && self.can_evaluate(formula),
+            _ => false,
+        };
+        let Some(local) = (0..self.is_set.len()).find(is_ready) else { return false };
+        self.is_set[local] = true;
+        self.steps.push(Step::Compute(local));
+        true
+    }
+
+    fn test(&mut self, may_fail: bool) -> bool {
+        let tests = &self.clause.tests;
+        let is_ready = |&test: &usize| {
+            !self.steps.contains(&Step::Test(test))
+                && (may_fail || !tests[test].may_fail())
+                && self.can_evaluate(&tests[test])
+        };
+        let Some(test) = (0..tests.len()).find(is_ready) else { return false };
+        self.steps.push(Step::Test(test));
+        true
+    }
+
+    fn range(&self, local: usize) -> Option<Range> {
+        let slot = Slot::Local(local);
+        // A clause that cannot fire has been stopped already, and any range will do.
+        if self.steps.contains(&Step::Require(Affine::from(-1))) {
+            return Range::new(slot, Affine::from(slot).equal_to_zero().into());
+        }
+        let mut all = project(&self.unmet, &|own| own == slot || self.has(own));
+        all.retain(|constraint| constraint.mentions(slot));
+        Range::new(slot, irredundant(all.clone(), &self.known)).or(Range::new(slot, all))
+    }
+
+    /// What a turn of the innermost loop would cost if it were over this variable. The cheapest
+    /// walks along rows, and goes innermost.
+    fn cost_of_running_through(&self, local: usize) -> usize {
+        const ALONG_A_ROW: usize = 1;
+        const INTO_ONE_CELL: usize = 3;
+        const ACROSS_ROWS: usize = 4;
+        const SCATTERED: usize = 8;
+        let (clause, slot) = (self.clause, Slot::Local(local));
+        let cost = |table: usize, keys: &[Affine]| {
+            let is_indirect = |own: Slot| own != slot && clause.depends_on(own, local);
+            let last = self.plan.tables[table].layout.iter().rev().find(|&&axis| {
+                keys[axis].slots().any(|own| !matches!(own, Slot::Counter(_)))
+                    || self.plan.tables[table].stage != self.plan.tables[clause.table].stage
+            });
+            let mut moving = (0..keys.len()).filter(|&axis| keys[axis].mentions(slot));
+            match (moving.next(), moving.next()) {
+                _ if keys.iter().flat_map(Affine::slots).any(is_indirect) => Some(SCATTERED),
+                (None, _) => None,
+                (axis, None) if axis.as_ref() == last => Some(ALONG_A_ROW),
+                _ => Some(ACROSS_ROWS),
+            }
+        };
+        let reads = clause.reads.iter().filter_map(|read| cost(read.table, &read.keys));
+        let head = cost(clause.table, &clause.head).map_or(INTO_ONE_CELL, |cost| 2 * cost);
+        reads.sum::<usize>() + head
+    }
+}
