@@ -333,7 +333,7 @@ step('a run shows the outputs and the firings, and follows a table in its buffer
   see('Type number')
   press(assert(screen():match('(%d+): Run'), screen()) .. '\r')
   see('cousin(finn).')
-  see('parent(Y,Q). degree 4 → 3 · 97 firings (hot: 67%)')
+  see('parent(Y,Q). degree 4 → 3 · 97 firings (hot: 65%)')
   press(':split parent.csv\rGozoe,ben\27')
   lose('97 firings')
   press('\23p:DynaRun\r')

@@ -364,7 +364,7 @@ test('a run shows the outputs and the firings, and follows a table in its editor
   await shown('.codelens-decoration', 'less work on this data').waitFor();
   await page.locator('.codelens-decoration a', { hasText: /^Run$/ }).click();
   await shown('.part.panel .view-line', 'cousin(finn).').waitFor();
-  await line('97 firings (hot: 67%)').waitFor();
+  await line('97 firings (hot: 65%)').waitFor();
   await screenshot('run');
   await quickOpen(join(workspace, 'parent.csv'), 'parent.csv');
   await line('child,parent').click();

@@ -26,7 +26,7 @@ fn hints_hover_and_diagnostics_describe_cky() {
     );
     assert_eq!(
         client.diagnostic("foldable").1["message"],
-        "folding lowers this rule from degree 6 to 5, assuming dense tables"
+        "folding lowers this rule from degree 6 to 5"
     );
     assert_eq!(
         client.diagnostic("optimizable").1["message"],

@@ -3,12 +3,7 @@
 use super::navigation::occurrences;
 use super::{Edit, Snapshot};
 use crate::program::{Predicate, Symbol};
-use crate::syntax::{Kind, Meaning, Placed, Span, Usage, tokens, unquoted};
-
-const RESERVED: [&str; 15] = [
-    "input", "inputs", "params", "output", "outputs", "print", "assert", "for", "whenever", "is",
-    "in", "with_key", "true", "false", "null",
-];
+use crate::syntax::{KEYWORDS, Kind, Meaning, Placed, Span, Usage, tokens, unquoted};
 
 /// The name at the offset, or why it cannot be renamed.
 pub fn prepare(snapshot: &Snapshot, offset: usize) -> Result<(Span, &Meaning), String> {
@@ -56,7 +51,7 @@ pub fn rename(snapshot: &Snapshot, offset: usize, new: &str) -> Result<Vec<Edit>
         Meaning::Predicate(..) if kind != Some(Kind::Name) => {
             Some("a predicate's name starts with a small letter, or is quoted".into())
         }
-        Meaning::Predicate(..) if RESERVED.contains(&unquoted(new).as_str()) => {
+        Meaning::Predicate(..) if KEYWORDS.contains(&unquoted(new).as_str()) => {
             Some(format!("{new} is a keyword"))
         }
         Meaning::Predicate(old, _) => {

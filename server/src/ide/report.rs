@@ -46,6 +46,7 @@ impl Measured {
         };
         let cause = match loss {
             _ if self.before.firings == Some(0) => "no rule fires on this data".into(),
+            Loss::Stopped(0) => "there is too little work left to save".into(),
             Loss::Stopped(steps) => format!(
                 "it saves no work, and was at {} steps when it ended or was stopped. A degree counts every \
                  combination of arguments, and this data has too few of them for its helpers to be reused",

@@ -11,6 +11,7 @@ mod lower;
 mod mistake;
 mod names;
 mod parse;
+mod plain_fact;
 mod statement;
 pub mod table;
 #[cfg(test)]
@@ -23,7 +24,7 @@ pub use data_entry::{DataEntry, Label, is_table};
 pub use document::Document;
 pub use encoding::Encoding;
 pub use mistake::{Mistake, MistakeKind};
-pub use names::{Opening, unescaped, unquoted};
+pub use names::{KEYWORDS, Opening, unescaped, unquoted};
 pub use statement::{Content, Direction, Meaning, Name, Placed, Span, Usage};
 pub use text::{Position, Text, Unit};
 pub use token::{Kind, Token, tokens};

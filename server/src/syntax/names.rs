@@ -5,6 +5,12 @@ use rustc_hash::FxHashMap;
 use super::{Direction, Kind, Meaning, Name, Token, Usage};
 use crate::program::{Predicate, Symbol};
 
+/// The words that may mean something else than a predicate.
+pub const KEYWORDS: [&str; 15] = [
+    "input", "inputs", "params", "output", "outputs", "print", "assert", "for", "whenever", "is",
+    "in", "with_key", "true", "false", "null",
+];
+
 /// How a statement starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Opening {

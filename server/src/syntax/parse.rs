@@ -13,7 +13,7 @@ use super::names::{self, Opening};
 use super::statement::Statement;
 use super::{
     Content, Direction, Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, annotation,
-    mistake, tokens,
+    mistake, plain_fact, tokens,
 };
 use crate::program::{Factor, Foreign, Symbol, Term, limits};
 
@@ -32,7 +32,11 @@ fn tree(source: &str) -> Tree {
 pub fn statements(source: &str) -> Vec<Statement> {
     let (comments, code): (Vec<_>, Vec<_>) =
         tokens(source).partition(|token| token.kind == Kind::Comment);
-    let mut statements = if code.is_empty() { Vec::new() } else { code_statements(source, &code) };
+    let mut statements = match plain_fact::read(&code) {
+        Some(fact) => vec![fact],
+        None if code.is_empty() => Vec::new(),
+        None => by_the_grammar(source, &code),
+    };
     let is_inside =
         |comment: &&Token| statements.iter().any(|found| found.span.contains(&comment.start));
     let candidates = comments.iter().filter(|comment| comment.text.starts_with("%@"));
@@ -50,7 +54,7 @@ pub fn oversized() -> Statement {
     unread(&[nothing], Mistake::new(MistakeKind::Limit, 0..0, message))
 }
 
-fn code_statements(source: &str, mut code: &[Token]) -> Vec<Statement> {
+pub(super) fn by_the_grammar(source: &str, mut code: &[Token]) -> Vec<Statement> {
     if let Some(refusal) = mistake::refusal(code) {
         return vec![unread(code, refusal)];
     }

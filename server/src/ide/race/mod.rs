@@ -27,6 +27,11 @@ const SPARE_WORK: u64 = 3_000_000;
 const SPARE_TIME: Duration = Duration::from_millis(500);
 /// A candidate must come down to this share of the work. Less is not worth a change to the text.
 const TO_BEAT: f64 = 0.95;
+/// The same for a candidate of a winner. There the facts count as work too, or the text would grow
+/// for the sake of a few steps.
+const TO_BEAT_AGAIN: f64 = 0.8;
+/// The same for a higher degree, which other data may make costly.
+const FOR_A_HIGHER_DEGREE: f64 = 0.5;
 /// A firing costs more than a step that fails, so more firings must save this many times the work.
 const FOR_MORE_FIRINGS: u64 = 4;
 /// A winner may be this much slower by the clock before the count of work is disbelieved.
@@ -200,7 +205,8 @@ impl Race<'_> {
                     break;
                 }
                 let Some(result) = &written.result else { continue };
-                let (degree, outcome) = (result.program().degree(), self.challenge(result));
+                let (degree, outcome) =
+                    (result.program().degree(), self.challenge(result, current, winner.is_some()));
                 self.control.note(|| format!("on the data, {description}: {outcome:?}"));
                 match outcome {
                     Ok(_) => better = Some(written),
@@ -220,10 +226,24 @@ impl Race<'_> {
     }
 
     /// Runs a candidate, which becomes the best unless it loses.
-    fn challenge(&mut self, candidate: &Snapshot) -> Result<Work, Loss> {
+    fn challenge(
+        &mut self,
+        candidate: &Snapshot,
+        parent: &Snapshot,
+        is_later: bool,
+    ) -> Result<Work, Loss> {
         let started = Instant::now();
         let linked = Linked { wanted: self.wanted.clone(), ..self.track.data.link(candidate, &[]) };
-        let most = (self.to_beat as f64 * TO_BEAT) as u64;
+        let (steps, facts) = (self.to_beat as f64, linked.size() as f64);
+        let mut most =
+            if is_later { (steps + facts) * TO_BEAT_AGAIN - facts } else { steps * TO_BEAT };
+        if candidate.program().degree() > parent.program().degree() {
+            most = most.min((steps + facts) * FOR_A_HIGHER_DEGREE - facts);
+        }
+        if most < 0.0 {
+            return Err(Loss::Stopped(0));
+        }
+        let most = most as u64;
         let goes_on = |work| {
             work <= most.min(self.work_left)
                 && started.elapsed() < self.time_left

@@ -90,6 +90,10 @@ impl Layout {
         if let Some(&row) = sheet.rows[first_fact..].iter().find(|row| row.columns != columns) {
             return Err(sheet.problem(row, ragged(row, columns)));
         }
+        if first_fact == sheet.rows.len() {
+            let doubt = Problem { line: Some(1), cause: "the table has no rows".into() };
+            return Ok(Layout { first_fact, doubt: Some(doubt) });
+        }
         let is_in_doubt = !has_header
             && first_fact + 1 < sheet.rows.len()
             && look(sheet, first_fact, expected) == Look::Unknown;

@@ -70,8 +70,8 @@ fn a_header_is_told_from_a_fact_without_numbers_too() {
         ("ann,bob\ncid,dan", "p(ann,bob) p(cid,dan)"),
         ("start,to\nstart,end\nto,end", "p(start,to) p(start,end) p(to,end)"),
         ("root,1\n1,2\n2,3", "p(root,1) p(1,2) p(2,3)"),
-        ("from,to\n", ""),
-        ("", ""),
+        ("from,to\n", "1: the table has no rows"),
+        ("", "1: the table has no rows"),
         (
             "wer,wen\nn1,n2\nn2,n3",
             "p(wer,wen) p(n1,n2) p(n2,n3) 1: this is read as a fact, but may be a header; start the header with # to settle it",
