@@ -342,6 +342,15 @@ step('a run shows the outputs and the firings, and follows a table in its buffer
   see('steps on this data')
 end)
 
+step(':DynaExport opens a Python module', function()
+  open(vim.fn.readfile('examples/edit-distance.dyna'))
+  see('Program degree')
+  press(':DynaExport\r')
+  see('[No Name]')
+  press('/^def solve\r')
+  see('def solve(')
+end)
+
 step('the build step for lazy.nvim yields until cargo ends, and reports a failure', function()
   local path = vim.env.PATH
   vim.env.PATH = terminal.scratch .. ':' .. path

@@ -378,6 +378,15 @@ test('a run shows the outputs and the firings, and follows a table in its editor
   await command('View: Close Editor');
 });
 
+test('the export opens beside the program', async () => {
+  await openNew('edits.dyna', readFileSync(join(import.meta.dirname, '../../examples/edit-distance.dyna'), 'utf8'));
+  await shown('.codelens-decoration', 'Program degree').waitFor();
+  await command('Dyna: Export to Python');
+  await shown('[id="status.editor.mode"]', 'Python').waitFor();
+  await page.locator('.editor-group-container.active .view-line', { hasText: /edits\.dyna/ }).first().waitFor();
+  await command('View: Revert and Close Editor');
+});
+
 test('a data file has no lens and no degree', async () => {
   await openRule('data.dyna');
   await shown('.statusbar-item', 'degree 2').waitFor();

@@ -124,3 +124,18 @@ fn a_dead_rule_is_greyed_out_and_a_conflict_points_at_both_rules() {
     );
     assert_eq!(client.action(2, 0, "Remove this dead rule")["kind"], "quickfix");
 }
+
+#[test]
+fn export_gives_python_or_the_line_that_has_no_loops() {
+    let mut client = Client::on("t += w(I) for 0 <= I < n.");
+    let id = client.execute("dyna-lsp.export", json!(crate::client::URI));
+    assert!(client.response(id)["result"]["text"].as_str().unwrap().contains("def solve("));
+    let mut client = Client::on("n(z).\nn(s(X)) :- n(X).");
+    let id = client.execute("dyna-lsp.export", json!(crate::client::URI));
+    assert!(
+        client.response(id)["error"]["message"]
+            .as_str()
+            .unwrap()
+            .starts_with("Cannot export: line 2: ")
+    );
+}

@@ -26,6 +26,10 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
     preview: onFile((document) => previews.open(document)),
     acceptPreview: () => previews.accept(),
     run: onFile((document) => runs.run(document)),
+    export: onFile(async (document) => {
+      const { language, text } = await own.export(own.target(document));
+      await vscode.window.showTextDocument(await vscode.workspace.openTextDocument({ language, content: text }), vscode.ViewColumn.Beside);
+    }),
     cancel: () => own.cancel(),
     restart,
     showLog: () => {

@@ -30,6 +30,11 @@ export interface Run {
   seconds: number;
 }
 
+export interface Exported {
+  language: string;
+  text: string;
+}
+
 export interface Status {
   degree: number;
   best: number | null;
@@ -153,6 +158,10 @@ export class Server {
   /** Null when it was cancelled. */
   async run(target: Target): Promise<Run | null> {
     return (await this.execute('run', { ...target, quiet: true })) as Run | null;
+  }
+
+  async export(target: Target): Promise<Exported> {
+    return (await this.execute('export', target)) as Exported;
   }
 
   async status(target: Target): Promise<Status> {

@@ -19,7 +19,14 @@ impl PredicateGraph {
         let mut graph = DiGraph::<Predicate, ()>::new();
         let mut nodes = FxHashMap::default();
         let mut edges = FxHashSet::default();
+        let mut previous: Option<&Rule> = None;
         for rule in rules {
+            // Facts come in long runs.
+            let is_repeat =
+                previous.replace(rule).is_some_and(|own| own.head.same_predicate(&rule.head));
+            if is_repeat && rule.is_ground_fact() {
+                continue;
+            }
             let mut node = |predicate: Predicate| {
                 *nodes
                     .entry(predicate)

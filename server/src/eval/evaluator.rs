@@ -10,7 +10,7 @@ use super::facts::Facts;
 use super::fault::{self, Fault};
 use super::limits::{Allowance, Limits};
 use super::plan::{Plan, Problem, Seeds, Unplanned, Wanted};
-use super::store::{Store, UNBOUND};
+use super::store::{Store, TermId, UNBOUND};
 use super::value::Numeric;
 use crate::analysis::PredicateGraph;
 use crate::program::{Aggregator, Predicate, Rule};
@@ -27,8 +27,8 @@ pub struct Evaluator<N> {
 /// What is known beforehand of the facts from outside the program.
 #[derive(Clone, Copy)]
 pub struct Given<'a> {
-    /// Those that are to be kept even if no rule mentions them.
-    pub predicates: &'a [Predicate],
+    /// Each with the arguments of its facts. It is kept even if no rule mentions it.
+    pub tables: &'a [(&'a Predicate, &'a [TermId])],
     /// The aggregator of a predicate whose rules give none.
     pub aggregator: &'a dyn Fn(&Predicate) -> Aggregator,
 }
@@ -66,8 +66,8 @@ impl<N: Numeric> Evaluator<N> {
         Ok(Evaluator { plans, firings })
     }
 
-    pub fn prepare_to_explain(&mut self, rules: &[&Rule], store: &mut Store) {
-        self.plans.iter_mut().for_each(|plan| plan.add_backward_rules(rules, store));
+    pub fn prepare_to_explain(&mut self, rules: &[&Rule], given: Given, store: &mut Store) {
+        self.plans.iter_mut().for_each(|plan| plan.add_backward_rules(rules, given, store));
     }
 
     /// Evaluates the program with these facts added, and hands the chart to `read`. It adds the

@@ -58,19 +58,20 @@ pub(super) fn by_joins<N: Numeric>(
     settings: &Settings,
 ) -> Result<Run, Failure> {
     let rules: Vec<&Rule> = program.rules.iter().map(Arc::as_ref).collect();
-    let predicates: Vec<_> = tables.iter().map(|table| table.rows.predicate.clone()).collect();
     let aggregator = |predicate: &Predicate| {
         let mut own = tables.iter().filter(|table| table.rows.predicate == *predicate);
         if own.any(|table| table.values.is_some()) { Aggregator::Only } else { Aggregator::Or }
     };
     let mut store = Store::default();
-    let given = Given { predicates: &predicates, aggregator: &aggregator };
+    let facts = |table: &&Table| (table.rows.predicate.clone(), Facts::of_table(table, &mut store));
+    let inputs: Vec<_> = tables.iter().map(facts).collect();
+    let arguments: Vec<_> =
+        inputs.iter().map(|(predicate, facts)| (predicate, &facts.args[..])).collect();
+    let given = Given { tables: &arguments, aggregator: &aggregator };
     let mut evaluator = Evaluator::<N>::new(&rules, wanted, given, Firings::Streamed, &mut store)?;
     if settings.explains {
-        evaluator.prepare_to_explain(&rules, &mut store);
+        evaluator.prepare_to_explain(&rules, given, &mut store);
     }
-    let facts = tables.iter().map(|table| Facts::of_table(table, &mut store));
-    let inputs: Vec<_> = predicates.into_iter().zip(facts).collect();
     let whole = Allowance { memory: settings.memory(), steps: MOST_STEPS };
     let doubtful = match settings.max_memory {
         Some(memory) => {

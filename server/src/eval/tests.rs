@@ -434,3 +434,11 @@ fn a_long_product_does_not_underflow_in_silence() {
     }
     assert_eq!(outcome("t += 0 * a. t += a - a. a = 1e-200.").unwrap().underflow, None);
 }
+
+#[test]
+fn a_join_takes_the_lookup_that_finds_fewer_facts_first() {
+    let mut text = String::from("t += at(S,T) * emit(S,W) * obs(T,W). at(0,0). obs(0,7).");
+    text.extend((0..300).map(|word| format!(" emit(0,{word}).")));
+    assert_eq!(outcome(&text).unwrap().work, 1);
+    assert_eq!(values("t = e. e.").unwrap(), "t=true");
+}

@@ -9,7 +9,10 @@ use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{Command, ExecuteCommandParams, MessageType, Range};
 
 use super::apply::STALE;
+use super::data::path_of;
 use super::state::{Backend, Revision, compute};
+use crate::export;
+use crate::ide::data::Data;
 use crate::ide::optimize::Optimization;
 use crate::ide::skipped;
 use crate::ide::{actions, apply, unified_diff};
@@ -19,9 +22,10 @@ pub const PREVIEW: &str = "dyna-lsp.preview";
 pub const CANCEL: &str = "dyna-lsp.cancel";
 pub const STATUS: &str = "dyna-lsp.status";
 pub const RUN: &str = "dyna-lsp.run";
+pub const EXPORT: &str = "dyna-lsp.export";
 /// Carries a code action for a client that cannot be given its edit.
 pub const ACTION: &str = "dyna-lsp.action";
-pub const ALL: [&str; 6] = [OPTIMIZE, PREVIEW, CANCEL, STATUS, ACTION, RUN];
+pub const ALL: [&str; 7] = [OPTIMIZE, PREVIEW, CANCEL, STATUS, ACTION, RUN, EXPORT];
 
 #[derive(Default, Deserialize)]
 struct Target {
@@ -63,6 +67,27 @@ impl Revision {
     fn status(&self) -> Value {
         let best = self.optimization().map(|result| result.after.degree);
         json!({ "degree": self.snapshot.program().degree(), "best": best })
+    }
+
+    fn export(&self) -> std::result::Result<Value, String> {
+        if let Some(obstacle) = Data::default().obstacle(&self.snapshot) {
+            return Err(obstacle);
+        }
+        let name =
+            path_of(&self.uri).and_then(|path| Some(path.file_name()?.display().to_string()));
+        let options = export::Options { source: &name.unwrap_or_default(), ..Default::default() };
+        match export::python(self.snapshot.program(), options) {
+            Ok(text) => Ok(json!({ "language": "python", "text": text })),
+            Err(refusal) => {
+                let start = self
+                    .snapshot
+                    .document
+                    .rules()
+                    .nth(refusal.rule)
+                    .map_or(0, |rule| rule.span().start);
+                Err(format!("line {}: {}", self.snapshot.text().line_of(start) + 1, refusal.reason))
+            }
+        }
     }
 
     fn preview(&self, result: &Optimization) -> Value {
@@ -109,6 +134,10 @@ impl Backend {
                 self.runs.cancel(&revision.uri);
             }
             RUN => return self.run_program(revision, target.quiet).await,
+            EXPORT => {
+                let refused = |reason| Error::invalid_params(format!("Cannot export: {reason}."));
+                return compute(move || revision.export()).await?.map(Some).map_err(refused);
+            }
             STATUS => return compute(move || Some(revision.status())).await,
             _ if !is_meant => self.client.show_message(MessageType::WARNING, STALE).await,
             ACTION => self.take_action(revision, target).await?,

@@ -1,7 +1,11 @@
 //! Reads the likes of `road(a,b) min= 4.` from their tokens alone. A file of data is little else, and
 //! a tree for each takes ten times as long. Whatever is at all unusual is left to the grammar.
 
+use std::cell::RefCell;
+use std::hash::BuildHasher;
 use std::sync::{Arc, OnceLock};
+
+use rustc_hash::FxBuildHasher;
 
 use super::statement::Statement;
 use super::{Content, KEYWORDS, Kind, Meaning, Name, Span, Token, Usage};
@@ -9,10 +13,30 @@ use crate::program::{Aggregator, Atom, Factor, Number, Predicate, Rule, Semiring
 
 /// More are rare, and might pass a limit.
 const MOST_TOKENS: usize = 64;
+/// Names and numbers that are remembered, so that facts share them and later passes find them in the cache.
+const REMEMBERED: usize = 1 << 12;
+
+/// The term last read for each hash of a spelling.
+type Recent = Vec<Option<(Box<str>, Term)>>;
+
+thread_local! {
+    static RECENT: RefCell<Recent> = RefCell::new(vec![None; REMEMBERED]);
+}
+
+fn shared(spelling: &str, read: impl FnOnce() -> Option<Term>) -> Option<Term> {
+    RECENT.with_borrow_mut(|recent| {
+        let slot = &mut recent[(FxBuildHasher.hash_one(spelling) >> 32) as usize % REMEMBERED];
+        if slot.as_ref().is_none_or(|(known, _)| **known != *spelling) {
+            *slot = Some((spelling.into(), read()?));
+        }
+        slot.as_ref().map(|(_, term)| term.clone())
+    })
+}
 
 pub fn read(code: &[Token]) -> Option<Statement> {
     let [first, inner @ .., stop @ Token { text: ".", .. }] = code else { return None };
     let (name, mut rest) = (plain_name(first).filter(|_| code.len() <= MOST_TOKENS)?, inner);
+    let name = name.as_structure()?.name.clone();
     let (mut args, mut names) = (Vec::new(), Vec::new());
     let mut separator = "(";
     while let [token, after @ ..] = rest
@@ -61,7 +85,7 @@ fn constant<'c, 't>(
 ) -> Option<(Term, Span, &'c [Token<'t>])> {
     let (first, rest) = code.split_first()?;
     let term = match (first.kind, rest) {
-        (Kind::Number, _) => Term::Number(Number::parse(first.text)?),
+        (Kind::Number, _) => shared(first.text, || Some(Term::Number(Number::parse(first.text)?)))?,
         (Kind::Operator, [size @ Token { kind: Kind::Number, .. }, rest @ ..])
             if first.text == "-" =>
         {
@@ -74,23 +98,27 @@ fn constant<'c, 't>(
         (Kind::Literal, _) => Term::Text(Symbol::new(between(first, '"')?)),
         _ => {
             let name = plain_name(first)?;
-            let constant = Predicate { name: name.clone(), arity: 0 };
+            let constant = Predicate { name: name.as_structure()?.name.clone(), arity: 0 };
             names.push(Name {
                 span: first.span(),
                 meaning: Meaning::Predicate(constant, Usage::Argument),
             });
-            Term::compound(name, Vec::new())
+            name
         }
     };
     Some((term, first.span(), rest))
 }
 
-fn plain_name(token: &Token) -> Option<Symbol> {
+fn plain_name(token: &Token) -> Option<Term> {
     let is_word = token.text.starts_with(|first: char| first.is_ascii_lowercase())
         && token.text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
         && !KEYWORDS.contains(&token.text);
     let name = if is_word { token.text } else { between(token, '\'')? };
-    if token.kind == Kind::Name { Some(Symbol::new(name)) } else { None }
+    if token.kind == Kind::Name {
+        shared(token.text, || Some(Term::compound(Symbol::new(name), Vec::new())))
+    } else {
+        None
+    }
 }
 
 fn between<'t>(token: &Token<'t>, quote: char) -> Option<&'t str> {

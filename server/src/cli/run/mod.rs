@@ -5,6 +5,7 @@ mod explain;
 mod stats;
 
 use std::io::Write;
+use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -62,12 +63,13 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let program = File::read(&arguments.program)?;
     let mut data = data::load(&program, &arguments.data, queries);
     arguments.set.iter().for_each(|setting| data.set(setting.clone()));
-    let project = Project::new(program, data)?;
+    // The process is about to end, and freeing each fact would take a fifth of a short run.
+    let project = ManuallyDrop::new(Project::new(program, data)?);
     let files = [&project.program].into_iter().chain(project.sources());
     if files.filter(|file| report::mistakes(file) | name_foreign_rules(file)).count() > 0 {
         return Ok(Status::Findings);
     }
-    let linked = project.data.link(&project.program.snapshot, queries);
+    let linked = ManuallyDrop::new(project.data.link(&project.program.snapshot, queries));
     if arguments.csv {
         csv::require_one_predicate(linked.wanted.patterns())?;
     }

@@ -47,6 +47,8 @@ pub struct Agenda<'a, N> {
     pub pass: Pass,
     /// Its firings have been counted in an earlier pass.
     pub is_repeat: bool,
+    /// The newest item goes first, while what it was made from is still in the cache.
+    is_depth_first: bool,
     pub goals: Vec<(usize, Goal)>,
     queue: VecDeque<ItemId>,
     /// While it guesses. An item whose value improves is entered again.
@@ -64,6 +66,7 @@ impl<'a, N> Agenda<'a, N> {
         Agenda {
             pass,
             is_repeat: false,
+            is_depth_first: false,
             goals,
             queue,
             heap,
@@ -88,7 +91,9 @@ impl<'a, N> Agenda<'a, N> {
     }
 
     fn pop(&mut self) -> Option<ItemId> {
-        self.heap.pop().map(|Reverse((_, item))| item).or_else(|| self.queue.pop_front())
+        self.heap.pop().map(|Reverse((_, item))| item).or_else(|| {
+            if self.is_depth_first { self.queue.pop_back() } else { self.queue.pop_front() }
+        })
     }
 }
 
@@ -106,6 +111,10 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let sources: Vec<_> = rules().map(|rule| rule.source).collect();
 
         let mut agenda = Agenda::new(if is_streamed { Pass::Guess(ranking) } else { Pass::Store });
+        agenda.is_depth_first = self.keeping == Firings::Streamed
+            && !is_streamed
+            && !stratum.is_doubtful
+            && relations().any(|relation| !relation.triggers.is_empty());
         self.start(stratum, &mut agenda)?;
         self.work_off(&mut agenda)?;
         if agenda.pass == Pass::Count {

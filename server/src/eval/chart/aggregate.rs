@@ -42,6 +42,8 @@ impl<N: Numeric> PlainProduct<N> {
                 _ => return None,
             }
         }
+        let total =
+            total.or(if self.reads.is_empty() { None } else { Some(Value::one(self.product)) });
         let size = total?.float().abs();
         let is_sound = size >= f64::MIN_POSITIVE
             || (size == 0.0 && (has_zero || self.product == Product::Plus));

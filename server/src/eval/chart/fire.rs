@@ -29,15 +29,16 @@ impl<'a, N: Numeric> Chart<'a, N> {
         self.work += u64::from(!agenda.is_repeat);
         let is_deferred = rule.late.is_some() && agenda.pass == Pass::Store;
         let plain = match &rule.plain {
-            Some(plain) if !is_deferred && cursor.fault.is_none() => {
-                plain.value(&cursor.frame(&self.items), self.store, rule.minds_signs)
-            }
-            _ => None,
+            _ if is_deferred || cursor.fault.is_some() => None,
+            Some(plain) => plain
+                .value(&cursor.frame(&self.items), self.store, rule.minds_signs)
+                .map(Value::Number),
+            None if rule.is_plain_truth => Some(Value::truth(true)),
+            None => None,
         };
-        let Some(number) = plain else { return self.fire_in_full(cursor, agenda) };
+        let Some(value) = plain else { return self.fire_in_full(cursor, agenda) };
         let (head, is_new) = self.head(cursor, agenda)?;
-        let new =
-            Contribution { value: Value::Number(number), rule: rule.source as u32, key: UNBOUND };
+        let new = Contribution { value, rule: rule.source as u32, key: UNBOUND };
         self.deliver(head, Some(new), is_new, agenda);
         Ok(())
     }

@@ -24,8 +24,8 @@ impl Key {
     pub fn of(args: &[TermId]) -> Key {
         Key(match *args {
             [] => [0; EXACT_KEY],
-            [first] => [first, 0, 0],
-            [first, second] => [first, second, 0],
+            [first] => [0, 0, first],
+            [first, second] => [0, first, second],
             [first, second, third] => [first, second, third],
             [first, second, ref rest @ ..] => {
                 [first, second, rest.iter().fold(0, |hash, &arg| mix(hash, arg.into())) as TermId]
@@ -38,10 +38,15 @@ impl Key {
         Key::of(&index.positions.iter().map(|&at| args[at]).collect::<SmallVec<[_; 8]>>())
     }
 
+    /// Keys whose last arguments are neighbours get neighbouring slots, and so share lines of the
+    /// cache. The table takes the slot from the low bits, and a tag from the high ones.
     #[inline]
     fn hashed(self) -> u64 {
+        const NEIGHBOURS: u64 = 8;
         let [first, second, third] = self.0.map(u64::from);
-        mix(third.wrapping_mul(0x9e37_79b9_7f4a_7c15), first << 32 | second)
+        let block =
+            mix((third / NEIGHBOURS).wrapping_mul(0x9e37_79b9_7f4a_7c15), first << 32 | second);
+        block.wrapping_add((third % NEIGHBOURS) * (1 << 57 | 1))
     }
 }
 
@@ -69,9 +74,12 @@ struct Relation {
 #[derive(Default)]
 struct Buckets {
     numbers: HashTable<(Key, u32)>,
-    buckets: Vec<SmallVec<[ItemId; 4]>>,
+    /// Each item followed by its arguments, so that a join need not look at one that it rejects.
+    buckets: Vec<SmallVec<[u32; 4]>>,
     /// How many of the relation's published items it has.
     taken: usize,
+    /// In all the buckets.
+    words: usize,
 }
 
 /// Items that a join goes through. More may be published meanwhile, and those it does not see.
@@ -79,7 +87,7 @@ struct Buckets {
 pub enum Matches {
     One(ItemId),
     All { relation: usize, count: usize },
-    Bucket { index: usize, bucket: usize, count: usize },
+    Bucket { index: usize, bucket: usize, width: usize, count: usize },
 }
 
 impl Matches {
@@ -121,13 +129,8 @@ impl<N> Items<N> {
 
     #[inline]
     pub fn args(&self, id: ItemId) -> &[TermId] {
-        &self.args_from(id)[..self.relations[self[id].relation as usize].arity]
-    }
-
-    /// The item's arguments, and whatever follows them.
-    #[inline]
-    pub fn args_from(&self, id: ItemId) -> &[TermId] {
         &self.args[self[id].first_arg as usize..]
+            [..self.relations[self[id].relation as usize].arity]
     }
 
     #[inline]
@@ -189,31 +192,41 @@ impl<N> Items<N> {
         }
         let (key, Buckets { numbers, buckets, .. }) = (Key::of(key), &self.indexes[index.number]);
         let bucket = numbers.find(key.hashed(), |(own, _)| *own == key)?.1 as usize;
-        Some(Matches::Bucket { index: index.number, bucket, count: buckets[bucket].len() })
+        let width = 1 + self.relations[relation].arity;
+        let count = (buckets[bucket].len() as u32 / width as u32) as usize;
+        Some(Matches::Bucket { index: index.number, bucket, width, count })
     }
 
-    #[inline]
-    pub fn nth(&self, matches: Matches, at: usize) -> ItemId {
-        match matches {
+    /// The item, and its arguments with whatever follows them.
+    #[inline(always)]
+    pub fn nth(&self, matches: Matches, at: usize) -> (ItemId, &[TermId]) {
+        let id = match matches {
             Matches::One(id) => id,
             Matches::All { relation, .. } => self.relations[relation].published[at],
-            Matches::Bucket { index, bucket, .. } => self.indexes[index].buckets[bucket][at],
-        }
+            Matches::Bucket { index, bucket, width, .. } => {
+                let row = &self.indexes[index].buckets[bucket][at * width..];
+                return (row[0], &row[1..]);
+            }
+        };
+        (id, &self.args[self[id].first_arg as usize..])
     }
 
     fn catch_up(&mut self, relation: usize, index: &Index) {
-        let Buckets { numbers, buckets, taken } = &mut self.indexes[index.number];
-        let published = &self.relations[relation].published;
+        let Buckets { numbers, buckets, taken, words } = &mut self.indexes[index.number];
+        let Relation { arity, published, .. } = &self.relations[relation];
         for &id in &published[*taken..] {
-            let key =
-                Key::in_index(&self.args[self.items[id as usize].first_arg as usize..], index);
+            let args = &self.args[self.items[id as usize].first_arg as usize..][..*arity];
+            let key = Key::in_index(args, index);
             let entry =
                 numbers.entry(key.hashed(), |(own, _)| *own == key, |(own, _)| own.hashed());
             let entry = entry.or_insert_with(|| {
                 buckets.push(SmallVec::new());
                 (key, buckets.len() as u32 - 1)
             });
-            buckets[entry.get().1 as usize].push(id);
+            let bucket = &mut buckets[entry.get().1 as usize];
+            bucket.push(id);
+            bucket.extend_from_slice(args);
+            *words += 1 + arity;
         }
         *taken = published.len();
     }
@@ -231,7 +244,7 @@ impl<N> Items<N> {
         let indexes = self.indexes.iter().map(|own| {
             table(&own.numbers)
                 + size_of_val(&own.buckets[..])
-                + 2 * size_of::<ItemId>() * own.taken
+                + own.words * size_of::<u32>() * 3 / 2
         });
         size_of_val(&self.items[..])
             + size_of_val(&self.args[..])

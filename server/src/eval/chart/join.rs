@@ -3,7 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::agenda::Agenda;
-use super::items::Key;
+use super::items::{Key, Matches};
 use super::{Chart, ItemId, Items};
 use crate::eval::Failure;
 use crate::eval::expression::{Expression, Frame};
@@ -180,12 +180,8 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let Some(matches) = self.items.matching(subgoal.relation, &scan.index, &key) else {
             return self.dead_end(agenda);
         };
-        let left_out = if scan.skips_driver { cursor.driver } else { None };
         for number in 0..matches.count() {
-            let item = self.items.nth(matches, number);
-            if Some(item) != left_out {
-                self.try_item(cursor, at, scan, item, agenda)?;
-            }
+            self.try_item(cursor, at, scan, (matches, number), agenda)?;
         }
         Ok(())
     }
@@ -200,7 +196,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let Action::Scan(scan) = &cursor.actions[cursor.waits_at] else {
             unreachable!("only a scan takes an item")
         };
-        self.try_item(cursor, cursor.waits_at, scan, item, agenda)
+        self.try_item(cursor, cursor.waits_at, scan, (Matches::One(item), 0), agenda)
     }
 
     /// Goes on from the scan with this index, if the item matches there.
@@ -210,13 +206,17 @@ impl<'a, N: Numeric> Chart<'a, N> {
         cursor: &mut Cursor<'a, N>,
         at: usize,
         scan: &Scan,
-        id: ItemId,
+        (matches, number): (Matches, usize),
         agenda: &mut Agenda<'a, N>,
     ) -> Outcome {
         self.spend(1, cursor.rule.relation, agenda)?;
+        let (id, args) = self.items.nth(matches, number);
+        if scan.skips_driver && cursor.driver == Some(id) {
+            return Ok(());
+        }
         cursor.unbind(&scan.nested);
         cursor.matched[scan.lookup] = id;
-        let (args, bindings) = (self.items.args_from(id), &mut cursor.bindings[..]);
+        let bindings = &mut cursor.bindings[..];
         for (position, column) in &scan.columns {
             match column {
                 Column::Bind(var) => bindings[*var] = args[*position],
@@ -233,7 +233,11 @@ impl<'a, N: Numeric> Chart<'a, N> {
             Some(total) if !scan.subgoal.needs_key || total.key != UNBOUND => {}
             _ => return self.dead_end(agenda),
         }
-        self.join(cursor, at + 1, agenda)
+        if at + 1 == cursor.actions.len() {
+            self.fire(cursor, agenda)
+        } else {
+            self.join(cursor, at + 1, agenda)
+        }
     }
 
     fn range(

@@ -70,7 +70,7 @@ impl Pair {
         let otherwise = |predicate: &Predicate| {
             usage.inputs.get(predicate).map_or(Aggregator::Or, |input| input.aggregator)
         };
-        let given = Given { predicates: &[], aggregator: &otherwise };
+        let given = Given { tables: &[], aggregator: &otherwise };
         for (side, rules) in contract.rules.iter().enumerate() {
             let mut plan = |is_staged: bool| {
                 let (mut stages, mut trusts_signs) = (Vec::new(), Vec::new());

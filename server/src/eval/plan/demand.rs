@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 
 use super::join::Stuck;
 use super::rule::{Direction, Refusal};
-use super::{Plan, Unplanned};
+use super::{Plan, Problem, Unplanned};
 use crate::eval::Failure;
 use crate::eval::store::Store;
 use crate::eval::value::Numeric;
@@ -62,12 +62,12 @@ impl<N: Numeric> Plan<N> {
     pub(super) fn compile_stratum(
         &mut self,
         sources: &[usize],
-        rules: &[&Rule],
+        Problem { rules, given, .. }: Problem,
         store: &mut Store,
     ) -> Result<(), Unplanned> {
         let mut compiled = Vec::new();
         while let Some(&source) = sources.get(compiled.len()) {
-            match self.compile(source, rules[source], Direction::Forward, store) {
+            match self.compile(source, rules[source], Direction::Forward, given, store) {
                 Ok(rule) => compiled.push(rule),
                 Err(Refusal::Failed(failure)) => return Err(Unplanned::Failed(failure)),
                 Err(Refusal::Stuck(Stuck(unbound))) => {

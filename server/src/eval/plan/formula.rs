@@ -137,6 +137,13 @@ pub fn plain_product<N: Numeric>(
     if flat.key.is_some() || !(aggregator.is_numeric() || aggregator == Aggregator::Only) {
         return None;
     }
+    // Under `=`, a lone `true` stays one.
+    if aggregator == Aggregator::Only
+        && flat.operands.len() == 1
+        && flat.operands[0].0.as_var().is_some()
+    {
+        return None;
+    }
     let is_late = |part: &Term| match part.as_var().map(|var| flat.slots[var]) {
         Some(Slot::Value(at) | Slot::Key(at)) => subgoals[at].is_late,
         _ => false,

@@ -7,6 +7,9 @@ use crate::analysis::{Bounds, inequalities};
 use crate::eval::flat::{Flat, Lookup, Slot, Test};
 use crate::program::{Linear, Term, Var};
 
+/// A lookup goes before its turn if it finds so many times fewer facts.
+const CLEARLY_FEWER: f64 = 2.0;
+
 pub enum Step {
     /// `key` lists the arguments that are known.
     Scan {
@@ -43,12 +46,16 @@ pub struct Access<'a> {
     pub waits: bool,
 }
 
+/// How many items a lookup finds with these arguments known, if the facts tell.
+type FanOut<'a> = &'a dyn Fn(usize, &[usize]) -> Option<f64>;
+
 /// The variables that no order binds.
 pub struct Stuck(pub Vec<Var>);
 
 struct Planner<'a> {
     flat: &'a Flat,
     access: &'a [Access<'a>],
+    fan_out: FanOut<'a>,
     bound: Vec<bool>,
     lookups: Vec<usize>,
     tests: Vec<Test>,
@@ -59,12 +66,13 @@ struct Planner<'a> {
 pub fn order(
     flat: &Flat,
     access: &[Access],
+    fan_out: FanOut,
     given: &[Var],
     driver: Option<usize>,
 ) -> Result<Vec<Step>, Stuck> {
     let (bound, tests) = (vec![false; flat.slots.len()], flat.tests.clone());
     let lookups = (0..flat.lookups.len()).collect();
-    let mut planner = Planner { flat, access, bound, lookups, tests, steps: Vec::new() };
+    let mut planner = Planner { flat, access, fan_out, bound, lookups, tests, steps: Vec::new() };
     given.iter().for_each(|&var| planner.bound[var] = true);
     if let Some(lookup) = driver {
         planner.scan(lookup);
@@ -162,9 +170,28 @@ impl Planner<'_> {
             let rank = (is_opaque, access.waits, known == 0 && unknown > 0, unknown, at);
             if is_last_resort || !is_put_off { Some(rank) } else { None }
         };
-        let Some((.., lookup)) = self.lookups.iter().filter_map(rank).min() else { return false };
+        let mut ranks: Vec<_> = self.lookups.iter().filter_map(rank).collect();
+        ranks.sort_unstable();
+        let Some(&(is_opaque, waits, is_apart, _, mut lookup)) = ranks.first() else {
+            return false;
+        };
+        let finds = |lookup: usize| (self.fan_out)(lookup, &self.known_arguments(lookup));
+        for rival in
+            ranks[1..].iter().filter(|own| (own.0, own.1, own.2) == (is_opaque, waits, is_apart))
+        {
+            if finds(lookup)
+                .is_some_and(|own| finds(rival.4).is_some_and(|other| CLEARLY_FEWER * other <= own))
+            {
+                lookup = rival.4;
+            }
+        }
         self.scan(lookup);
         true
+    }
+
+    fn known_arguments(&self, lookup: usize) -> Vec<usize> {
+        let args = &self.flat.lookups[lookup].pattern.args;
+        (0..args.len()).filter(|&at| self.is_known(&args[at])).collect()
     }
 
     /// Whether the variable stands for an expression that its value would not settle.
@@ -188,7 +215,7 @@ impl Planner<'_> {
     fn scan(&mut self, lookup: usize) {
         self.lookups.retain(|&other| other != lookup);
         let Lookup { pattern, value, key: key_slot, .. } = &self.flat.lookups[lookup];
-        let key = (0..pattern.args.len()).filter(|&at| self.is_known(&pattern.args[at])).collect();
+        let key = self.known_arguments(lookup);
         let binds: Vec<_> = pattern.args.iter().flat_map(|arg| self.unknown(arg)).collect();
         self.bind(Step::Scan { lookup, key, binds: binds.clone() }, &binds);
         for &slot in std::iter::once(value).chain(key_slot) {

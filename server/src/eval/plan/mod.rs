@@ -1,6 +1,7 @@
 //! Compiles a program into joins, ordered by what the predicates depend on.
 
 mod demand;
+mod fan_out;
 mod formula;
 mod join;
 mod rule;
@@ -32,12 +33,17 @@ pub struct Plan<N> {
     pub answers: Answers,
     pub rule_count: usize,
     pub index_count: usize,
+    /// The arguments in all its facts.
+    fact_cells: usize,
+    fan_outs: fan_out::FanOuts,
 }
 
 pub struct Relation<N> {
     pub predicate: Predicate,
     pub functor: Functor,
     pub facts: Facts<N>,
+    /// It has rules that are no plain facts.
+    is_derived: bool,
     pub aggregator: Aggregator,
     pub stratum: usize,
     pub rules: Vec<usize>,
@@ -89,13 +95,17 @@ impl<N: Numeric> Plan<N> {
                     let facts = &mut plan.relations[relation].facts;
                     facts.args.extend(rule.head.args.iter().map(|arg| store.add(arg)));
                     facts.values.push((value, source as u32));
+                    plan.fact_cells += rule.head.args.len();
                 }
-                None => sources[plan.relations[relation].stratum].push(source),
+                None => {
+                    plan.relations[relation].is_derived = true;
+                    sources[plan.relations[relation].stratum].push(source);
+                }
             }
         }
         plan.sow(seeds);
         for (stratum, sources) in sources.iter().enumerate() {
-            plan.compile_stratum(sources, problem.rules, store)?;
+            plan.compile_stratum(sources, problem, store)?;
             let is_doubtful =
                 |&source: &usize| plan.is_doubtful(problem.rules[source], problem.graph);
             plan.strata[stratum].is_doubtful = sources.iter().any(is_doubtful);
@@ -105,10 +115,11 @@ impl<N: Numeric> Plan<N> {
     }
 
     /// Prepares for explaining items.
-    pub fn add_backward_rules(&mut self, rules: &[&Rule], store: &mut Store) {
+    pub fn add_backward_rules(&mut self, rules: &[&Rule], given: Given, store: &mut Store) {
         let sources: Vec<_> = self.rules.iter().map(|rule| rule.source).collect();
         for source in sources.into_iter().filter(|&source| source < rules.len()) {
-            let Ok(rule) = self.compile(source, rules[source], Direction::Backward, store) else {
+            let Ok(rule) = self.compile(source, rules[source], Direction::Backward, given, store)
+            else {
                 unreachable!("a rule that can be run can be run with its head known")
             };
             self.relations[rule.relation].backward_rules.push(self.rules.len());
@@ -141,6 +152,8 @@ impl<N: Numeric> Plan<N> {
             answers: Answers::default(),
             rule_count: problem.rules.len(),
             index_count: 0,
+            fact_cells: 0,
+            fan_outs: Default::default(),
         };
         let aggregator = |predicate: &Predicate| {
             aggregators
@@ -151,7 +164,7 @@ impl<N: Numeric> Plan<N> {
         for predicates in problem.graph.components() {
             plan.add_stratum(predicates, aggregator, store);
         }
-        for predicate in problem.given.predicates {
+        for &(predicate, _) in problem.given.tables {
             if !plan.relation_ids.contains_key(predicate) {
                 plan.add_stratum(std::slice::from_ref(predicate), aggregator, store);
             }
@@ -175,6 +188,7 @@ impl<N: Numeric> Plan<N> {
                 predicate: predicate.clone(),
                 functor: store.name(&predicate.name),
                 facts: Facts::default(),
+                is_derived: false,
                 aggregator,
                 stratum: self.strata.len(),
                 rules: Vec::new(),

@@ -1,11 +1,14 @@
 //! One rule, compiled.
 
-use super::formula::{Formula, Late, PlainProduct, Role, early_slot, formulas, plain_product};
+use super::formula::{
+    Formula, FormulaKind, Late, PlainProduct, Role, early_slot, formulas, plain_product,
+};
 use super::join::{Access, Step, Stuck, order};
 use super::scan::{Place, Scan};
 use super::{Plan, Relation};
 use crate::analysis::determines_its_variables;
 use crate::eval::Failure;
+use crate::eval::evaluator::Given;
 use crate::eval::expression::{Compiler, Expression};
 use crate::eval::flat::{Flat, Slot};
 use crate::eval::store::{Pattern, Store};
@@ -31,6 +34,8 @@ pub struct Compiled<N> {
     pub early: Formula<N>,
     pub late: Option<Late<N>>,
     pub plain: Option<PlainProduct<N>>,
+    /// Whatever its join finds is true.
+    pub is_plain_truth: bool,
     pub key: Option<Expression<N>>,
     /// A negative factor would make it wrong to fold the rule.
     pub minds_signs: bool,
@@ -76,6 +81,7 @@ impl<N: Numeric> Plan<N> {
         source: usize,
         rule: &Rule,
         direction: Direction,
+        given: Given,
         store: &mut Store,
     ) -> Result<Compiled<N>, Refusal> {
         let relation = self.relation_ids[&rule.head.predicate()];
@@ -121,7 +127,10 @@ impl<N: Numeric> Plan<N> {
         let access: Vec<_> = subgoals.iter().map(access).collect();
         let drivers =
             if is_triggered { recursive.into_iter().map(Some).collect() } else { vec![None] };
-        let orders = drivers.into_iter().map(|driver| order(&flat, &access, &goal, driver));
+        let fan_out =
+            |lookup: usize, known: &[usize]| self.fan_out(subgoals[lookup].relation, known, given);
+        let orders =
+            drivers.into_iter().map(|driver| order(&flat, &access, &fan_out, &goal, driver));
         let orders: Vec<_> = orders.collect::<Result<_, _>>().map_err(Refusal::Stuck)?;
 
         let mut compiler = Compiler { store, resolve: &mut |term| early_slot(&flat, term) };
@@ -151,6 +160,9 @@ impl<N: Numeric> Plan<N> {
             goal,
             is_triggered,
             joins,
+            is_plain_truth: early.kind == FormulaKind::Truth
+                && early.operands.is_empty()
+                && late.is_none(),
             early,
             late,
             plain,

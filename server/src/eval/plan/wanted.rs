@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::rule::{Direction, Refusal};
 use super::{Plan, Problem, Unplanned};
+use crate::eval::evaluator::Given;
 use crate::eval::store::{Pattern, Store};
 use crate::eval::value::Numeric;
 use crate::program::{Aggregator, Atom, Factor, Operator, Predicate, Rule, Semiring, Symbol, Term};
@@ -80,7 +81,7 @@ impl<N: Numeric> Plan<N> {
                     }
                 }
             }
-            self.add_probe(pattern, &open, store)?;
+            self.add_probe(pattern, &open, problem.given, store)?;
         }
         Ok(())
     }
@@ -89,6 +90,7 @@ impl<N: Numeric> Plan<N> {
         &mut self,
         pattern: &Atom,
         sampled: &[usize],
+        given: Given,
         store: &mut Store,
     ) -> Result<(), Unplanned> {
         let names = vec![Symbol::new("_"); pattern.var_count() + 1];
@@ -112,7 +114,7 @@ impl<N: Numeric> Plan<N> {
         }
         self.answers.probes.push(self.relations.len());
         self.add_stratum(&[head.predicate()], |_| Aggregator::Or, store);
-        match self.compile(self.rule_count, &probe, Direction::Forward, store) {
+        match self.compile(self.rule_count, &probe, Direction::Forward, given, store) {
             Ok(rule) => self.add_rule(rule),
             Err(Refusal::Failed(failure)) => return Err(Unplanned::Failed(failure)),
             Err(Refusal::Stuck(_)) => {

@@ -58,6 +58,9 @@ pub fn of(
     );
     all.splice(..0, likely.into_iter().filter_map(fold));
     if options.strategy == Strategy::Auto {
+        // It goes first to win a tie, since it makes the text shorter.
+        let inlined = hot.iter().filter_map(|(entry, _)| inlined(start, entry, options));
+        all.extend(inlined.take(1).filter_map(|own| write("an inlined helper", own)));
         all.extend(
             demands(start, &hot, options).into_iter().filter_map(|own| write("demand", own)),
         );
@@ -65,8 +68,6 @@ pub fn of(
             search::beyond_folding(start, options, control)
                 .and_then(|own| write("moves beyond folding", own)),
         );
-        let inlined = hot.iter().filter_map(|(entry, _)| inlined(start, entry, options));
-        all.extend(inlined.take(1).filter_map(|own| write("an inlined helper", own)));
     }
     all.extend(unlikely.into_iter().filter_map(fold));
     let mut seen = FxHashSet::default();

@@ -32,10 +32,8 @@ const TO_BEAT: f64 = 0.95;
 const TO_BEAT_AGAIN: f64 = 0.8;
 /// The same for a higher degree, which other data may make costly.
 const FOR_A_HIGHER_DEGREE: f64 = 0.5;
-/// A firing costs more than a step that fails, so more firings must save this many times the work.
-const FOR_MORE_FIRINGS: u64 = 4;
 /// A winner may be this much slower by the clock before the count of work is disbelieved.
-const SLOWER: (f64, Duration) = (1.5, Duration::from_millis(100));
+const NOISE: Duration = Duration::from_millis(150);
 const MOST_ROUNDS: usize = 8;
 /// For a search that nobody has asked to wait for: a few seconds.
 pub const BRIEF_WORK: u64 = 100_000_000;
@@ -259,9 +257,10 @@ impl Race<'_> {
             Err(failure) => return Err(Loss::Failed(failure.to_string())),
         };
         if let Some(best) = &self.best {
-            if own.work.firings > best.work.firings && steps * FOR_MORE_FIRINGS > best.work.steps {
+            // A firing costs more than a step that fails.
+            if own.work.firings > best.work.firings {
                 return Err(Loss::MoreFirings(own.work.firings.unwrap_or(0)));
-            } else if own.time > best.time.mul_f64(SLOWER.0) + SLOWER.1 {
+            } else if own.time > best.time + NOISE {
                 return Err(Loss::Slower);
             } else if !agree(&best.run, &own.run) {
                 return Err(Loss::OtherOutputs);
