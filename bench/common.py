@@ -47,7 +47,9 @@ def usage(command: Sequence[str]) -> tuple[float, int, str]:
         "import os, sys; _, status, used = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0);"
         "print(f'\\n{used.ru_utime + used.ru_stime} {used.ru_maxrss}'); sys.exit(status != 0)"
     )
-    done = subprocess.run([sys.executable, "-S", "-c", measure, *command], stdout=subprocess.PIPE, encoding="utf-8", check=True)
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", measure, *command], stdout=subprocess.PIPE, encoding="utf-8", check=True
+    )
     output, _, last = done.stdout.rstrip().rpartition("\n")
     seconds, kibibytes = last.split()
     return float(seconds), int(kibibytes) * 1024, output

@@ -52,7 +52,9 @@ def race(workload: Workload, folder: Path) -> list[str]:
 
 def loading(rows: int, folder: Path) -> list[str]:
     rng = random.Random(6)
-    lines = (f"p{row // 4},p{rng.randrange(rows // 16) * 4 + row % 4},{rng.uniform(1, 99):.3f}\n" for row in range(rows))
+    lines = (
+        f"p{row // 4},p{rng.randrange(rows // 16) * 4 + row % 4},{rng.uniform(1, 99):.3f}\n" for row in range(rows)
+    )
     (folder / "road.csv").write_text("from,to,km\n" + "".join(lines), encoding="utf-8")
     (folder / "sum.dyna").write_text("%@ data road.csv.\ntotal += road(A,B).\n", encoding="utf-8")
     seconds, memory, _ = min(usage([str(SERVER), "run", str(folder / "sum.dyna")]) for _ in range(3))

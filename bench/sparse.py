@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
+
 import workloads
 from common import ROOT, SERVER, milliseconds, table, usage
 from workloads import Row, Workload
@@ -93,7 +94,7 @@ def grammar() -> Task:
             span(I,J,B,P), span(J,K,C,Q), rule(A,B,C,R), W is R * P * Q.
         answer(T) :- sentence(N), span(0,N,A,T), A == s.
     """
-    return Task(workloads.sparse_grammar(words=25), prolog, None)
+    return Task(workloads.sparse_grammar(), prolog, None)
 
 
 def released() -> Path:
@@ -142,7 +143,9 @@ def timings(task: Task, folder: Path, with_peers: bool) -> dict[str, float]:
         ]
         prolog.write_text(task.prolog + "".join(clauses), encoding="utf-8")
         engines["release"] = process(released(), "run", program, facts)
-        engines["SWI-Prolog"] = process("swipl", "-O", "--table-space=8g", "-g", "answer(T), print(T)", "-t", "halt", prolog)
+        engines["SWI-Prolog"] = process(
+            "swipl", "-O", "--table-space=8g", "-g", "answer(T), print(T)", "-t", "halt", prolog
+        )
         if task.sql:
             engines["DuckDB"] = query(task.sql, tables[0].split("=")[1])
     results = {name: min(measure() for _ in range(REPEATS)) for name, measure in engines.items()}

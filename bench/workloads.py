@@ -73,7 +73,7 @@ def parsing(name: str, binary: Iterable[Row], lexicon: Iterable[Row], sentence: 
     return Workload(name, example("cky"), tables)
 
 
-def sparse_grammar(symbols: int = 3000, productions: int = 9000, words: int = 40) -> Workload:
+def sparse_grammar(symbols: int = 3000, productions: int = 9000, words: int = 25) -> Workload:
     """As in a treebank, a few symbols are in most productions."""
     rng = random.Random(2)
     names = ["s", *(f"n{number}" for number in range(1, symbols))]
@@ -97,7 +97,9 @@ def hmm(name: str, states: int, successors: int, observed: int, steps: int) -> W
         "start/1": weighted(((state,) for state in range(states)), rng),
         "trans/2": weighted(moves, rng, 2 / successors),
         "emit/2": weighted(itertools.product(range(states), words), rng, 2),
-        "obs/2": weighted(((at, word) for at in range(steps) for word in rng.sample(words, observed)), rng, 2 / observed),
+        "obs/2": weighted(
+            ((at, word) for at in range(steps) for word in rng.sample(words, observed)), rng, 2 / observed
+        ),
         "n/0": [(steps,)],
     }
     return Workload(name, example("forward"), tables)

@@ -8,15 +8,14 @@
 use rustc_hash::FxHashMap;
 
 use super::chart::Chart;
-use super::store::TermId;
 use super::value::Numeric;
 use crate::program::{Atom, Predicate, Var};
 
-/// For each value of an argument, the share of the items that have it.
-type Histogram = FxHashMap<TermId, f64>;
+/// For the code of each value of an argument, the share of the items that have it.
+pub(super) type Histogram = FxHashMap<i64, f64>;
 
 /// For each predicate, the number of its items and a histogram for each argument.
-pub struct Statistics(FxHashMap<Predicate, (f64, Vec<Histogram>)>);
+pub struct Statistics(pub(super) FxHashMap<Predicate, (f64, Vec<Histogram>)>);
 
 /// An estimate.
 pub struct Join {
@@ -34,7 +33,7 @@ impl Statistics {
                 (items.len() as f64, vec![Histogram::default(); relation.predicate.arity]);
             for &item in items {
                 for (column, &arg) in columns.iter_mut().zip(chart.items.args(item)) {
-                    *column.entry(arg).or_default() += 1.0 / count;
+                    *column.entry(arg.into()).or_default() += 1.0 / count;
                 }
             }
             predicates.insert(relation.predicate.clone(), (count, columns));

@@ -127,26 +127,19 @@ impl<'a> Scope<'a> {
     }
 
     pub fn range(&mut self, range: &Range, is_falling: bool) -> String {
-        let (mut starts, mut ends) = (Vec::new(), Vec::new());
-        for constraint in &range.constraints {
-            let (coefficient, rest) =
-                (constraint.coefficient(range.slot), constraint.without(range.slot));
-            let divisor = coefficient.abs();
-            let (side, numerator) = match coefficient > 0 {
-                true => (&mut starts, -rest + (divisor - 1)),
-                false => (&mut ends, rest + divisor),
-            };
+        let quotient = |(numerator, divisor): (Affine, i64)| {
             // A falling range starts before the end, and stops before the start.
             let numerator = Formula::Integer(numerator - if is_falling { divisor } else { 0 });
-            side.push(match divisor {
+            match divisor {
                 1 => numerator,
                 _ => Formula::binary(
                     Operator::FloorDivide,
                     numerator,
                     Formula::Integer(divisor.into()),
                 ),
-            });
-        }
+            }
+        };
+        let [starts, ends] = range.bounds().map(|side| side.into_iter().map(quotient).collect());
         let start = self.formula(&Formula::extreme(Operator::Max, starts), Level::Or);
         let end = self.formula(&Formula::extreme(Operator::Min, ends), Level::Or);
         match start.as_str() {

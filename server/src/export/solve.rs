@@ -172,7 +172,8 @@ impl Writer<'_> {
         }
         self.code.call(&format!("{} = _table(", names.values), &sizes, ")");
         if table.given.is_some() {
-            self.code.line(format!("_seed({}, {})", names.values, names.given));
+            let given = transposed(&names.given, &table.layout);
+            self.code.line(format!("_seed({}, {given})", names.values));
         }
     }
 
@@ -209,12 +210,9 @@ impl Writer<'_> {
             value =
                 format!("_from_zero({label}, {value}, {})", ends.collect::<Vec<_>>().join(", "));
         }
-        if !table.layout.is_sorted() {
-            let place =
-                |axis| table.layout.iter().position(|&own| own == axis).unwrap_or(0).to_string();
-            let places: Vec<_> = (0..table.axes.len()).map(place).collect();
-            value = format!("{value}.transpose({})", places.join(", "));
-        }
+        let mut places: Vec<_> = (0..table.axes.len()).collect();
+        places.sort_by_key(|&place| table.layout[place]);
+        value = transposed(&value, &places);
         if module.options.is_log && !table.is_log && table.value == Sort::Number {
             value = format!("_logarithms({label}, {value})");
         }
@@ -223,6 +221,15 @@ impl Writer<'_> {
         } else {
             format!("{label}: {value}")
         }
+    }
+}
+
+fn transposed(array: &str, axes: &[usize]) -> String {
+    let listed: Vec<_> = axes.iter().map(usize::to_string).collect();
+    if axes.is_sorted() {
+        array.into()
+    } else {
+        format!("{array}.transpose({})", listed.join(", "))
     }
 }
 

@@ -1,9 +1,11 @@
 //! Ground facts as rows of numbers, and what a plan may assume of them.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::{Alphabet, Gap, Given, Kind, Plan, Sort};
-use crate::program::{Aggregator, Factor, Predicate, Rule, Term};
+use crate::program::{Aggregator, Cell, Factor, Predicate, Rule, Table, Term};
 
 /// Beyond this, a key is no use in a table.
 const LARGEST_KEY: f64 = (1u64 << 40) as f64;
@@ -19,8 +21,7 @@ pub struct Data {
 
 pub struct Facts {
     pub predicate: Predicate,
-    /// Absent for bare facts.
-    pub aggregator: Option<Aggregator>,
+    pub aggregator: Aggregator,
     /// For each key, and then for the value.
     kinds: Vec<Kind>,
     cells: Vec<f64>,
@@ -47,26 +48,47 @@ impl Data {
         aggregator: Option<Aggregator>,
         row: impl Iterator<Item = &'a Term> + Clone,
     ) -> bool {
-        let id = self.ids.get(predicate).copied().unwrap_or_else(|| {
-            let kinds = row.clone().map(|term| Kind::of(term).unwrap_or(Kind::Symbol)).collect();
+        let aggregator = aggregator.unwrap_or(Aggregator::Or);
+        let id = self.entry(predicate, aggregator, row.clone().map(Kind::of));
+        let cells = row.map(|term| cell(term, &mut self.symbols));
+        self.facts[id].push(cells) && self.facts[id].aggregator == aggregator
+    }
+
+    /// The same as [`Self::add`], for each row.
+    pub fn add_table(&mut self, Table { rows, values }: &Table, aggregator: Aggregator) -> bool {
+        let terms: Vec<_> = rows.terms.iter().map(|term| cell(term, &mut self.symbols)).collect();
+        let row = |index: usize| {
+            let value = match values.as_ref().map(|values| values[index]) {
+                None => Some((Kind::Truth, 1.0)),
+                Some(Cell::Number(number)) => Some((Kind::Number, number)),
+                Some(Cell::Term(term)) => terms[term as usize],
+            };
+            rows.row(index).iter().map(|&term| terms[term as usize]).chain([value])
+        };
+        if rows.count == 0 {
+            return true;
+        }
+        let id = self.entry(&rows.predicate, aggregator, row(0).map(|cell| Some(cell?.0)));
+        let facts = &mut self.facts[id];
+        let is_weighted = facts.kinds.last() == Some(&Kind::Number);
+        (is_weighted || !aggregator.is_numeric())
+            && (0..rows.count).all(|index| facts.push(row(index)))
+    }
+
+    /// The place of the predicate's facts. The first of them says of which kind each column is.
+    fn entry(
+        &mut self,
+        predicate: &Predicate,
+        aggregator: Aggregator,
+        kinds: impl Iterator<Item = Option<Kind>>,
+    ) -> usize {
+        self.ids.get(predicate).copied().unwrap_or_else(|| {
+            let kinds = kinds.map(|kind| kind.unwrap_or(Kind::Symbol)).collect();
             let predicate = predicate.clone();
             self.ids.insert(predicate.clone(), self.facts.len());
             self.facts.push(Facts { predicate, aggregator, kinds, cells: Vec::new() });
             self.facts.len() - 1
-        });
-        let facts = &mut self.facts[id];
-        for (column, term) in row.enumerate() {
-            let is_key = column < predicate.arity;
-            facts.cells.push(match (facts.kinds[column], term) {
-                (kind, _) if Kind::of(term) != Some(kind) => return false,
-                (_, Term::Number(number)) if is_key && !is_whole(number.value()) => return false,
-                (_, Term::Number(number)) => number.value(),
-                (Kind::Truth, _) if is_key => return false,
-                (Kind::Truth, _) => f64::from(u8::from(term.as_truth() == Some(true))),
-                _ => self.symbols.code(term) as f64,
-            });
-        }
-        facts.aggregator == aggregator
+        })
     }
 
     pub fn of(&self, predicate: &Predicate) -> Option<&Facts> {
@@ -88,7 +110,49 @@ impl Data {
     }
 }
 
+fn cell(term: &Term, symbols: &mut Alphabet) -> Option<(Kind, f64)> {
+    let kind = Kind::of(term)?;
+    let value = match kind {
+        Kind::Number => term.as_number()?.value(),
+        Kind::Truth => term.as_truth()?.into(),
+        Kind::Symbol => symbols.code(term) as f64,
+    };
+    Some((kind, value))
+}
+
 impl Facts {
+    /// Says whether the row fits.
+    fn push(&mut self, row: impl Iterator<Item = Option<(Kind, f64)>>) -> bool {
+        for (column, cell) in row.enumerate() {
+            let Some((kind, value)) = cell else { return false };
+            let can_be_key = kind != Kind::Truth && is_whole(value);
+            if kind != self.kinds[column] || (column < self.predicate.arity && !can_be_key) {
+                return false;
+            }
+            self.cells.push(value);
+        }
+        true
+    }
+
+    /// From the least key on the axis, or from zero, to past the greatest.
+    pub fn keys(&self, axis: usize) -> Range<i64> {
+        let keys = self.rows().map(|row| row[axis] as i64);
+        keys.fold(0..0, |all, key| all.start.min(key)..all.end.max(key + 1))
+    }
+
+    /// The cells of its array, with the best coding of its symbols.
+    pub fn least_size(&self) -> f64 {
+        let extent = |axis: usize| match (self.kinds[axis], self.keys(axis)) {
+            (Kind::Symbol, keys) => {
+                let mut is_used = vec![false; keys.end as usize];
+                self.rows().for_each(|row| is_used[row[axis] as usize] = true);
+                is_used.into_iter().filter(|&own| own).count() as f64
+            }
+            (_, keys) => (keys.end - keys.start) as f64,
+        };
+        (0..self.predicate.arity).map(extent).product()
+    }
+
     /// Each has the keys and then the value.
     pub fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
         self.cells.chunks_exact(self.kinds.len())
@@ -106,7 +170,7 @@ impl Facts {
         let lowest = least(&|row| row[arity]);
         Given {
             predicate: self.predicate.clone(),
-            aggregator: Some(self.aggregator.unwrap_or(Aggregator::Or)),
+            aggregator: Some(self.aggregator),
             kinds: self.kinds.iter().copied().map(Some).collect(),
             has_negative_keys: numeric.iter().any(|&at| least(&|row| row[at]) < 0.0),
             gaps,
@@ -117,6 +181,6 @@ impl Facts {
 }
 
 /// Whether the number can be a key.
-fn is_whole(number: f64) -> bool {
+pub fn is_whole(number: f64) -> bool {
     number.abs() < LARGEST_KEY && number as i64 as f64 == number
 }

@@ -78,11 +78,15 @@ impl<'a> Lowering<'a, '_> {
         let mut open: Vec<_> = (0..rule.var_count())
             .filter(|var| !is_key(*var) && !self.ranged.contains(var))
             .collect();
-        let mut conditions: Vec<_> = rule.conditions().collect();
+        let (mut conditions, uses): (Vec<_>, _) = (rule.conditions().collect(), rule.uses());
         while let Some((at, var, term)) = conditions.iter().enumerate().find_map(|(at, test)| {
             let mut unknown = open.iter().filter(|&&var| test.mentions(var));
             let (&var, None) = (unknown.next()?, unknown.next()) else { return None };
-            Some((at, var, definition(test, var)?))
+            // Arithmetic that nothing uses could still be an error, and must not be dropped.
+            let term = definition(test, var).filter(|term| {
+                uses[var] > 1 || term.parts().is_empty() || matches!(term, Term::Item(_))
+            })?;
+            Some((at, var, term))
         }) {
             conditions.remove(at);
             open.retain(|&other| other != var);

@@ -36,7 +36,7 @@ use rustc_hash::FxHashMap;
 
 pub use affine::{Affine, Slot};
 pub use clause::{Clause, Local, Read};
-pub use facts::{Data, Facts};
+pub use facts::{Data, Facts, is_whole};
 pub use formula::Formula;
 pub use nest::{Nest, Range, Step};
 pub use refusal::{Reason, Refusal};

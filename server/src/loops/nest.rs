@@ -38,6 +38,18 @@ pub struct Range {
 }
 
 impl Range {
+    /// Its starts, and its ends, which are one past the last value. Each is a form `//` a divisor.
+    pub fn bounds(&self) -> [Vec<(Affine, i64)>; 2] {
+        let (mut starts, mut ends) = (Vec::new(), Vec::new());
+        for constraint in &self.constraints {
+            match (constraint.coefficient(self.slot), constraint.without(self.slot)) {
+                (divisor @ 1.., rest) => starts.push((-rest + (divisor - 1), divisor)),
+                (negated, rest) => ends.push((rest - negated, -negated)),
+            }
+        }
+        [starts, ends]
+    }
+
     pub(super) fn new(slot: Slot, constraints: Vec<Affine>) -> Option<Range> {
         let has = |sign| constraints.iter().any(|own| own.coefficient(slot).signum() == sign);
         if has(1) && has(-1) { Some(Range { slot, constraints }) } else { None }

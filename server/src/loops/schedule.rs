@@ -181,9 +181,7 @@ fn sweep(
     let body = order(plan, tasks, &context)?;
     for nest in body.iter().flat_map(Block::nests) {
         let table = nest.clause.table;
-        if plan.tables[table].given.is_none() {
-            put_first(&mut plan.tables[table].layout, table, &context.clocks);
-        }
+        put_first(&mut plan.tables[table].layout, table, &context.clocks);
     }
     Ok(Block::Sweep(Sweep { name, range, is_falling, body }))
 }

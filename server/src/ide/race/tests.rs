@@ -42,7 +42,11 @@ fn grammar(symbols: usize, has: impl Fn([usize; 3]) -> bool) -> String {
 #[test]
 fn the_fold_is_taken_on_a_dense_grammar_and_not_on_a_sparse_one() {
     let (new, dense) = raced(CKY, &grammar(8, |_| true));
-    assert!(new != CKY && dense.ratio() > 2.0 && dense.rival.is_none(), "{dense:?}");
+    assert!(new != CKY && dense.rival.is_none(), "{dense:?}");
+    // Six words have 35 splits of 15 spans. Pairing the spans first beats the other fold.
+    let others = 6 * 8 + 1;
+    assert_eq!(dense.before.firings, Some(35 * 512 + others));
+    assert_eq!(dense.after.firings, Some(35 * 64 + 15 * 512 + others));
     let (new, sparse) = raced(CKY, &grammar(8, |[a, b, c]| b == (a + 1) % 8 && c == (a + 3) % 8));
     assert_eq!((new.as_str(), sparse.before), (CKY, sparse.after));
     assert!(sparse.reason().unwrap().starts_with("degree 5 does not pay here: it saves no work"));

@@ -1,0 +1,115 @@
+//! A table's values in one array, where NaN is no value.
+
+use std::ops::Range;
+
+/// Cells are set to NaN this many at a time, just before they are needed and so while in the cache.
+const GROWTH: usize = 4096;
+
+#[derive(Default)]
+pub struct Grid {
+    /// Those that have been reached. The others have no value, and take no memory yet.
+    pub cells: Vec<f64>,
+    /// How many cells it may come to have.
+    pub room: usize,
+    pub keys: Vec<Range<i64>>,
+    pub strides: Vec<i64>,
+    /// Where the item with all keys zero would be.
+    pub origin: i64,
+}
+
+/// The number of cells, which may be far more than can be had.
+pub fn size(keys: &[Range<i64>]) -> f64 {
+    keys.iter().map(|keys| (keys.end - keys.start).max(0) as f64).product()
+}
+
+impl Grid {
+    /// `layout` lists the axes from the outermost, which is stored backwards if `is_reversed`.
+    /// `None` if the system has no such room.
+    pub fn new(
+        keys: Vec<Range<i64>>,
+        layout: &[usize],
+        is_reversed: bool,
+        room: usize,
+    ) -> Option<Grid> {
+        let (mut strides, mut origin, mut stride) = (vec![0; keys.len()], 0i64, 1i64);
+        for &axis in layout.iter().rev() {
+            let Range { start, end } = keys[axis];
+            let (sign, first) =
+                if is_reversed && axis == layout[0] { (-1, end - 1) } else { (1, start) };
+            strides[axis] = sign * stride;
+            origin = origin.checked_sub(first.checked_mul(strides[axis])?)?;
+            stride = stride.checked_mul((end - start).max(0))?;
+        }
+        let mut cells = Vec::new();
+        cells.try_reserve_exact(room).ok()?;
+        ask_for_huge_pages(&mut cells);
+        Some(Grid { cells, room, keys, strides, origin })
+    }
+
+    /// `None` if the keys are outside it.
+    pub fn address(&self, keys: impl Iterator<Item = i64>) -> Option<i64> {
+        let mut address = self.origin;
+        for (axis, key) in keys.enumerate() {
+            if !self.keys[axis].contains(&key) {
+                return None;
+            }
+            address += key * self.strides[axis];
+        }
+        Some(address)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, address: i64) -> f64 {
+        self.cells.get(address as usize).copied().unwrap_or(f64::NAN)
+    }
+
+    /// Makes sure that the cell exists, and says whether there was room for it.
+    #[inline(always)]
+    pub fn reach(&mut self, address: i64) -> bool {
+        (address as usize) < self.cells.len() || self.grow(address as usize)
+    }
+
+    #[inline(never)]
+    fn grow(&mut self, address: usize) -> bool {
+        if address < self.room {
+            self.cells.resize((address + GROWTH).min(self.room), f64::NAN);
+        }
+        address < self.room
+    }
+
+    /// For each key on the axis, the number of items that have it, if any do.
+    pub fn counts(&self, axis: usize) -> Vec<(i64, usize)> {
+        let (keys, stride) = (self.keys[axis].clone(), self.strides[axis]);
+        if self.cells.is_empty() {
+            return Vec::new();
+        }
+        let mut counts = vec![0; (keys.end - keys.start) as usize];
+        let blocks = self.cells.chunks(stride.unsigned_abs() as usize);
+        for (block, place) in blocks.zip((0..counts.len()).cycle()) {
+            counts[place] += block.iter().filter(|value| !value.is_nan()).count();
+        }
+        if stride < 0 {
+            counts.reverse();
+        }
+        keys.zip(counts).filter(|&(_, count)| count > 0).collect()
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = f64> {
+        self.cells.iter().copied().filter(|value| !value.is_nan())
+    }
+}
+
+/// Otherwise the faults on small pages take longer than a simple recurrence does.
+#[cfg(target_os = "linux")]
+fn ask_for_huge_pages(cells: &mut Vec<f64>) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let (start, bytes) = (cells.as_mut_ptr().cast::<u8>(), cells.capacity() * size_of::<f64>());
+    let skipped = start.align_offset(HUGE_PAGE);
+    if bytes >= 2 * HUGE_PAGE {
+        // SAFETY: the range lies within the allocation, and the advice changes none of its contents.
+        unsafe { libc::madvise(start.add(skipped).cast(), bytes - skipped, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn ask_for_huge_pages(_: &mut Vec<f64>) {}

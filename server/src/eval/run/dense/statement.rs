@@ -1,0 +1,288 @@
+//! From the innermost steps of a nest to the nodes of a [kernel](super::kernel).
+
+use rustc_hash::FxHashMap;
+
+use super::compile::{Compiler, Place, function, is_snapped};
+use super::function::Function;
+use super::kernel::{Access, Direction, LANES, Line, Node, Operation, Shape, Statement};
+use super::machine::Scalar;
+use super::total::Total;
+use crate::loops::{Affine, Clause, Formula, Local, Nest, Range, Read, Slot, Step, TableId};
+use crate::program::Operator;
+
+/// The direction of a sweep, and all the nests in it.
+type Sweep<'a> = Option<(Direction, &'a [&'a Nest])>;
+
+struct Builder<'a> {
+    compiler: Compiler<'a>,
+    clause: &'a Clause,
+    /// What the loop runs over.
+    lane: Slot,
+    sweep: Sweep<'a>,
+    nodes: Vec<Node>,
+    /// The node of each local, and of each read, that differs from lane to lane.
+    locals: FxHashMap<Slot, usize>,
+    reads: FxHashMap<usize, usize>,
+    /// What a lane must pass, other than to have a value.
+    filters: Vec<(Function, usize)>,
+}
+
+pub fn compile(
+    compiler: Compiler,
+    nest: &Nest,
+    steps: &[Step],
+    lane: Slot,
+    sweep: Sweep,
+) -> Statement {
+    let clause = &nest.clause;
+    let (nodes, locals, reads, filters) = Default::default();
+    let mut builder = Builder { compiler, clause, lane, sweep, nodes, locals, reads, filters };
+    let (mut checks, mut range) = (Vec::new(), Range { slot: lane, constraints: Vec::new() });
+    for step in steps {
+        match step {
+            _ if !builder.differs(step) => checks.extend(compiler.check(clause, step)),
+            Step::Require(constraint) if !builder.is_indirect(constraint) => {
+                range.constraints.push(constraint.clone())
+            }
+            _ => builder.step(step),
+        }
+    }
+    let head = builder.access(clause.table, &clause.head);
+    let value = builder.formula(&clause.value, compiler.place_of_value(clause));
+    let value = builder.filtered(value);
+    // The store takes the last buffer, and may overwrite it.
+    let is_kept =
+        |node: &Node| matches!(node.operation, Operation::Load(..)) && node.shape != Shape::Carried;
+    if value + 1 < builder.nodes.len()
+        || is_kept(&builder.nodes[value])
+        || head.offset.is_some_and(|own| own.0 == value)
+    {
+        builder.apply(Function::IfPresent, value, value);
+    }
+    let total = Total::of(compiler.plan, clause.table);
+    let (scanned, nodes) = (builder.scanned(&head, total), builder.nodes);
+    Statement {
+        rule: clause.rule,
+        checks,
+        span: compiler.span(&range),
+        head,
+        total,
+        scanned,
+        carried: (0..nodes.len()).filter(|&at| nodes[at].shape == Shape::Carried).collect(),
+        live: 0..0,
+        buffers: vec![[0.0; LANES]; nodes.len()],
+        nodes,
+    }
+}
+
+impl Builder<'_> {
+    fn is_indirect(&self, form: &Affine) -> bool {
+        form.slots().any(|slot| self.locals.contains_key(&slot))
+    }
+
+    fn moves(&self, form: &Affine) -> bool {
+        form.mentions(self.lane) || self.is_indirect(form)
+    }
+
+    fn varies(&self, formula: &Formula) -> bool {
+        formula.any(&|part| match part {
+            Formula::Integer(form) => self.moves(form),
+            Formula::Read(read) => self.reads.contains_key(read),
+            _ => false,
+        })
+    }
+
+    /// Whether the step may go another way in each lane.
+    fn differs(&self, step: &Step) -> bool {
+        match *step {
+            Step::Require(ref constraint) => self.moves(constraint),
+            Step::Read(read) => {
+                let read = &self.clause.reads[read];
+                read.keys.iter().any(|key| self.moves(key)) || self.is_carried(read)
+            }
+            Step::Compute(local) => self.varies(self.computed(local)),
+            Step::Test(test) => self.varies(&self.clause.tests[test]),
+            Step::For(_) => unreachable!("a kernel has no loop inside"),
+        }
+    }
+
+    fn computed(&self, local: usize) -> &Formula {
+        let Local::Computed(formula) = &self.clause.locals[local] else { unreachable!() };
+        formula
+    }
+
+    /// Whether the sweep may write the item. It cannot if that lies in another row than the head.
+    fn is_carried(&self, read: &Read) -> bool {
+        let is_fixed = |key: &Affine| {
+            key.slots().all(|own| own != self.lane && !matches!(own, Slot::Local(_)))
+        };
+        let lies_apart = |(key, head): (&Affine, &Affine)| {
+            is_fixed(key) && (key.clone() - head.clone()).as_constant().is_some_and(|gap| gap != 0)
+        };
+        let writes = |nest: &&Nest| {
+            nest.clause.table == read.table
+                && !read.keys.iter().zip(&nest.clause.head).any(lies_apart)
+        };
+        self.sweep.is_some_and(|(_, nests)| nests.iter().any(writes))
+    }
+
+    fn step(&mut self, step: &Step) {
+        let clause = self.clause;
+        match *step {
+            Step::Require(ref constraint) if self.compiler.always_holds(clause, constraint) => {}
+            Step::Require(ref constraint) => {
+                let (zero, margin) = (self.number(0.0), self.integer(constraint));
+                let holds = self.apply(Function::Plain(Operator::AtMost), zero, margin);
+                self.filters.push((Function::IfTrue, holds));
+            }
+            Step::Read(read) => self.read(read),
+            Step::Compute(local) => {
+                let node = self.formula(&self.computed(local).clone(), Place::Value);
+                self.locals.insert(Slot::Local(local), node);
+            }
+            Step::Test(test) => {
+                let holds = self.formula(&clause.tests[test], Place::Test);
+                self.filters.push((Function::IfTrue, holds));
+            }
+            Step::For(_) => unreachable!("a kernel has no loop inside"),
+        }
+    }
+
+    fn read(&mut self, index: usize) {
+        let (clause, read) = (self.clause, &self.clause.reads[index]);
+        let (access, tables) = (self.access(read.table, &read.keys), &self.compiler.plan.tables);
+        let shape = match (self.sweep, access.offset, access.line.slope) {
+            _ if self.is_carried(read) => Shape::Carried,
+            (None, None, 1) => Shape::Row,
+            _ => Shape::Lanes,
+        };
+        let is_complete = tables[read.table].stage != tables[clause.table].stage;
+        let node = self.push(Operation::Load(access, Some((0, 0)).filter(|_| is_complete)), shape);
+        self.reads.insert(index, node);
+        // Whatever is worked out from it has no value either where it has none.
+        let mut is_used = clause.tests.iter().chain([&clause.value]).any(|own| own.uses(index));
+        if let Some(local) = clause.local_of(index) {
+            self.locals.insert(Slot::Local(local), node);
+            let moves_address = |own: &Read| {
+                self.compiler.address(own.table, &own.keys).mentions(Slot::Local(local))
+            };
+            is_used |= clause.reads.iter().any(moves_address);
+        }
+        if !is_used {
+            self.filters.push((Function::IfPresent, node));
+        }
+    }
+
+    fn push(&mut self, operation: Operation, shape: Shape) -> usize {
+        self.nodes.push(Node { operation, shape, value: f64::NAN });
+        self.nodes.len() - 1
+    }
+
+    fn number(&mut self, number: f64) -> usize {
+        self.push(Operation::Scalar(Scalar::Number(number)), Shape::Same)
+    }
+
+    fn apply(&mut self, function: Function, left: usize, right: usize) -> usize {
+        let is_carried = [left, right].iter().any(|&own| self.nodes[own].shape == Shape::Carried);
+        let (function, left, right) = match function {
+            Function::Plain(Operator::Greater) => (Function::Plain(Operator::Less), right, left),
+            Function::Plain(Operator::AtLeast) => (Function::Plain(Operator::AtMost), right, left),
+            _ => (function, left, right),
+        };
+        let shape = if is_carried { Shape::Carried } else { Shape::Lanes };
+        self.push(Operation::Apply(function, left, right), shape)
+    }
+
+    fn filtered(&mut self, node: usize) -> usize {
+        let filters = self.filters.clone().into_iter();
+        filters.fold(node, |node, (function, test)| self.apply(function, node, test))
+    }
+
+    /// The part of the form that rises with the lane, and the nodes in the rest with their factors.
+    fn split(&self, form: &Affine) -> (Line, Vec<(usize, i64)>) {
+        let (mut direct, mut indirect) = (form.without(self.lane), Vec::new());
+        for (slot, coefficient) in &form.terms {
+            if let Some(&node) = self.locals.get(slot) {
+                direct = direct.without(*slot);
+                indirect.push((node, *coefficient));
+            }
+        }
+        (
+            Line { form: self.compiler.form(&direct), slope: form.coefficient(self.lane), base: 0 },
+            indirect,
+        )
+    }
+
+    fn sum(&mut self, mut sum: Option<usize>, terms: &[(usize, i64)]) -> Option<usize> {
+        for &(mut node, coefficient) in terms {
+            if coefficient != 1 {
+                let factor = self.number(coefficient as f64);
+                node = self.apply(Function::Plain(Operator::Multiply), node, factor);
+            }
+            sum =
+                Some(sum.map_or(node, |sum| self.apply(Function::Plain(Operator::Add), sum, node)));
+        }
+        sum
+    }
+
+    fn integer(&mut self, form: &Affine) -> usize {
+        let (line, indirect) = self.split(form);
+        let direct = match line.slope {
+            0 => self.push(Operation::Scalar(Scalar::Integer(line.form)), Shape::Same),
+            _ => self.push(Operation::Ramp(line), Shape::Lanes),
+        };
+        self.sum(Some(direct), &indirect).unwrap_or(direct)
+    }
+
+    fn access(&mut self, table: TableId, keys: &[Affine]) -> Access {
+        let (line, indirect) = self.split(&self.compiler.address(table, keys));
+        let offset = match indirect[..] {
+            [only] => Some(only),
+            _ => self.sum(None, &indirect).map(|node| (node, 1)),
+        };
+        Access { table, line, offset }
+    }
+
+    fn formula(&mut self, formula: &Formula, place: Place) -> usize {
+        let (first, others) = match formula {
+            _ if !self.varies(formula) && (self.filters.is_empty() || !formula.may_fail()) => {
+                return self
+                    .push(Operation::Scalar(self.compiler.scalar(formula, place)), Shape::Same);
+            }
+            Formula::Integer(form) => return self.integer(form),
+            Formula::Read(read) => return self.reads[read],
+            _ => formula.operands().split_first().expect("an operator has operands"),
+        };
+        let (function, [left, right]) = function(formula, place);
+        let mut result = self.formula(first, left);
+        // A lane that a condition has ruled out must not divide by zero.
+        if formula.may_fail() {
+            result = self.filtered(result);
+        }
+        if others.is_empty() {
+            result = self.apply(function, result, result);
+        }
+        for other in others {
+            let other = self.formula(other, right);
+            result = self.apply(function, result, other);
+        }
+        if is_snapped(formula, place) { self.apply(Function::Snap, result, result) } else { result }
+    }
+
+    /// The costs, if all that the statement does is to add them to its head's neighbour.
+    fn scanned(&self, head: &Access, total: Total) -> Option<usize> {
+        let Operation::Apply(step, left, right) = self.nodes.last()?.operation else { return None };
+        let mut neighbour = head.clone();
+        neighbour.line.form.constant += if self.sweep?.0 == Direction::Rising { -1 } else { 1 };
+        let is_scan = |&(carried, costs): &(usize, usize)| {
+            matches!(&self.nodes[carried].operation, Operation::Load(own, _) if *own == neighbour)
+                && self.nodes[costs].shape != Shape::Carried
+        };
+        let is_along_a_row = head.line.slope == 1 && head.offset.is_none() && total.can_scan(step);
+        [(left, right), (right, left)]
+            .into_iter()
+            .find(is_scan)
+            .map(|own| own.1)
+            .filter(|_| is_along_a_row)
+    }
+}

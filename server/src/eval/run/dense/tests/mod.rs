@@ -1,0 +1,155 @@
+//! Holds the dense engine against the general one.
+
+mod generate;
+
+use super::super::{Settings, in_general};
+use crate::eval::{Datum, Failure, Run, Wanted};
+use crate::program::{Cell, Predicate, Program, Rows, Symbol, Table, Term};
+use crate::properties::check;
+use crate::testing::program;
+
+const EDITS: &str = "d(0,0) min= 0. d(I,J) min= d(I-1,J) + 1 for I <= m. \
+    d(I,J) min= d(I,J-1) + 1 for J <= n. e = d(m,n). output e.";
+
+fn dense(
+    program: &Program,
+    tables: &[&Table],
+    settings: &Settings,
+) -> Option<Result<Run, Failure>> {
+    super::run(program, tables, &Wanted::Matching(program.outputs.clone()), settings)
+}
+
+fn items(run: &Run) -> (Vec<String>, Vec<&Datum>) {
+    let names = run.outputs.iter().flat_map(|output| {
+        output.rows.printed().map(|item| format!("{item} {}", output.aggregator.spelling()))
+    });
+    (names.collect(), run.outputs.iter().flat_map(|output| &output.values).collect())
+}
+
+/// The run, if the dense engine took it. It must then be the same as in the general engine.
+fn agreed(text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
+    let (program, settings) = (program(text), Settings { is_log, ..Settings::default() });
+    let ours =
+        dense(&program, tables, &settings)?.unwrap_or_else(|failure| panic!("{failure}\n{text}"));
+    let theirs =
+        in_general(&program, tables, &Wanted::Matching(program.outputs.clone()), &settings);
+    let theirs = theirs.unwrap_or_else(|failure| panic!("missed: {failure}\n{text}"));
+    let ((names, values), (their_names, their_values)) = (items(&ours), items(&theirs));
+    assert_eq!(names, their_names, "\n{text}");
+    for ((name, ours), theirs) in names.iter().zip(values).zip(their_values) {
+        let is_close = match (ours, theirs) {
+            (Datum::Number(x), Datum::Number(y)) => (x - y).abs() <= 1e-9 * (1.0 + y.abs()),
+            _ => false,
+        };
+        assert!(is_close || ours == theirs, "{name} {ours}, and not {theirs}\n{text}");
+    }
+    assert_eq!(ours.firings, theirs.firings, "\n{text}");
+    assert_eq!(ours.underflow, theirs.underflow, "\n{text}");
+    assert_eq!(
+        (theirs.idle_fault, theirs.negatives, theirs.on_demand),
+        (None, vec![], vec![]),
+        "\n{text}"
+    );
+    Some(ours)
+}
+
+/// Facts for keys up to the count, with values below the modulus. Every so often one is left out.
+fn sequence(name: &str, count: usize, modulus: usize, hole: usize) -> String {
+    let kept = (0..count).filter(|key| key % hole != hole - 1);
+    kept.map(|key| format!("{name}({key}) = {}. ", (key * key + key / 3) % modulus)).collect()
+}
+
+#[test]
+fn the_engines_agree_on_random_recurrences() {
+    check(500, 0.35, |choices| {
+        let is_log = choices.one_in(6);
+        agreed(&generate::program(choices), &[], is_log).is_some_and(|run| run.work > 0)
+    });
+}
+
+#[test]
+fn the_engines_agree_on_rows_of_several_chunks() {
+    let data = format!("n = 700. {} {}", sequence("x", 700, 5, 97), sequence("y", 6, 4, 9));
+    for rules in [
+        "f(0) min= 0. f(I) min= x(I). f(I+1) min= f(I) + x(I).",
+        "f(I) max= x(I). f(I-1) max= f(I) + -1 for I > 3.",
+        "f(n) += 1. f(I-2) += f(I) * 0.5 for I > 5. f(I-1) += f(I) * 0.25 for I > 300.",
+        "f(I) min= x(I). g(I+1) min= f(I) + 1 for I < n. f(I) min= g(I) - 0.5 for I > 270.",
+        "f(J) += x(I) * y(J) for I > J.",
+        "f(x(I) + J) += y(J) * y(x(I)).",
+        "k(0,0) max= 0. k(I+1,W) max= k(I,W) for I < 300. f(W) = k(300,W). \
+         k(I+1,W+x(I)) max= k(I,W) + I for W + x(I) <= 290, I < 300.",
+        "c(0,J) = 0 for 0 <= J <= 300. c(I,0) = 0 for 0 < I < 9. f(J) = c(6,J). \
+         c(I+1,J+1) = max(c(I,J+1), c(I+1,J), c(I,J) + 1 * (x(J) == y(I))).",
+    ] {
+        let run = agreed(&format!("{rules} {data} output f(_)."), &[], false).expect(rules);
+        assert!(run.work > 600, "{rules}");
+    }
+}
+
+#[test]
+fn symbols_come_back_in_order() {
+    let text = "span(A,I,I+1) += lexical(A,word(I)). \
+        span(A,I,K) += rule(A,B,C) * span(B,I,J) * span(C,J,K). tag(I) = word(I) for word(I) != run. \
+        word(0) = \"we\". word(1) = run. word(2) = \"we\". lexical(np,\"we\") = 1. lexical(\"v\",run) = 0.5. \
+        rule(vp,\"v\",np) = 0.25. rule(s,np,vp) = 1. rule(s,np,\"v\") = 2. \
+        output span(_,_,_); tag(_); rule(s,_,_); lexical(none,_).";
+    assert_eq!(items(&agreed(text, &[], false).unwrap()).0.len(), 10);
+}
+
+#[test]
+fn a_table_is_read_as_its_facts() {
+    let predicate = Predicate { name: Symbol::new("x"), arity: 1 };
+    let rows =
+        Rows { predicate, terms: [2, 0].map(Term::integer).into(), cells: vec![0, 1], count: 2 };
+    let table = Table { rows, values: Some(vec![Cell::Number(3.0), Cell::Number(0.5)]) };
+    let run = agreed("t += x(I) * I. input x(_). output t.", &[&table], false).unwrap();
+    assert_eq!(run.outputs[0].values, [Datum::Number(6.0)]);
+    let truths = Table { values: None, ..table };
+    assert!(
+        agreed("t(I) min= I + x(I). input x(_). output t(_); x(_).", &[&truths], false).is_some()
+    );
+}
+
+#[test]
+fn an_underflow_is_noted_and_logarithms_avoid_it() {
+    let text = "p(0) += 1. p(I+1) += p(I) * 0.001 for I < 200. q = p(200). output q.";
+    assert_eq!(agreed(text, &[], false).unwrap().underflow, Some(1));
+    assert_eq!(agreed(text, &[], true).unwrap().outputs[0].values[0].to_string(), "-1381.5510558");
+}
+
+#[test]
+fn what_is_doubtful_is_left_to_the_general_engine() {
+    for text in [
+        "x(0) = 0. x(1) = 1. f += 1 / x(I).",
+        "x(0) = 0. x(1) = 1. f = x(I).",
+        "x(0) = -1. f max= x(I) * x(I).",
+        "x(0) = inf. x(1) = -inf. f += x(I).",
+        "x(0) = 0.5. x(1) = 1. f += x(x(I)).",
+        "x(0) = a. f += x(I).",
+        "x(0) = 1. x(100000000) = 1. f += x(I).",
+        "f += 1. f += f / 2.",
+        "d(0,0) += 1. d(I+1,J+1) += d(I,J) for I < 20000, J < 20000. f += d(I,I).",
+    ] {
+        assert!(
+            dense(&program(&format!("{text} output f.")), &[], &Settings::default()).is_none(),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_table_that_cannot_fit_is_refused_before_it_is_filled() {
+    let program = program(&format!("{EDITS} m = 1000000. n = 100000."));
+    let watch = |progress: crate::eval::Progress| progress.memory < 64 << 20;
+    let settings = Settings { max_memory: Some(8 << 30), watch: &watch, ..Settings::default() };
+    let Some(Err(failure)) = dense(&program, &[], &settings) else { panic!("it was not refused") };
+    assert_eq!(failure.to_string(), "d/2 is too large for the limit of 8 GiB of memory");
+}
+
+#[test]
+fn the_watcher_can_stop_it() {
+    let settings = Settings { watch: &|progress| progress.work < 1000, ..Settings::default() };
+    let outcome = dense(&program(&format!("{EDITS} m = 2000. n = 2000.")), &[], &settings);
+    assert!(matches!(outcome, Some(Err(Failure::Stopped))));
+}

@@ -1,0 +1,147 @@
+//! Adds the values of firings to their items. A NaN is no firing.
+
+use super::function::{Function, log_sum};
+use crate::loops::{Plan, TableId};
+use crate::program::{Aggregator, Operator};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Total {
+    Sum,
+    LogSum,
+    Product,
+    Min,
+    Max,
+    Only,
+    Last,
+}
+
+/// Counts firings, and those that left their item without a value, as two values under `=` do.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub firings: u64,
+    pub spoiled: u64,
+}
+
+/// Runs the body with `$total` as a constant, so that its loops are compiled for each common case.
+macro_rules! specialized {
+    ($total:ident, $body:expr) => {
+        specialized!($total, $body, Sum, Min, Max, Only)
+    };
+    ($total:ident, $body:expr, $($case:ident),*) => {
+        match $total {
+            $(Total::$case => {
+                let $total = Total::$case;
+                $body
+            })*
+            _ => $body,
+        }
+    };
+}
+
+impl Total {
+    pub fn of(plan: &Plan, id: TableId) -> Total {
+        let table = &plan.tables[id];
+        match table.aggregator {
+            Aggregator::Sum if table.is_log => Total::LogSum,
+            Aggregator::Sum => Total::Sum,
+            Aggregator::Multiply if table.is_log => Total::Sum,
+            Aggregator::Multiply => Total::Product,
+            Aggregator::Min | Aggregator::All => Total::Min,
+            Aggregator::Max | Aggregator::Any | Aggregator::Or => Total::Max,
+            _ if plan.takes_one_value(id) => Total::Only,
+            _ => Total::Last,
+        }
+    }
+
+    /// Of two values that both are there.
+    #[inline(always)]
+    fn both(self, old: f64, new: f64) -> f64 {
+        match self {
+            Total::Sum => old + new,
+            Total::Min if new < old => new,
+            Total::Max if new > old => new,
+            Total::Min | Total::Max => old,
+            Total::Only if old == new => old,
+            Total::Only => f64::NAN,
+            Total::Last => new,
+            Total::LogSum => log_sum(old, new),
+            Total::Product if (old * new).abs() < f64::MIN_POSITIVE && old != 0.0 && new != 0.0 => {
+                f64::NAN
+            }
+            Total::Product => old * new,
+        }
+    }
+
+    #[inline(always)]
+    pub fn add(self, cell: &mut f64, new: f64, tally: &mut Tally) {
+        let (old, is_firing) = (*cell, !new.is_nan());
+        let can_spoil = !matches!(self, Total::Min | Total::Max);
+        let both = if can_spoil & !is_firing { old } else { self.both(old, new) };
+        *cell = if old.is_nan() { new } else { both };
+        tally.firings += u64::from(is_firing);
+        tally.spoiled += u64::from(can_spoil & is_firing & cell.is_nan());
+    }
+
+    /// Each value to its own cell.
+    #[inline(always)]
+    pub fn add_to_row(self, cells: &mut [f64], values: &[f64]) -> Tally {
+        let (total, mut tally) = (self, Tally::default());
+        specialized!(total, {
+            for (cell, &value) in cells.iter_mut().zip(values) {
+                total.add(cell, value, &mut tally);
+            }
+        });
+        tally
+    }
+
+    /// All the values to one cell. It folds them in halves, since a running total cannot be vectorized.
+    #[inline(always)]
+    pub fn add_to_cell(self, cell: &mut f64, mut values: &mut [f64]) -> Tally {
+        let firings = values.iter().map(|value| u64::from(!value.is_nan())).sum();
+        let mut tally = Tally::default();
+        while values.len() >= 8 {
+            let (kept, folded) = values.split_at_mut(values.len().div_ceil(2));
+            tally.spoiled += self.add_to_row(kept, folded).spoiled;
+            values = kept;
+        }
+        let (total, mut sum) = (self, *cell);
+        specialized!(total, {
+            for &value in values.iter() {
+                total.add(&mut sum, value, &mut tally);
+            }
+        });
+        *cell = sum;
+        Tally { firings, ..tally }
+    }
+
+    /// Whether [`Self::scan`] can take this step from one cell to the next.
+    pub fn can_scan(self, step: Function) -> bool {
+        step == Function::Plain(Operator::Add) && matches!(self, Total::Min | Total::Max)
+    }
+
+    /// To each cell, the cell before it plus a cost. The latest stays in a register, since the
+    /// wait for it is all that such a loop takes.
+    #[inline(always)]
+    pub fn scan<'a>(self, mut latest: f64, row: impl Iterator<Item = (&'a mut f64, f64)>) -> Tally {
+        let (total, mut tally) = (self, Tally::default());
+        specialized!(
+            total,
+            for (cell, cost) in row {
+                let value = latest + cost;
+                if value.is_nan() | cell.is_nan() {
+                    std::hint::cold_path();
+                    tally.spoiled +=
+                        u64::from(value.is_nan() && !latest.is_nan() && !cost.is_nan());
+                    total.add(cell, value, &mut tally);
+                    latest = *cell;
+                } else {
+                    latest = total.both(*cell, value);
+                    (*cell, tally.firings) = (latest, tally.firings + 1);
+                }
+            },
+            Min,
+            Max
+        );
+        tally
+    }
+}
