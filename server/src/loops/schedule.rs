@@ -178,11 +178,11 @@ fn sweep(
     let mut context = outer.clone();
     context.ranges.extend(range.constraints.iter().cloned());
     context.clocks.push(clocks);
-    let body = order(plan, tasks, &context)?;
-    for nest in body.iter().flat_map(Block::nests) {
-        let table = nest.clause.table;
+    // Before the nests, which choose their innermost loops by the layout.
+    for table in tasks.iter().map(|task| task.clause.table) {
         put_first(&mut plan.tables[table].layout, table, &context.clocks);
     }
+    let body = order(plan, tasks, &context)?;
     Ok(Block::Sweep(Sweep { name, range, is_falling, body }))
 }
 

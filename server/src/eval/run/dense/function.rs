@@ -132,11 +132,11 @@ fn each(
     function: impl Fn(f64, f64) -> f64,
     test: impl Fn(f64, f64, f64) -> bool,
 ) -> bool {
-    // As wide as a lane, so that it stays in a vector register.
+    // A count, since the compiler does not vectorize a flag.
     let mut passed = 0u64;
     let mut lane = |out: &mut f64, x: f64, y: f64| {
         *out = function(x, y);
-        passed |= if test(x, y, *out) { u64::MAX } else { 0 };
+        passed += u64::from(test(x, y, *out));
     };
     match (left, right) {
         (Operand::Lanes(xs), Operand::Lanes(ys)) => {

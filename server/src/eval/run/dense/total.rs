@@ -75,10 +75,17 @@ impl Total {
     #[inline(always)]
     pub fn add(self, cell: &mut f64, new: f64, tally: &mut Tally) {
         let (old, is_firing) = (*cell, !new.is_nan());
-        let can_spoil = !matches!(self, Total::Min | Total::Max);
-        let both = if can_spoil & !is_firing { old } else { self.both(old, new) };
-        *cell = if old.is_nan() { new } else { both };
         tally.firings += u64::from(is_firing);
+        // These forms store without a mask, which some processors are slow at.
+        *cell = match self {
+            Total::Min => old.min(new),
+            Total::Max => old.max(new),
+            _ if old.is_nan() => new,
+            Total::Sum => old + if is_firing { new } else { 0.0 },
+            _ if is_firing => self.both(old, new),
+            _ => old,
+        };
+        let can_spoil = !matches!(self, Total::Min | Total::Max);
         tally.spoiled += u64::from(can_spoil & is_firing & cell.is_nan());
     }
 
@@ -94,24 +101,22 @@ impl Total {
         tally
     }
 
-    /// All the values to one cell. It folds them in halves, since a running total cannot be vectorized.
+    /// All the values to one cell. At least one of them must be there.
     #[inline(always)]
-    pub fn add_to_cell(self, cell: &mut f64, mut values: &mut [f64]) -> Tally {
-        let firings = values.iter().map(|value| u64::from(!value.is_nan())).sum();
+    pub fn add_to_cell(self, cell: &mut f64, values: &[f64]) -> Tally {
         let mut tally = Tally::default();
-        while values.len() >= 8 {
-            let (kept, folded) = values.split_at_mut(values.len().div_ceil(2));
-            tally.spoiled += self.add_to_row(kept, folded).spoiled;
-            values = kept;
-        }
-        let (total, mut sum) = (self, *cell);
-        specialized!(total, {
-            for &value in values.iter() {
-                total.add(&mut sum, value, &mut tally);
+        let total = match self {
+            Total::Sum => folded(values, Total::Sum, 0.0),
+            Total::Min => folded(values, Total::Min, f64::INFINITY),
+            Total::Max => folded(values, Total::Max, f64::NEG_INFINITY),
+            _ => {
+                values.iter().for_each(|&value| self.add(cell, value, &mut tally));
+                return tally;
             }
-        });
-        *cell = sum;
-        Tally { firings, ..tally }
+        };
+        self.add(cell, total, &mut tally);
+        let firings = values.iter().map(|value| u64::from(!value.is_nan())).sum();
+        Tally { firings, spoiled: tally.spoiled + u64::from(total.is_nan()) }
     }
 
     /// Whether [`Self::scan`] can take this step from one cell to the next.
@@ -144,4 +149,21 @@ impl Total {
         );
         tally
     }
+}
+
+/// It keeps several totals side by side, since a single one cannot be vectorized.
+#[inline(always)]
+fn folded(values: &[f64], total: Total, start: f64) -> f64 {
+    const WIDTH: usize = 8;
+    // A comparison with NaN keeps the old value anyway.
+    let add = |old, new: f64| {
+        total.both(old, if total == Total::Sum && new.is_nan() { start } else { new })
+    };
+    let (chunks, rest) = values.as_chunks::<WIDTH>();
+    let mut totals = [start; WIDTH];
+    for chunk in chunks {
+        totals = std::array::from_fn(|at| add(totals[at], chunk[at]));
+    }
+    let rest = rest.iter().fold(start, |old, &new| add(old, new));
+    totals.into_iter().fold(rest, |old, new| total.both(old, new))
 }
