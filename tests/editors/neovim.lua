@@ -339,6 +339,8 @@ step('a run shows the outputs and the firings, and follows a table in its buffer
   press('\23p:DynaRun\r')
   see('cousin(zoe).')
   press(':DynaPreview\r')
+  see('less work on this data. <CR> accepts')
+  press('G')
   see('steps on this data')
 end)
 
