@@ -125,7 +125,7 @@ function M.share_table(buffer)
   for _, client in ipairs(vim.lsp.get_clients({ name = NAME })) do
     if vim.bo[buffer].modified then
       vim.lsp.buf_attach_client(buffer, client.id)
-    elseif client.attached_buffers[buffer] then
+    elseif vim.lsp.buf_is_attached(buffer, client.id) then
       vim.lsp.buf_detach_client(buffer, client.id)
     end
   end
