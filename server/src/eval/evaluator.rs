@@ -6,6 +6,7 @@
 
 use super::Failure;
 use super::chart::{Chart, Firings, ItemId};
+use super::doubt::runaways;
 use super::facts::Facts;
 use super::fault::{self, Fault};
 use super::limits::{Allowance, Limits};
@@ -42,17 +43,18 @@ impl<N: Numeric> Evaluator<N> {
         store: &mut Store,
     ) -> Result<Evaluator<N>, Failure> {
         let graph = PredicateGraph::of(rules.iter().copied());
-        let problem = Problem { rules, graph: &graph, wanted, given };
+        let runaways = runaways(rules, &graph, firings);
+        let problem = Problem { rules, graph: &graph, runaways: &runaways, wanted, given };
         let mut plans = match Plan::new(problem, &Seeds::new(), store) {
             Ok(plan) => vec![plan],
             Err(Unplanned::Failed(failure)) => return Err(failure),
             Err(Unplanned::Seed(_)) => unreachable!("there are no seeds"),
         };
-        let is_doubtful = |rule: &&&Rule| plans[0].is_doubtful(rule, &graph);
+        let is_doubtful = |&source: &usize| plans[0].is_doubtful(source, problem);
         // The more arguments a goal gives, the more conditions can stop it. Those that some reader
         // cannot give are dropped one by one.
         let mut seeds = Seeds::new();
-        for head in rules.iter().filter(is_doubtful).map(|rule| rule.head.predicate()) {
+        for head in (0..rules.len()).filter(is_doubtful).map(|at| rules[at].head.predicate()) {
             seeds.extend((0..head.arity).map(|position| (head.clone(), position)));
         }
         while !seeds.is_empty() {
@@ -64,6 +66,11 @@ impl<N: Numeric> Evaluator<N> {
             break;
         }
         Ok(Evaluator { plans, firings })
+    }
+
+    /// Whether it has no choice of direction to make.
+    pub fn has_one_plan(&self) -> bool {
+        self.plans.len() == 1
     }
 
     pub fn prepare_to_explain(&mut self, rules: &[&Rule], given: Given, store: &mut Store) {
@@ -80,7 +87,7 @@ impl<N: Numeric> Evaluator<N> {
         steps: &mut u64,
         read: impl FnOnce(&mut Chart<N>) -> T,
     ) -> Result<T, Failure> {
-        let turns = if self.plans.len() == 1 { &TURNS[TURNS.len() - 1..] } else { &TURNS[..] };
+        let turns = if self.has_one_plan() { &TURNS[TURNS.len() - 1..] } else { &TURNS[..] };
         let (mut failure, mut work) = (None, 0);
         for (turn, &share) in turns.iter().enumerate() {
             let (memory, most) = (limits.doubtful.memory / share, limits.doubtful.steps / share);

@@ -7,6 +7,7 @@
 mod chart;
 mod compare;
 mod datum;
+mod doubt;
 mod evaluator;
 mod explain;
 mod expression;

@@ -7,9 +7,9 @@
 //! ```
 //!
 //! Each clause either limits its head's key by the parameters, or copies a key that it reads, which
-//! by induction is within the edge. So the last `I` is `max(0, n)`. Where that fails there are two
+//! by induction is within the edge. So the last `I` is `max(0, n)`. Where that fails there are three
 //! more ways. The same argument, run from the readers down, gives the keys that the outputs *demand*.
-//! And a key that grows by a bounded step, in a bounded number of steps, gets no further than their
+//! Made for the sum of two keys, it bounds a width by the end of its span. And a key that grows by a bounded step, in a bounded number of steps, gets no further than their
 //! product.
 
 use rustc_hash::FxHashSet;
@@ -49,6 +49,7 @@ pub(super) fn find(
     let mut search = Search { plan, tables, clauses };
     while Side::BOTH.into_iter().any(|side| search.go_forward(side))
         || outputs.is_some_and(|all| Side::BOTH.into_iter().any(|side| search.go_back(side, all)))
+        || [-1, 1].into_iter().any(|to_start| search.bound_widths(to_start))
         || search.step_out(Proof::Clipped)
         || search.step_out(Proof::Guessed)
     {}
@@ -159,6 +160,40 @@ impl Search<'_> {
 
     fn go_forward(&mut self, side: Side) -> bool {
         !self.settle(&self.claims_of_heads(side), side, Proof::Implied).is_empty()
+    }
+
+    /// Takes each axis without a last key for a width, whose start is `to_start` axes away.
+    fn bound_widths(&mut self, to_start: isize) -> bool {
+        let side = Side::Upper;
+        let end = |(place @ (table, axis), width): (Place, &Affine), keys: &[Affine]| {
+            let start = axis.checked_add_signed(to_start)?;
+            let first = self.plan.tables[table].axes.get(start)?.edge(Side::Lower)?;
+            let is_natural = first.key.as_constant()? >= 0;
+            if is_natural { Some((place, width.clone() + keys[start].clone())) } else { None }
+        };
+        let unmet = |place| Claim { place, rule: 0, limit: None, copies: Vec::new() };
+        let mut claims: Vec<_> =
+            self.claims_of_given(side).iter().map(|own| unmet(own.place)).collect();
+        for clause in &self.clauses[0] {
+            let mut ends = Vec::new();
+            for Read { table, keys } in &clause.reads {
+                ends.extend(
+                    self.open_keys(*table, keys, side).into_iter().filter_map(|key| end(key, keys)),
+                );
+            }
+            let sources: Vec<_> = ends.iter().map(|(place, end)| (*place, end)).collect();
+            for domain in self.plan.domains(clause) {
+                for key in self.open_keys(clause.table, &clause.head, side) {
+                    claims.push(match end(key, &clause.head) {
+                        Some((place, end)) => {
+                            self.claim((place, &end), &sources, (clause, &domain), side)
+                        }
+                        None => unmet(key.0),
+                    });
+                }
+            }
+        }
+        !self.settle(&claims, side, Proof::Clipped).is_empty()
     }
 
     /// The later stages get edges only for the length of the argument.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::{Alphabet, Gap, Given, Kind, Plan, Sort};
+use super::{Alphabet, Gap, Given, Kind, Plan, Shape, Sort};
 use crate::program::{Aggregator, Cell, Factor, Predicate, Rule, Table, Term};
 
 /// Beyond this, a key is no use in a table.
@@ -140,8 +140,8 @@ impl Facts {
         keys.fold(0..0, |all, key| all.start.min(key)..all.end.max(key + 1))
     }
 
-    /// The cells of its array, with the best coding of its symbols.
-    pub fn least_size(&self) -> f64 {
+    /// Of its array, with the best coding of its symbols.
+    pub fn shape(&self) -> Shape {
         let extent = |axis: usize| match (self.kinds[axis], self.keys(axis)) {
             (Kind::Symbol, keys) => {
                 let mut is_used = vec![false; keys.end as usize];
@@ -150,7 +150,8 @@ impl Facts {
             }
             (_, keys) => (keys.end - keys.start) as f64,
         };
-        (0..self.predicate.arity).map(extent).product()
+        let extents: Vec<f64> = (0..self.predicate.arity).map(extent).collect();
+        Shape { density: self.rows().len() as f64 / extents.iter().product::<f64>(), extents }
     }
 
     /// Each has the keys and then the value.
@@ -164,8 +165,9 @@ impl Facts {
         let numeric: Vec<_> = (0..arity).filter(|&at| self.kinds[at] == Kind::Number).collect();
         let least = |of: &dyn Fn(&[f64]) -> f64| self.rows().map(of).fold(1.0, f64::min);
         let mut gaps = Gap::all(&numeric);
-        gaps.iter_mut()
-            .for_each(|gap| gap.least = least(&|row| row[gap.high] - row[gap.low]) as i64);
+        gaps.iter_mut().for_each(|gap| {
+            gap.least = least(&|row| row[gap.high] - gap.low.map_or(0.0, |low| row[low])) as i64
+        });
         gaps.retain(|gap| gap.least >= Gap::NARROWEST);
         let lowest = least(&|row| row[arity]);
         Given {
@@ -176,6 +178,7 @@ impl Facts {
             gaps,
             least: Some(lowest as i64)
                 .filter(|_| lowest >= 0.0 && self.kinds[arity] == Kind::Number),
+            shape: Some(self.shape()),
         }
     }
 }

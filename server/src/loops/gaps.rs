@@ -1,8 +1,9 @@
 //! Invariants between the keys of a recursion's tables.
 //!
 //! Every `span(I,K)` has `K - I ≥ 1`: the words have it, and joining `span(I,J)` to `span(J,K)` keeps
-//! it. That is why the parts of a span come before it. The search supposes every gap, and weakens
-//! those that some clause does not keep, until all that are left hold by induction.
+//! it. That is why the parts of a span come before it. By start and width, the same is `L ≥ 1`. The
+//! search supposes every gap, and weakens those that some clause does not keep, until all that are
+//! left hold by induction.
 
 use super::polyhedron::implies;
 use super::{Clause, Gap, Plan, Sort, TableId};

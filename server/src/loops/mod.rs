@@ -42,7 +42,7 @@ pub use nest::{Nest, Range, Step};
 pub use refusal::{Reason, Refusal};
 pub use schedule::{Block, Cycle};
 pub use sorts::{Alphabet, Kind, Sort};
-pub use table::{Axis, Edge, Gap, Given, Proof, Side, Table, TableId};
+pub use table::{Axis, Edge, Gap, Given, Proof, Shape, Side, Table, TableId};
 
 use crate::analysis::PredicateGraph;
 use crate::program::{Aggregator, Predicate, Rule, Symbol, Term};
@@ -91,24 +91,7 @@ pub struct Stage {
 impl Plan {
     pub fn new(problem: Problem) -> Result<Plan, Refusal> {
         let (mut plan, groups) = Plan::with_tables(problem)?;
-        let ids = plan.ids.clone();
-        let mut sorts = sorts::Sorts::infer(&plan.tables, &ids, problem.rules)?;
-        for (id, table) in plan.tables.iter_mut().enumerate() {
-            table.value = sorts.of_column(id, table.axes.len());
-            for (column, axis) in table.axes.iter_mut().enumerate() {
-                axis.sort = sorts.of_column(id, column);
-            }
-        }
-        let mut clauses = vec![Vec::new(); groups.len()];
-        for &(index, rule) in problem.rules {
-            let clause = lower::lower(&mut plan, &mut sorts, index, rule);
-            let clause = clause.map_err(|reason| reason.at(index))?;
-            let stage = plan.tables[clause.table].stage.expect("it has a rule");
-            clauses[stage].push(clause);
-        }
-        if problem.is_log {
-            logarithms::take(&mut plan, &mut clauses);
-        }
+        let clauses = plan.lower(problem, groups.len())?;
         for (stage, tables) in groups.into_iter().enumerate() {
             gaps::find(&mut plan, &tables, &clauses[stage]);
             bounds::find(&mut plan, &tables, &clauses[stage..], problem.outputs)?;
@@ -120,6 +103,44 @@ impl Plan {
             plan.stages.push(Stage { tables, blocks, overflows });
         }
         Ok(plan)
+    }
+
+    /// Whether every table has edges that are proved, and need no values from a table with keys.
+    pub fn is_bounded_by_keys(problem: Problem) -> Result<bool, Refusal> {
+        let (mut plan, groups) = Plan::with_tables(problem)?;
+        let clauses = plan.lower(problem, groups.len())?;
+        for (stage, tables) in groups.iter().enumerate() {
+            gaps::find(&mut plan, tables, &clauses[stage]);
+            bounds::find(&mut plan, tables, &clauses[stage..], problem.outputs)?;
+        }
+        let is_value = |slot: Slot| matches!(slot, Slot::Least(_) | Slot::Greatest(_));
+        let axes = plan.tables.iter().flat_map(|table| &table.axes);
+        let mut edges = axes.flat_map(|axis| Side::BOTH.map(|side| axis.edge(side))).flatten();
+        Ok(edges.all(|edge| edge.proof != Proof::Guessed && !edge.key.slots().any(is_value))
+            && !plan.quantities.iter().flat_map(|own| own.formula.slots()).any(is_value))
+    }
+
+    /// Gives each column its sort, and lists the clauses of each stage.
+    fn lower(&mut self, problem: Problem, stages: usize) -> Result<Vec<Vec<Clause>>, Refusal> {
+        let ids = self.ids.clone();
+        let mut sorts = sorts::Sorts::infer(&self.tables, &ids, problem.rules)?;
+        for (id, table) in self.tables.iter_mut().enumerate() {
+            table.value = sorts.of_column(id, table.axes.len());
+            for (column, axis) in table.axes.iter_mut().enumerate() {
+                axis.sort = sorts.of_column(id, column);
+            }
+        }
+        let mut clauses = vec![Vec::new(); stages];
+        for &(index, rule) in problem.rules {
+            let clause = lower::lower(self, &mut sorts, index, rule);
+            let clause = clause.map_err(|reason| reason.at(index))?;
+            let stage = self.tables[clause.table].stage.expect("it has a rule");
+            clauses[stage].push(clause);
+        }
+        if problem.is_log {
+            logarithms::take(self, &mut clauses);
+        }
+        Ok(clauses)
     }
 
     /// Also gives the tables of each stage.

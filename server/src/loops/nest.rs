@@ -9,7 +9,7 @@
 //! ```
 
 use super::polyhedron::{implies, irredundant, is_empty, project};
-use super::{Affine, Clause, Formula, Local, Plan, Proof, Reason, Refusal, Slot};
+use super::{Affine, Clause, Formula, Given, Local, Plan, Proof, Reason, Refusal, Slot};
 
 pub struct Nest {
     /// With its equations solved.
@@ -122,7 +122,8 @@ impl Builder<'_> {
                 !self.is_set[local] && matches!(self.clause.locals[local], Local::Variable(_))
             };
             let mut open: Vec<_> = (0..self.is_set.len()).filter(is_open).collect();
-            open.sort_by_key(|&local| std::cmp::Reverse(self.cost_of_running_through(local)));
+            let cost = |local: &usize| self.cost_of_a_firing_along(*local);
+            open.sort_by(|left, right| cost(right).total_cmp(&cost(left)));
             let Some(&first) = open.first() else { break };
             let Some((local, range)) = open.iter().find_map(|&own| Some((own, self.range(own)?)))
             else {
@@ -212,8 +213,24 @@ impl Builder<'_> {
         Range::new(slot, irredundant(all.clone(), &self.known)).or(Range::new(slot, all))
     }
 
-    /// What a turn of the innermost loop would cost if it were over this variable. The cheapest
-    /// walks along rows, and goes innermost.
+    /// What a firing would cost if the innermost loop were over this variable. The cheapest goes
+    /// innermost, so a loop that the facts show to be short, or mostly in vain, stays outside.
+    fn cost_of_a_firing_along(&self, local: usize) -> f64 {
+        const START_OF_A_LOOP: f64 = 64.0;
+        let (mut length, mut density) = (f64::INFINITY, 1.0f64);
+        for read in &self.clause.reads {
+            let table = &self.plan.tables[read.table];
+            if let (Some(Given { shape: Some(shape), .. }), None) = (&table.given, table.stage) {
+                let axes = read.keys.iter().zip(&shape.extents);
+                for (_, &extent) in axes.filter(|(key, _)| key.mentions(Slot::Local(local))) {
+                    (length, density) = (length.min(extent), density.min(shape.density));
+                }
+            }
+        }
+        (self.cost_of_running_through(local) as f64 + START_OF_A_LOOP / length) / density
+    }
+
+    /// Of one turn. It is cheapest along rows.
     fn cost_of_running_through(&self, local: usize) -> usize {
         const ALONG_A_ROW: usize = 1;
         const INTO_ONE_CELL: usize = 3;

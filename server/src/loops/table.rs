@@ -16,12 +16,22 @@ pub struct Given {
     pub gaps: Vec<Gap>,
     /// No value is below it.
     pub least: Option<i64>,
+    /// Absent without facts. It decides nothing but the order of loops.
+    pub shape: Option<Shape>,
 }
 
-/// In every item, the key on axis `high` exceeds that on axis `low` by `least` or more.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    /// The number of keys on each axis.
+    pub extents: Vec<f64>,
+    /// The share of the cells that have a value.
+    pub density: f64,
+}
+
+/// In every item, the key on axis `high` exceeds that on axis `low`, or zero, by `least` or more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Gap {
-    pub low: usize,
+    pub low: Option<usize>,
     pub high: usize,
     pub least: i64,
 }
@@ -79,7 +89,15 @@ impl Given {
     /// An input of which nothing is known, but that its keys count from zero.
     pub fn array(predicate: Predicate) -> Given {
         let (kinds, gaps) = (vec![None; predicate.arity + 1], Vec::new());
-        Given { predicate, aggregator: None, kinds, has_negative_keys: false, gaps, least: None }
+        Given {
+            predicate,
+            aggregator: None,
+            kinds,
+            has_negative_keys: false,
+            gaps,
+            least: None,
+            shape: None,
+        }
     }
 }
 
@@ -88,15 +106,16 @@ impl Gap {
     pub const WIDEST: i64 = 1;
     pub const NARROWEST: i64 = -1;
 
-    /// The strongest claim about each pair of the axes.
+    /// The strongest claim about each of the axes, and each pair of them.
     pub fn all(axes: &[usize]) -> Vec<Gap> {
-        let pairs = axes.iter().flat_map(|&low| axes.iter().map(move |&high| (low, high)));
-        let pairs = pairs.filter(|(low, high)| low != high);
+        let lows = axes.iter().copied().map(Some).chain([None]);
+        let pairs = lows.flat_map(|low| axes.iter().map(move |&high| (low, high)));
+        let pairs = pairs.filter(|&(low, high)| low != Some(high));
         pairs.map(|(low, high)| Gap { low, high, least: Gap::WIDEST }).collect()
     }
 
     pub(super) fn on(self, keys: &[Affine]) -> Affine {
-        keys[self.high].clone() - keys[self.low].clone() - self.least
+        keys[self.high].clone() - self.low.map_or(0.into(), |low| keys[low].clone()) - self.least
     }
 }
 

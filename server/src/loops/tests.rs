@@ -40,6 +40,13 @@ fn spans_are_ordered_by_an_invariant_between_their_ends() {
 }
 
 #[test]
+fn a_width_is_bounded_by_the_end_of_its_span() {
+    let text = "s(I,1) += w(I). s(I,L+M) += s(I,L) * s(I+L,M). input w(_).";
+    assert!(plan(text).unwrap().stages[0].overflows.is_empty());
+    assert_eq!(schedule(text), "0 I-(L+(1))");
+}
+
+#[test]
 fn where_no_key_will_do_the_clock_is_a_width() {
     let text = "f(I,J) += w(I,J). f(I,J) += f(I+2,J+1) * f(I-1,J-2) * w(I,J). input w(_,_).";
     assert_eq!(schedule(text), "0 width+(1)");

@@ -17,8 +17,8 @@ struct Literal {
 
 impl Number {
     pub fn parse(spelling: &str) -> Option<Number> {
-        let value =
-            spelling.replace('∞', "inf").parse().ok().filter(|value: &f64| !value.is_nan())?;
+        let value = spelling.parse().or_else(|_| spelling.replace('∞', "inf").parse());
+        let value = value.ok().filter(|value: &f64| !value.is_nan())?;
         Some(Number::spelled(spelling, value, exact_decimal(spelling)))
     }
 
@@ -55,7 +55,7 @@ fn exact_decimal(spelling: &str) -> Option<(i128, i32)> {
         None => (spelling, 0),
     };
     let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
-    let joined = format!("{whole}{fraction}");
+    let joined = [whole, fraction].concat();
     let significant = joined.trim_end_matches('0');
     if significant.trim_start_matches(['-', '+']).is_empty() {
         return Some((0, 0));

@@ -30,8 +30,10 @@ fn tree(source: &str) -> Tree {
 }
 
 pub fn statements(source: &str) -> Vec<Statement> {
-    let (comments, code): (Vec<_>, Vec<_>) =
-        tokens(source).partition(|token| token.kind == Kind::Comment);
+    let (mut comments, mut code) = (Vec::new(), Vec::with_capacity(16));
+    for token in tokens(source) {
+        if token.kind == Kind::Comment { &mut comments } else { &mut code }.push(token);
+    }
     let mut statements = match plain_fact::read(&code) {
         Some(fact) => vec![fact],
         None if code.is_empty() => Vec::new(),

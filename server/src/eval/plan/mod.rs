@@ -21,7 +21,7 @@ use super::evaluator::Given;
 use super::facts::Facts;
 use super::store::{Functor, Store};
 use super::value::{Numeric, Value};
-use crate::analysis::{PredicateGraph, may_run_away};
+use crate::analysis::PredicateGraph;
 use crate::program::{Aggregator, Factor, Predicate, Rule, Term};
 
 pub struct Plan<N> {
@@ -73,6 +73,8 @@ pub struct Stratum {
 pub struct Problem<'a> {
     pub rules: &'a [&'a Rule],
     pub graph: &'a PredicateGraph,
+    /// For each rule, whether it may take an argument further without end.
+    pub runaways: &'a [bool],
     pub wanted: &'a Wanted,
     pub given: Given<'a>,
 }
@@ -106,8 +108,7 @@ impl<N: Numeric> Plan<N> {
         plan.sow(seeds);
         for (stratum, sources) in sources.iter().enumerate() {
             plan.compile_stratum(sources, problem, store)?;
-            let is_doubtful =
-                |&source: &usize| plan.is_doubtful(problem.rules[source], problem.graph);
+            let is_doubtful = |&source: &usize| plan.is_doubtful(source, problem);
             plan.strata[stratum].is_doubtful = sources.iter().any(is_doubtful);
         }
         plan.ask(problem, store)?;
@@ -128,11 +129,12 @@ impl<N: Numeric> Plan<N> {
     }
 
     /// Whether the rule may keep its recursion from ending.
-    pub fn is_doubtful(&self, rule: &Rule, graph: &PredicateGraph) -> bool {
+    pub fn is_doubtful(&self, source: usize, problem: Problem) -> bool {
+        let rule = problem.rules[source];
         let needs = || &self.relations[self.relation_ids[&rule.head.predicate()]].needs;
         rule.var_count() > 0
-            && graph.is_recursive_rule(rule)
-            && (!needs().is_empty() || may_run_away(rule, graph))
+            && problem.graph.is_recursive_rule(rule)
+            && (!needs().is_empty() || problem.runaways[source])
     }
 
     fn with_relations(problem: Problem, store: &mut Store) -> Result<Plan<N>, Failure> {

@@ -1,8 +1,11 @@
 //! Runs a program on its data, in floating point, with the engine that suits it.
+//!
+//! The [`dense`] engine is some fifty times as fast, but has costs up front: a plan, and arrays that
+//! may turn out almost empty. Before each, the general engine gets about as long as that cost.
 
 mod dense;
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 
 use super::limits::{Progress, default_memory};
 use super::results::{Run, by_joins};
@@ -11,8 +14,8 @@ use super::{Failure, Wanted};
 use crate::analysis::Roles;
 use crate::program::{Program, Table};
 
-/// Facts, or steps of work, that take the general engine a millisecond or two.
-const SMALL: usize = 10_000;
+/// So many steps take the general engine less time than the planning of loops would.
+const SMALL: u64 = 10_000;
 
 #[derive(Clone, Copy)]
 pub struct Settings<'a> {
@@ -59,31 +62,41 @@ pub fn run(
             return Err(Failure::Builtin { rule, builtin });
         }
     }
-    if !settings.explains && !matches!(wanted, Wanted::Sampled(_)) {
-        let facts = program.rules.len() + tables.iter().map(|own| own.rows.count).sum::<usize>();
-        let outcome =
-            if facts < SMALL { if_small(program, tables, wanted, settings) } else { None };
-        if let Some(outcome) = outcome.or_else(|| dense::run(program, tables, wanted, settings)) {
-            return outcome;
+    let facts = program.rules.len() + tables.iter().map(|own| own.rows.count).sum::<usize>();
+    let finished = OnceCell::new();
+    let ends_within = |steps: u64| {
+        if steps > facts as u64
+            && let Some(outcome) = briefly(program, tables, wanted, settings, steps)
+        {
+            finished.get_or_init(|| outcome);
         }
+        finished.get().is_some()
+    };
+    if !settings.explains
+        && !matches!(wanted, Wanted::Sampled(_))
+        && !ends_within(SMALL)
+        && let Some(outcome) = dense::run(program, tables, wanted, settings, &ends_within)
+    {
+        return outcome;
     }
-    in_general(program, tables, wanted, settings)
+    finished.into_inner().unwrap_or_else(|| in_general(program, tables, wanted, settings))
 }
 
-/// The outcome in the general engine, if that comes before loops could even be planned.
-fn if_small(
+/// The outcome in the general engine, if it takes no more than about so many steps.
+fn briefly(
     program: &Program,
     tables: &[&Table],
     wanted: &Wanted,
     settings: &Settings,
+    steps: u64,
 ) -> Option<Result<Run, Failure>> {
-    let is_large = Cell::new(false);
+    let is_long = Cell::new(false);
     let watch = |progress: Progress| {
-        is_large.set(progress.work > SMALL as u64);
-        !is_large.get() && (settings.watch)(progress)
+        is_long.set(progress.work > steps);
+        !is_long.get() && (settings.watch)(progress)
     };
     match in_general(program, tables, wanted, &Settings { watch: &watch, ..*settings }) {
-        Err(Failure::Stopped) if is_large.get() => None,
+        Err(Failure::Stopped) if is_long.get() => None,
         // Arrays take less memory.
         Err(Failure::TooLarge { .. }) => None,
         outcome => Some(outcome),

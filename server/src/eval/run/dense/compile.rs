@@ -6,7 +6,7 @@ use super::function::Function;
 use super::grid::Grid;
 use super::kernel::{Direction, Kernel};
 use super::machine::{Check, Form, Routine, Scalar, Span};
-use super::statement;
+use super::statement::{self, Across};
 use crate::loops::{Affine, Block, Clause, Formula, Local, Nest, Plan, Range, Slot, Step, TableId};
 use crate::program::{Operator, Program};
 
@@ -73,11 +73,18 @@ impl Compiler<'_> {
                     let nests = block.nests();
                     let each = |nest: &&Nest| {
                         let sweep_of = Some((direction, &nests[..]));
-                        statement::compile(*self, nest, &nest.steps, sweep.range.slot, sweep_of)
+                        statement::compile(
+                            *self,
+                            nest,
+                            &nest.steps,
+                            sweep.range.slot,
+                            None,
+                            sweep_of,
+                        )
                     };
                     let (span, statements) =
                         (self.span(&sweep.range), nests.iter().map(each).collect());
-                    Routine::Kernel(Kernel { span, sweep: Some(direction), statements })
+                    Routine::Kernel(Kernel::new(span, Some(direction), 1, statements))
                 }
                 Block::Sweep(sweep) => Routine::Loop {
                     register: register(sweep.range.slot),
@@ -92,9 +99,10 @@ impl Compiler<'_> {
 
     /// The nest from some step on.
     fn nest(&self, nest: &Nest, steps: &[Step]) -> Routine {
-        let kernel = |span, slot, steps| {
-            let statements = vec![statement::compile(*self, nest, steps, slot, None)];
-            Routine::Kernel(Kernel { span, sweep: None, statements })
+        let kernel = |range: &Range, across: Option<Across>, steps| {
+            let statements = vec![statement::compile(*self, nest, steps, range.slot, across, None)];
+            let width = across.map_or(1, |across| across.width);
+            Routine::Kernel(Kernel::new(self.span(range), None, width, statements))
         };
         let is_loop = |step: &Step| matches!(step, Step::For(_));
         match (steps.iter().position(is_loop), steps) {
@@ -103,10 +111,13 @@ impl Compiler<'_> {
                     slot: Slot::Unknown,
                     constraints: Affine::from(Slot::Unknown).equal_to_zero().into(),
                 };
-                kernel(self.span(&once), once.slot, steps)
+                kernel(&once, None, steps)
             }
             (_, [Step::For(range), rest @ ..]) if !rest.iter().any(is_loop) => {
-                kernel(self.span(range), range.slot, rest)
+                kernel(range, None, rest)
+            }
+            (_, [Step::For(range), rest @ ..]) if let Some(across) = self.across(rest) => {
+                kernel(range, Some(across), rest)
             }
             (_, [Step::For(range), rest @ ..]) => Routine::Loop {
                 register: register(range.slot),
@@ -119,6 +130,23 @@ impl Compiler<'_> {
                 Routine::Checked(checks.collect(), Box::new(self.nest(nest, &steps[at..])))
             }
         }
+    }
+
+    /// The one loop among the steps, if it is short and always the same.
+    fn across(&self, steps: &[Step]) -> Option<Across> {
+        const WIDEST: usize = 128;
+        let mut loops = steps.iter().filter(|step| matches!(step, Step::For(_)));
+        let (Some(Step::For(range)), None) = (loops.next(), loops.next()) else { return None };
+        let is_cut = |step: &Step| matches!(step, Step::Require(own) if own.mentions(range.slot));
+        let span = self.span(range);
+        let is_fixed = span.starts.iter().chain(&span.ends).all(|(form, _)| form.terms.is_empty());
+        if !is_fixed || steps.iter().any(is_cut) {
+            return None;
+        }
+        let keys = span.range(&[]).ok()?;
+        let width =
+            usize::try_from(keys.end - keys.start).ok().filter(|own| (1..=WIDEST).contains(own))?;
+        Some(Across { slot: range.slot, first: keys.start, width })
     }
 
     /// `None` for a step that cannot fail.

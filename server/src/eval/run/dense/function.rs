@@ -103,6 +103,7 @@ impl Function {
             Plain(AtMost) => each(operands, |x, y| truth(x, y, x <= y), is_near_tie),
             Plain(Equal) => each(operands, |x, y| truth(x, y, x == y), is_near_tie),
             Plain(Unequal) => each(operands, |x, y| truth(x, y, x != y), is_near_tie),
+            Snap => each(operands, |x, _| x, |x, _, _| x.floor() < x),
             IfTrue => each(operands, |x, y| if y.abs() > 0.0 { x } else { f64::NAN }, never),
             IfPresent => each(operands, |x, y| if y.is_nan() { y } else { x }, never),
             _ => true,

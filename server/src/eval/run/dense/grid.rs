@@ -63,6 +63,17 @@ impl Grid {
         self.cells.get(address as usize).copied().unwrap_or(f64::NAN)
     }
 
+    /// Fills `out` from cells that lie a step apart.
+    #[inline(always)]
+    pub fn copy(&self, first: i64, step: i64, out: &mut [f64]) {
+        let row = self.cells.get(first as usize..).and_then(|rest| rest.get(..out.len()));
+        match (step, row) {
+            (0, _) => out.fill(self.get(first)),
+            (1, Some(row)) => out.copy_from_slice(row),
+            _ => (0..).zip(out).for_each(|(steps, out)| *out = self.get(first + step * steps)),
+        }
+    }
+
     /// Makes sure that the cell exists, and says whether there was room for it.
     #[inline(always)]
     pub fn reach(&mut self, address: i64) -> bool {

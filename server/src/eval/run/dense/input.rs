@@ -4,16 +4,14 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::analysis::{PredicateGraph, may_run_away, unbound_variables};
+use crate::analysis::unbound_variables;
 use crate::eval::Wanted;
 use crate::eval::chart::Firings;
+use crate::eval::doubt::MOST_RULES_TO_PLAN;
 use crate::eval::evaluator::{Evaluator, Given};
 use crate::eval::store::Store;
 use crate::loops::Data;
 use crate::program::{Aggregator, Predicate, Program, Rule, Table};
-
-/// Planning takes a millisecond or so for each.
-const MOST_RULES: usize = 300;
 
 pub struct Input<'a> {
     /// Those that are no facts, each with its index.
@@ -37,7 +35,7 @@ impl<'a> Input<'a> {
                 None => rules.push((index, rule)),
             }
         }
-        if rules.len() > MOST_RULES || !runs_forward(&rules, wanted) {
+        if rules.len() > MOST_RULES_TO_PLAN || !runs_forward(&rules, wanted) {
             return None;
         }
         let mut first_rules: FxHashMap<Predicate, (usize, Aggregator)> = FxHashMap::default();
@@ -67,8 +65,10 @@ impl<'a> Input<'a> {
                 return None;
             }
         }
-        let are_dense =
-            data.facts.iter().all(|facts| is_dense(facts.rows().len(), facts.least_size()));
+        let are_dense = data
+            .facts
+            .iter()
+            .all(|facts| is_dense(facts.rows().len(), facts.shape().extents.iter().product()));
         if are_dense { Some(Input { rules, data }) } else { None }
     }
 }
@@ -77,9 +77,8 @@ impl<'a> Input<'a> {
 /// not if it works on demand.
 fn runs_forward(rules: &[(usize, &Rule)], wanted: &Wanted) -> bool {
     let rules: Vec<_> = rules.iter().map(|(_, rule)| *rule).collect();
-    let graph = PredicateGraph::of(rules.iter().copied());
     let given = Given { tables: &[], aggregator: &|_| Aggregator::Only };
-    rules.iter().all(|rule| unbound_variables(rule).is_empty() && !may_run_away(rule, &graph))
+    rules.iter().all(|rule| unbound_variables(rule).is_empty())
         && Evaluator::<f64>::new(&rules, wanted, given, Firings::Streamed, &mut Store::default())
-            .is_ok()
+            .is_ok_and(|evaluator| evaluator.has_one_plan())
 }

@@ -9,6 +9,9 @@
 //! Each node runs through the whole chunk before the next starts, so choosing what to do is paid
 //! once for many firings. In a sweep, a node may need what an earlier lane has just written. Such
 //! nodes are *carried*, and they alone are computed lane by lane, after the others.
+//!
+//! A loop over 30 symbols is too short to repay its start. So the lanes are those of the loop around
+//! it, and each is 30 places *wide*.
 
 use std::ops::Range;
 
@@ -19,13 +22,17 @@ use super::total::{Tally, Total};
 use crate::loops::TableId;
 
 /// A few nodes' worth of them stays in the first cache.
-pub const LANES: usize = 256;
+pub const PLACES: usize = 512;
 
 pub struct Kernel {
-    pub span: Span,
+    span: Span,
     /// Absent if no lane needs another.
-    pub sweep: Option<Direction>,
-    pub statements: Vec<Statement>,
+    sweep: Option<Direction>,
+    /// The places of each lane in a buffer. A sweep has one.
+    width: usize,
+    /// In a chunk.
+    lanes: usize,
+    statements: Vec<Statement>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,7 +56,7 @@ pub struct Statement {
     pub carried: Vec<usize>,
     /// The lanes in which it can fire, this time round.
     pub live: Range<i64>,
-    pub buffers: Vec<[f64; LANES]>,
+    pub buffers: Vec<[f64; PLACES]>,
 }
 
 pub struct Node {
@@ -81,6 +88,8 @@ pub enum Operation {
 pub struct Line {
     pub form: Form,
     pub slope: i64,
+    /// From one place of a lane to the next.
+    pub step: i64,
     /// The value of the form, this time round.
     pub base: i64,
 }
@@ -98,9 +107,48 @@ impl Line {
     fn at(&self, lane: i64) -> i64 {
         self.base.wrapping_add(self.slope.wrapping_mul(lane))
     }
+
+    /// Whether it takes the same step from one lane's last place to the next one's first.
+    pub fn is_straight(&self, width: usize) -> bool {
+        self.slope == self.step.wrapping_mul(width as i64)
+    }
+
+    /// The stretches of the chunk in which it only steps, each with its first value.
+    #[inline(always)]
+    fn stretches(&self, chunk: &Chunk) -> impl Iterator<Item = (i64, Range<usize>)> {
+        let (count, length) = match self.is_straight(chunk.width) {
+            true => (1, chunk.length()),
+            false => (chunk.lanes.end - chunk.lanes.start, chunk.width),
+        };
+        let first = chunk.lanes.start;
+        (0..count)
+            .map(move |at| (self.at(first + at), at as usize * length..(at as usize + 1) * length))
+    }
+}
+
+/// The lanes that are computed together.
+struct Chunk {
+    lanes: Range<i64>,
+    width: usize,
+}
+
+impl Chunk {
+    #[inline(always)]
+    fn length(&self) -> usize {
+        (self.lanes.end - self.lanes.start) as usize * self.width
+    }
 }
 
 impl Kernel {
+    pub fn new(
+        span: Span,
+        sweep: Option<Direction>,
+        width: usize,
+        statements: Vec<Statement>,
+    ) -> Kernel {
+        Kernel { span, sweep, width, lanes: PLACES / width, statements }
+    }
+
     pub fn run(&mut self, machine: &mut Machine) -> Result<(), Halt> {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") {
@@ -129,7 +177,7 @@ impl Kernel {
             rest = only.live.clone();
         }
         while !rest.is_empty() {
-            let length = (rest.end - rest.start).min(LANES as i64);
+            let length = (rest.end - rest.start).min(self.lanes as i64);
             let chunk;
             (chunk, rest) = match self.sweep {
                 Some(Direction::Falling) => {
@@ -138,11 +186,11 @@ impl Kernel {
                 _ => (rest.start..rest.start + length, rest.start + length..rest.end),
             };
             for statement in &mut self.statements {
-                let lanes = statement.within(&chunk);
-                if !lanes.is_empty() {
-                    statement.compute(&lanes, machine)?;
+                let own = Chunk { lanes: statement.within(&chunk), width: self.width };
+                if !own.lanes.is_empty() {
+                    statement.compute(&own, machine)?;
                     if self.sweep.is_none() {
-                        let tally = statement.store(&lanes, machine)?;
+                        let tally = statement.store(&own, machine)?;
                         statement.record(tally, machine);
                     }
                 }
@@ -150,7 +198,7 @@ impl Kernel {
             if let Some(direction) = self.sweep {
                 self.carry(chunk, direction, machine)?;
             }
-            machine.spend(length as u64 + EFFORT_OF_A_TURN)?;
+            machine.spend(length as u64 * self.width as u64 + EFFORT_OF_A_TURN)?;
         }
         Ok(())
     }
@@ -226,47 +274,53 @@ impl Statement {
 
     /// Fills the buffers of the nodes that are not carried.
     #[inline(always)]
-    fn compute(&mut self, lanes: &Range<i64>, machine: &mut Machine) -> Result<(), Halt> {
-        let length = (lanes.end - lanes.start) as usize;
+    fn compute(&mut self, chunk: &Chunk, machine: &mut Machine) -> Result<(), Halt> {
+        let length = chunk.length();
         for at in 0..self.nodes.len() {
             let (done, [node, ..]) = self.nodes.split_at_mut(at) else { unreachable!() };
             let (buffers, [out, ..]) = self.buffers.split_at_mut(at) else { unreachable!() };
             let out = &mut out[..length];
             match (node.shape, &mut node.operation) {
-                (Shape::Row, Operation::Load(access, _)) => {
-                    reach(&mut machine.grids, access.table, access.line.at(lanes.end - 1))?
+                (Shape::Row, Operation::Load(Access { table, line, .. }, _)) => {
+                    reach(&mut machine.grids, *table, line.at(chunk.lanes.end) - 1)?
                 }
                 (Shape::Lanes, Operation::Apply(function, left, right)) => {
-                    let left = operand(&done[*left], &buffers[*left], lanes, &machine.grids);
-                    let right = operand(&done[*right], &buffers[*right], lanes, &machine.grids);
+                    let left = operand(&done[*left], &buffers[*left], chunk, &machine.grids);
+                    let right = operand(&done[*right], &buffers[*right], chunk, &machine.grids);
                     function.of_lanes(left, right, out, &mut machine.alarms);
                 }
-                (Shape::Lanes, Operation::Load(access, held)) => {
-                    let (grid, first) = (&machine.grids[access.table], access.line.at(lanes.start));
-                    let slope = access.line.slope;
-                    let cells = (0..).zip(out);
-                    if let Some((node, stride)) = access.offset {
-                        let offsets = operand(&done[node], &buffers[node], lanes, &machine.grids);
-                        for (lane, out) in cells {
-                            *out = gathered(
+                (Shape::Lanes, Operation::Load(Access { table, line, offset: None }, held)) => {
+                    let first = line.at(chunk.lanes.start);
+                    if held.is_none_or(|(own, count)| own != first || count < length) {
+                        *held = held.map(|_| (first, length));
+                        for (first, places) in line.stretches(chunk) {
+                            machine.grids[*table].copy(first, line.step, &mut out[places]);
+                        }
+                    }
+                }
+                (
+                    Shape::Lanes,
+                    Operation::Load(Access { table, line, offset: Some((node, stride)) }, _),
+                ) => {
+                    let offsets = operand(&done[*node], &buffers[*node], chunk, &machine.grids);
+                    let grid = &machine.grids[*table];
+                    for (first, places) in line.stretches(chunk) {
+                        for (steps, place) in (0..).zip(places) {
+                            out[place] = gathered(
                                 grid,
-                                first + slope * lane,
-                                offsets.at(lane as usize),
-                                stride,
+                                first + line.step * steps,
+                                offsets.at(place),
+                                *stride,
                             );
                         }
-                    } else if held
-                        .as_mut()
-                        .is_none_or(|own| std::mem::replace(own, (first, length)) != *own)
-                    {
-                        cells.for_each(|(lane, out)| *out = grid.get(first + slope * lane));
                     }
                 }
                 (Shape::Lanes, Operation::Ramp(line)) => {
-                    let (first, slope) = (line.at(lanes.start) as f64, line.slope as f64);
-                    (0..)
-                        .zip(out)
-                        .for_each(|(lane, out): (i32, _)| *out = first + slope * f64::from(lane));
+                    for (first, places) in line.stretches(chunk) {
+                        for (steps, out) in (0i32..).zip(&mut out[places]) {
+                            *out = first as f64 + line.step as f64 * f64::from(steps);
+                        }
+                    }
                 }
                 _ => {}
             }
@@ -276,43 +330,38 @@ impl Statement {
 
     /// Gives the values of the last node to the heads.
     #[inline(always)]
-    fn store(&mut self, lanes: &Range<i64>, machine: &mut Machine) -> Result<Tally, Halt> {
-        let (Access { table, line, offset }, mut tally) = (&self.head, Tally::default());
+    fn store(&mut self, chunk: &Chunk, machine: &mut Machine) -> Result<Tally, Halt> {
+        let (&Access { table, ref line, offset }, mut tally) = (&self.head, Tally::default());
         let (buffers, [values]) = self.buffers.split_at_mut(self.nodes.len() - 1) else {
             unreachable!()
         };
-        let values = &mut values[..(lanes.end - lanes.start) as usize];
         if let Some(Node { shape: Shape::Same, value, .. }) = self.nodes.last() {
-            values.fill(*value);
+            values[..chunk.length()].fill(*value);
         }
-        let first = line.at(lanes.start);
-        match (offset, line.slope) {
-            (None, 1) => {
-                reach(&mut machine.grids, *table, line.at(lanes.end - 1))?;
-                tally = self
-                    .total
-                    .add_to_row(&mut machine.grids[*table].cells[first as usize..], values);
-            }
-            (None, 0) if values.iter().any(|value| !value.is_nan()) => {
-                reach(&mut machine.grids, *table, first)?;
-                tally = self
-                    .total
-                    .add_to_cell(&mut machine.grids[*table].cells[first as usize], values);
-            }
-            _ => {
-                for (lane, &value) in values.iter().enumerate().filter(|(_, own)| !own.is_nan()) {
-                    let offset = offset.map_or(0, |(node, stride)| {
-                        let offsets =
-                            operand(&self.nodes[node], &buffers[node], lanes, &machine.grids);
-                        offsets.at(lane) as i64 * stride
-                    });
-                    let address = first + line.slope * lane as i64 + offset;
-                    reach(&mut machine.grids, *table, address)?;
-                    self.total.add(
-                        &mut machine.grids[*table].cells[address as usize],
-                        value,
-                        &mut tally,
-                    );
+        let (grids, total) = (&mut machine.grids, self.total);
+        for (first, places) in line.stretches(chunk) {
+            let values = &values[places.clone()];
+            match (offset, line.step) {
+                (None, 1) => {
+                    reach(grids, table, first + values.len() as i64 - 1)?;
+                    total.add_to_row(&mut grids[table].cells[first as usize..], values, &mut tally);
+                }
+                (None, 0) if values.iter().any(|value| !value.is_nan()) => {
+                    reach(grids, table, first)?;
+                    total.add_to_cell(&mut grids[table].cells[first as usize], values, &mut tally);
+                }
+                _ => {
+                    for (steps, &value) in
+                        values.iter().enumerate().filter(|(_, own)| !own.is_nan())
+                    {
+                        let offset = offset.map_or(0, |(node, stride)| {
+                            let offsets = operand(&self.nodes[node], &buffers[node], chunk, grids);
+                            offsets.at(places.start + steps) as i64 * stride
+                        });
+                        let address = first + line.step * steps as i64 + offset;
+                        reach(grids, table, address)?;
+                        total.add(&mut grids[table].cells[address as usize], value, &mut tally);
+                    }
                 }
             }
         }
@@ -370,7 +419,7 @@ impl Statement {
     ) -> Result<Tally, Halt> {
         let (first, last) = (self.head.line.at(lanes.start), self.head.line.at(lanes.end - 1));
         reach(&mut machine.grids, self.head.table, last)?;
-        let (length, same) = ((last - first) as usize + 1, [self.nodes[costs].value; LANES]);
+        let (length, same) = ((last - first) as usize + 1, [self.nodes[costs].value; PLACES]);
         let costs =
             if self.nodes[costs].shape == Shape::Same { &same } else { &self.buffers[costs] };
         let grid = &mut machine.grids[self.head.table];
@@ -401,15 +450,15 @@ fn gathered(grid: &Grid, address: i64, offset: f64, stride: i64) -> f64 {
 #[inline(always)]
 fn operand<'a>(
     node: &Node,
-    buffer: &'a [f64; LANES],
-    lanes: &Range<i64>,
+    buffer: &'a [f64; PLACES],
+    chunk: &Chunk,
     grids: &'a [Grid],
 ) -> Operand<'a> {
-    let length = (lanes.end - lanes.start) as usize;
+    let length = chunk.length();
     match (node.shape, &node.operation) {
         (Shape::Same, _) => Operand::Same(node.value),
         (Shape::Row, Operation::Load(Access { table, line, .. }, _)) => {
-            Operand::Lanes(&grids[*table].cells[line.at(lanes.start) as usize..][..length])
+            Operand::Lanes(&grids[*table].cells[line.at(chunk.lanes.start) as usize..][..length])
         }
         _ => Operand::Lanes(&buffer[..length]),
     }

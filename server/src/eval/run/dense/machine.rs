@@ -16,7 +16,7 @@ pub const EFFORT_OF_A_TURN: u64 = 16;
 const INTERVAL: u64 = 1 << 19;
 /// A firing in the general engine costs about as much as this many lanes.
 const EFFORT_OF_A_JOIN: u64 = 64;
-/// The effort that may be wasted before the data counts as sparse.
+/// The effort that may be wasted, beyond one pass over the tables, before the data counts as sparse.
 const PATIENCE: u64 = 20_000_000;
 /// The general engine refuses a longer range in its own words.
 const LONGEST_RANGE: i64 = 100_000_000_000;
@@ -206,8 +206,8 @@ impl<'a> Machine<'a> {
     #[cold]
     pub fn look(&mut self) -> Result<(), Halt> {
         let cells: u64 = self.grids.iter().map(|grid| grid.cells.len() as u64).sum();
-        if self.alarms.is_doubtful || self.effort + cells > PATIENCE + self.work * EFFORT_OF_A_JOIN
-        {
+        let room: u64 = self.grids.iter().map(|grid| grid.room as u64).sum();
+        if self.alarms.is_doubtful || self.effort > PATIENCE + room + self.work * EFFORT_OF_A_JOIN {
             return Err(Halt::Declined);
         }
         self.next_look = self.effort + INTERVAL;

@@ -38,6 +38,10 @@ use crate::program::{Operator, Program, Table};
 const CELL: f64 = size_of::<f64>() as f64;
 /// A table that cannot fit gets this many cells, to show whether it is dense.
 const TRIAL: f64 = (1 << 22) as f64;
+/// So many cells are filled in the time of one step of the general engine.
+const CELLS_PER_STEP: f64 = 400.0;
+/// Fewer than this are filled too soon to ask whether they are needed.
+const FEW_CELLS: f64 = (1 << 22) as f64;
 /// The general engine takes about this many cells' worth of memory for an item.
 const CELLS_PER_ITEM: usize = 8;
 
@@ -50,14 +54,16 @@ struct Engine<'a> {
     parameters: FxHashMap<Slot, i64>,
     /// The cells that the limit on memory still allows.
     room: f64,
+    ends_within: &'a dyn Fn(u64) -> bool,
 }
 
-/// `None` if it leaves the run to the general engine.
+/// `None` if it leaves the run to the general engine, as it does if that `ends_within` some steps.
 pub(super) fn run(
     program: &Program,
     tables: &[&Table],
     wanted: &Wanted,
     settings: &Settings,
+    ends_within: &dyn Fn(u64) -> bool,
 ) -> Option<Result<Run, Failure>> {
     let Input { rules, mut data } = Input::of(program, tables, wanted)?;
     let given: Vec<_> = data.facts.iter().map(Facts::given).collect();
@@ -68,7 +74,8 @@ pub(super) fn run(
     machine.firings.fill(1);
     rules.iter().for_each(|&(index, _)| machine.firings[index] = 0);
     let (parameters, room) = (FxHashMap::default(), settings.memory() as f64 / CELL);
-    let mut engine = Engine { program, plan: &plan, data: &data, machine, parameters, room };
+    let mut engine =
+        Engine { program, plan: &plan, data: &data, machine, parameters, room, ends_within };
     let too_large = |id: TableId| {
         let (predicate, limit) =
             (plan.tables[id].predicate.clone(), Limit::Memory(settings.memory()));
@@ -150,15 +157,26 @@ impl Engine<'_> {
         self.work_out_quantities()?;
         let falls = |block: &Block| matches!(block, Block::Sweep(sweep) if sweep.is_falling);
         let is_falling = stage.blocks.iter().any(falls);
+        let room = self.room;
         stage.tables.iter().try_for_each(|&id| self.allocate(id, is_falling))?;
+        let cells = room - self.room;
+        if cells > FEW_CELLS && (self.ends_within)((cells / CELLS_PER_STEP) as u64) {
+            return Err(Halt::Declined);
+        }
         let clauses = || stage.nests().into_iter().map(|nest| &nest.clause);
         let depth: usize = stage.tables.iter().map(|&id| self.plan.tables[id].axes.len()).sum();
         let locals = clauses().map(|clause| clause.locals.len()).fold(depth, usize::max);
         self.machine.integers = vec![0; register(Slot::Local(locals))];
         self.machine.reads = vec![0.0; clauses().map(|own| own.reads.len()).max().unwrap_or(0)];
+        let mut outcome = Ok(());
         for mut routine in self.compiler().blocks(&stage.blocks).ok_or(Halt::Declined)? {
-            self.machine.run(&mut routine)?;
+            match self.machine.run(&mut routine) {
+                // A first column soon leaves a trial, and the rules after it may still fill the rows.
+                full @ Err(Halt::Full(_)) => outcome = full,
+                other => other?,
+            }
         }
+        outcome?;
         stage.tables.iter().try_for_each(|&id| self.complete(id))
     }
 

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::compile::{Compiler, Place, function, is_snapped};
 use super::function::Function;
-use super::kernel::{Access, Direction, LANES, Line, Node, Operation, Shape, Statement};
+use super::kernel::{Access, Direction, Line, Node, Operation, PLACES, Shape, Statement};
 use super::machine::Scalar;
 use super::total::Total;
 use crate::loops::{Affine, Clause, Formula, Local, Nest, Range, Read, Slot, Step, TableId};
@@ -13,11 +13,20 @@ use crate::program::Operator;
 /// The direction of a sweep, and all the nests in it.
 type Sweep<'a> = Option<(Direction, &'a [&'a Nest])>;
 
+/// A short loop that each lane takes whole.
+#[derive(Clone, Copy)]
+pub struct Across {
+    pub slot: Slot,
+    pub first: i64,
+    pub width: usize,
+}
+
 struct Builder<'a> {
     compiler: Compiler<'a>,
     clause: &'a Clause,
     /// What the loop runs over.
     lane: Slot,
+    across: Option<Across>,
     sweep: Sweep<'a>,
     nodes: Vec<Node>,
     /// The node of each local, and of each read, that differs from lane to lane.
@@ -32,14 +41,17 @@ pub fn compile(
     nest: &Nest,
     steps: &[Step],
     lane: Slot,
+    across: Option<Across>,
     sweep: Sweep,
 ) -> Statement {
     let clause = &nest.clause;
     let (nodes, locals, reads, filters) = Default::default();
-    let mut builder = Builder { compiler, clause, lane, sweep, nodes, locals, reads, filters };
+    let mut builder =
+        Builder { compiler, clause, lane, across, sweep, nodes, locals, reads, filters };
     let (mut checks, mut range) = (Vec::new(), Range { slot: lane, constraints: Vec::new() });
     for step in steps {
         match step {
+            Step::For(_) => {}
             _ if !builder.differs(step) => checks.extend(compiler.check(clause, step)),
             Step::Require(constraint) if !builder.is_indirect(constraint) => {
                 range.constraints.push(constraint.clone())
@@ -50,11 +62,9 @@ pub fn compile(
     let head = builder.access(clause.table, &clause.head);
     let value = builder.formula(&clause.value, compiler.place_of_value(clause));
     let value = builder.filtered(value);
-    // The store takes the last buffer, and may overwrite it.
-    let is_kept =
-        |node: &Node| matches!(node.operation, Operation::Load(..)) && node.shape != Shape::Carried;
+    // The store reads the last buffer, which a row does not fill.
     if value + 1 < builder.nodes.len()
-        || is_kept(&builder.nodes[value])
+        || builder.nodes[value].shape == Shape::Row
         || head.offset.is_some_and(|own| own.0 == value)
     {
         builder.apply(Function::IfPresent, value, value);
@@ -70,7 +80,7 @@ pub fn compile(
         scanned,
         carried: (0..nodes.len()).filter(|&at| nodes[at].shape == Shape::Carried).collect(),
         live: 0..0,
-        buffers: vec![[0.0; LANES]; nodes.len()],
+        buffers: vec![[0.0; PLACES]; nodes.len()],
         nodes,
     }
 }
@@ -81,7 +91,9 @@ impl Builder<'_> {
     }
 
     fn moves(&self, form: &Affine) -> bool {
-        form.mentions(self.lane) || self.is_indirect(form)
+        form.mentions(self.lane)
+            || self.across.is_some_and(|across| form.mentions(across.slot))
+            || self.is_indirect(form)
     }
 
     fn varies(&self, formula: &Formula) -> bool {
@@ -151,9 +163,10 @@ impl Builder<'_> {
     fn read(&mut self, index: usize) {
         let (clause, read) = (self.clause, &self.clause.reads[index]);
         let (access, tables) = (self.access(read.table, &read.keys), &self.compiler.plan.tables);
-        let shape = match (self.sweep, access.offset, access.line.slope) {
+        let is_straight = access.line.is_straight(self.across.map_or(1, |across| across.width));
+        let shape = match (self.sweep, access.offset, access.line.step) {
             _ if self.is_carried(read) => Shape::Carried,
-            (None, None, 1) => Shape::Row,
+            (None, None, 1) if is_straight => Shape::Row,
             _ => Shape::Lanes,
         };
         let is_complete = tables[read.table].stage != tables[clause.table].stage;
@@ -207,10 +220,12 @@ impl Builder<'_> {
                 indirect.push((node, *coefficient));
             }
         }
-        (
-            Line { form: self.compiler.form(&direct), slope: form.coefficient(self.lane), base: 0 },
-            indirect,
-        )
+        let slope = form.coefficient(self.lane);
+        let step = self.across.map_or(slope, |across| form.coefficient(across.slot));
+        if let Some(Across { slot, first, .. }) = self.across {
+            direct = direct.substituted(slot, &first.into());
+        }
+        (Line { form: self.compiler.form(&direct), slope, step, base: 0 }, indirect)
     }
 
     fn sum(&mut self, mut sum: Option<usize>, terms: &[(usize, i64)]) -> Option<usize> {
@@ -227,8 +242,8 @@ impl Builder<'_> {
 
     fn integer(&mut self, form: &Affine) -> usize {
         let (line, indirect) = self.split(form);
-        let direct = match line.slope {
-            0 => self.push(Operation::Scalar(Scalar::Integer(line.form)), Shape::Same),
+        let direct = match (line.slope, line.step) {
+            (0, 0) => self.push(Operation::Scalar(Scalar::Integer(line.form)), Shape::Same),
             _ => self.push(Operation::Ramp(line), Shape::Lanes),
         };
         self.sum(Some(direct), &indirect).unwrap_or(direct)

@@ -91,32 +91,28 @@ impl Total {
 
     /// Each value to its own cell.
     #[inline(always)]
-    pub fn add_to_row(self, cells: &mut [f64], values: &[f64]) -> Tally {
-        let (total, mut tally) = (self, Tally::default());
+    pub fn add_to_row(self, cells: &mut [f64], values: &[f64], tally: &mut Tally) {
+        let total = self;
         specialized!(total, {
             for (cell, &value) in cells.iter_mut().zip(values) {
-                total.add(cell, value, &mut tally);
+                total.add(cell, value, tally);
             }
         });
-        tally
     }
 
     /// All the values to one cell. At least one of them must be there.
     #[inline(always)]
-    pub fn add_to_cell(self, cell: &mut f64, values: &[f64]) -> Tally {
-        let mut tally = Tally::default();
+    pub fn add_to_cell(self, cell: &mut f64, values: &[f64], tally: &mut Tally) {
         let total = match self {
             Total::Sum => folded(values, Total::Sum, 0.0),
             Total::Min => folded(values, Total::Min, f64::INFINITY),
             Total::Max => folded(values, Total::Max, f64::NEG_INFINITY),
-            _ => {
-                values.iter().for_each(|&value| self.add(cell, value, &mut tally));
-                return tally;
-            }
+            _ => return values.iter().for_each(|&value| self.add(cell, value, tally)),
         };
-        self.add(cell, total, &mut tally);
-        let firings = values.iter().map(|value| u64::from(!value.is_nan())).sum();
-        Tally { firings, spoiled: tally.spoiled + u64::from(total.is_nan()) }
+        let mut last = Tally::default();
+        self.add(cell, total, &mut last);
+        tally.firings += values.iter().map(|value| u64::from(!value.is_nan())).sum::<u64>();
+        tally.spoiled += last.spoiled + u64::from(total.is_nan());
     }
 
     /// Whether [`Self::scan`] can take this step from one cell to the next.

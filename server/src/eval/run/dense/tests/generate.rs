@@ -16,7 +16,7 @@ const SEMIRINGS: [(&str, &str); 8] = [
 ];
 
 /// A head, what it reads of the recursion, and what makes that end.
-const STEPS: [(&str, &[&str], &str); 17] = [
+const STEPS: [(&str, &[&str], &str); 20] = [
     ("p(I+1,J)", &["p(I,J)"], "I < n"),
     ("p(I,J)", &["p(I,J-1)"], "J <= n"),
     ("p(I,J-1)", &["p(I,J)"], "J > -2"),
@@ -33,15 +33,19 @@ const STEPS: [(&str, &[&str], &str); 17] = [
     ("q(I,J)", &["p(I,J)"], "I <= n"),
     ("q(I,J+1)", &["q(I,J)"], "J < n"),
     ("q(I,J)", &["p(I,K)", "b(J,K)"], "0 <= I"),
+    ("p(I,J+K)", &["p(I,J)", "p(I+J,K)"], "J > 0, K > 0"),
+    ("p(I+1,J+1)", &["p(I,J+1)", "p(I+1,J)"], "0 <= I"),
+    ("p(I+1,J)", &["p(I,K)", "b(K,L)", "b(w(L),J)"], "I < n"),
     ("p(I,J)", &["p(I+1,J-2)"], "0 <= I, J <= n"),
 ];
 
-const STARTS: [(&str, &[&str], &str); 6] = [
+const STARTS: [(&str, &[&str], &str); 7] = [
     ("p(I,J)", &["b(I,J)"], "I < J"),
     ("p(I,J)", &["a(J)"], "I == 0"),
     ("p(I,J)", &["b(I,J)"], "I + J < n"),
     ("p(I,J)", &["a(I)"], "J is I + 1"),
     ("p(I,J)", &["a(I)"], "0 <= J < n"),
+    ("p(I,J)", &["a(I)"], "J is 1"),
     ("p(I,J)", &["b(J,I-1)"], "J >= 0"),
 ];
 

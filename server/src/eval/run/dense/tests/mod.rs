@@ -16,7 +16,7 @@ fn dense(
     tables: &[&Table],
     settings: &Settings,
 ) -> Option<Result<Run, Failure>> {
-    super::run(program, tables, &Wanted::Matching(program.outputs.clone()), settings)
+    super::run(program, tables, &Wanted::Matching(program.outputs.clone()), settings, &|_| false)
 }
 
 fn items(run: &Run) -> (Vec<String>, Vec<&Datum>) {
@@ -76,6 +76,8 @@ fn the_engines_agree_on_rows_of_several_chunks() {
         "f(n) += 1. f(I-2) += f(I) * 0.5 for I > 5. f(I-1) += f(I) * 0.25 for I > 300.",
         "f(I) min= x(I). g(I+1) min= f(I) + 1 for I < n. f(I) min= g(I) - 0.5 for I > 270.",
         "f(J) += x(I) * y(J) for I > J.",
+        "f(J) += x(I) * y(J) * (I - J) for x(I) + J != 3.",
+        "f(I) max= x(I) + y(J) + x(I+J).",
         "f(x(I) + J) += y(J) * y(x(I)).",
         "k(0,0) max= 0. k(I+1,W) max= k(I,W) for I < 300. f(W) = k(300,W). \
          k(I+1,W+x(I)) max= k(I,W) + I for W + x(I) <= 290, I < 300.",
@@ -129,7 +131,6 @@ fn what_is_doubtful_is_left_to_the_general_engine() {
         "x(0) = a. f += x(I).",
         "x(0) = 1. x(100000000) = 1. f += x(I).",
         "f += 1. f += f / 2.",
-        "d(0,0) += 1. d(I+1,J+1) += d(I,J) for I < 20000, J < 20000. f += d(I,I).",
     ] {
         assert!(
             dense(&program(&format!("{text} output f.")), &[], &Settings::default()).is_none(),
@@ -145,6 +146,38 @@ fn a_table_that_cannot_fit_is_refused_before_it_is_filled() {
     let settings = Settings { max_memory: Some(8 << 30), watch: &watch, ..Settings::default() };
     let Some(Err(failure)) = dense(&program, &[], &settings) else { panic!("it was not refused") };
     assert_eq!(failure.to_string(), "d/2 is too large for the limit of 8 GiB of memory");
+}
+
+#[test]
+fn a_first_column_does_not_hide_that_a_table_is_full() {
+    let program =
+        program(&format!("d(I,0) min= I for 0 <= I <= m. {EDITS} m = 1000000. n = 100000."));
+    let settings = Settings { max_memory: Some(8 << 30), ..Settings::default() };
+    assert!(matches!(dense(&program, &[], &settings), Some(Err(Failure::TooLarge { .. }))));
+}
+
+#[test]
+fn a_large_table_with_few_items_is_never_filled() {
+    let program = program(
+        "d(0,0) += 1. d(I+1,J+1) += d(I,J) for I < 20000, J < 20000. f += d(I,I). output f.",
+    );
+    let watch = |progress: crate::eval::Progress| progress.memory < 64 << 20;
+    let settings = Settings { watch: &watch, ..Settings::default() };
+    let run =
+        crate::eval::run(&program, &[], &Wanted::Matching(program.outputs.clone()), &settings);
+    assert_eq!(run.unwrap().outputs[0].values, [Datum::Number(20_001.0)]);
+}
+
+#[test]
+fn a_recursion_runs_forward_if_its_rules_together_bound_it() {
+    let data = format!("n = 9. {}", sequence("x", 9, 5, 97));
+    for rules in [
+        "c(0,J) max= x(J). c(I,0) max= x(I). c(I+1,J+1) max= max(c(I,J+1), c(I+1,J)). f = c(3,3).",
+        "s(I,1) += x(I). s(I,L+M) += s(I,L) * s(I+L,M). f = s(0,n).",
+        "w(0,0) += 1. w(T+1,X+1) += w(T,X) for T < n. w(T+1,X-1) += w(T,X) for T < n. f = w(n,1).",
+    ] {
+        assert!(agreed(&format!("{rules} {data} output f."), &[], false).is_some(), "{rules}");
+    }
 }
 
 #[test]
