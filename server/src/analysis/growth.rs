@@ -71,6 +71,29 @@ pub fn may_run_away(rule: &Rule, graph: &PredicateGraph) -> bool {
     rule.head.args.iter().enumerate().any(steps)
 }
 
+/// The same for a recursion that works back from its goals: whether a goal may ask for others without
+/// end. `f(N) = f(N-1) + 1 for N > 0` does not. Where in doubt, it says that one may.
+pub fn may_ask_forever(rule: &Rule, graph: &PredicateGraph) -> bool {
+    let (recursive, others) = partitioned_reads(rule, graph);
+    let limits = inequalities(rule.conditions());
+    let is_held = |var| others.iter().flat_map(|item| &item.args).any(|arg| arg.mentions(var));
+    let ends = |(goal, asked): (&Term, &Term)| {
+        let step = Linear::difference(asked, goal).as_constant();
+        match (step, Linear::of(goal).variables().next()) {
+            (Some(0.0), _) => true,
+            (Some(step), Some((var, slope))) if goal.has_only(&|own| own == var) => {
+                let bounds = Bounds::of(&limits, var, &is_held);
+                let ahead = if step * slope < 0.0 { bounds.lower } else { bounds.upper };
+                is_held(var) || !ahead.is_empty()
+            }
+            _ => asked.is_ground(),
+        }
+    };
+    !recursive.iter().all(|item| {
+        item.same_predicate(&rule.head) && rule.head.args.iter().zip(&item.args).all(ends)
+    })
+}
+
 /// By how much the argument of the head exceeds that of a recursive item, if by a constant.
 fn direction(rule: &Rule, index: usize, recursive: &[&Atom]) -> Option<f64> {
     let same = recursive.iter().filter(|item| item.same_predicate(&rule.head));

@@ -28,7 +28,7 @@ pub use domains::{Classes, Domain, Domains};
 pub use eliminable::{eliminable_variables, elimination};
 pub use folding::{Folder, Folding, Shape};
 pub use graph::PredicateGraph;
-pub use growth::{growing_variable, may_run_away};
+pub use growth::{growing_variable, may_ask_forever, may_run_away};
 pub use inequality::{Inequality, consequences};
 pub use integers::Integers;
 pub use polynomial::Polynomial;

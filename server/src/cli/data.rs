@@ -108,7 +108,7 @@ impl Project {
 }
 
 /// Says whether there are any. A statement that is not a rule changes no value, and gets a note.
-pub fn name_foreign_rules(file: &File) -> bool {
+pub fn name_foreign_rules(file: &File, done: &str) -> bool {
     let foreign = file
         .snapshot
         .document
@@ -121,14 +121,14 @@ pub fn name_foreign_rules(file: &File) -> bool {
             && let Some(cause) = &foreign.cause
         {
             let message =
-                format!("this rule cannot be run: it has {}; {}", cause.construct, cause.advice);
+                format!("this rule cannot be {done}: it has {}; {}", cause.construct, cause.advice);
             report::at(file, &rule.span(), Severity::Error, &message);
         }
     }
     for other in others.iter().take(report::MOST_SHOWN) {
         let (line, _) = file.place(other.span().start);
         note(format_args!(
-            "{}:{line}: note: queries, pragmas, print and assert are not run",
+            "{}:{line}: note: queries, pragmas, print and assert are not {done}",
             file.name
         ));
     }

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use super::data::name_foreign_rules;
 use super::file::File;
 use super::{Outcome, Status, note, report};
 use crate::export::{self, Options};
@@ -10,7 +11,6 @@ use crate::ide::diagnostics::Severity;
 use crate::ide::optimize::optimize;
 use crate::ide::{Snapshot, apply};
 use crate::search::{self, Control};
-use crate::syntax::Content;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -36,7 +36,7 @@ enum Language {
 pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let Language::Python = arguments.to;
     let file = File::read(&arguments.file)?;
-    if report::mistakes(&file) | name_foreign_rule(&file) {
+    if report::mistakes(&file) | name_foreign_rules(&file, "exported") {
         return Ok(Status::Findings);
     }
     let name = arguments.file.file_name().filter(|_| !file.is_stdin()).unwrap_or_default();
@@ -70,21 +70,4 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         }
     }
     Ok(Status::Success)
-}
-
-/// Says whether the file has a rule outside the core.
-fn name_foreign_rule(file: &File) -> bool {
-    for statement in file.snapshot.document.statements() {
-        if let Content::Foreign(foreign) = statement.content()
-            && let Some(cause) = &foreign.cause
-        {
-            let message = format!(
-                "this rule cannot be exported: it has {}; {}",
-                cause.construct, cause.advice
-            );
-            report::at(file, &statement.span(), Severity::Error, &message);
-            return true;
-        }
-    }
-    false
 }

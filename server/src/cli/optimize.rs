@@ -116,9 +116,11 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let (file, data) = (&project.program, &project.data);
     let mut has_errors = report::mistakes(file);
     if !data.files.is_empty() {
-        let unfit =
-            project.sources().filter(|own| report::mistakes(own) | name_foreign_rules(own)).count();
-        if name_foreign_rules(file) || has_errors || unfit > 0 {
+        let unfit = project
+            .sources()
+            .filter(|own| report::mistakes(own) | name_foreign_rules(own, "run"))
+            .count();
+        if name_foreign_rules(file, "run") || has_errors || unfit > 0 {
             note("error: the program cannot be run on its data, so nothing was optimized");
             return Ok(Status::Findings);
         }

@@ -7,14 +7,17 @@ use rustc_hash::FxHashMap;
 
 use super::Snapshot;
 use super::data::Data;
+use crate::analysis::unbound_variables;
 use crate::eval::{Datum, Failure, Limit, Run, Settings};
-use crate::program::{Aggregator, Rule};
+use crate::program::{Aggregator, Program, Rule};
 use crate::wording::{counted, listed, shortened};
 
 /// Rules that are named for their negative factors.
 const NEGATIVES_SHOWN: usize = 200;
 /// Outputs that an editor is given.
 const OUTPUTS_SHOWN: usize = 10_000;
+/// Steps that take about a second on demand.
+const LONG_RUN: u64 = 2_000_000;
 /// A rule with this share of the firings is called hot.
 const HOT: f64 = 0.4;
 
@@ -89,7 +92,7 @@ pub fn report(snapshot: &Snapshot, data: &Data, settings: &Settings) -> Report {
             ));
         }
     };
-    let mut messages: Vec<_> = warnings(&run)
+    let mut messages: Vec<_> = warnings(&run, &linked.program)
         .into_iter()
         .map(|(rule, own)| format!("warning: {}", placed(rule, own)))
         .collect();
@@ -144,7 +147,7 @@ pub fn facts(run: &Run) -> impl Iterator<Item = String> {
 }
 
 /// Each with the index of its rule, if it has one.
-pub fn warnings(run: &Run) -> Vec<(Option<usize>, String)> {
+pub fn warnings(run: &Run, program: &Program) -> Vec<(Option<usize>, String)> {
     let mut warnings = Vec::new();
     if let Some(fault) = &run.idle_fault {
         warnings.push((fault.rule(), format!("{fault}; no output depends on that")));
@@ -160,6 +163,18 @@ pub fn warnings(run: &Run) -> Vec<(Option<usize>, String)> {
         let message = "a number underflows in this rule, so a result may be zero or inexact; \
             `dyna-lsp run --log` keeps it, and prints logarithms";
         warnings.push((run.underflow, message.into()));
+    }
+    let rules = program.rules.iter().enumerate().filter(|(_, rule)| rule.var_count() > 0);
+    let mut unbound =
+        rules.filter_map(|(at, rule)| Some((at, &rule.names[*unbound_variables(rule).first()?])));
+    if run.work > LONG_RUN
+        && let Some((rule, variable)) = unbound.next()
+    {
+        let message = format!(
+            "nothing binds {variable}, so this rule runs on demand; with a range for {variable} the \
+             program may run many times as fast"
+        );
+        warnings.push((Some(rule), message));
     }
     warnings
 }

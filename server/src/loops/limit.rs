@@ -104,6 +104,34 @@ fn undominated<T>(mut list: Vec<T>, is_needless: impl Fn(&T, &T) -> bool) -> Vec
 }
 
 impl Plan {
+    /// The value of a form that depends only on the shapes of the facts, roughly.
+    pub(super) fn estimate(&self, form: &Affine) -> Option<f64> {
+        let mut sum = form.constant as f64;
+        for &(slot, coefficient) in &form.terms {
+            sum += coefficient as f64
+                * match slot {
+                    Slot::GivenEnd(table, axis) => {
+                        self.tables[table].given.as_ref()?.shape.as_ref()?.extents[axis]
+                    }
+                    Slot::Quantity(index) => self.estimate_of(&self.quantities[index].formula)?,
+                    _ => return None,
+                };
+        }
+        Some(sum)
+    }
+
+    fn estimate_of(&self, formula: &Formula) -> Option<f64> {
+        let each = formula.operands().iter().map(|operand| self.estimate_of(operand));
+        match formula {
+            Formula::Integer(form) => self.estimate(form),
+            Formula::Apply(Operator::Min, _) => each.flatten().reduce(f64::min),
+            Formula::Apply(Operator::Max, _) => {
+                each.reduce(|left, right| Some(left?.max(right?)))?
+            }
+            _ => None,
+        }
+    }
+
     /// The first or the last key, from what [`Limit::outermost`] gives.
     pub(super) fn edge_key(&mut self, name: &str, formula: Formula, side: Side) -> Affine {
         let suffix = if side == Side::Upper { "end" } else { "start" };

@@ -9,7 +9,7 @@
 //! ```
 
 use super::polyhedron::{implies, irredundant, is_empty, project};
-use super::{Affine, Clause, Formula, Given, Local, Plan, Proof, Reason, Refusal, Slot};
+use super::{Affine, Clause, Formula, Local, Plan, Proof, Reason, Refusal, Slot};
 
 pub struct Nest {
     /// With its equations solved.
@@ -220,11 +220,16 @@ impl Builder<'_> {
         let (mut length, mut density) = (f64::INFINITY, 1.0f64);
         for read in &self.clause.reads {
             let table = &self.plan.tables[read.table];
-            if let (Some(Given { shape: Some(shape), .. }), None) = (&table.given, table.stage) {
-                let axes = read.keys.iter().zip(&shape.extents);
-                for (_, &extent) in axes.filter(|(key, _)| key.mentions(Slot::Local(local))) {
-                    (length, density) = (length.min(extent), density.min(shape.density));
-                }
+            let shape = table
+                .given
+                .as_ref()
+                .filter(|_| table.stage.is_none())
+                .and_then(|own| own.shape.as_ref());
+            let axes = read.keys.iter().zip(&table.axes);
+            for (_, axis) in axes.filter(|(key, _)| key.mentions(Slot::Local(local))) {
+                length =
+                    length.min(self.plan.estimate(&axis.end()).map_or(length, |end| end.max(1.0)));
+                density = density.min(shape.map_or(1.0, |shape| shape.density));
             }
         }
         (self.cost_of_running_through(local) as f64 + START_OF_A_LOOP / length) / density

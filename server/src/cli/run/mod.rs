@@ -66,7 +66,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     // The process is about to end, and freeing each fact would take a fifth of a short run.
     let project = ManuallyDrop::new(Project::new(program, data)?);
     let files = [&project.program].into_iter().chain(project.sources());
-    if files.filter(|file| report::mistakes(file) | name_foreign_rules(file)).count() > 0 {
+    if files.filter(|file| report::mistakes(file) | name_foreign_rules(file, "run")).count() > 0 {
         return Ok(Status::Findings);
     }
     let linked = ManuallyDrop::new(project.data.link(&project.program.snapshot, queries));
@@ -104,7 +104,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     } else {
         None
     };
-    for (rule, warning) in running::warnings(&result) {
+    for (rule, warning) in running::warnings(&result, &linked.program) {
         tell(rule, Severity::Warning, &warning);
     }
     if let Some(left_out) = running::left_out(&result) {

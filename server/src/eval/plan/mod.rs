@@ -21,7 +21,7 @@ use super::evaluator::Given;
 use super::facts::Facts;
 use super::store::{Functor, Store};
 use super::value::{Numeric, Value};
-use crate::analysis::PredicateGraph;
+use crate::analysis::{PredicateGraph, may_ask_forever};
 use crate::program::{Aggregator, Factor, Predicate, Rule, Term};
 
 pub struct Plan<N> {
@@ -108,7 +108,12 @@ impl<N: Numeric> Plan<N> {
         plan.sow(seeds);
         for (stratum, sources) in sources.iter().enumerate() {
             plan.compile_stratum(sources, problem, store)?;
-            let is_doubtful = |&source: &usize| plan.is_doubtful(source, problem);
+            // Seeds mean that another plan is waiting for its turn.
+            let is_doubtful = |&source: &usize| {
+                plan.is_doubtful(source, problem)
+                    && !(seeds.is_empty()
+                        && plan.ends_on_demand(problem.rules[source], problem.graph))
+            };
             plan.strata[stratum].is_doubtful = sources.iter().any(is_doubtful);
         }
         plan.ask(problem, store)?;
@@ -135,6 +140,11 @@ impl<N: Numeric> Plan<N> {
         rule.var_count() > 0
             && problem.graph.is_recursive_rule(rule)
             && (!needs().is_empty() || problem.runaways[source])
+    }
+
+    fn ends_on_demand(&self, rule: &Rule, graph: &PredicateGraph) -> bool {
+        let needs = &self.relations[self.relation_ids[&rule.head.predicate()]].needs;
+        needs.len() == rule.head.args.len() && !may_ask_forever(rule, graph)
     }
 
     fn with_relations(problem: Problem, store: &mut Store) -> Result<Plan<N>, Failure> {

@@ -88,6 +88,7 @@ impl Function {
             is_lost(x, y, result) | ((result.abs() < tiny) & (x != 0.0) & (y != 0.0))
         };
         let is_odd_weight = |x: f64, y: f64, result| is_odd(x, y, result) | (x < 0.0) | (y < 0.0);
+        let is_extreme = |x: f64, _, result: f64| !result.is_normal() & !x.is_nan();
         let is_near_tie = |x: f64, y: f64, _| (x != y) & ((x - y).abs() <= 1e-11 * x.abs());
         let never = |_, _, _| false;
         let needs_care = match self {
@@ -103,6 +104,9 @@ impl Function {
             Plain(AtMost) => each(operands, |x, y| truth(x, y, x <= y), is_near_tie),
             Plain(Equal) => each(operands, |x, y| truth(x, y, x == y), is_near_tie),
             Plain(Unequal) => each(operands, |x, y| truth(x, y, x != y), is_near_tie),
+            Plain(Log) => each(operands, |x, _| x.ln(), is_lost),
+            Plain(Sqrt) => each(operands, |x, _| x.sqrt(), is_lost),
+            Plain(Exp) => each(operands, |x, _| x.exp(), is_extreme),
             Snap => each(operands, |x, _| x, |x, _, _| x.floor() < x),
             IfTrue => each(operands, |x, y| if y.abs() > 0.0 { x } else { f64::NAN }, never),
             IfPresent => each(operands, |x, y| if y.is_nan() { y } else { x }, never),
@@ -166,12 +170,12 @@ fn either_is_nan(x: f64, y: f64) -> bool {
 }
 
 #[inline(always)]
-fn least(x: f64, y: f64) -> f64 {
+pub fn least(x: f64, y: f64) -> f64 {
     if (y < x) | y.is_nan() { y } else { x }
 }
 
 #[inline(always)]
-fn greatest(x: f64, y: f64) -> f64 {
+pub fn greatest(x: f64, y: f64) -> f64 {
     if (y > x) | y.is_nan() { y } else { x }
 }
 

@@ -8,18 +8,19 @@
 //!
 //! Each node runs through the whole chunk before the next starts, so choosing what to do is paid
 //! once for many firings. In a sweep, a node may need what an earlier lane has just written. Such
-//! nodes are *carried*, and they alone are computed lane by lane, after the others.
+//! nodes are [carried](super::carry), and they alone are computed lane by lane, after the others.
 //!
 //! A loop over 30 symbols is too short to repay its start. So the lanes are those of the loop around
 //! it, and each is 30 places *wide*.
 
 use std::ops::Range;
 
+use super::access::{Access, Chunk, Line, gathered, reach};
+use super::carry::Scan;
 use super::function::{Function, Operand};
 use super::grid::Grid;
-use super::machine::{Check, EFFORT_OF_A_TURN, Form, Halt, Machine, Scalar, Span};
+use super::machine::{Check, EFFORT_OF_A_TURN, Halt, Machine, Scalar, Span};
 use super::total::{Tally, Total};
-use crate::loops::TableId;
 
 /// A few nodes' worth of them stays in the first cache.
 pub const PLACES: usize = 512;
@@ -32,7 +33,7 @@ pub struct Kernel {
     width: usize,
     /// In a chunk.
     lanes: usize,
-    statements: Vec<Statement>,
+    pub statements: Vec<Statement>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -51,8 +52,7 @@ pub struct Statement {
     pub nodes: Vec<Node>,
     pub head: Access,
     pub total: Total,
-    /// If it only adds this node to the cell that the lane before has written.
-    pub scanned: Option<usize>,
+    pub scan: Option<Scan>,
     pub carried: Vec<usize>,
     /// The lanes in which it can fire, this time round.
     pub live: Range<i64>,
@@ -81,62 +81,6 @@ pub enum Operation {
     /// With the first address and the length of what its buffer holds, if the table is complete.
     Load(Access, Option<(i64, usize)>),
     Apply(Function, usize, usize),
-}
-
-/// An integer that rises with the lane.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Line {
-    pub form: Form,
-    pub slope: i64,
-    /// From one place of a lane to the next.
-    pub step: i64,
-    /// The value of the form, this time round.
-    pub base: i64,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Access {
-    pub table: TableId,
-    pub line: Line,
-    /// A node, times a stride, to add to the address.
-    pub offset: Option<(usize, i64)>,
-}
-
-impl Line {
-    #[inline(always)]
-    fn at(&self, lane: i64) -> i64 {
-        self.base.wrapping_add(self.slope.wrapping_mul(lane))
-    }
-
-    /// Whether it takes the same step from one lane's last place to the next one's first.
-    pub fn is_straight(&self, width: usize) -> bool {
-        self.slope == self.step.wrapping_mul(width as i64)
-    }
-
-    /// The stretches of the chunk in which it only steps, each with its first value.
-    #[inline(always)]
-    fn stretches(&self, chunk: &Chunk) -> impl Iterator<Item = (i64, Range<usize>)> {
-        let (count, length) = match self.is_straight(chunk.width) {
-            true => (1, chunk.length()),
-            false => (chunk.lanes.end - chunk.lanes.start, chunk.width),
-        };
-        let first = chunk.lanes.start;
-        (0..count)
-            .map(move |at| (self.at(first + at), at as usize * length..(at as usize + 1) * length))
-    }
-}
-
-/// The lanes that are computed together.
-struct Chunk {
-    lanes: Range<i64>,
-    width: usize,
-}
-
-impl Chunk {
-    #[inline(always)]
-    fn length(&self) -> usize {
-        (self.lanes.end - self.lanes.start) as usize * self.width
-    }
 }
 
 impl Kernel {
@@ -202,34 +146,6 @@ impl Kernel {
         }
         Ok(())
     }
-
-    #[inline(always)]
-    fn carry(
-        &mut self,
-        mut chunk: Range<i64>,
-        direction: Direction,
-        machine: &mut Machine,
-    ) -> Result<(), Halt> {
-        if let [only @ Statement { scanned: Some(costs), .. }] = &self.statements[..] {
-            let tally = only.scan(*costs, &chunk, direction, machine)?;
-            only.record(tally, machine);
-            return Ok(());
-        }
-        let first = chunk.start;
-        while let Some(lane) =
-            if direction == Direction::Rising { chunk.next() } else { chunk.next_back() }
-        {
-            for statement in self.statements.iter_mut().filter(|own| own.live.contains(&lane)) {
-                let tally = statement.fire(
-                    lane,
-                    (lane - first.max(statement.live.start)) as usize,
-                    machine,
-                )?;
-                statement.record(tally, machine);
-            }
-        }
-        Ok(())
-    }
 }
 
 impl Statement {
@@ -261,7 +177,7 @@ impl Statement {
     }
 
     #[inline(always)]
-    fn record(&self, tally: Tally, machine: &mut Machine) {
+    pub fn record(&self, tally: Tally, machine: &mut Machine) {
         machine.firings[self.rule] += tally.firings;
         machine.work += tally.firings;
         machine.alarms.is_doubtful |= tally.spoiled > 0;
@@ -315,6 +231,7 @@ impl Statement {
                         }
                     }
                 }
+                (Shape::Same, _) if self.scan.is_some() => out.fill(node.value),
                 (Shape::Lanes, Operation::Ramp(line)) => {
                     for (first, places) in line.stretches(chunk) {
                         for (steps, out) in (0i32..).zip(&mut out[places]) {
@@ -342,8 +259,8 @@ impl Statement {
         for (first, places) in line.stretches(chunk) {
             let values = &values[places.clone()];
             match (offset, line.step) {
-                (None, 1) => {
-                    reach(grids, table, first + values.len() as i64 - 1)?;
+                // Lanes that a filter has ruled out may lie outside the table.
+                (None, 1) if first >= 0 && grids[table].reach(first + values.len() as i64 - 1) => {
                     total.add_to_row(&mut grids[table].cells[first as usize..], values, &mut tally);
                 }
                 (None, 0) if values.iter().any(|value| !value.is_nan()) => {
@@ -366,84 +283,6 @@ impl Statement {
             }
         }
         Ok(tally)
-    }
-
-    /// Computes the carried nodes in one lane, which is at this place in the buffers, and fires.
-    #[inline(always)]
-    fn fire(&mut self, lane: i64, place: usize, machine: &mut Machine) -> Result<Tally, Halt> {
-        let value_of = |nodes: &[Node], node: usize| match nodes[node].shape {
-            Shape::Lanes => self.buffers[node][place],
-            _ => nodes[node].value,
-        };
-        let offset = |nodes: &[Node], access: &Access| {
-            access.offset.map_or((0.0, 0), |(node, stride)| (value_of(nodes, node), stride))
-        };
-        for &at in &self.carried {
-            self.nodes[at].value = match &self.nodes[at].operation {
-                Operation::Load(Access { table, line, offset: None }, _) => {
-                    machine.grids[*table].get(line.at(lane))
-                }
-                Operation::Load(access, _) => {
-                    let (offset, stride) = offset(&self.nodes, access);
-                    gathered(&machine.grids[access.table], access.line.at(lane), offset, stride)
-                }
-                Operation::Apply(function, left, right) => {
-                    let (left, right) =
-                        (value_of(&self.nodes, *left), value_of(&self.nodes, *right));
-                    function.of(left, right, &mut machine.alarms)
-                }
-                Operation::Scalar(_) | Operation::Ramp(_) => unreachable!("it needs no table"),
-            };
-        }
-        let (value, mut tally) = (value_of(&self.nodes, self.nodes.len() - 1), Tally::default());
-        if !value.is_nan() {
-            let (offset, stride) = offset(&self.nodes, &self.head);
-            let address = self.head.line.at(lane) + offset as i64 * stride;
-            reach(&mut machine.grids, self.head.table, address)?;
-            self.total.add(
-                &mut machine.grids[self.head.table].cells[address as usize],
-                value,
-                &mut tally,
-            );
-        }
-        Ok(tally)
-    }
-
-    #[inline(always)]
-    fn scan(
-        &self,
-        costs: usize,
-        lanes: &Range<i64>,
-        direction: Direction,
-        machine: &mut Machine,
-    ) -> Result<Tally, Halt> {
-        let (first, last) = (self.head.line.at(lanes.start), self.head.line.at(lanes.end - 1));
-        reach(&mut machine.grids, self.head.table, last)?;
-        let (length, same) = ((last - first) as usize + 1, [self.nodes[costs].value; PLACES]);
-        let costs =
-            if self.nodes[costs].shape == Shape::Same { &same } else { &self.buffers[costs] };
-        let grid = &mut machine.grids[self.head.table];
-        let before = grid.get(if direction == Direction::Rising { first - 1 } else { last + 1 });
-        let row = grid.cells[first as usize..][..length].iter_mut().zip(costs.iter().copied());
-        Ok(match direction {
-            Direction::Rising => self.total.scan(before, row),
-            Direction::Falling => self.total.scan(before, row.rev()),
-        })
-    }
-}
-
-#[inline(always)]
-fn reach(grids: &mut [Grid], table: TableId, address: i64) -> Result<(), Halt> {
-    if grids[table].reach(address) { Ok(()) } else { Err(Halt::Full(table)) }
-}
-
-/// An offset that some constraint rules out may find any cell, since its lane is dropped later.
-#[inline(always)]
-fn gathered(grid: &Grid, address: i64, offset: f64, stride: i64) -> f64 {
-    if offset.is_nan() {
-        offset
-    } else {
-        grid.get(address.wrapping_add((offset as i64).wrapping_mul(stride)))
     }
 }
 

@@ -6,6 +6,8 @@
 //! Each stage is [compiled](compile) when the sizes of its tables are known. The [`machine`] steps
 //! through the outer loops, and a [`kernel`] takes the innermost many lanes at a time.
 
+mod access;
+mod carry;
 mod compile;
 mod function;
 mod grid;

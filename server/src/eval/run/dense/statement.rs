@@ -2,9 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
+use super::access::{Access, Line};
+use super::carry::Scan;
 use super::compile::{Compiler, Place, function, is_snapped};
 use super::function::Function;
-use super::kernel::{Access, Direction, Line, Node, Operation, PLACES, Shape, Statement};
+use super::kernel::{Direction, Node, Operation, PLACES, Shape, Statement};
 use super::machine::Scalar;
 use super::total::Total;
 use crate::loops::{Affine, Clause, Formula, Local, Nest, Range, Read, Slot, Step, TableId};
@@ -59,8 +61,17 @@ pub fn compile(
             _ => builder.step(step),
         }
     }
+    // The costs of a scan that has none.
+    let zero = sweep.map(|_| builder.number(0.0));
     let head = builder.access(clause.table, &clause.head);
-    let value = builder.formula(&clause.value, compiler.place_of_value(clause));
+    let (place, mut value) = (compiler.place_of_value(clause), clause.value.clone());
+    // Truths are no part of the formula, and a weight that they leave alone still needs its check.
+    if place == Place::Weights
+        && !matches!(value, Formula::Apply(Operator::Multiply | Operator::Divide, _))
+    {
+        value = Formula::binary(Operator::Multiply, value, Formula::Number(1.0));
+    }
+    let value = builder.formula(&value, place);
     let value = builder.filtered(value);
     // The store reads the last buffer, which a row does not fill.
     if value + 1 < builder.nodes.len()
@@ -69,15 +80,14 @@ pub fn compile(
     {
         builder.apply(Function::IfPresent, value, value);
     }
-    let total = Total::of(compiler.plan, clause.table);
-    let (scanned, nodes) = (builder.scanned(&head, total), builder.nodes);
+    let (scan, nodes) = (zero.and_then(|zero| builder.scan(&head, zero)), builder.nodes);
     Statement {
         rule: clause.rule,
         checks,
         span: compiler.span(&range),
         head,
-        total,
-        scanned,
+        total: Total::of(compiler.plan, clause.table),
+        scan,
         carried: (0..nodes.len()).filter(|&at| nodes[at].shape == Shape::Carried).collect(),
         live: 0..0,
         buffers: vec![[0.0; PLACES]; nodes.len()],
@@ -166,7 +176,8 @@ impl Builder<'_> {
         let is_straight = access.line.is_straight(self.across.map_or(1, |across| across.width));
         let shape = match (self.sweep, access.offset, access.line.step) {
             _ if self.is_carried(read) => Shape::Carried,
-            (None, None, 1) if is_straight => Shape::Row,
+            // It may be only a filter that keeps the read inside its table.
+            (None, None, 1) if is_straight && self.filters.is_empty() => Shape::Row,
             _ => Shape::Lanes,
         };
         let is_complete = tables[read.table].stage != tables[clause.table].stage;
@@ -277,27 +288,49 @@ impl Builder<'_> {
         if others.is_empty() {
             result = self.apply(function, result, result);
         }
-        for other in others {
-            let other = self.formula(other, right);
-            result = self.apply(function, result, other);
+        let mut operands = vec![result];
+        operands.extend(others.iter().map(|other| self.formula(other, right)));
+        // The less that is done after a carried operand, the less is done lane by lane.
+        if matches!(function, Function::Plain(Operator::Min | Operator::Max)) {
+            operands.sort_by_key(|&node| self.nodes[node].shape == Shape::Carried);
         }
+        result = operands
+            .into_iter()
+            .reduce(|sum, node| self.apply(function, sum, node))
+            .unwrap_or(result);
         if is_snapped(formula, place) { self.apply(Function::Snap, result, result) } else { result }
     }
 
-    /// The costs, if all that the statement does is to add them to its head's neighbour.
-    fn scanned(&self, head: &Access, total: Total) -> Option<usize> {
-        let Operation::Apply(step, left, right) = self.nodes.last()?.operation else { return None };
+    fn scan(&self, head: &Access, zero: usize) -> Option<Scan> {
         let mut neighbour = head.clone();
         neighbour.line.form.constant += if self.sweep?.0 == Direction::Rising { -1 } else { 1 };
-        let is_scan = |&(carried, costs): &(usize, usize)| {
-            matches!(&self.nodes[carried].operation, Operation::Load(own, _) if *own == neighbour)
-                && self.nodes[costs].shape != Shape::Carried
+        let (mut node, mut costs, mut rivals) = (self.nodes.len() - 1, None, None);
+        if let Some((Function::Plain(operator @ (Operator::Min | Operator::Max)), carried, other)) =
+            self.carried_apart(node)
+        {
+            (node, rivals) = (carried, Some((operator, other)));
+        }
+        if let Some((Function::Plain(Operator::Add), carried, other)) = self.carried_apart(node) {
+            (node, costs) = (carried, Some(other));
+        }
+        let is_neighbour =
+            matches!(&self.nodes[node].operation, Operation::Load(own, _) if *own == neighbour);
+        if is_neighbour && head.line.slope == 1 && head.offset.is_none() {
+            Some(Scan { costs: costs.unwrap_or(zero), rivals })
+        } else {
+            None
+        }
+    }
+
+    /// The node's function, its one operand that is carried, and the other.
+    fn carried_apart(&self, node: usize) -> Option<(Function, usize, usize)> {
+        let Operation::Apply(function, left, right) = self.nodes[node].operation else {
+            return None;
         };
-        let is_along_a_row = head.line.slope == 1 && head.offset.is_none() && total.can_scan(step);
-        [(left, right), (right, left)]
-            .into_iter()
-            .find(is_scan)
-            .map(|own| own.1)
-            .filter(|_| is_along_a_row)
+        match [left, right].map(|own| self.nodes[own].shape == Shape::Carried) {
+            [true, false] => Some((function, left, right)),
+            [false, true] => Some((function, right, left)),
+            _ => None,
+        }
     }
 }

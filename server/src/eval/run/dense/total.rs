@@ -1,8 +1,8 @@
 //! Adds the values of firings to their items. A NaN is no firing.
 
-use super::function::{Function, log_sum};
+use super::function::log_sum;
 use crate::loops::{Plan, TableId};
-use crate::program::{Aggregator, Operator};
+use crate::program::Aggregator;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Total {
@@ -115,24 +115,25 @@ impl Total {
         tally.spoiled += last.spoiled + u64::from(total.is_nan());
     }
 
-    /// Whether [`Self::scan`] can take this step from one cell to the next.
-    pub fn can_scan(self, step: Function) -> bool {
-        step == Function::Plain(Operator::Add) && matches!(self, Total::Min | Total::Max)
-    }
-
-    /// To each cell, the cell before it plus a cost. The latest stays in a register, since the
-    /// wait for it is all that such a loop takes.
+    /// To each cell, the cell before it plus a cost, after `choose` between that and a rival. The
+    /// latest stays in a register, since the wait for it is all that such a loop takes.
     #[inline(always)]
-    pub fn scan<'a>(self, mut latest: f64, row: impl Iterator<Item = (&'a mut f64, f64)>) -> Tally {
+    pub fn scan<'a>(
+        self,
+        mut latest: f64,
+        row: impl Iterator<Item = (&'a mut f64, (&'a f64, &'a f64))>,
+        choose: impl Fn(f64, f64) -> f64,
+    ) -> Tally {
         let (total, mut tally) = (self, Tally::default());
         specialized!(
             total,
-            for (cell, cost) in row {
-                let value = latest + cost;
-                if value.is_nan() | cell.is_nan() {
+            for (cell, (&cost, &rival)) in row {
+                let value = choose(latest + cost, rival);
+                if !matches!(total, Total::Min | Total::Max) | value.is_nan() | cell.is_nan() {
                     std::hint::cold_path();
-                    tally.spoiled +=
-                        u64::from(value.is_nan() && !latest.is_nan() && !cost.is_nan());
+                    if value.is_nan() && !latest.is_nan() && !cost.is_nan() && !rival.is_nan() {
+                        tally.spoiled += 1;
+                    }
                     total.add(cell, value, &mut tally);
                     latest = *cell;
                 } else {
@@ -141,7 +142,8 @@ impl Total {
                 }
             },
             Min,
-            Max
+            Max,
+            Only
         );
         tally
     }

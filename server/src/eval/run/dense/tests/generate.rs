@@ -16,7 +16,7 @@ const SEMIRINGS: [(&str, &str); 8] = [
 ];
 
 /// A head, what it reads of the recursion, and what makes that end.
-const STEPS: [(&str, &[&str], &str); 20] = [
+const STEPS: [(&str, &[&str], &str); 22] = [
     ("p(I+1,J)", &["p(I,J)"], "I < n"),
     ("p(I,J)", &["p(I,J-1)"], "J <= n"),
     ("p(I,J-1)", &["p(I,J)"], "J > -2"),
@@ -36,6 +36,8 @@ const STEPS: [(&str, &[&str], &str); 20] = [
     ("p(I,J+K)", &["p(I,J)", "p(I+J,K)"], "J > 0, K > 0"),
     ("p(I+1,J+1)", &["p(I,J+1)", "p(I+1,J)"], "0 <= I"),
     ("p(I+1,J)", &["p(I,K)", "b(K,L)", "b(w(L),J)"], "I < n"),
+    ("p(I,J+1)", &["min(p(I,J) + a(J), b(I,J), 2)"], "J < n"),
+    ("p(I+1,J-1)", &["max(p(I,J), p(I+1,J))"], "J > 0"),
     ("p(I,J)", &["p(I+1,J-2)"], "0 <= I, J <= n"),
 ];
 
@@ -64,7 +66,7 @@ const READERS: [&str; 12] = [
     "r(K) += p(I,J) for 0 <= K, 2 * K < I.",
 ];
 
-const FACTORS: [&str; 14] = [
+const FACTORS: [&str; 16] = [
     "a(I)",
     "a(J)",
     "b(J,I)",
@@ -79,6 +81,8 @@ const FACTORS: [&str; 14] = [
     "(a(J) ** w(I))",
     "(2 * (w(I) != w(J)))",
     "sqrt(a(J))",
+    "log(a(J))",
+    "exp(b(I,J))",
 ];
 
 const CONDITIONS: [&str; 10] = [

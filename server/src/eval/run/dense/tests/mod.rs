@@ -75,6 +75,9 @@ fn the_engines_agree_on_rows_of_several_chunks() {
         "f(I) max= x(I). f(I-1) max= f(I) + -1 for I > 3.",
         "f(n) += 1. f(I-2) += f(I) * 0.5 for I > 5. f(I-1) += f(I) * 0.25 for I > 300.",
         "f(I) min= x(I). g(I+1) min= f(I) + 1 for I < n. f(I) min= g(I) - 0.5 for I > 270.",
+        "f(0) = 0. f(I+1) = min(abs(I - 300) + 9, f(I) + 1, 200) for I < n.",
+        "f(n) += 1. f(I) += max(f(I+1), abs(I - 500)) for I >= 0.",
+        "f(0) += 1. f(I+1) += f(I) + log(I + 1) + exp(I / 99) for I < 700.",
         "f(J) += x(I) * y(J) for I > J.",
         "f(J) += x(I) * y(J) * (I - J) for x(I) + J != 3.",
         "f(I) max= x(I) + y(J) + x(I+J).",
@@ -87,6 +90,13 @@ fn the_engines_agree_on_rows_of_several_chunks() {
         let run = agreed(&format!("{rules} {data} output f(_)."), &[], false).expect(rules);
         assert!(run.work > 600, "{rules}");
     }
+}
+
+#[test]
+fn lanes_that_are_ruled_out_may_lie_outside_a_table() {
+    let text = "p(I,J) += b(I,J). p(I+1,J+w(I)) += p(I,J) * a(w(J)) * a(J) for w(I) == w(J). output p(_,_). \
+        a(0) = 1. a(1) = 2. b(0,0) = 3. b(0,1) = 4. w(0) = 1. w(1) = 1. w(2) = 50. w(3) = -50.";
+    assert_eq!(items(&agreed(text, &[], false).unwrap()).0.len(), 5);
 }
 
 #[test]
@@ -126,6 +136,7 @@ fn what_is_doubtful_is_left_to_the_general_engine() {
         "x(0) = 0. x(1) = 1. f += 1 / x(I).",
         "x(0) = 0. x(1) = 1. f = x(I).",
         "x(0) = -1. f max= x(I) * x(I).",
+        "x(0) = -1. e(0). f max= x(I) * e(I).",
         "x(0) = inf. x(1) = -inf. f += x(I).",
         "x(0) = 0.5. x(1) = 1. f += x(x(I)).",
         "x(0) = a. f += x(I).",
