@@ -87,12 +87,14 @@ def random_graph(edges: int) -> Task:
 def grammar() -> Task:
     """A recursive query may read itself only once, so there is no SQL."""
     prolog = """
-        :- table span/4.
-        span(I,K,A,P) :- aggregate(sum(W), way(I,K,A,W), P).
+        :- table cell/3.
+        cell(I,K,Cell) :- findall(A-W, way(I,K,A,W), Ways), keysort(Ways, Sorted),
+            group_pairs_by_key(Sorted, Groups), maplist(total, Groups, Totals), list_to_assoc(Totals, Cell).
+        total(A-Weights, A-P) :- sum_list(Weights, P).
         way(I,K,A,W) :- token(T,I,K), rule(A,T,W).
-        way(I,K,A,W) :- F is I + 1, L is K - 1, between(F,L,J),
-            span(I,J,B,P), span(J,K,C,Q), rule(A,B,C,R), W is R * P * Q.
-        answer(T) :- sentence(N), span(0,N,A,T), A == s.
+        way(I,K,A,W) :- F is I + 1, L is K - 1, between(F,L,J), cell(I,J,Left), cell(J,K,Right),
+            gen_assoc(B,Left,P), rule(A,B,C,R), get_assoc(C,Right,Q), W is R * P * Q.
+        answer(T) :- sentence(N), cell(0,N,Cell), get_assoc(s,Cell,T).
     """
     return Task(workloads.sparse_grammar(), prolog, None)
 
@@ -132,7 +134,9 @@ def timings(task: Task, folder: Path, with_peers: bool) -> dict[str, float]:
     """The least processor time of each engine. They must all give the same number."""
     program, facts, prolog = folder / "program.dyna", folder / "facts.dyna", folder / "program.pl"
     program.write_text(task.workload.program, encoding="utf-8")
-    facts.write_text(task.workload.facts(), encoding="utf-8")
+    # The first release has no `=`.
+    aggregator = "min=" if "min=" in task.workload.program else "+="
+    facts.write_text(task.workload.facts(aggregator), encoding="utf-8")
     tables = task.workload.write_tables(folder)
     engines = {"facts": process(SERVER, "run", program, facts), "CSV": process(SERVER, "run", program, *tables)}
     if with_peers:

@@ -38,7 +38,7 @@ class Workload:
             arguments.append(f"{predicate}={path}")
         return arguments
 
-    def facts(self) -> str:
+    def facts(self, aggregator: str) -> str:
         """The same data as Dyna."""
         lines = []
         for predicate, rows in self.tables.items():
@@ -46,7 +46,7 @@ class Workload:
             for row in rows:
                 keys, value = row[: int(arity)], row[int(arity) :]
                 item = f"{name}({','.join(map(str, keys))})" if keys else name
-                lines.append(f"{item} = {value[0]}.\n" if value else f"{item}.\n")
+                lines.append(f"{item} {aggregator} {value[0]}.\n" if value else f"{item}.\n")
         return "".join(lines)
 
 
@@ -73,7 +73,7 @@ def parsing(name: str, binary: Iterable[Row], lexicon: Iterable[Row], sentence: 
     return Workload(name, example("cky"), tables)
 
 
-def sparse_grammar(symbols: int = 3000, productions: int = 9000, words: int = 25) -> Workload:
+def sparse_grammar(symbols: int = 3000, productions: int = 9000, words: int = 20) -> Workload:
     """As in a treebank, a few symbols are in most productions."""
     rng = random.Random(2)
     names = ["s", *(f"n{number}" for number in range(1, symbols))]

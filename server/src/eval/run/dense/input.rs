@@ -11,7 +11,7 @@ use crate::eval::doubt::MOST_RULES_TO_PLAN;
 use crate::eval::evaluator::{Evaluator, Given};
 use crate::eval::store::Store;
 use crate::loops::Data;
-use crate::program::{Aggregator, Predicate, Program, Rule, Table};
+use crate::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
 
 pub struct Input<'a> {
     /// Those that are no facts, each with its index.
@@ -35,7 +35,10 @@ impl<'a> Input<'a> {
                 None => rules.push((index, rule)),
             }
         }
-        if rules.len() > MOST_RULES_TO_PLAN || !runs_forward(&rules, wanted) {
+        if rules.len() > MOST_RULES_TO_PLAN
+            || !tables.iter().all(|table| may_be_dense(&table.rows))
+            || !runs_forward(&rules, wanted)
+        {
             return None;
         }
         let mut first_rules: FxHashMap<Predicate, (usize, Aggregator)> = FxHashMap::default();
@@ -71,6 +74,16 @@ impl<'a> Input<'a> {
             .all(|facts| is_dense(facts.rows().len(), facts.shape().extents.iter().product()));
         if are_dense { Some(Input { rules, data }) } else { None }
     }
+}
+
+/// A quick test, which spares a large graph the coding of its symbols.
+fn may_be_dense(rows: &Rows) -> bool {
+    let distinct = |column: usize| {
+        let mut is_used = vec![false; rows.terms.len()];
+        (0..rows.count).for_each(|row| is_used[rows.row(row)[column] as usize] = true);
+        is_used.into_iter().filter(|&own| own).count() as f64
+    };
+    is_dense(rows.count, (0..rows.predicate.arity).map(distinct).product())
 }
 
 /// Whether the general engine would accept the rules, and fire each as often as it can fire. It does
