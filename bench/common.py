@@ -40,7 +40,7 @@ def dyna(arguments: Sequence[str], text: str) -> tuple[str, float]:
     return done.stdout, time.perf_counter() - started
 
 
-def usage(command: Sequence[str]) -> tuple[float, int, str]:
+def usage(command: Sequence[Path | str]) -> tuple[float, int, str]:
     """The processor seconds, the peak bytes and the standard output of a command that must succeed."""
     # A child counts the memory that its parent had, so a bare interpreter stands in between.
     measure = (

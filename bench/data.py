@@ -57,7 +57,7 @@ def loading(rows: int, folder: Path) -> list[str]:
     )
     (folder / "road.csv").write_text("from,to,km\n" + "".join(lines), encoding="utf-8")
     (folder / "sum.dyna").write_text("%@ data road.csv.\ntotal += road(A,B).\n", encoding="utf-8")
-    seconds, memory, _ = min(usage([str(SERVER), "run", str(folder / "sum.dyna")]) for _ in range(3))
+    seconds, memory, _ = min(usage([SERVER, "run", folder / "sum.dyna"]) for _ in range(3))
     return [f"{rows:,}", milliseconds(seconds), f"{seconds / rows * 1e6:.2f} µs", f"{memory / 1e6:.0f} MB"]
 
 

@@ -71,7 +71,7 @@ class Measure:
 
 
 def measure(command: Sequence[Path | str], turns: int) -> Measure:
-    seconds, memory, output = min(usage([str(word) for word in command]) for _ in range(turns))
+    seconds, memory, output = min(usage(command) for _ in range(turns))
     return Measure(output, seconds, memory / 1e6)
 
 

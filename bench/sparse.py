@@ -109,9 +109,9 @@ def released() -> Path:
     return folder / "target/release/dyna-lsp"
 
 
-def process(*command: object) -> Callable[[], tuple[float, float]]:
+def process(*command: Path | str) -> Callable[[], tuple[float, float]]:
     def measure() -> tuple[float, float]:
-        seconds, _, output = usage([str(word) for word in command])
+        seconds, _, output = usage(command)
         return seconds, float(output.split()[-1].rstrip("."))
 
     return measure

@@ -47,7 +47,7 @@ pub fn may_run_away(rule: &Rule, graph: &PredicateGraph) -> bool {
     }
     let growing = growing_variable(rule, graph);
     let limits = inequalities(rule.conditions());
-    let is_held = |var| others.iter().flat_map(|item| &item.args).any(|arg| arg.mentions(var));
+    let is_held = |var| others.iter().any(|item| item.mentions(var));
     let is_copied = |var| {
         let mut args = recursive.iter().flat_map(|item| &item.args);
         args.any(|arg| arg.is_pattern() && arg.mentions(var))
@@ -76,7 +76,7 @@ pub fn may_run_away(rule: &Rule, graph: &PredicateGraph) -> bool {
 pub fn may_ask_forever(rule: &Rule, graph: &PredicateGraph) -> bool {
     let (recursive, others) = partitioned_reads(rule, graph);
     let limits = inequalities(rule.conditions());
-    let is_held = |var| others.iter().flat_map(|item| &item.args).any(|arg| arg.mentions(var));
+    let is_held = |var| others.iter().any(|item| item.mentions(var));
     let ends = |(goal, asked): (&Term, &Term)| {
         let step = Linear::difference(asked, goal).as_constant();
         match (step, Linear::of(goal).variables().next()) {

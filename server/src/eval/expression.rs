@@ -209,7 +209,7 @@ fn arithmetic<N: Numeric>(
     Ok(result)
 }
 
-fn test<N: Numeric>(operator: Operator, values: &[Value<N>], store: &Store) -> bool {
+pub fn test<N: Numeric>(operator: Operator, values: &[Value<N>], store: &Store) -> bool {
     use Operator::*;
     let order = || values[0].order(values[1], store);
     match operator {

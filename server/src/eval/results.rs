@@ -44,7 +44,7 @@ pub struct Output {
 }
 
 /// Hours of work. It is there so that a range such as `0 <= I < 1e15` is refused at once.
-const MOST_STEPS: u64 = 100_000_000_000;
+pub const MOST_STEPS: u64 = 100_000_000_000;
 /// What a recursion that may never end gets, unless the user has given a limit: some seconds' worth.
 const DOUBTFUL: Allowance = Allowance { memory: 512 << 20, steps: 2_000_000_000 };
 const MOST_ROUNDS: usize = 2_000_000;

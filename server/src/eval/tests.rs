@@ -444,5 +444,9 @@ fn a_join_takes_the_lookup_that_finds_fewer_facts_first() {
     let mut text = String::from("t += at(S,T) * emit(S,W) * obs(T,W). at(0,0). obs(0,7).");
     text.extend((0..300).map(|word| format!(" emit(0,{word}).")));
     assert_eq!(outcome(&text).unwrap().work, 1);
+}
+
+#[test]
+fn a_lone_true_stays_true_under_equals() {
     assert_eq!(values("t = e. e.").unwrap(), "t=true");
 }

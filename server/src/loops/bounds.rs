@@ -9,8 +9,8 @@
 //! Each clause either limits its head's key by the parameters, or copies a key that it reads, which
 //! by induction is within the edge. So the last `I` is `max(0, n)`. Where that fails there are three
 //! more ways. The same argument, run from the readers down, gives the keys that the outputs *demand*.
-//! Made for the sum of two keys, it bounds a width by the end of its span. And a key that grows by a bounded step, in a bounded number of steps, gets no further than their
-//! product.
+//! Made for the sum of two keys, it bounds a width by the end of its span. And a key that grows by a
+//! bounded step, in a bounded number of steps, gets no further than their product.
 
 use rustc_hash::FxHashSet;
 
@@ -31,6 +31,13 @@ struct Claim {
     limit: Option<Limit>,
     /// Axes without an edge yet, whose edge would do as the limit.
     copies: Vec<Place>,
+}
+
+impl Claim {
+    /// One that no edge can meet.
+    fn unlimited(place: Place) -> Claim {
+        Claim { place, rule: 0, limit: None, copies: Vec::new() }
+    }
 }
 
 struct Search<'a> {
@@ -171,9 +178,8 @@ impl Search<'_> {
             let is_natural = first.key.as_constant()? >= 0;
             if is_natural { Some((place, width.clone() + keys[start].clone())) } else { None }
         };
-        let unmet = |place| Claim { place, rule: 0, limit: None, copies: Vec::new() };
         let mut claims: Vec<_> =
-            self.claims_of_given(side).iter().map(|own| unmet(own.place)).collect();
+            self.claims_of_given(side).iter().map(|own| Claim::unlimited(own.place)).collect();
         for clause in &self.clauses[0] {
             let mut ends = Vec::new();
             for Read { table, keys } in &clause.reads {
@@ -188,7 +194,7 @@ impl Search<'_> {
                         Some((place, end)) => {
                             self.claim((place, &end), &sources, (clause, &domain), side)
                         }
-                        None => unmet(key.0),
+                        None => Claim::unlimited(key.0),
                     });
                 }
             }
@@ -210,8 +216,7 @@ impl Search<'_> {
             for clause in self.clauses.iter().flatten() {
                 let sources = self.open_keys(clause.table, &clause.head, side);
                 if outputs.contains(&self.plan.tables[clause.table].predicate) {
-                    let whole = |&(place, _)| Claim { place, rule: 0, limit: None, copies: vec![] };
-                    claims.extend(sources.iter().map(whole));
+                    claims.extend(sources.iter().map(|&(place, _)| Claim::unlimited(place)));
                 }
                 for mut domain in self.plan.domains(clause) {
                     domain.extend(self.plan.tables[clause.table].edges_on(&clause.head, &|_| true));

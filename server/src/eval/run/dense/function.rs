@@ -1,7 +1,8 @@
 //! What is computed, on one number or on a row of them. Every function passes on a NaN.
 
+use crate::eval::expression::test;
 use crate::eval::store::Store;
-use crate::eval::value::{calculate, snapped};
+use crate::eval::value::{Value, calculate, snapped};
 use crate::program::Operator;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,7 +56,9 @@ impl Function {
             Function::IfTrue if right == 0.0 => return f64::NAN,
             Function::IfTrue | Function::IfPresent => left,
             Function::Snap => snapped(left),
-            Function::Plain(operator) if operator.is_test() => holds(operator, left, right).into(),
+            Function::Plain(operator) if operator.is_test() => {
+                test(operator, &[left, right].map(Value::Number), &alarms.store).into()
+            }
             Function::OfWeights(_) if left < 0.0 || right < 0.0 => f64::NAN,
             Function::Plain(operator) | Function::OfWeights(operator) => {
                 let result =
@@ -183,22 +186,6 @@ pub fn greatest(x: f64, y: f64) -> f64 {
 fn truth(x: f64, y: f64, holds: bool) -> f64 {
     let truth = if holds { 1.0 } else { 0.0 };
     if either_is_nan(x, y) { f64::NAN } else { truth }
-}
-
-fn holds(operator: Operator, left: f64, right: f64) -> bool {
-    let (x, y) = (snapped(left), snapped(right));
-    match operator {
-        Operator::Less => x < y,
-        Operator::AtMost => x <= y,
-        Operator::Greater => x > y,
-        Operator::AtLeast => x >= y,
-        Operator::Equal => x == y,
-        Operator::Unequal => x != y,
-        Operator::And => x != 0.0 && y != 0.0,
-        Operator::Or => x != 0.0 || y != 0.0,
-        Operator::Not => x == 0.0,
-        _ => unreachable!("a clause has no {operator:?}"),
-    }
 }
 
 pub fn log_sum(x: f64, y: f64) -> f64 {

@@ -66,7 +66,7 @@ pub struct Node {
     pub value: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
     Same,
     /// Its lanes are adjacent cells of a table, and are used where they are.

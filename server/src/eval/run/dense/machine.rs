@@ -8,6 +8,7 @@ use super::function::{Alarms, Function};
 use super::grid::Grid;
 use super::kernel::Kernel;
 use crate::eval::Progress;
+use crate::eval::results::MOST_STEPS;
 use crate::loops::{TableId, is_whole};
 
 /// Effort is counted in lanes. Starting a row, or a turn of an outer loop, costs about this many.
@@ -18,8 +19,6 @@ const INTERVAL: u64 = 1 << 19;
 const EFFORT_OF_A_JOIN: u64 = 64;
 /// The effort that may be wasted, beyond one pass over the tables, before the data counts as sparse.
 const PATIENCE: u64 = 20_000_000;
-/// The general engine refuses a longer range in its own words.
-const LONGEST_RANGE: i64 = 100_000_000_000;
 
 /// Why the loops end early.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,7 +39,6 @@ pub struct Form {
 }
 
 /// The bounds on a loop, each a form over a divisor. The ends are not included.
-#[derive(Default)]
 pub struct Span {
     pub starts: Vec<(Form, i64)>,
     pub ends: Vec<(Form, i64)>,
@@ -119,7 +117,8 @@ impl Span {
     #[inline(always)]
     pub fn range(&self, integers: &[i64]) -> Result<Range<i64>, Halt> {
         let range = self.narrow(i64::MIN..i64::MAX, integers);
-        if range.end.saturating_sub(range.start) < LONGEST_RANGE {
+        // The general engine refuses a longer range in its own words.
+        if range.end.saturating_sub(range.start) < MOST_STEPS as i64 {
             Ok(range)
         } else {
             Err(Halt::Declined)
@@ -204,7 +203,7 @@ impl<'a> Machine<'a> {
     }
 
     #[cold]
-    pub fn look(&mut self) -> Result<(), Halt> {
+    fn look(&mut self) -> Result<(), Halt> {
         let cells: u64 = self.grids.iter().map(|grid| grid.cells.len() as u64).sum();
         let room: u64 = self.grids.iter().map(|grid| grid.room as u64).sum();
         if self.alarms.is_doubtful || self.effort > PATIENCE + room + self.work * EFFORT_OF_A_JOIN {
