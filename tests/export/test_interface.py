@@ -139,6 +139,10 @@ class Text(unittest.TestCase):
                 )
                 self.assertEqual([array.tolist() for array in load(source)(w=[[4]]).values()], [[4]])
 
+    def test_the_docstring_shows_a_name_as_it_is_written(self) -> None:
+        name = r"""'a\\x22 ""b"'"""
+        self.assertIn(name, load(export(f"t += w(I,{name}). output t.")).__doc__)
+
     def test_a_refusal_shows_the_rule_and_the_reason(self) -> None:
         for text, reason in [
             ("a = 1.\nf(N+1) += f(N).\nf(0) += 1.", "nothing bounds argument 1 of f/1 from above"),

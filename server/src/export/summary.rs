@@ -59,7 +59,10 @@ pub fn docstring(module: &Module) -> String {
     let indented = |line: &String| match line.as_str() {
         "" => "\n".to_string(),
         // Only three quotes in a row could end the docstring.
-        _ => format!("    {}\n", escaped(line).replace("\\x22", "\"").replace("\"\"", "\\\"\\\"")),
+        _ => {
+            let between_quotes: Vec<_> = line.split('"').map(escaped).collect();
+            format!("    {}\n", between_quotes.join("\"").replace("\"\"", "\\\"\\\""))
+        }
     };
     let text: String = lines.iter().map(indented).collect();
     format!("    \"\"\"{}    \"\"\"\n", text.trim_start())
