@@ -42,7 +42,6 @@ impl Grid {
         }
         let mut cells = Vec::new();
         cells.try_reserve_exact(room).ok()?;
-        ask_for_huge_pages(&mut cells);
         Some(Grid { cells, room, keys, strides, origin })
     }
 
@@ -109,18 +108,3 @@ impl Grid {
         self.cells.iter().copied().filter(|value| !value.is_nan())
     }
 }
-
-/// Otherwise the faults on small pages take longer than a simple recurrence does.
-#[cfg(target_os = "linux")]
-fn ask_for_huge_pages(cells: &mut Vec<f64>) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let (start, bytes) = (cells.as_mut_ptr().cast::<u8>(), cells.capacity() * size_of::<f64>());
-    let skipped = start.align_offset(HUGE_PAGE);
-    if bytes >= 2 * HUGE_PAGE {
-        // SAFETY: the range lies within the allocation, and the advice changes none of its contents.
-        unsafe { libc::madvise(start.add(skipped).cast(), bytes - skipped, libc::MADV_HUGEPAGE) };
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn ask_for_huge_pages(_: &mut Vec<f64>) {}

@@ -1,0 +1,100 @@
+//! Gives large blocks huge pages of their own, and leaves the rest to the system's allocator.
+//! Otherwise the faults on small pages take longer than a simple recurrence does.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ptr;
+
+const HUGE_PAGE: usize = 2 << 20;
+/// No page is smaller, so a mapping is aligned at least so.
+const SMALL_PAGE: usize = 4 << 10;
+
+#[global_allocator]
+static ALLOCATOR: HugePages = HugePages;
+
+struct HugePages;
+
+/// The size of the block's own mapping, if it has one. Linux aligns whole huge pages.
+fn mapping(size: usize, layout: Layout) -> Option<usize> {
+    let is_large = size >= HUGE_PAGE && layout.align() <= SMALL_PAGE;
+    if is_large { Some(size.next_multiple_of(HUGE_PAGE)) } else { None }
+}
+
+fn or_null(block: *mut libc::c_void) -> *mut u8 {
+    if block == libc::MAP_FAILED { ptr::null_mut() } else { block.cast() }
+}
+
+/// It is filled with zeros.
+fn map(size: usize) -> *mut u8 {
+    let (access, kind) =
+        (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: the mapping is new, and the advice, which may be refused, changes none of its contents.
+    unsafe {
+        let block = or_null(libc::mmap(ptr::null_mut(), size, access, kind, -1, 0));
+        if !block.is_null() {
+            libc::madvise(block.cast(), size, libc::MADV_HUGEPAGE);
+        }
+        block
+    }
+}
+
+// SAFETY: a block's layout alone says where it came from, so it always goes back there.
+unsafe impl GlobalAlloc for HugePages {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        mapping(layout.size(), layout).map_or_else(|| unsafe { System.alloc(layout) }, map)
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        mapping(layout.size(), layout).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        match mapping(layout.size(), layout) {
+            Some(size) => _ = unsafe { libc::munmap(block.cast(), size) },
+            None => unsafe { System.dealloc(block, layout) },
+        }
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        match (mapping(layout.size(), layout), mapping(size, layout)) {
+            (None, None) => unsafe { System.realloc(block, layout, size) },
+            (Some(old), Some(new)) => {
+                or_null(unsafe { libc::mremap(block.cast(), old, new, libc::MREMAP_MAYMOVE) })
+            }
+            _ => unsafe {
+                let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+                if !moved.is_null() {
+                    ptr::copy_nonoverlapping(block, moved, size.min(layout.size()));
+                    self.dealloc(block, layout);
+                }
+                moved
+            },
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::HUGE_PAGE;
+
+    #[test]
+    fn a_block_keeps_its_contents_as_it_grows_and_shrinks() {
+        let byte = |at: usize| (at % 251) as u8;
+        let mut block = Vec::new();
+        for size in [100, HUGE_PAGE - 1, HUGE_PAGE, HUGE_PAGE + 1, 5 * HUGE_PAGE, HUGE_PAGE, 100] {
+            block.reserve_exact(size.saturating_sub(block.len()));
+            block.extend((block.len()..size).map(byte));
+            block.truncate(size);
+            block.shrink_to_fit();
+            assert!(block.iter().copied().eq((0..size).map(byte)), "{size}");
+        }
+    }
+
+    #[test]
+    fn a_block_that_cannot_be_had_is_an_error_and_spares_the_old_one() {
+        let mut block = vec![0u8; HUGE_PAGE];
+        block[7] = 1;
+        assert!(block.try_reserve_exact(usize::MAX / 4).is_err());
+        assert!(std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(usize::MAX / 4).is_err());
+        assert_eq!(block.iter().filter(|&&byte| byte != 0).count(), 1);
+    }
+}
