@@ -3,6 +3,7 @@
 use super::{Atom, Factor, Rule, Symbol, Term};
 
 /// Combines two hashes, in order.
+#[inline]
 pub fn mix(left: u64, right: u64) -> u64 {
     let product =
         u128::from(left.rotate_left(23) ^ right ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;

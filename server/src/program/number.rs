@@ -50,6 +50,11 @@ impl Number {
 }
 
 fn exact_decimal(spelling: &str) -> Option<(i128, i32)> {
+    if let Ok(whole) = spelling.parse::<i64>()
+        && whole % 10 != 0
+    {
+        return Some((whole.into(), 0));
+    }
     let (digits, exponent) = match spelling.split_once(['e', 'E']) {
         Some((digits, exponent)) => (digits, exponent.parse::<i32>().ok()?),
         None => (spelling, 0),

@@ -31,7 +31,7 @@ impl Encoding {
             [0xef, 0xbb, 0xbf, rest @ ..] => (Form::Utf8, rest),
             [0xff, 0xfe, rest @ ..] => (Form::Utf16 { big_endian: false }, rest),
             [0xfe, 0xff, rest @ ..] => (Form::Utf16 { big_endian: true }, rest),
-            _ if zeros(0).max(zeros(1)) > bytes.len() / 4 => {
+            _ if bytes.contains(&0) && zeros(0).max(zeros(1)) > bytes.len() / 4 => {
                 (Form::Utf16 { big_endian: zeros(0) > zeros(1) }, bytes)
             }
             _ if str::from_utf8(bytes).is_ok() => (Form::Utf8, bytes),

@@ -11,6 +11,10 @@ pub enum Mark {
 
 /// The number as Dyna writes it, if the cell is one under this mark.
 pub fn number(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
+    let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
+    if !cell.is_empty() && is_digits(cell) {
+        return Some(cell.into());
+    }
     let (sign, size) = match cell.strip_prefix(['-', '−']) {
         Some(size) => ("-", size),
         None => ("", cell.strip_prefix('+').unwrap_or(cell)),
@@ -23,7 +27,6 @@ pub fn number(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
         };
     }
     let (decimal, grouping) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
-    let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     let (digits, exponent) = size.split_at(size.find(['e', 'E']).unwrap_or(size.len()));
     let (whole, fraction) = digits.split_once(decimal).unwrap_or((digits, ""));
     let power =

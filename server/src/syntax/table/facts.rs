@@ -1,7 +1,8 @@
 //! From the rows of a sheet to facts: which predicate they are of, and what each cell stands for.
 
 use hashbrown::HashTable;
-use rustc_hash::FxHashMap;
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
 
 use super::cell::{Mark, is_number, number, truth, unprotected};
 use super::sheet::{Row, Sheet};
@@ -12,7 +13,7 @@ use crate::wording::shortened;
 /// The rows all have the same filled columns.
 pub fn of(sheet: &Sheet, rows: &[Row], expected: &Expected) -> Result<Table, Problem> {
     let width = rows.first().map_or(expected.shapes[0].arity, |&row| sheet.cells(row).len());
-    let column = |at: usize| rows.iter().map(move |&row| (row, sheet.text(sheet.cells(row)[at])));
+    let column = |at: usize| sheet.distinct(rows, at);
     let shape = shape(sheet, rows, width, expected)?;
     let has_values = shape.arity < width;
     if has_values && shape.values == Values::Numbers {
@@ -41,7 +42,7 @@ pub fn of(sheet: &Sheet, rows: &[Row], expected: &Expected) -> Result<Table, Pro
         values.extend(value.first().map(|&value| terms.value(value, numeric[shape.arity])));
     }
     let predicate = expected.predicate(shape);
-    let keys = Rows { predicate, terms: terms.all, cells, count: rows.len() };
+    let keys = Rows { predicate, terms: Vec::from_iter(terms.all), cells, count: rows.len() };
     if has_values
         && !shape.aggregates
         && let Some([first, second]) = conflict(&keys, &values)
@@ -60,7 +61,7 @@ fn shape(sheet: &Sheet, rows: &[Row], width: usize, expected: &Expected) -> Resu
     let find = |arity: usize| {
         expected.shapes.iter().copied().find(|shape| shape.arity == arity && shape.fits(width))
     };
-    let last = || rows.iter().map(|&row| sheet.text(sheet.cells(row)[width - 1]));
+    let last = || sheet.distinct(rows, width - 1).map(|(_, text)| text);
     match (find(width), width.checked_sub(1).and_then(find)) {
         (Some(shape), None) | (None, Some(shape)) => Ok(shape),
         (None, None) => Err(sheet.problem(rows[0], expected.misfit(width))),
@@ -124,27 +125,33 @@ fn decimal_mark<'s>(
     }
 }
 
+const UNKNOWN: u32 = u32::MAX;
+
 /// The distinct terms of a table.
 struct Terms<'a> {
     sheet: &'a Sheet<'a>,
     expected: &'a Expected,
     mark: Mark,
-    all: Vec<Term>,
-    numbers: FxHashMap<Term, u32>,
+    all: IndexSet<Term, FxBuildHasher>,
     /// For each text of the sheet, its term in a column of words and in one of numbers.
-    known: Vec<[Option<u32>; 2]>,
+    known: Vec<[u32; 2]>,
 }
 
 impl<'a> Terms<'a> {
     fn new(sheet: &'a Sheet, expected: &'a Expected, mark: Mark) -> Terms<'a> {
-        let known = vec![[None; 2]; sheet.uses.len()];
-        Terms { sheet, expected, mark, all: Vec::new(), numbers: FxHashMap::default(), known }
+        let known = vec![[UNKNOWN; 2]; sheet.uses.len()];
+        Terms { sheet, expected, mark, all: IndexSet::default(), known }
     }
 
+    #[inline]
     fn key(&mut self, cell: u32, is_numeric: bool) -> u32 {
-        if let Some(known) = self.known[cell as usize][usize::from(is_numeric)] {
-            return known;
+        if self.known[cell as usize][usize::from(is_numeric)] == UNKNOWN {
+            self.known[cell as usize][usize::from(is_numeric)] = self.new_key(cell, is_numeric);
         }
+        self.known[cell as usize][usize::from(is_numeric)]
+    }
+
+    fn new_key(&mut self, cell: u32, is_numeric: bool) -> u32 {
         let text = self.sheet.text(cell);
         // Among words, `1,000` is a word.
         let spelling = if is_numeric {
@@ -160,8 +167,7 @@ impl<'a> Terms<'a> {
                 string.unwrap_or_else(|| Term::compound(Symbol::new(text), Vec::new()))
             }
         };
-        let number = self.add(term);
-        *self.known[cell as usize][usize::from(is_numeric)].insert(number)
+        self.add(term)
     }
 
     fn value(&mut self, cell: u32, is_numeric: bool) -> Cell {
@@ -178,10 +184,7 @@ impl<'a> Terms<'a> {
     }
 
     fn add(&mut self, term: Term) -> u32 {
-        *self.numbers.entry(term).or_insert_with_key(|term| {
-            self.all.push(term.clone());
-            self.all.len() as u32 - 1
-        })
+        self.all.insert_full(term).0 as u32
     }
 }
 

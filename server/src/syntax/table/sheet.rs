@@ -6,6 +6,7 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 use super::Problem;
+use crate::program::mix;
 
 /// The number of the empty text.
 pub const EMPTY: u32 = 0;
@@ -57,7 +58,9 @@ impl<'a> Sheet<'a> {
                 break;
             }
             let written = &source[offset..start + reader.position().byte() as usize];
-            if record.as_slice().contains(['\n', '\r']) && written.matches('"').count() % 2 == 1 {
+            let has_line_break =
+                record.as_slice().bytes().any(|byte| matches!(byte, b'\n' | b'\r'));
+            if has_line_break && written.matches('"').count() % 2 == 1 {
                 return Err(sheet.problem(row, "a quote is opened here, and never closed"));
             }
             for (column, cell) in
@@ -78,30 +81,44 @@ impl<'a> Sheet<'a> {
         Ok(sheet)
     }
 
-    fn add(&mut self, cell: &str, numbers: &mut HashTable<(u32, u32)>) {
-        let short = (FxBuildHasher.hash_one(cell) >> 16) as u32;
-        let spread = |short: u32| u64::from(short).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let known =
-            numbers.find(spread(short), |&(own, text)| own == short && self.text(text) == cell);
+    fn add(&mut self, cell: &str, numbers: &mut HashTable<(Digest, u32)>) {
+        let digest = digest(cell);
+        let hash = |digest: Digest| mix(0, u64::from_le_bytes(digest));
+        let is_same = |&(own, text): &(Digest, u32)| {
+            own == digest && (cell.len() <= digest.len() || self.text(text) == cell)
+        };
+        let known = numbers.find(hash(digest), is_same);
         let text = known.map_or(self.ends.len() as u32, |&(_, text)| text);
         if known.is_none() {
             self.texts.push_str(cell);
             self.ends.push(self.texts.len() as u32);
             self.uses.push(0);
-            numbers.insert_unique(spread(short), (short, text), |&(own, _)| spread(own));
+            numbers.insert_unique(hash(digest), (digest, text), |&(own, _)| hash(own));
         }
         self.uses[text as usize] += 1;
         self.cells.push(text);
     }
 
+    #[inline]
     pub fn text(&self, number: u32) -> &str {
         let start = if number == EMPTY { 0 } else { self.ends[number as usize - 1] };
         &self.texts[start as usize..self.ends[number as usize] as usize]
     }
 
     /// Those that are not empty.
+    #[inline]
     pub fn cells(&self, row: Row) -> &[u32] {
         &self.cells[row.first_cell as usize..][..row.columns.count_ones() as usize]
+    }
+
+    /// The texts in one column of these rows, each with the first row that has it.
+    pub fn distinct(&self, rows: &[Row], column: usize) -> impl Iterator<Item = (Row, &str)> {
+        let mut is_seen = vec![false; self.ends.len()];
+        rows.iter().filter_map(move |&row| {
+            let cell = self.cells[row.first_cell as usize + column];
+            let was_seen = std::mem::replace(&mut is_seen[cell as usize], true);
+            if was_seen { None } else { Some((row, self.text(cell))) }
+        })
     }
 
     /// Counted from one.
@@ -116,8 +133,26 @@ impl<'a> Sheet<'a> {
     }
 }
 
+/// A short text itself, so that it is found without a look at the others, or the hash of a long one.
+type Digest = [u8; 8];
+
+/// UTF-8 has neither of the bytes that fill out a short text and mark a hash.
+#[inline]
+fn digest(text: &str) -> Digest {
+    let word = if text.len() <= size_of::<Digest>() {
+        text.bytes().fold(u64::MAX, |word, byte| word << 8 | u64::from(byte))
+    } else {
+        FxBuildHasher.hash_one(text) << 8 | 0xfe
+    };
+    word.to_le_bytes()
+}
+
 /// In `a, "b"` the quotes are quotes, though the format says otherwise.
 fn trimmed(cell: &str) -> &str {
+    let is_visible = |end: Option<&u8>| end.is_some_and(u8::is_ascii_graphic);
+    if is_visible(cell.as_bytes().first()) && is_visible(cell.as_bytes().last()) {
+        return cell;
+    }
     let inner = cell.trim();
     match inner.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
         Some(quoted) if cell.starts_with(' ') => quoted.trim(),
