@@ -167,6 +167,15 @@ impl Roles {
         rule.reads().into_iter().map(|item| item.predicate()).find(|read| self.is_builtin(read))
     }
 
+    /// With the index of its rule. Most programs have no `$`, and are spared the passes over their facts.
+    pub fn first_unknown_builtin(program: &Program) -> Option<(usize, Predicate)> {
+        let mut reads = program.rules.iter().flat_map(|rule| rule.reads());
+        let roles =
+            reads.find(|item| item.name.as_str().starts_with('$')).map(|_| Roles::of(program))?;
+        let mut rules = program.rules.iter().enumerate();
+        rules.find_map(|(at, rule)| Some((at, roles.unknown_builtin(rule)?)))
+    }
+
     pub fn signs(&self) -> &Signs {
         &self.signs
     }

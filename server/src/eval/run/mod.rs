@@ -56,11 +56,8 @@ pub fn run(
     wanted: &Wanted,
     settings: &Settings,
 ) -> Result<Run, Failure> {
-    let roles = Roles::of(program);
-    for (rule, written) in program.rules.iter().enumerate() {
-        if let Some(builtin) = roles.unknown_builtin(written) {
-            return Err(Failure::Builtin { rule, builtin });
-        }
+    if let Some((rule, builtin)) = Roles::first_unknown_builtin(program) {
+        return Err(Failure::Builtin { rule, builtin });
     }
     let facts = program.rules.len() + tables.iter().map(|own| own.rows.count).sum::<usize>();
     let finished = OnceCell::new();
