@@ -144,7 +144,8 @@ impl<N: Numeric> Chart<'_, N> {
 
     /// The faults that items hold, wanted or not, in the order of the items.
     pub fn faults(&self) -> impl Iterator<Item = Fault> {
-        self.items.iter().filter_map(|item| self.store().fault(item.total?.value.fault()?))
+        let items = self.items.iter().take_while(|_| self.store().has_faults());
+        items.filter_map(|item| self.store().fault(item.total?.value.fault()?))
     }
 
     /// Two values under `=` are wrong whatever reads them, since a reader may have used the first.

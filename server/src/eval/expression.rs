@@ -85,6 +85,10 @@ impl<N: Numeric> Compiler<'_, N> {
 }
 
 impl<N: Numeric> Expression<N> {
+    pub fn as_var(&self) -> Option<Var> {
+        if let Expression::Var(var) = self { Some(*var) } else { None }
+    }
+
     /// The leaves are most of the work, and are kept apart so that they inline.
     #[inline(always)]
     pub fn value(&self, frame: &Frame<N>, store: &mut Store) -> Value<N> {

@@ -3,7 +3,8 @@
 use std::cmp::Ordering;
 
 use hashbrown::HashTable;
-use rustc_hash::FxHashMap;
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::fault::Fault;
 use crate::program::{Atom, Number, Symbol, Term, mix};
@@ -32,11 +33,14 @@ struct Node {
 }
 
 pub struct Store {
-    functors: Vec<Term>,
-    functor_ids: FxHashMap<Term, Functor>,
+    functors: IndexSet<Term, FxBuildHasher>,
+    /// For each functor, its term without arguments, or [`UNBOUND`].
+    constants: Vec<TermId>,
     nodes: Vec<Node>,
     args: Vec<TermId>,
+    /// The nodes that have arguments.
     table: HashTable<TermId>,
+    greatest_depth: usize,
     computed: FxHashMap<u64, TermId>,
     faults: Vec<Fault>,
     fault_ids: FxHashMap<Fault, TermId>,
@@ -48,11 +52,13 @@ fn hash(first: u32, rest: &[TermId]) -> u64 {
     rest.iter().fold(mix(0, first.into()), |hash, &arg| mix(hash, arg.into()))
 }
 
+#[inline]
 pub fn small_integer(id: TermId) -> Option<i32> {
     if id >= INTEGERS { Some((id - INTEGERS) as i32 - SMALL) } else { None }
 }
 
 /// The term of an integer that needs no node.
+#[inline]
 pub fn of_small_integer(value: i64) -> Option<TermId> {
     if value.unsigned_abs() < SMALL as u64 {
         Some(INTEGERS + (value as i32 + SMALL) as u32)
@@ -61,6 +67,7 @@ pub fn of_small_integer(value: i64) -> Option<TermId> {
     }
 }
 
+#[inline]
 pub fn is_fault(id: TermId) -> bool {
     (FAULTS..INTEGERS).contains(&id)
 }
@@ -76,14 +83,15 @@ fn arguments<'a>(node: &Node, args: &'a [TermId]) -> &'a [TermId] {
 
 impl Default for Store {
     fn default() -> Store {
-        let (functors, functor_ids, nodes, args, table, computed, faults, fault_ids) =
+        let (functors, constants, nodes, args, table, computed, faults, fault_ids) =
             Default::default();
         let mut store = Store {
             functors,
-            functor_ids,
+            constants,
             nodes,
             args,
             table,
+            greatest_depth: 0,
             computed,
             faults,
             fault_ids,
@@ -106,18 +114,27 @@ impl Store {
     }
 
     pub fn name(&mut self, name: &Symbol) -> Functor {
-        self.functor(Term::compound(name.clone(), Vec::new()))
+        self.functor(&Term::compound(name.clone(), Vec::new()))
     }
 
-    fn functor(&mut self, leaf: Term) -> Functor {
-        *self.functor_ids.entry(leaf).or_insert_with_key(|leaf| {
-            self.functors.push(leaf.clone());
-            self.functors.len() as Functor - 1
-        })
+    fn functor(&mut self, leaf: &Term) -> Functor {
+        let known = self.functors.get_index_of(leaf);
+        known.unwrap_or_else(|| {
+            self.constants.push(UNBOUND);
+            self.functors.insert_full(leaf.clone()).0
+        }) as Functor
     }
 
     pub fn apply(&mut self, functor: Functor, args: &[TermId]) -> TermId {
-        let Store { nodes, args: all_args, table, .. } = self;
+        let Store { nodes, args: all_args, table, constants, greatest_depth, .. } = self;
+        if args.is_empty() {
+            let constant = &mut constants[functor as usize];
+            if *constant == UNBOUND {
+                *constant = nodes.len() as TermId;
+                nodes.push(Node { functor, first_arg: 0, arity: 0, depth: 0 });
+            }
+            return *constant;
+        }
         let is_same = |&id: &TermId| {
             nodes[id as usize].functor == functor
                 && arguments(&nodes[id as usize], all_args) == args
@@ -128,6 +145,7 @@ impl Store {
         }
         let below = |&arg: &TermId| nodes.get(arg as usize).map_or(0, |node| node.depth);
         let depth = args.iter().map(|arg| below(arg) + 1).max().unwrap_or(0);
+        *greatest_depth = (depth as usize).max(*greatest_depth);
         let (first_arg, arity) = (all_args.len() as u32, args.len() as u32);
         nodes.push(Node { functor, first_arg, arity, depth });
         all_args.extend(args);
@@ -139,8 +157,10 @@ impl Store {
 
     /// The term must be constant.
     pub fn add(&mut self, term: &Term) -> TermId {
-        if let Some(atom) = term.as_structure() {
-            return self.add_atom(atom);
+        match term {
+            Term::Compound(atom) if atom.args.is_empty() => {}
+            Term::Compound(atom) | Term::Quoted(atom) => return self.add_atom(atom),
+            _ => {}
         }
         let is_whole =
             |number: &&Number| number.decimal().is_some_and(|(_, exponent)| exponent >= 0);
@@ -149,7 +169,7 @@ impl Store {
         {
             return id;
         }
-        let functor = self.functor(term.clone());
+        let functor = self.functor(term);
         self.apply(functor, &[])
     }
 
@@ -177,6 +197,10 @@ impl Store {
         })
     }
 
+    pub fn has_faults(&self) -> bool {
+        !self.faults.is_empty()
+    }
+
     pub fn fault(&self, id: TermId) -> Option<Fault> {
         if is_fault(id) { Some(self.faults[(id - FAULTS) as usize]) } else { None }
     }
@@ -193,6 +217,10 @@ impl Store {
 
     pub fn depth(&self, id: TermId) -> usize {
         self.nodes.get(id as usize).map_or(0, |node| node.depth as usize)
+    }
+
+    pub fn greatest_depth(&self) -> usize {
+        self.greatest_depth
     }
 
     /// The term, if it has no arguments, and otherwise its name.
@@ -270,6 +298,10 @@ impl Pattern {
             store.name(&atom.name),
             atom.args.iter().map(|arg| Pattern::of(arg, store)).collect(),
         )
+    }
+
+    pub fn as_var(&self) -> Option<usize> {
+        if let Pattern::Var(var) = self { Some(*var) } else { None }
     }
 
     /// Its variables must all be bound. A fault in any of them is the result.

@@ -107,6 +107,7 @@ impl<N: Numeric> Value<N> {
         N::integer((product == Product::Times).into())
     }
 
+    #[inline]
     pub fn fault(self) -> Option<TermId> {
         match self {
             Value::Term(id) if is_fault(id) => Some(id),
@@ -148,6 +149,15 @@ impl<N: Numeric> Value<N> {
     /// As a condition: `true`, or a number other than zero.
     pub fn holds(self, store: &Store) -> bool {
         self.as_truth().unwrap_or_else(|| self.as_number(store).is_some_and(|n| n.float() != 0.0))
+    }
+
+    /// It holds, whatever its aggregator, and that takes no look at the store.
+    #[inline]
+    pub fn plainly_holds(self) -> bool {
+        match self {
+            Value::Number(number) => number.float() != 0.0,
+            Value::Term(id) => id == TRUE,
+        }
     }
 
     /// Under `min=` and `max=` zero is a cost like any other, so there any number is true.

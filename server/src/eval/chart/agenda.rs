@@ -18,13 +18,14 @@ use std::collections::{BinaryHeap, VecDeque};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::batch::ROWS;
 use super::fixpoint::Recursion;
-use super::items::Key;
+use super::items::{Args, Key};
 use super::join::Cursor;
-use super::{Chart, Contribution, Firings, Goal, ItemId, Witness};
+use super::{Chart, Firings, Goal, ItemId, Witness};
 use crate::eval::Failure;
 use crate::eval::facts::OUTSIDE;
-use crate::eval::plan::Stratum;
+use crate::eval::plan::{Compiled, Stratum};
 use crate::eval::store::UNBOUND;
 use crate::eval::value::{Numeric, Value};
 use crate::program::Aggregator;
@@ -49,6 +50,8 @@ pub struct Agenda<'a, N> {
     pub is_repeat: bool,
     /// The newest item goes first, while what it was made from is still in the cache.
     is_depth_first: bool,
+    /// No firing reads two items of the recursion, so several can start their joins together.
+    takes_many: bool,
     pub goals: Vec<(usize, Goal)>,
     queue: VecDeque<ItemId>,
     /// While it guesses. An item whose value improves is entered again.
@@ -67,6 +70,7 @@ impl<'a, N> Agenda<'a, N> {
             pass,
             is_repeat: false,
             is_depth_first: false,
+            takes_many: false,
             goals,
             queue,
             heap,
@@ -90,10 +94,26 @@ impl<'a, N> Agenda<'a, N> {
             + 2 * size_of_val(&self.witnesses[..])
     }
 
-    fn pop(&mut self) -> Option<ItemId> {
-        self.heap.pop().map(|Reverse((_, item))| item).or_else(|| {
-            if self.is_depth_first { self.queue.pop_back() } else { self.queue.pop_front() }
-        })
+    /// The next item, with its priority if it has one.
+    #[inline]
+    fn pop(&mut self) -> Option<(Option<u64>, ItemId)> {
+        if let Some(Reverse((priority, item))) = self.heap.pop() {
+            return Some((Some(priority), item));
+        }
+        let item = if self.is_depth_first { self.queue.pop_back() } else { self.queue.pop_front() };
+        Some((None, item?))
+    }
+
+    #[inline]
+    fn pop_if(&mut self, test: impl Fn(Option<u64>, ItemId) -> bool) -> Option<ItemId> {
+        if let Some(&Reverse((priority, item))) = self.heap.peek() {
+            return if test(Some(priority), item) { self.heap.pop().map(|_| item) } else { None };
+        }
+        if self.is_depth_first {
+            self.queue.pop_back_if(|item| test(None, *item))
+        } else {
+            self.queue.pop_front_if(|item| test(None, *item))
+        }
     }
 }
 
@@ -115,6 +135,8 @@ impl<'a, N: Numeric> Chart<'a, N> {
             && !is_streamed
             && !stratum.is_doubtful
             && relations().any(|relation| !relation.triggers.is_empty());
+        let takes_many = self.keeping == Firings::Streamed && rules().all(Compiled::takes_many);
+        agenda.takes_many = takes_many;
         self.start(stratum, &mut agenda)?;
         self.work_off(&mut agenda)?;
         if agenda.pass == Pass::Count {
@@ -122,18 +144,18 @@ impl<'a, N: Numeric> Chart<'a, N> {
             self.negatives.retain(|rule, _| !sources.contains(rule));
             self.underflow.take_if(|rule| sources.contains(rule));
             drop(agenda);
-            agenda = self.replay(stratum)?;
+            agenda = self.replay(stratum, takes_many)?;
         }
         self.settle(agenda)
     }
 
-    fn replay(&mut self, stratum: &Stratum) -> Result<Agenda<'a, N>, Failure> {
+    fn replay(&mut self, stratum: &Stratum, takes_many: bool) -> Result<Agenda<'a, N>, Failure> {
         let mut items = Vec::new();
         for &relation in &stratum.relations {
             items.extend(self.items.withdraw(relation, &self.plan.relations[relation].indexes));
         }
         items.sort_unstable();
-        let mut agenda = Agenda::repeating(Pass::Replay);
+        let mut agenda = Agenda { takes_many, ..Agenda::repeating(Pass::Replay) };
         agenda.queue.extend(items.iter().filter(|&&item| self.items[item].place == 0));
         self.start(stratum, &mut agenda)?;
         self.work_off(&mut agenda)?;
@@ -148,9 +170,10 @@ impl<'a, N: Numeric> Chart<'a, N> {
     fn start(&mut self, stratum: &Stratum, agenda: &mut Agenda<'a, N>) -> Result<(), Failure> {
         for &relation in &stratum.relations {
             for (args, fact) in self.facts(relation) {
-                let known = self.items.find(relation, args);
-                let item = known.unwrap_or_else(|| self.new_item(relation, args, agenda));
-                self.deliver(item, Some(fact), known.is_none(), agenda);
+                let (item, is_new) = self.item(relation, args.iter().copied(), agenda);
+                let has_changed =
+                    self.deliver(item, || fact, self.plan.relations[relation].aggregator);
+                self.schedule(item, is_new, has_changed, agenda);
                 if fact.rule != OUTSIDE && !agenda.is_repeat {
                     self.firings[fact.rule as usize] += 1;
                 }
@@ -164,16 +187,33 @@ impl<'a, N: Numeric> Chart<'a, N> {
     }
 
     pub(super) fn work_off(&mut self, agenda: &mut Agenda<'a, N>) -> Result<(), Failure> {
+        let mut drivers = Vec::new();
         loop {
             if let Some((relation, goal)) = agenda.goals.pop() {
                 self.pursue(relation, &goal, agenda)?;
-            } else if let Some(item) = agenda.pop() {
-                if !self.items[item].is_published {
-                    self.publish(item, agenda)?;
-                }
-            } else {
-                return Ok(());
+                continue;
             }
+            let Some((turn, item)) = agenda.pop() else { return Ok(()) };
+            if !self.items.publish(item) {
+                continue;
+            }
+            // A guess by size may rest on the order among equals.
+            if !agenda.takes_many || agenda.pass == Pass::Guess(None) {
+                self.announce(item, agenda)?;
+                continue;
+            }
+            drivers.clear();
+            drivers.push(item);
+            let relation = self.items[item].relation;
+            while drivers.len() < ROWS
+                && let Some(next) =
+                    agenda.pop_if(|own, next| own == turn && self.items[next].relation == relation)
+            {
+                if self.items.publish(next) {
+                    drivers.push(next);
+                }
+            }
+            self.trigger(&drivers, agenda)?;
         }
     }
 
@@ -184,54 +224,65 @@ impl<'a, N: Numeric> Chart<'a, N> {
         self.evaluate(&recursion)
     }
 
-    pub(super) fn new_item(
+    /// The item, and whether it is new. A new one goes on the agenda.
+    #[inline(always)]
+    pub(super) fn item(
         &mut self,
         relation: usize,
-        args: &[u32],
+        args: impl Args,
         agenda: &mut Agenda<'a, N>,
-    ) -> ItemId {
-        let item = self.items.add(relation, args);
-        self.steps += 2;
-        if agenda.pass != Pass::Store {
-            self.items[item].place = 0;
+    ) -> (ItemId, bool) {
+        let (item, is_new) = self.items.find_or_add(relation, args);
+        if is_new {
+            self.enlist(item, agenda);
         }
-        if !matches!(agenda.pass, Pass::Guess(_)) {
-            agenda.queue.push_back(item);
-        }
-        item
+        (item, is_new)
     }
 
-    /// Adds what a fact or a firing gives to its item, and keeps the item's turn up to date.
-    #[inline]
-    pub(super) fn deliver(
+    #[inline(always)]
+    pub(super) fn enlist(&mut self, new: ItemId, agenda: &mut Agenda<'a, N>) {
+        self.steps += 2;
+        if agenda.pass != Pass::Store {
+            self.items[new].place = 0;
+        }
+        if !matches!(agenda.pass, Pass::Guess(_)) {
+            agenda.queue.push_back(new);
+        }
+    }
+
+    /// Keeps an item's turn up to date, after a fact or a firing.
+    #[inline(always)]
+    pub(super) fn schedule(
         &mut self,
         item: ItemId,
-        new: Option<Contribution<N>>,
-        is_new_item: bool,
+        is_new: bool,
+        has_changed: bool,
         agenda: &mut Agenda<'a, N>,
     ) {
-        let old = self.items[item].total;
-        let total = new.map(|new| self.combined(item, old, new)).or(old);
-        self.items[item].total = total;
         let Pass::Guess(ranking) = agenda.pass else { return };
         if self.items[item].is_published {
-            if !is_unchanged(old, total) {
+            if has_changed {
                 agenda.pass = Pass::Count;
             }
-        } else if is_new_item || (ranking.is_some() && !is_unchanged(old, total)) {
-            let priority = match (ranking, total.map(|total| total.value)) {
-                (None, _) => self.items[item].size.into(),
-                (Some(Aggregator::Min), Some(Value::Number(cost))) => in_order(cost.float()),
-                (_, Some(Value::Number(score))) => in_order(-score.float()),
-                (_, Some(_)) => 0,
-                (_, None) => u64::MAX,
-            };
-            agenda.heap.push(Reverse((priority, item)));
+        } else if is_new || (ranking.is_some() && has_changed) {
+            self.enter(item, ranking, agenda);
         }
+    }
+
+    #[inline(never)]
+    fn enter(&self, item: ItemId, ranking: Option<Aggregator>, agenda: &mut Agenda<'a, N>) {
+        let priority = match (ranking, self.items[item].total.map(|total| total.value)) {
+            (None, _) => self.items[item].size.into(),
+            (Some(Aggregator::Min), Some(Value::Number(cost))) => in_order(cost.float()),
+            (_, Some(Value::Number(score))) => in_order(-score.float()),
+            (_, Some(_)) => 0,
+            (_, None) => u64::MAX,
+        };
+        agenda.heap.push(Reverse((priority, item)));
     }
 
     /// Takes note that one more of the item's recursive firings has been found.
-    #[inline]
+    #[inline(always)]
     pub(super) fn tally(&mut self, item: ItemId, agenda: &mut Agenda<'a, N>) {
         let pending = &mut self.items[item].place;
         match agenda.pass {
@@ -246,20 +297,6 @@ impl<'a, N: Numeric> Chart<'a, N> {
             Pass::Replay | Pass::Store | Pass::Witness => {}
         }
     }
-}
-
-#[inline]
-fn is_unchanged<N: Numeric>(old: Option<Contribution<N>>, new: Option<Contribution<N>>) -> bool {
-    let (Some(old), Some(new)) = (old, new) else { return old.is_none() && new.is_none() };
-    old.key == new.key
-        && match (old.value, new.value) {
-            (Value::Number(old), Value::Number(new)) => {
-                let (old, new) = old.in_proportion(new);
-                old == new
-            }
-            (Value::Term(old), Value::Term(new)) => old == new,
-            _ => false,
-        }
 }
 
 /// An integer that sorts as the number does.

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::eval::expression::Frame;
+use crate::eval::expression::{Expression, Frame};
 use crate::eval::fault::Problem;
 use crate::eval::plan::{Formula, FormulaKind, PlainProduct, Role};
 use crate::eval::store::{Store, TRUE, TermId, UNBOUND};
@@ -21,33 +21,32 @@ pub struct Contribution<N> {
 
 impl<N: Numeric> PlainProduct<N> {
     /// Nearly every firing is this. It gives up on anything that the user might be told of.
-    #[inline]
-    pub fn value(&self, frame: &Frame<N>, store: &mut Store, minds_signs: bool) -> Option<N> {
-        let (mut total, mut least, mut has_zero) = (None, 0.0, false);
+    #[inline(always)]
+    pub fn value(
+        &self,
+        read: impl Fn(usize) -> Option<Value<N>>,
+        mut other: impl FnMut(&Expression<N>) -> Option<N>,
+        minds_signs: bool,
+    ) -> Option<N> {
+        let (mut total, mut least) = (Value::one(self.product), f64::INFINITY);
         let mut multiply = |number: N| {
-            least = number.float().min(least);
-            has_zero |= number.float() == 0.0;
-            total = Some(total.map_or(number, |total| product_of(self.product, total, number)));
+            least = if number.float() < least { number.float() } else { least };
+            total = product_of(self.product, total, number);
         };
-        for &read in &self.reads {
-            match frame.items[frame.matched[read]].total.as_ref()?.value {
+        for &lookup in &self.reads {
+            match read(lookup)? {
                 Value::Number(number) => multiply(number),
                 Value::Term(TRUE) => {}
                 Value::Term(_) => return None,
             }
         }
         for operand in &self.others {
-            match operand.value(frame, store) {
-                Value::Number(number) if !store.has_underflowed => multiply(number),
-                _ => return None,
-            }
+            multiply(other(operand)?);
         }
-        let total =
-            total.or(if self.reads.is_empty() { None } else { Some(Value::one(self.product)) });
-        let size = total?.float().abs();
+        let size = total.float().abs();
         let is_sound = size >= f64::MIN_POSITIVE
-            || (size == 0.0 && (has_zero || self.product == Product::Plus));
-        if is_sound && !(minds_signs && least < 0.0) { total } else { None }
+            || (size == 0.0 && (least == 0.0 || self.product == Product::Plus));
+        if is_sound && !(minds_signs && least < 0.0) { Some(total) } else { None }
     }
 }
 
@@ -172,34 +171,66 @@ impl<N: Numeric> Formula<N> {
     }
 }
 
+impl<N: Numeric> Contribution<N> {
+    /// Takes in one more number or `true`, and says whether that made a difference. Anything else
+    /// it leaves to [`combine`].
+    #[inline(always)]
+    pub fn absorb(&mut self, new: Contribution<N>, aggregator: Aggregator) -> Option<bool> {
+        let (old, own) = match (self.value, new.value) {
+            (Value::Number(old), Value::Number(own)) => (old, own),
+            (Value::Term(TRUE), Value::Term(TRUE)) if aggregator == Aggregator::Or => {
+                return Some(false);
+            }
+            _ => return None,
+        };
+        if self.key != UNBOUND || new.key != UNBOUND {
+            return None;
+        }
+        let wins = match aggregator {
+            Aggregator::Sum => {
+                let sum = Some(old.plus(own)).filter(|sum| !sum.float().is_nan())?;
+                (self.value, self.rule) = (Value::Number(sum), new.rule);
+                return Some(!are_equal(old, sum));
+            }
+            Aggregator::Min => is_less(own, old),
+            Aggregator::Max => is_less(old, own),
+            _ => return None,
+        };
+        let (value, rule) =
+            if wins { (own.beating(old), new.rule) } else { (old.beating(own), self.rule) };
+        (self.value, self.rule) = (Value::Number(value), rule);
+        Some(wins)
+    }
+
+    /// To whatever reads it.
+    pub fn differs_from(self, other: Contribution<N>) -> bool {
+        self.key != other.key
+            || match (self.value, other.value) {
+                (Value::Number(own), Value::Number(other)) => !are_equal(own, other),
+                (Value::Term(own), Value::Term(other)) => own != other,
+                _ => true,
+            }
+    }
+}
+
+#[inline]
+fn are_equal<N: Numeric>(left: N, right: N) -> bool {
+    let (left, right) = left.in_proportion(right);
+    left == right
+}
+
 /// The total with one more contribution. Any fault that arises is not blamed yet.
 #[inline]
 pub fn combine<N: Numeric>(
     aggregator: Aggregator,
-    total: Contribution<N>,
+    mut total: Contribution<N>,
     new: Contribution<N>,
     store: &mut Store,
 ) -> Contribution<N> {
-    match (aggregator, total.value, new.value) {
-        (Aggregator::Sum, Value::Number(left), Value::Number(right)) => {
-            let sum = left.plus(right);
-            if !sum.float().is_nan() {
-                return Contribution { value: Value::Number(sum), ..new };
-            }
-        }
-        (Aggregator::Min | Aggregator::Max, Value::Number(old), Value::Number(own))
-            if total.key == UNBOUND && new.key == UNBOUND =>
-        {
-            let wins =
-                if aggregator == Aggregator::Min { is_less(own, old) } else { is_less(old, own) };
-            let (value, winner) =
-                if wins { (own.beating(old), new) } else { (old.beating(own), total) };
-            return Contribution { value: Value::Number(value), ..winner };
-        }
-        (Aggregator::Or, Value::Term(TRUE), Value::Term(TRUE)) => return total,
-        _ => {}
+    match total.absorb(new, aggregator) {
+        Some(_) => total,
+        None => combine_any(aggregator, total, new, store),
     }
-    combine_any(aggregator, total, new, store)
 }
 
 fn combine_any<N: Numeric>(

@@ -3,11 +3,12 @@
 use smallvec::SmallVec;
 
 use super::agenda::{Agenda, Pass};
+use super::items::picked;
 use super::join::Cursor;
 use super::{Chart, Contribution, ItemId};
 use crate::eval::Failure;
 use crate::eval::datum::DEEPEST;
-use crate::eval::expression::Frame;
+use crate::eval::expression::{Expression, Frame};
 use crate::eval::fault::{Fault, Problem};
 use crate::eval::limits::Limit;
 use crate::eval::plan::{Compiled, Late};
@@ -15,40 +16,49 @@ use crate::eval::store::{TermId, UNBOUND, is_fault};
 use crate::eval::value::{Numeric, Value};
 
 impl<'a, N: Numeric> Chart<'a, N> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn fire(
         &mut self,
-        cursor: &Cursor<'a, N>,
+        cursor: &mut Cursor<'a, N>,
+        agenda: &mut Agenda<'a, N>,
+    ) -> Result<(), Failure> {
+        let rule = cursor.rule;
+        let plain = match &rule.plain {
+            _ if agenda.pass == Pass::Witness || cursor.fault.is_some() => None,
+            _ if agenda.pass == Pass::Store && rule.late.is_some() => None,
+            Some(plain) => {
+                let (frame, store) = (cursor.frame(&self.items), &mut *self.store);
+                let read = |lookup: usize| frame.items.value(frame.matched[lookup]);
+                let other = |operand: &Expression<N>| match operand.value(&frame, store) {
+                    Value::Number(number) if !store.has_underflowed => Some(number),
+                    _ => None,
+                };
+                plain.value(read, other, rule.minds_signs).map(Value::Number)
+            }
+            None if rule.is_plain_truth => Some(Value::truth(true)),
+            None => None,
+        };
+        let Some(value) = plain else { return self.fire_in_full(cursor, agenda) };
+        self.work += u64::from(!agenda.is_repeat);
+        let (head, is_new) = self.head(cursor, agenda)?;
+        let new = || Contribution { value, rule: rule.source as u32, key: UNBOUND };
+        let has_changed = self.deliver(head, new, rule.aggregator);
+        self.schedule(head, is_new, has_changed, agenda);
+        Ok(())
+    }
+
+    /// For a firing that is no plain product of numbers, or has to be stored or listed.
+    #[inline(never)]
+    fn fire_in_full(
+        &mut self,
+        cursor: &mut Cursor<'a, N>,
         agenda: &mut Agenda<'a, N>,
     ) -> Result<(), Failure> {
         if agenda.pass == Pass::Witness {
             agenda.witnesses.extend(self.witness(cursor));
             return Ok(());
         }
-        let rule = cursor.rule;
         self.work += u64::from(!agenda.is_repeat);
-        let is_deferred = rule.late.is_some() && agenda.pass == Pass::Store;
-        let plain = match &rule.plain {
-            _ if is_deferred || cursor.fault.is_some() => None,
-            Some(plain) => plain
-                .value(&cursor.frame(&self.items), self.store, rule.minds_signs)
-                .map(Value::Number),
-            None if rule.is_plain_truth => Some(Value::truth(true)),
-            None => None,
-        };
-        let Some(value) = plain else { return self.fire_in_full(cursor, agenda) };
-        let (head, is_new) = self.head(cursor, agenda)?;
-        let new = Contribution { value, rule: rule.source as u32, key: UNBOUND };
-        self.deliver(head, Some(new), is_new, agenda);
-        Ok(())
-    }
-
-    /// For a firing that is no plain product of numbers, or has to be stored.
-    fn fire_in_full(
-        &mut self,
-        cursor: &Cursor<'a, N>,
-        agenda: &mut Agenda<'a, N>,
-    ) -> Result<(), Failure> {
         let (rule, frame, mut is_negative) = (cursor.rule, cursor.frame(&self.items), false);
         let Some(mut value) = rule.early.value(&frame, self.store, &mut is_negative) else {
             return Ok(());
@@ -58,8 +68,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         }
         let late = if value.fault().is_none() { rule.late.as_ref() } else { None };
         if late.is_none() {
-            let aggregator = self.plan.relations[rule.relation].aggregator;
-            let Some(fitted) = rule.early.fitted(value, aggregator, self.store) else {
+            let Some(fitted) = rule.early.fitted(value, rule.aggregator, self.store) else {
                 return Ok(());
             };
             value = fitted;
@@ -89,26 +98,26 @@ impl<'a, N: Numeric> Chart<'a, N> {
             Some(self.keyed(value, rule, key))
         };
         self.take_note(rule, head, is_negative);
-        self.deliver(head, new, is_new, agenda);
+        let has_changed = new.is_some_and(|new| self.deliver(head, || new, rule.aggregator));
+        self.schedule(head, is_new, has_changed, agenda);
         Ok(())
     }
 
     /// Counts the firing, and gives its item and whether that is new.
-    #[inline]
+    #[inline(always)]
     fn head(
         &mut self,
-        cursor: &Cursor<'a, N>,
+        cursor: &mut Cursor<'a, N>,
         agenda: &mut Agenda<'a, N>,
     ) -> Result<(ItemId, bool), Failure> {
-        let (rule, frame) = (cursor.rule, cursor.frame(&self.items));
-        let mut args: SmallVec<[TermId; 8]> = SmallVec::new();
-        for arg in &rule.head {
-            args.push(arg.term(&frame, self.store));
+        let rule = cursor.rule;
+        for (spare, arg) in &rule.head.computed {
+            cursor.bindings[*spare] = arg.term(&cursor.frame(&self.items), self.store);
         }
-        let known = self.items.find(rule.relation, &args);
+        let known = self.items.find(rule.relation, picked(&rule.head.variables, &cursor.bindings));
         let head = match known {
             Some(head) => head,
-            None => self.new_head(cursor, &args, agenda)?,
+            None => self.new_head(cursor, agenda)?,
         };
         self.firings[rule.source] += u64::from(!agenda.is_repeat);
         if rule.late.is_some() {
@@ -117,28 +126,39 @@ impl<'a, N: Numeric> Chart<'a, N> {
         Ok((head, known.is_none()))
     }
 
+    #[inline(never)]
     fn new_head(
         &mut self,
         cursor: &Cursor<'a, N>,
-        args: &[TermId],
         agenda: &mut Agenda<'a, N>,
     ) -> Result<ItemId, Failure> {
-        let (rule, relation) = (cursor.rule, &self.plan.relations[cursor.rule.relation]);
-        if let Some(&fault) = args.iter().find(|&&arg| is_fault(arg)) {
+        let rule = cursor.rule;
+        let args = picked(&rule.head.variables, &cursor.bindings);
+        if self.store.has_faults()
+            && let Some(fault) = args.clone().find(|&arg| is_fault(arg))
+        {
             return Err(self.stop(fault, rule));
         }
-        if args.iter().any(|&arg| self.store.depth(arg) >= DEEPEST)
-            && !self.plan.strata[relation.stratum].is_on_demand
-        {
-            let limit = Limit::Count(DEEPEST as u64, "levels of nesting");
-            return Err(Failure::Grows { predicate: relation.predicate.clone(), limit });
+        if self.store.greatest_depth() >= DEEPEST {
+            let relation = &self.plan.relations[rule.relation];
+            if args.clone().any(|arg| self.store.depth(arg) >= DEEPEST)
+                && !self.plan.strata[relation.stratum].is_on_demand
+            {
+                let limit = Limit::Count(DEEPEST as u64, "levels of nesting");
+                return Err(Failure::Grows { predicate: relation.predicate.clone(), limit });
+            }
         }
-        let head = self.new_item(rule.relation, args, agenda);
+        let (head, _) = self.item(rule.relation, args, agenda);
         if rule.late.is_some() {
-            let sizes = cursor.late_reads().map(|item| self.items[item].size);
-            self.items[head].size = sizes.fold(1, u16::saturating_add);
+            self.set_size(head, cursor.late_reads());
         }
         Ok(head)
+    }
+
+    /// For an item whose first firing is recursive, and reads these items of the recursion.
+    pub(super) fn set_size(&mut self, head: ItemId, reads: impl Iterator<Item = ItemId>) {
+        let sizes = reads.map(|item| self.items[item].size);
+        self.items[head].size = sizes.fold(1, u16::saturating_add);
     }
 
     /// What a recursive firing gives, with the values that its late subgoals have now.
@@ -153,7 +173,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
     ) -> Option<Contribution<N>> {
         let mut fault = None;
         for (&item, &is_value_used) in matched.iter().zip(&late.is_value_used) {
-            let value = self.items[item].total.as_ref()?.value;
+            let value = self.items.value(item)?;
             if is_value_used {
                 fault = fault.or(value.fault());
             }
@@ -161,9 +181,8 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let (frame, mut is_negative) =
             (Frame { bindings: &[], matched, saved, items: &self.items }, false);
         let value = late.formula.value(&frame, self.store, &mut is_negative)?;
-        let aggregator = self.plan.relations[rule.relation].aggregator;
         let value =
-            late.formula.fitted(fault.map_or(value, Value::Term), aggregator, self.store)?;
+            late.formula.fitted(fault.map_or(value, Value::Term), rule.aggregator, self.store)?;
         let key = if with_key && value.fault().is_none() { rule.key.as_ref() } else { None };
         let key = key.map_or(UNBOUND, |key| key.term(&frame, self.store));
         self.take_note(rule, head, is_negative);

@@ -1,14 +1,14 @@
 //! Carries out one join, and fires the rule for each binding that it finds.
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::agenda::Agenda;
-use super::items::{Key, Matches};
+use super::items::{Key, Matches, picked};
 use super::{Chart, ItemId, Items};
 use crate::eval::Failure;
 use crate::eval::expression::{Expression, Frame};
 use crate::eval::fault::{Fault, Problem};
-use crate::eval::plan::{Action, Column, Compiled, Scan};
+use crate::eval::plan::{Action, Compiled, Scan};
 use crate::eval::store::{TermId, UNBOUND, is_fault};
 use crate::eval::value::Numeric;
 use crate::program::Var;
@@ -21,24 +21,23 @@ pub struct Cursor<'a, N> {
     /// The new item that started it, at its first action.
     pub driver: Option<ItemId>,
     waits_at: usize,
-    pub bindings: SmallVec<[TermId; 12]>,
-    matched: SmallVec<[ItemId; 6]>,
+    pub bindings: SmallVec<[TermId; 16]>,
+    pub matched: SmallVec<[ItemId; 6]>,
     /// An error on the way, which counts only if the rule then fires.
     pub fault: Option<TermId>,
 }
 
 impl<'a, N> Cursor<'a, N> {
+    #[inline(always)]
     pub fn new(number: usize, rule: &'a Compiled<N>, join: usize) -> Self {
-        let (bindings, matched) =
-            (smallvec![UNBOUND; rule.slot_count], smallvec![0; rule.subgoals.len()]);
         Cursor {
             number,
             rule,
             actions: &rule.joins[join],
             driver: None,
             waits_at: 0,
-            bindings,
-            matched,
+            bindings: unbound(rule.slot_count),
+            matched: unbound(rule.subgoals.len()),
             fault: None,
         }
     }
@@ -58,6 +57,16 @@ impl<'a, N> Cursor<'a, N> {
     }
 }
 
+/// Filling the whole of a short buffer is quicker than filling a part of it.
+#[inline(always)]
+fn unbound<const SHORT: usize>(count: usize) -> SmallVec<[u32; SHORT]> {
+    if count <= SHORT {
+        SmallVec::from_buf_and_len([UNBOUND; SHORT], count)
+    } else {
+        SmallVec::from_vec(vec![UNBOUND; count])
+    }
+}
+
 impl<N> Clone for Cursor<'_, N> {
     fn clone(&self) -> Self {
         let (bindings, matched) =
@@ -66,7 +75,7 @@ impl<N> Clone for Cursor<'_, N> {
     }
 }
 
-type Outcome = Result<(), Failure>;
+pub type Outcome = Result<(), Failure>;
 
 impl<'a, N: Numeric> Chart<'a, N> {
     /// Goes on from the action with this index.
@@ -122,6 +131,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         self.fire(cursor, agenda)
     }
 
+    #[inline]
     fn dead_end(&mut self, agenda: &Agenda<'a, N>) -> Outcome {
         self.work += u64::from(!agenda.is_repeat);
         Ok(())
@@ -148,6 +158,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         fault.failure(self.store, || (rule.source, rule.shown_head.clone()))
     }
 
+    #[inline(always)]
     fn scan(
         &mut self,
         cursor: &mut Cursor<'a, N>,
@@ -155,15 +166,35 @@ impl<'a, N: Numeric> Chart<'a, N> {
         scan: &Scan,
         agenda: &mut Agenda<'a, N>,
     ) -> Outcome {
-        let (rule, subgoal) = (cursor.rule, &scan.subgoal);
-        let mut key: SmallVec<[TermId; 8]> = SmallVec::new();
-        for pattern in &scan.key {
-            let arg = pattern.build(&cursor.bindings, self.store);
-            if is_fault(arg) {
-                return Err(self.stop(arg, rule));
-            }
-            key.push(arg);
+        for (spare, pattern) in &scan.key.computed {
+            cursor.bindings[*spare] = pattern.build(&cursor.bindings, self.store);
         }
+        // Only an error on the way can have left a fault in a variable.
+        if cursor.fault.is_some()
+            && let Some(fault) =
+                picked(&scan.key.variables, &cursor.bindings).find(|&arg| is_fault(arg))
+        {
+            return Err(self.stop(fault, cursor.rule));
+        }
+        if scan.asks_or_waits {
+            self.ask_and_wait(cursor, at, scan, agenda)?;
+        }
+        match self.items.matching(scan, picked(&scan.key.variables, &cursor.bindings)) {
+            Some(matches) => self.go_through(cursor, at, scan, matches, agenda),
+            None => self.dead_end(agenda),
+        }
+    }
+
+    /// Demands the scan's items, and leaves a copy of the join for those that are yet to come.
+    #[inline(never)]
+    fn ask_and_wait(
+        &mut self,
+        cursor: &Cursor<'a, N>,
+        at: usize,
+        scan: &Scan,
+        agenda: &mut Agenda<'a, N>,
+    ) -> Outcome {
+        let subgoal = &scan.subgoal;
         if let Some(goal) = &scan.goal {
             let goal = goal.iter().map(|arg| arg.build(&cursor.bindings, self.store)).collect();
             self.demand(
@@ -172,72 +203,71 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 if subgoal.is_recursive { Some(&mut *agenda) } else { None },
             )?;
         }
-        if subgoal.is_recursive && !rule.is_triggered {
-            let waiting = agenda.waiting.entry((scan.index.number, Key::of(&key))).or_default();
+        if subgoal.is_recursive && !cursor.rule.is_triggered {
+            let key = Key::of(picked(&scan.key.variables, &cursor.bindings));
+            let waiting = agenda.waiting.entry((scan.index.number, key)).or_default();
             waiting.push(Cursor { waits_at: at, ..cursor.clone() });
             agenda.waiting_count += 1;
-        }
-        let Some(matches) = self.items.matching(subgoal.relation, &scan.index, &key) else {
-            return self.dead_end(agenda);
-        };
-        for number in 0..matches.count() {
-            self.try_item(cursor, at, scan, (matches, number), agenda)?;
         }
         Ok(())
     }
 
     /// Gives a new item to the scan at which the join starts or waits.
+    #[inline]
     pub(super) fn resume(
         &mut self,
         cursor: &mut Cursor<'a, N>,
         item: ItemId,
         agenda: &mut Agenda<'a, N>,
     ) -> Outcome {
-        let Action::Scan(scan) = &cursor.actions[cursor.waits_at] else {
-            unreachable!("only a scan takes an item")
-        };
-        self.try_item(cursor, cursor.waits_at, scan, (Matches::One(item), 0), agenda)
+        let scan = cursor.actions[cursor.waits_at].as_scan();
+        self.go_through(cursor, cursor.waits_at, scan, Matches::one(item), agenda)
     }
 
-    /// Goes on from the scan with this index, if the item matches there.
-    #[inline(always)]
-    fn try_item(
+    /// Goes on from the scan with this index, with each item that matches there. Most of the
+    /// time goes into this loop, so what it usually calls is inlined.
+    #[inline(never)]
+    pub(super) fn go_through(
         &mut self,
         cursor: &mut Cursor<'a, N>,
         at: usize,
         scan: &Scan,
-        (matches, number): (Matches, usize),
+        matches: Matches,
         agenda: &mut Agenda<'a, N>,
     ) -> Outcome {
-        self.spend(1, cursor.rule.relation, agenda)?;
-        let (id, args) = self.items.nth(matches, number);
-        if scan.skips_driver && cursor.driver == Some(id) {
-            return Ok(());
-        }
-        cursor.unbind(&scan.nested);
-        cursor.matched[scan.lookup] = id;
-        let bindings = &mut cursor.bindings[..];
-        for (position, column) in &scan.columns {
-            match column {
-                Column::Bind(var) => bindings[*var] = args[*position],
-                Column::Match(pattern)
-                    if pattern.matches(args[*position], bindings, self.store) => {}
-                Column::Match(_) => return self.dead_end(agenda),
+        let (rule, actions) = (cursor.rule, cursor.actions);
+        for number in 0..matches.count as usize {
+            self.spend(1, rule.relation, agenda)?;
+            let (id, args) = self.items.nth(scan, matches, number);
+            if scan.skips_driver && cursor.driver == Some(id) {
+                continue;
+            }
+            cursor.matched[scan.lookup] = id;
+            if !scan.bind(args, &mut cursor.bindings, self.store) {
+                self.dead_end(agenda)?;
+                continue;
+            }
+            let next = match &self.items[id].total {
+                _ if scan.subgoal.is_late => at + 1,
+                Some(total) if total.value.fault().is_some() && scan.subgoal.is_value_used => {
+                    self.join_despite(total.value.fault(), cursor, at + 1, agenda)?;
+                    continue;
+                }
+                Some(total) if !scan.subgoal.needs_key || total.key != UNBOUND => {
+                    at + 1 + usize::from(scan.is_tested && total.value.plainly_holds())
+                }
+                _ => {
+                    self.dead_end(agenda)?;
+                    continue;
+                }
+            };
+            match actions.get(next) {
+                None => self.fire(cursor, agenda)?,
+                Some(Action::Scan(scan)) => self.scan(cursor, next, scan, agenda)?,
+                Some(_) => self.join(cursor, next, agenda)?,
             }
         }
-        match &self.items[id].total {
-            _ if scan.subgoal.is_late => {}
-            Some(total) if total.value.fault().is_some() && scan.subgoal.is_value_used => {
-                return self.join_despite(total.value.fault(), cursor, at + 1, agenda);
-            }
-            Some(total) if !scan.subgoal.needs_key || total.key != UNBOUND => {}
-            _ => return self.dead_end(agenda),
-        }
-        if at + 1 == cursor.actions.len() {
-            self.fire(cursor, agenda)
-        } else {
-            self.join(cursor, at + 1, agenda)
-        }
+        Ok(())
     }
 
     fn range(

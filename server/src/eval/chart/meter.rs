@@ -31,7 +31,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         self.meter.next_look = self.meter.next_look.min(first_look);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn spend(
         &mut self,
         steps: u64,
@@ -57,6 +57,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
     }
 
     #[cold]
+    #[inline(never)]
     fn look(&mut self, relation: usize, agenda_memory: usize) -> Result<(), Failure> {
         let goals = self.goals.capacity() * size_of::<(usize, Goal)>() * 3 / 2;
         self.meter.memory = (self.items.memory() + self.store.memory() + goals) as u64;

@@ -3,10 +3,12 @@
 //! A new item goes on the [`agenda`], and is *published* when its turn comes: joins can find it, it
 //! starts the joins that it triggers, and it resumes the joins that wait for it. A stratum that is
 //! computed on demand also has goals on its agenda, so the depth of a recursion never reaches the
-//! call stack. Where firings had to be stored, the [`fixpoint`] then gives their items values.
+//! call stack. A [`join`] takes one binding at a time, and a [`batch`] many, where the rule is simple
+//! enough. Where firings had to be stored, the [`fixpoint`] then gives their items values.
 
 mod agenda;
 mod aggregate;
+mod batch;
 mod cycle;
 mod fire;
 mod fixpoint;
@@ -22,8 +24,9 @@ use smallvec::SmallVec;
 use self::agenda::{Agenda, Pass};
 use self::aggregate::combine;
 pub use self::aggregate::{Contribution, is_same};
-use self::items::Key;
+use self::batch::{Batch, FEWEST_ROWS};
 pub use self::items::{EXACT_KEY, ItemId, Items};
+use self::items::{Key, picked};
 use self::join::Cursor;
 use self::meter::Meter;
 pub use self::witness::Witness;
@@ -33,7 +36,7 @@ use super::limits::Limits;
 use super::plan::Plan;
 use super::store::{Store, TermId, UNBOUND};
 use super::value::{Numeric, Value};
-use crate::program::Predicate;
+use crate::program::{Aggregator, Predicate};
 
 pub struct Chart<'a, N> {
     pub plan: &'a Plan<N>,
@@ -53,6 +56,8 @@ pub struct Chart<'a, N> {
     keeping: Firings,
     meter: Meter<'a>,
     goals: FxHashSet<(usize, Goal)>,
+    /// Those that are not in use.
+    batches: Vec<Box<Batch<N>>>,
 }
 
 /// What becomes of the firings of recursive rules.
@@ -89,6 +94,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             keeping,
             meter: Meter::new(limits),
             goals: FxHashSet::default(),
+            batches: Vec::new(),
         }
     }
 
@@ -98,7 +104,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
 
     pub fn find(&self, term: TermId) -> Option<ItemId> {
         let relation = *self.plan.relation_ids.get(&self.store.predicate(term)?)?;
-        self.items.find(relation, self.store.args(term))
+        self.items.find(relation, self.store.args(term).iter().copied())
     }
 
     /// The item as one term. Only messages and comparisons need that.
@@ -140,34 +146,53 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let plan = self.plan;
         let rules = plan.relations[relation].rules.iter().map(|&rule| (rule, &plan.rules[rule]));
         for (number, rule) in rules.filter(|(_, rule)| !rule.is_triggered) {
+            self.spend(1, relation, agenda)?;
+            if let Some(join) = self.batched(number, agenda.pass) {
+                self.join_from_scratch(&join, agenda)?;
+                continue;
+            }
             let mut cursor = Cursor::new(number, rule, 0);
             rule.goal.iter().zip(goal).for_each(|(&var, &arg)| cursor.bindings[var] = arg);
-            self.spend(1, relation, agenda)?;
             self.join(&mut cursor, 0, agenda)?;
         }
         Ok(())
     }
 
-    fn publish(&mut self, item: ItemId, agenda: &mut Agenda<'a, N>) -> Result<(), Failure> {
-        let plan = self.plan;
-        let relation = &plan.relations[self.items[item].relation as usize];
-        self.items.publish(item);
+    /// Tells the joins of an item that has just been published.
+    fn announce(&mut self, item: ItemId, agenda: &mut Agenda<'a, N>) -> Result<(), Failure> {
+        if agenda.waiting.is_empty() {
+            return self.trigger(&[item], agenda);
+        }
         // A join that starts waiting from here on finds the item in the index.
         let mut woken: SmallVec<[_; 2]> = SmallVec::new();
-        if !agenda.waiting.is_empty() {
-            for index in &relation.indexes {
-                let key = (index.number, Key::in_index(self.items.args(item), index));
-                woken.extend(agenda.waiting.get(&key).map(|cursors| (key, cursors.len())));
-            }
+        for index in &self.plan.relations[self.items[item].relation as usize].indexes {
+            let key = (index.number, Key::of(picked(&index.positions, self.items.args(item))));
+            woken.extend(agenda.waiting.get(&key).map(|cursors| (key, cursors.len())));
         }
-        for &(rule, join) in &relation.triggers {
-            let mut cursor = Cursor::new(rule, &plan.rules[rule], join);
-            cursor.driver = Some(item);
-            self.resume(&mut cursor, item, agenda)?;
-        }
+        self.trigger(&[item], agenda)?;
         for (key, count) in woken {
             for at in 0..count {
                 self.resume(&mut agenda.waiting[&key][at].clone(), item, agenda)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The items are of one relation.
+    #[inline]
+    fn trigger(&mut self, items: &[ItemId], agenda: &mut Agenda<'a, N>) -> Result<(), Failure> {
+        let plan = self.plan;
+        for &(rule, index) in &plan.relations[self.items[items[0]].relation as usize].triggers {
+            if items.len() >= FEWEST_ROWS
+                && let Some(join) = self.batched(rule, agenda.pass)
+            {
+                self.join_from(&join, items, agenda)?;
+                continue;
+            }
+            for &item in items {
+                let mut cursor = Cursor::new(rule, &plan.rules[rule], index);
+                cursor.driver = Some(item);
+                self.resume(&mut cursor, item, agenda)?;
             }
         }
         Ok(())
@@ -191,6 +216,34 @@ impl<'a, N: Numeric> Chart<'a, N> {
         agenda.goals.push((relation, goal));
         self.work_off(&mut agenda)?;
         self.settle(agenda)
+    }
+
+    /// Adds what a fact or a firing gives to its item, and says whether that made a difference.
+    /// It comes as a function, so that the usual cases never put it on the stack.
+    #[inline(always)]
+    fn deliver(
+        &mut self,
+        item: ItemId,
+        new: impl Fn() -> Contribution<N>,
+        aggregator: Aggregator,
+    ) -> bool {
+        let has_changed = match &mut self.items[item].total {
+            Some(total) => total.absorb(new(), aggregator),
+            None if new().value.fault().is_some() => None,
+            empty => {
+                *empty = Some(new());
+                Some(true)
+            }
+        };
+        has_changed.unwrap_or_else(|| self.deliver_in_full(item, new()))
+    }
+
+    #[inline(never)]
+    fn deliver_in_full(&mut self, item: ItemId, new: Contribution<N>) -> bool {
+        let old = self.items[item].total;
+        let total = self.combined(item, old, new);
+        self.items[item].total = Some(total);
+        old.is_none_or(|old| old.differs_from(total))
     }
 
     #[inline]

@@ -32,16 +32,16 @@ impl<'a, N: Numeric> Chart<'a, N> {
 
     /// The facts of a relation, each with its item.
     pub fn facts_of(&self, relation: usize) -> impl Iterator<Item = (ItemId, Contribution<N>)> {
-        self.facts(relation)
-            .filter_map(move |(args, fact)| Some((self.items.find(relation, args)?, fact)))
+        self.facts(relation).filter_map(move |(args, fact)| {
+            Some((self.items.find(relation, args.iter().copied())?, fact))
+        })
     }
 
     pub(super) fn witness(&mut self, cursor: &Cursor<'a, N>) -> Option<Witness<N>> {
         let (rule, frame) = (cursor.rule, cursor.frame(&self.items));
         let value =
             rule.early.value(&frame, self.store, &mut false).filter(|_| cursor.fault.is_none())?;
-        let value =
-            rule.early.fitted(value, self.plan.relations[rule.relation].aggregator, self.store)?;
+        let value = rule.early.fitted(value, rule.aggregator, self.store)?;
         let key = rule.key.as_ref().map_or(UNBOUND, |key| key.term(&frame, self.store));
         let reads =
             rule.subgoals.iter().zip(frame.matched).filter(|(subgoal, _)| !subgoal.is_incidental);

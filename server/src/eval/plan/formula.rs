@@ -160,5 +160,9 @@ pub fn plain_product<N: Numeric>(
     }
     let is_whole = (0..subgoals.len()).all(|at| !subgoals[at].is_late || reads.contains(&at));
     let product = rule.semiring.product_or_usual();
-    if is_whole { Some(PlainProduct { reads, others, product }) } else { None }
+    if is_whole && !flat.operands.is_empty() {
+        Some(PlainProduct { reads, others, product })
+    } else {
+        None
+    }
 }

@@ -1,5 +1,7 @@
 //! Compiles a program into joins, ordered by what the predicates depend on.
 
+mod arguments;
+mod batched;
 mod demand;
 mod fan_out;
 mod formula;
@@ -10,11 +12,12 @@ mod wanted;
 
 use rustc_hash::FxHashMap;
 
+pub use self::batched::{Batched, Origin};
 pub use self::demand::{Need, Seed, Seeds};
 pub use self::formula::{Formula, FormulaKind, Late, PlainProduct, Role};
 use self::rule::Direction;
 pub use self::rule::{Action, Compiled};
-pub use self::scan::{Column, Index, Scan};
+pub use self::scan::{Index, Scan};
 pub use self::wanted::{Answers, Wanted};
 use super::Failure;
 use super::evaluator::Given;

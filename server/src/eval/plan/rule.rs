@@ -1,5 +1,7 @@
 //! One rule, compiled.
 
+use super::arguments::Arguments;
+use super::batched::Batched;
 use super::formula::{
     Formula, FormulaKind, Late, PlainProduct, Role, early_slot, formulas, plain_product,
 };
@@ -19,7 +21,8 @@ pub struct Compiled<N> {
     /// The index of the rule in the program.
     pub source: usize,
     pub relation: usize,
-    pub head: Vec<Expression<N>>,
+    pub aggregator: Aggregator,
+    pub head: Arguments<Expression<N>>,
     /// For messages.
     pub shown_head: String,
     pub slot_count: usize,
@@ -30,6 +33,7 @@ pub struct Compiled<N> {
     /// Otherwise there is a single join, which waits at each recursive subgoal.
     pub is_triggered: bool,
     pub joins: Vec<Vec<Action<N>>>,
+    pub batched: Option<Batched>,
     /// The operands whose values are known when a firing is found.
     pub early: Formula<N>,
     pub late: Option<Late<N>>,
@@ -61,6 +65,21 @@ pub enum Action<N> {
     Assign { target: Pattern, source: Expression<N>, binds: Vec<Var>, is_argument: bool },
     Range { var: Var, lower: Vec<Expression<N>>, upper: Vec<Expression<N>> },
     IsInteger(Var),
+}
+
+impl<N> Compiled<N> {
+    /// Whether it allows several items of its recursion to be published together.
+    pub fn takes_many(&self) -> bool {
+        self.batched.is_some() || self.subgoals.iter().all(|subgoal| !subgoal.is_recursive)
+    }
+}
+
+impl<N> Action<N> {
+    #[inline]
+    pub fn as_scan(&self) -> &Scan {
+        let Action::Scan(scan) = self else { unreachable!("only a scan takes an item") };
+        scan
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -134,7 +153,7 @@ impl<N: Numeric> Plan<N> {
         let orders: Vec<_> = orders.collect::<Result<_, _>>().map_err(Refusal::Stuck)?;
 
         let mut compiler = Compiler { store, resolve: &mut |term| early_slot(&flat, term) };
-        let mut joins = Vec::new();
+        let mut joins: Vec<Vec<_>> = Vec::new();
         for steps in orders {
             let driver = match steps.first() {
                 Some(Step::Scan { lookup, .. }) if is_triggered => Some(*lookup),
@@ -143,23 +162,31 @@ impl<N: Numeric> Plan<N> {
             let actions = steps
                 .into_iter()
                 .map(|step| self.action(step, driver, &flat, &subgoals, &mut compiler));
-            joins.push(actions.collect());
+            joins.push(with_tests_marked(actions.collect()));
         }
-        let head = flat.head.args.iter().map(|arg| compiler.compile(arg, true)).collect();
+        let head = flat.head.args.iter().map(|arg| compiler.compile(arg, true));
+        let head = Arguments::new(head, Expression::as_var, flat.slots.len());
+        let spares = |action: &Action<N>| match action {
+            Action::Scan(scan) => scan.key.computed.len(),
+            _ => 0,
+        };
+        let spares = joins.iter().flatten().map(spares).fold(head.computed.len(), usize::max);
         let plain =
             if late_tests.is_empty() { plain_product(rule, &flat, &subgoals, store) } else { None };
         let (early, late, key) = formulas(rule, &flat, &subgoals, late_tests, store);
         let varying = flat.operands.iter().filter(|(operand, _)| !operand.is_ground()).count();
-        Ok(Compiled {
+        let mut compiled = Compiled {
             source,
             relation,
+            aggregator: self.relations[relation].aggregator,
             head,
             shown_head: crate::program::Printer::new(rule, Default::default()).atom(&rule.head),
-            slot_count: flat.slots.len(),
+            slot_count: flat.slots.len() + spares,
             subgoals,
             goal,
             is_triggered,
             joins,
+            batched: None,
             is_plain_truth: early.kind == FormulaKind::Truth
                 && early.operands.is_empty()
                 && late.is_none(),
@@ -168,7 +195,9 @@ impl<N: Numeric> Plan<N> {
             plain,
             key,
             minds_signs: rule.ranks_products() && varying > 1,
-        })
+        };
+        compiled.batched = Batched::of(&compiled);
+        Ok(compiled)
     }
 
     /// Takes out the conditions that are an item of the same recursion, and refuses any other use
@@ -227,7 +256,8 @@ impl<N: Numeric> Plan<N> {
     ) -> Action<N> {
         match step {
             Step::Scan { lookup, key, binds } => {
-                let place = Place { subgoal: subgoals[lookup], lookup, driver };
+                let first_spare = flat.slots.len();
+                let place = Place { subgoal: subgoals[lookup], lookup, driver, first_spare };
                 let pattern = &flat.lookups[lookup].pattern;
                 Action::Scan(self.scan(place, pattern, &key, &binds, compiler.store))
             }
@@ -275,6 +305,17 @@ impl<N> Relation<N> {
     fn is_zero_true(&self) -> bool {
         self.aggregator.ranks()
     }
+}
+
+fn with_tests_marked<N>(mut actions: Vec<Action<N>>) -> Vec<Action<N>> {
+    for at in 1..actions.len() {
+        if let [Action::Scan(scan), Action::Test { test: Expression::Read(read), .. }] =
+            &mut actions[at - 1..=at]
+        {
+            scan.is_tested = *read == scan.lookup;
+        }
+    }
+    actions
 }
 
 /// A new `f(N-1)` tells `N`. A new `f(N//2)` or `f(parent(X))` would set off a search for it.
