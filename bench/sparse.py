@@ -20,7 +20,7 @@ from common import ROOT, SERVER, milliseconds, table, usage
 from workloads import Row, Workload
 
 RELEASE = "8345ec4"
-REPEATS = 3
+REPEATS = 5
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,9 @@ def timings(task: Task, folder: Path, with_peers: bool) -> dict[str, float]:
         )
         if task.sql:
             engines["DuckDB"] = query(task.sql, tables[0].split("=")[1])
-    results = {name: min(measure() for _ in range(REPEATS)) for name, measure in engines.items()}
+    # They take turns, so that a slow minute of the machine falls on all alike.
+    rounds = [{name: measure() for name, measure in engines.items()} for _ in range(REPEATS)]
+    results = {name: min(own[name] for own in rounds) for name in engines}
     if not all(math.isclose(answer, results["facts"][1]) for _, answer in results.values()):
         raise SystemExit(f"the answers differ: {results}")
     return {name: seconds for name, (seconds, _) in results.items()}
