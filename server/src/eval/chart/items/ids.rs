@@ -66,9 +66,9 @@ impl Ids {
         OpenGroup { group, slots }
     }
 
-    /// In bytes.
+    /// In bytes, with some to spare for a large group that doubles at once.
     pub fn memory(&self) -> usize {
-        self.groups.memory() + size_of_val(&self.slots.all[..])
+        self.groups.memory() + size_of_val(&self.slots.all[..]) * 3 / 2
     }
 }
 
