@@ -1,22 +1,40 @@
-//! Gives large blocks huge pages of their own, and leaves the rest to the system's allocator.
-//! Otherwise the faults on small pages take longer than a simple recurrence does.
+//! Takes each block from the source that suits its size.
+//!
+//! Terms come from mimalloc, which keeps those of one size together: otherwise a run on a file of
+//! facts takes twice as long. But it sets megabytes aside for each larger size. A large block gets huge
+//! pages of its own, since faults on small ones take longer than a simple recurrence does.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr;
 
+use mimalloc::MiMalloc;
+
+const SMALL_BLOCK: usize = 512;
+const LARGE_BLOCK: usize = 512 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 /// No page is smaller, so a mapping is aligned at least so.
 const SMALL_PAGE: usize = 4 << 10;
 
 #[global_allocator]
-static ALLOCATOR: HugePages = HugePages;
+static ALLOCATOR: BySize = BySize;
 
-struct HugePages;
+struct BySize;
 
-/// The size of the block's own mapping, if it has one. Linux aligns whole huge pages.
-fn mapping(size: usize, layout: Layout) -> Option<usize> {
-    let is_large = size >= HUGE_PAGE && layout.align() <= SMALL_PAGE;
-    if is_large { Some(size.next_multiple_of(HUGE_PAGE)) } else { None }
+enum Source {
+    Small,
+    System,
+    /// Of so many bytes. Linux aligns whole huge pages.
+    Mapping(usize),
+}
+
+fn source(size: usize, layout: Layout) -> Source {
+    match size {
+        ..=SMALL_BLOCK => Source::Small,
+        LARGE_BLOCK.. if layout.align() <= SMALL_PAGE => {
+            Source::Mapping(size.next_multiple_of(HUGE_PAGE))
+        }
+        _ => Source::System,
+    }
 }
 
 fn or_null(block: *mut libc::c_void) -> *mut u8 {
@@ -38,26 +56,36 @@ fn map(size: usize) -> *mut u8 {
 }
 
 // SAFETY: a block's layout alone says where it came from, so it always goes back there.
-unsafe impl GlobalAlloc for HugePages {
+unsafe impl GlobalAlloc for BySize {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        mapping(layout.size(), layout).map_or_else(|| unsafe { System.alloc(layout) }, map)
+        match source(layout.size(), layout) {
+            Source::Small => unsafe { MiMalloc.alloc(layout) },
+            Source::System => unsafe { System.alloc(layout) },
+            Source::Mapping(size) => map(size),
+        }
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        mapping(layout.size(), layout).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map)
+        match source(layout.size(), layout) {
+            Source::Small => unsafe { MiMalloc.alloc_zeroed(layout) },
+            Source::System => unsafe { System.alloc_zeroed(layout) },
+            Source::Mapping(size) => map(size),
+        }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        match mapping(layout.size(), layout) {
-            Some(size) => _ = unsafe { libc::munmap(block.cast(), size) },
-            None => unsafe { System.dealloc(block, layout) },
+        match source(layout.size(), layout) {
+            Source::Small => unsafe { MiMalloc.dealloc(block, layout) },
+            Source::System => unsafe { System.dealloc(block, layout) },
+            Source::Mapping(size) => _ = unsafe { libc::munmap(block.cast(), size) },
         }
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        match (mapping(layout.size(), layout), mapping(size, layout)) {
-            (None, None) => unsafe { System.realloc(block, layout, size) },
-            (Some(old), Some(new)) => {
+        match (source(layout.size(), layout), source(size, layout)) {
+            (Source::Small, Source::Small) => unsafe { MiMalloc.realloc(block, layout, size) },
+            (Source::System, Source::System) => unsafe { System.realloc(block, layout, size) },
+            (Source::Mapping(old), Source::Mapping(new)) => {
                 or_null(unsafe { libc::mremap(block.cast(), old, new, libc::MREMAP_MAYMOVE) })
             }
             _ => unsafe {
@@ -74,13 +102,23 @@ unsafe impl GlobalAlloc for HugePages {
 
 #[cfg(test)]
 mod tests {
-    use super::HUGE_PAGE;
+    use super::{HUGE_PAGE, LARGE_BLOCK};
 
     #[test]
     fn a_block_keeps_its_contents_as_it_grows_and_shrinks() {
         let byte = |at: usize| (at % 251) as u8;
         let mut block = Vec::new();
-        for size in [100, HUGE_PAGE - 1, HUGE_PAGE, HUGE_PAGE + 1, 5 * HUGE_PAGE, HUGE_PAGE, 100] {
+        for size in [
+            100,
+            200,
+            1000,
+            LARGE_BLOCK - 1,
+            LARGE_BLOCK,
+            HUGE_PAGE + 1,
+            5 * HUGE_PAGE,
+            HUGE_PAGE,
+            100,
+        ] {
             block.reserve_exact(size.saturating_sub(block.len()));
             block.extend((block.len()..size).map(byte));
             block.truncate(size);

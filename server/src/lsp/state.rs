@@ -97,8 +97,13 @@ pub async fn compute<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stati
     tokio::task::spawn_blocking(work).await.map_err(failed)
 }
 
-/// glibc keeps freed pages unless it is asked.
+/// Both mimalloc and glibc keep freed pages unless they are asked.
 pub fn return_memory() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: it takes no pointer, and may be called from any thread.
+    unsafe {
+        libmimalloc_sys::mi_collect(true);
+    }
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: it takes no pointer, and may be called from any thread.
     unsafe {

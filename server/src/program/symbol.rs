@@ -43,6 +43,7 @@ impl Symbol {
         self.0.origin == Origin::Generated
     }
 
+    #[inline]
     pub fn as_str(&self) -> &str {
         &self.0.text
     }
@@ -53,16 +54,19 @@ impl Symbol {
 }
 
 /// Whether the text starts as a variable does: with a capital, `_`, or dyna-pi's `$` and a capital.
+#[inline]
 pub fn is_variable_start(text: &str) -> bool {
     text.starts_with('_') || text.strip_prefix('$').unwrap_or(text).starts_with(char::is_uppercase)
 }
 
 /// Whether the text starts as an unquoted name does.
+#[inline]
 pub fn is_name_start(text: &str) -> bool {
     text.starts_with(|c: char| c == '$' || c.is_alphabetic()) && !is_variable_start(text)
 }
 
 /// Whether a name or a variable may go on with this character.
+#[inline]
 pub fn continues_name(c: char) -> bool {
     c.is_alphanumeric() || matches!(c, '_' | '\'' | '$' | '\u{300}'..='\u{36f}')
 }

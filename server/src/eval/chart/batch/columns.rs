@@ -3,7 +3,7 @@
 use crate::eval::chart::items::{EXACT_KEY, ItemId, Items, Key, Matches};
 use crate::eval::expression::Expression;
 use crate::eval::plan::{Origin, PlainProduct, Scan};
-use crate::eval::store::UNBOUND;
+use crate::eval::store::{TRUE, UNBOUND};
 use crate::eval::value::{Numeric, Value};
 
 /// A row's number fits a byte.
@@ -104,11 +104,17 @@ impl<N: Numeric> Batch<N> {
 
     /// Whether a cursor would simply go on with each item that the scan has found.
     pub fn all_pass(&self, scan: &Scan, items: &Items<N>) -> bool {
-        let passes = |&item: &ItemId| match items.value(item) {
-            Some(value) if scan.is_tested => value.plainly_holds(),
-            Some(value) => value.fault().is_none(),
-            None => false,
-        };
-        scan.subgoal.is_late || self.items[scan.lookup][..self.count].iter().all(passes)
+        if scan.subgoal.is_late {
+            return true;
+        }
+        for &item in &self.items[scan.lookup][..self.count] {
+            match items.value(item) {
+                Some(Value::Term(TRUE)) => {}
+                Some(value) if scan.is_tested && value.plainly_holds() => {}
+                Some(value) if !scan.is_tested && value.fault().is_none() => {}
+                _ => return false,
+            }
+        }
+        true
     }
 }

@@ -10,7 +10,7 @@ use crate::eval::chart::Firings;
 use crate::eval::doubt::MOST_RULES_TO_PLAN;
 use crate::eval::evaluator::{Evaluator, Given};
 use crate::eval::store::Store;
-use crate::loops::Data;
+use crate::loops::{Data, Facts};
 use crate::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
 
 pub struct Input<'a> {
@@ -47,7 +47,12 @@ impl<'a> Input<'a> {
             first_rules.entry(rule.head.predicate()).or_insert((*index, aggregator));
         }
         let mut data = Data::default();
-        for (index, rule, value) in facts {
+        let most = facts.len() + tables.iter().map(|table| table.rows.count).sum::<usize>();
+        for (count, (index, rule, value)) in facts.into_iter().enumerate() {
+            // Shapes only grow, so a large graph shows early on that it is too sparse.
+            if count.is_power_of_two() && !data.facts.iter().all(|own| is_dense(most, cells(own))) {
+                return None;
+            }
             let (predicate, aggregator) = (rule.head.predicate(), rule.semiring.aggregator);
             // The facts are stored first, so under `:=` none may override a rule.
             let overrides = aggregator == Some(Aggregator::Last)
@@ -68,12 +73,13 @@ impl<'a> Input<'a> {
                 return None;
             }
         }
-        let are_dense = data
-            .facts
-            .iter()
-            .all(|facts| is_dense(facts.rows().len(), facts.shape().extents.iter().product()));
+        let are_dense = data.facts.iter().all(|own| is_dense(own.rows().len(), cells(own)));
         if are_dense { Some(Input { rules, data }) } else { None }
     }
+}
+
+fn cells(facts: &Facts) -> f64 {
+    facts.shape().extents.iter().product()
 }
 
 /// A quick test, which spares a large graph the coding of its symbols.
