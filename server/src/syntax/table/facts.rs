@@ -191,6 +191,12 @@ impl<'a> Terms<'a> {
 /// Two rows that give one item different values.
 fn conflict(keys: &Rows, values: &[Cell]) -> Option<[usize; 2]> {
     let hash = |row: usize| keys.row(row).iter().fold(0, |hash, &cell| mix(hash, cell.into()));
+    // Most tables repeat no item. A sort shows that without a miss of the cache for each row.
+    let mut hashes: Vec<u64> = (0..keys.count).map(hash).collect();
+    hashes.sort_unstable();
+    if hashes.windows(2).all(|pair| pair[0] != pair[1]) {
+        return None;
+    }
     let mut seen: HashTable<u32> = HashTable::with_capacity(keys.count);
     for row in 0..keys.count {
         let is_same = |&own: &u32| keys.row(own as usize) == keys.row(row);
