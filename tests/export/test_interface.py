@@ -141,7 +141,7 @@ class Text(unittest.TestCase):
 
     def test_the_docstring_shows_a_name_as_it_is_written(self) -> None:
         name = r"""'a\\x22 ""b"'"""
-        self.assertIn(name, load(export(f"t += w(I,{name}). output t.")).__doc__)
+        self.assertIn(name, load(export(f"t += w(I,{name}). output t.")).__doc__ or "")
 
     def test_a_refusal_shows_the_rule_and_the_reason(self) -> None:
         for text, reason in [
