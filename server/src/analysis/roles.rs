@@ -157,7 +157,7 @@ impl Roles {
 
     /// Other engines have builtins whose names start with `$`. We know none but `$key`.
     pub fn is_builtin(&self, predicate: &Predicate) -> bool {
-        predicate.name.as_str().starts_with('$') && self.is_undefined(predicate)
+        has_builtin_name(predicate) && self.is_undefined(predicate)
     }
 
     pub fn unknown_builtin(&self, rule: &Rule) -> Option<Predicate> {
@@ -170,8 +170,10 @@ impl Roles {
     /// With the index of its rule. Most programs have no `$`, and are spared the passes over their facts.
     pub fn first_unknown_builtin(program: &Program) -> Option<(usize, Predicate)> {
         let mut reads = program.rules.iter().flat_map(|rule| rule.reads());
-        let roles =
-            reads.find(|item| item.name.as_str().starts_with('$')).map(|_| Roles::of(program))?;
+        if !reads.any(|item| has_builtin_name(&item.predicate())) {
+            return None;
+        }
+        let roles = Roles::of(program);
         let mut rules = program.rules.iter().enumerate();
         rules.find_map(|(at, rule)| Some((at, roles.unknown_builtin(rule)?)))
     }
@@ -179,4 +181,8 @@ impl Roles {
     pub fn signs(&self) -> &Signs {
         &self.signs
     }
+}
+
+fn has_builtin_name(predicate: &Predicate) -> bool {
+    predicate.name.as_str().starts_with('$')
 }

@@ -114,15 +114,15 @@ impl Store {
     }
 
     pub fn name(&mut self, name: &Symbol) -> Functor {
-        self.functor(&Term::compound(name.clone(), Vec::new()))
+        self.functor(Term::compound(name.clone(), Vec::new()))
     }
 
-    fn functor(&mut self, leaf: &Term) -> Functor {
-        let known = self.functors.get_index_of(leaf);
-        known.unwrap_or_else(|| {
+    fn functor(&mut self, leaf: Term) -> Functor {
+        let (functor, is_new) = self.functors.insert_full(leaf);
+        if is_new {
             self.constants.push(UNBOUND);
-            self.functors.insert_full(leaf.clone()).0
-        }) as Functor
+        }
+        functor as Functor
     }
 
     pub fn apply(&mut self, functor: Functor, args: &[TermId]) -> TermId {
@@ -169,7 +169,7 @@ impl Store {
         {
             return id;
         }
-        let functor = self.functor(term);
+        let functor = self.functor(term.clone());
         self.apply(functor, &[])
     }
 

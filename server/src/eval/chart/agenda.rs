@@ -43,6 +43,14 @@ pub enum Pass {
     Witness,
 }
 
+impl Pass {
+    /// Whether the rule's firings are kept for later, and not added to their items.
+    #[inline]
+    pub fn stores<N>(self, rule: &Compiled<N>) -> bool {
+        self == Pass::Store && rule.late.is_some()
+    }
+}
+
 /// What is left to do in one stratum.
 pub struct Agenda<'a, N> {
     pub pass: Pass,
@@ -271,7 +279,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
 
     #[inline(never)]
     fn enter(&self, item: ItemId, ranking: Option<Aggregator>, agenda: &mut Agenda<'a, N>) {
-        let priority = match (ranking, self.items[item].total.map(|total| total.value)) {
+        let priority = match (ranking, self.items.value(item)) {
             (None, _) => self.items[item].size.into(),
             (Some(Aggregator::Min), Some(Value::Number(cost))) => in_order(cost.float()),
             (_, Some(Value::Number(score))) => in_order(-score.float()),

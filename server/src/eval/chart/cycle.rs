@@ -104,7 +104,7 @@ impl<N: Numeric> Chart<'_, N> {
     }
 
     pub(super) fn float(&self, item: ItemId) -> Option<f64> {
-        let number = self.items[item].total?.value.as_number(self.store)?;
+        let number = self.items.value(item)?.as_number(self.store)?;
         if number.fits_a_float() { Some(number.float()) } else { None }
     }
 

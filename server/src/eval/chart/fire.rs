@@ -25,7 +25,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let rule = cursor.rule;
         let plain = match &rule.plain {
             _ if agenda.pass == Pass::Witness || cursor.fault.is_some() => None,
-            _ if agenda.pass == Pass::Store && rule.late.is_some() => None,
+            _ if agenda.pass.stores(rule) => None,
             Some(plain) => {
                 let (frame, store) = (cursor.frame(&self.items), &mut *self.store);
                 let read = |lookup: usize| frame.items.value(frame.matched[lookup]);
@@ -134,9 +134,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
     ) -> Result<ItemId, Failure> {
         let rule = cursor.rule;
         let args = picked(&rule.head.variables, &cursor.bindings);
-        if self.store.has_faults()
-            && let Some(fault) = args.clone().find(|&arg| is_fault(arg))
-        {
+        if let Some(fault) = args.clone().find(|&arg| is_fault(arg)) {
             return Err(self.stop(fault, rule));
         }
         if self.store.greatest_depth() >= DEEPEST {

@@ -200,7 +200,7 @@ impl Side {
     fn results(&self, chart: &mut Chart<Exact>) -> Results {
         let answers = chart.answers().into_iter().flat_map(|(_, items)| items);
         Results {
-            outputs: answers.filter_map(|id| Some((chart.term(id), chart.items[id].total?.value))).collect(),
+            outputs: answers.filter_map(|id| Some((chart.term(id), chart.items.value(id)?))).collect(),
             partial: chart.plan.answers.partial.clone(),
             has_negatives: chart.negatives.keys().any(|&rule| self.trusts_signs[rule]),
             computes_with_names: chart.faults().any(|fault| matches!(fault.problem, Problem::NotANumber(culprit) if culprit != TRUE && culprit != FALSE)),

@@ -115,7 +115,7 @@ impl<'a> Sheet<'a> {
     pub fn distinct(&self, rows: &[Row], column: usize) -> impl Iterator<Item = (Row, &str)> {
         let mut is_seen = vec![false; self.ends.len()];
         rows.iter().filter_map(move |&row| {
-            let cell = self.cells[row.first_cell as usize + column];
+            let cell = self.cells(row)[column];
             let was_seen = std::mem::replace(&mut is_seen[cell as usize], true);
             if was_seen { None } else { Some((row, self.text(cell))) }
         })

@@ -48,8 +48,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
     pub(super) fn batched(&self, number: usize, pass: Pass) -> Option<Join<'a, N>> {
         let rule = &self.plan.rules[number];
         let batched = rule.batched.as_ref()?;
-        let is_stored =
-            self.keeping == Firings::Stored || (pass == Pass::Store && rule.late.is_some());
+        let is_stored = self.keeping == Firings::Stored || pass.stores(rule);
         if is_stored || self.store.greatest_depth() >= DEEPEST {
             return None;
         }

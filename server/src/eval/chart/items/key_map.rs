@@ -2,7 +2,7 @@
 //!
 //! Terms are numbered consecutively, so a key's last argument is added to the hash of the others as
 //! it is. Keys of one argument then hardly ever collide, and neighbours share lines of the cache.
-//! A general table takes three times the instructions for a lookup, and two misses instead of one.
+//! A general table scatters them, and reads a tag before it reads the entry.
 
 use super::key::Key;
 use crate::eval::store::UNBOUND;
