@@ -16,11 +16,15 @@ does_the_job() {
 cargo install --quiet --debug --locked --git "file://$root" --root from-git dyna-lsp
 does_the_job from-git
 
-cargo package --quiet --workspace --allow-dirty --no-verify --manifest-path "$root/Cargo.toml" --target-dir packaged
-for package in packaged/package/*.crate; do tar -xzf "$package"; done
-grammar=$(echo "$scratch"/tree-sitter-dyna-*)
-cargo install --quiet --debug --path dyna-lsp-* --root from-package \
-  --config "patch.crates-io.tree-sitter-dyna.path='$grammar'"
+cargo package --quiet --workspace --exclude dyna-testing --allow-dirty --no-verify \
+  --manifest-path "$root/Cargo.toml" --target-dir packaged
+patches=()
+for package in packaged/package/*.crate; do
+  tar -xzf "$package"
+  folder=$(basename "$package" .crate)
+  [[ $folder == dyna-lsp-* ]] || patches+=(--config "patch.crates-io.${folder%-*}.path='$scratch/$folder'")
+done
+cargo install --quiet --debug --path dyna-lsp-* --root from-package "${patches[@]}"
 does_the_job from-package
 
 echo 'install: 2 passed, 0 failed'

@@ -8,13 +8,13 @@ use serde_json::{Value, json};
 
 use super::file::File;
 use super::{Outcome, Status, data, for_each_file, json, report};
-use crate::analysis::eliminable_variables;
 use crate::ide::diagnostics::{Code, Diagnostic, Severity, from_search, of_data};
 use crate::ide::hints::hints;
 use crate::ide::optimize::Optimization;
 use crate::ide::race::{BRIEF_WORK, Track, optimize_for};
-use crate::search::{Control, Options};
-use crate::wording::{counted, shortened};
+use dyna_core::analysis::eliminable_variables;
+use dyna_core::wording::{counted, shortened};
+use dyna_opt::search::{Control, Options};
 
 /// A program with more rules is searched only if it names its domains, and so asks for costs.
 const MOST_RULES_SEARCHED: usize = 1_000;

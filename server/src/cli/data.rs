@@ -7,9 +7,9 @@ use super::{Error, note, report};
 use crate::folder::Files;
 use crate::ide::data::{Data, DataFile, Origin, Request};
 use crate::ide::diagnostics::Severity;
-use crate::program::Atom;
-use crate::syntax::{Content, DataEntry, Label};
-use crate::wording::listed;
+use dyna_core::program::Atom;
+use dyna_core::wording::listed;
+use dyna_syntax::{Content, DataEntry, Label};
 
 pub struct Project {
     pub program: File,

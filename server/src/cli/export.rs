@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use super::data::name_foreign_rules;
 use super::file::File;
 use super::{Outcome, Status, note, report};
-use crate::export::{self, Options};
 use crate::ide::diagnostics::Severity;
 use crate::ide::optimize::optimize;
 use crate::ide::{Snapshot, apply};
-use crate::search::{self, Control};
+use dyna_loops::export::{self, Options};
+use dyna_opt::search::{self, Control};
 
 #[derive(clap::Args)]
 pub struct Arguments {

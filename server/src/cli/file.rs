@@ -10,8 +10,8 @@ use rustc_hash::FxHashSet;
 use super::Error;
 use crate::folder::{self, is_stdin, read_bytes};
 use crate::ide::Snapshot;
-use crate::program::limits;
-use crate::syntax::{Encoding, Position, Unit};
+use dyna_core::program::limits;
+use dyna_syntax::{Encoding, Position, Unit};
 
 pub struct File {
     /// As the user gave it.

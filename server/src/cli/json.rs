@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::analysis::Cost;
-use crate::eval::{Datum, Verdict};
 use crate::ide::optimize::Optimization;
+use dyna_core::analysis::Cost;
+use dyna_eval::{Datum, Verdict};
 
 /// A whole number without a fraction, and `inf` as a string, which JSON has no number for.
 pub fn number(value: f64) -> Value {

@@ -17,7 +17,7 @@ use crate::ide::optimize::{Explained, Optimization};
 use crate::ide::race::{Measured, Track, optimize_for};
 use crate::ide::skipped::Skipped;
 use crate::ide::{apply, unified_diff};
-use crate::search::{Control, Objective, Options, Stop, Strategy};
+use dyna_opt::search::{Control, Objective, Options, Stop, Strategy};
 
 /// A minute or two. Beyond it the original is given up, and a candidate need only finish.
 const MOST_WORK: u64 = 3_000_000_000;

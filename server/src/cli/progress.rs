@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::io::{IsTerminal, Write, stderr};
 use std::time::{Duration, Instant};
 
-use crate::eval::Progress;
+use dyna_eval::Progress;
 
 /// A shorter run would only make it flash.
 const WAIT: Duration = Duration::from_millis(700);

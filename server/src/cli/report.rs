@@ -5,7 +5,7 @@ use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use super::file::File;
 use super::note;
 use crate::ide::diagnostics::{self, Diagnostic, Severity};
-use crate::syntax::{Content, Position, Span, Unit};
+use dyna_syntax::{Content, Position, Span, Unit};
 
 /// Excerpts shown for one file.
 pub const MOST_SHOWN: usize = 200;

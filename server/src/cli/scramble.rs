@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use super::file::File;
 use super::{Error, Outcome, Status};
 use crate::ide::{apply, render};
-use crate::search::scramble::scramble;
-use crate::transform::Names;
+use dyna_opt::search::scramble::scramble;
+use dyna_opt::transform::Names;
 
 #[derive(clap::Args)]
 pub struct Arguments {

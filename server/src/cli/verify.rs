@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use super::file::File;
 use super::{Error, Outcome, Status, json, report};
-use crate::eval::{Counterexample, Datum, Effort, Verdict, compare};
 use crate::folder::is_stdin;
 use crate::ide::running::fact;
-use crate::syntax::{Content, Kind, tokens};
-use crate::wording::counted;
+use dyna_core::wording::counted;
+use dyna_eval::{Counterexample, Datum, Effort, Verdict, compare};
+use dyna_syntax::{Content, Kind, tokens};
 
 #[derive(clap::Args)]
 pub struct Arguments {

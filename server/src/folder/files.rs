@@ -15,10 +15,10 @@ use rustc_hash::FxBuildHasher;
 use super::identity;
 use crate::ide::Snapshot;
 use crate::ide::data::{Facts, Source, Tabulated};
-use crate::program::{Symbol, limits};
-use crate::syntax::table::{self, Expected, Problem};
-use crate::syntax::{Encoding, Text};
-use crate::wording::bytes;
+use dyna_core::program::{Symbol, limits};
+use dyna_core::wording::bytes;
+use dyna_syntax::table::{self, Expected, Problem};
+use dyna_syntax::{Encoding, Text};
 
 #[derive(Default)]
 pub struct Files {

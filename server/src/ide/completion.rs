@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::outline::{Role, signatures};
 use super::{Snapshot, render};
-use crate::program::Predicate;
-use crate::syntax::{Kind, Meaning, Opening, Placed, Span, Token, tokens};
+use dyna_core::program::Predicate;
+use dyna_syntax::{Kind, Meaning, Opening, Placed, Span, Token, tokens};
 
 #[derive(Debug, PartialEq)]
 pub struct Completions<'a> {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use similar::{DiffOp, DiffTag, TextDiff};
 
-use crate::syntax::{Content, Direction, Document, Kind, Span, Text, tokens};
+use dyna_syntax::{Content, Direction, Document, Kind, Span, Text, tokens};
 
 /// In a list, edits are in order and do not overlap.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Snapshot;
-use crate::program::Rule;
-use crate::transform::{Effect, Names, Rewrite};
+use dyna_core::program::Rule;
+use dyna_opt::transform::{Effect, Names, Rewrite};
 
 /// Taking out `removed` and putting in `added`, step by step, turns the program into the result.
 #[derive(Clone, Debug)]

@@ -2,7 +2,7 @@
 
 use super::render::{continuation_indent, spaces_arguments};
 use super::{Edit, Snapshot};
-use crate::syntax::{Kind, Opening, Text, Token, tokens};
+use dyna_syntax::{Kind, Opening, Text, Token, tokens};
 
 pub fn format(snapshot: &Snapshot) -> Vec<Edit> {
     let whole = snapshot.text().whole();

@@ -2,8 +2,8 @@
 
 use super::Snapshot;
 use super::outline::Role;
-use crate::analysis::eliminable_variables;
-use crate::syntax::{Meaning, Span, Usage};
+use dyna_core::analysis::eliminable_variables;
+use dyna_syntax::{Meaning, Span, Usage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Highlight {

@@ -7,11 +7,11 @@ use rustc_hash::FxHashMap;
 use super::Snapshot;
 use super::optimize::Optimization;
 use super::running::Firings;
-use crate::analysis::{Cost, Domains, Folder, Folding, Polynomial};
-use crate::program::Rule;
-use crate::syntax::{Placed, Span};
-use crate::transform::Rewrite;
-use crate::wording::change;
+use dyna_core::analysis::{Cost, Domains, Folder, Folding, Polynomial};
+use dyna_core::program::Rule;
+use dyna_core::wording::change;
+use dyna_opt::transform::Rewrite;
+use dyna_syntax::{Placed, Span};
 
 #[derive(Debug, PartialEq)]
 pub struct Hint {

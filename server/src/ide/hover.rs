@@ -1,13 +1,13 @@
 //! What a rule costs, and what can be done about each of its variables.
 
 use super::{Snapshot, skipped};
-use crate::analysis::{
+use dyna_core::analysis::{
     Binding, Domain, Folder, Folding, Polynomial, Split, eliminable_variables, elimination, split,
 };
-use crate::program::{Fixed, Predicate, Printer, Rule, Style, Symbol, Var};
-use crate::syntax::{Meaning, Placed, Span, Usage};
-use crate::transform::{Refusal, Source};
-use crate::wording::{amount, counted, listed, shortened};
+use dyna_core::program::{Fixed, Predicate, Printer, Rule, Style, Symbol, Var};
+use dyna_core::wording::{amount, counted, listed, shortened};
+use dyna_opt::transform::{Refusal, Source};
+use dyna_syntax::{Meaning, Placed, Span, Usage};
 
 const VARIABLES_SHOWN: usize = 12;
 

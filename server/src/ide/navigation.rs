@@ -1,7 +1,7 @@
 //! Definitions and references.
 
 use super::Snapshot;
-use crate::syntax::{Meaning, Placed, Span, Usage};
+use dyna_syntax::{Meaning, Placed, Span, Usage};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Occurrence {

@@ -7,10 +7,10 @@ use super::race::Measured;
 use super::skipped::Skipped;
 use super::written::Written;
 use super::{Edit, Snapshot, skipped};
-use crate::analysis::Cost;
-use crate::eval::{Effort, Verdict, check_rewrite};
-use crate::program::Program;
-use crate::search::{Control, Options, Stop, Strategy};
+use dyna_core::analysis::Cost;
+use dyna_core::program::Program;
+use dyna_eval::{Effort, Verdict, check_rewrite};
+use dyna_opt::search::{Control, Options, Stop, Strategy};
 
 #[derive(Clone, Debug)]
 pub struct Measure {
@@ -142,8 +142,8 @@ pub(super) fn checked(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::search::Outcome;
-    use crate::transform::{Fold, RuleId};
+    use dyna_opt::search::Outcome;
+    use dyna_opt::transform::{Fold, RuleId};
 
     #[test]
     fn a_result_that_changes_the_meaning_is_withheld() {

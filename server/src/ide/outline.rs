@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
-use crate::program::Predicate;
-use crate::syntax::{Content, Direction, Span, Usage};
-use crate::wording::shortened;
+use dyna_core::program::Predicate;
+use dyna_core::wording::shortened;
+use dyna_syntax::{Content, Direction, Span, Usage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {

@@ -2,7 +2,7 @@
 
 use super::Snapshot;
 use super::outline::sections;
-use crate::syntax::{Kind, Span, tokens};
+use dyna_syntax::{Kind, Span, tokens};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Fold {

@@ -2,8 +2,8 @@
 
 use super::navigation::occurrences;
 use super::{Edit, Snapshot};
-use crate::program::{Predicate, Symbol};
-use crate::syntax::{KEYWORDS, Kind, Meaning, Placed, Span, Usage, tokens, unquoted};
+use dyna_core::program::{Predicate, Symbol};
+use dyna_syntax::{KEYWORDS, Kind, Meaning, Placed, Span, Usage, tokens, unquoted};
 
 /// The name at the offset, or why it cannot be renamed.
 pub fn prepare(snapshot: &Snapshot, offset: usize) -> Result<(Span, &Meaning), String> {

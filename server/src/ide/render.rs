@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{Edit, Snapshot};
-use crate::program::{ConditionStyle, Factor, Printer, Product, Rule, Style, Term};
-use crate::syntax::{Document, Kind, Placed, tokens};
-use crate::transform::{Names, Rewrite};
+use dyna_core::program::{ConditionStyle, Factor, Printer, Product, Rule, Style, Term};
+use dyna_opt::transform::{Names, Rewrite};
+use dyna_syntax::{Document, Kind, Placed, tokens};
 
 const WIDTH: usize = 100;
 /// Statements to look at for a habit that the rewritten rule does not show.

@@ -2,9 +2,9 @@
 
 use super::optimize::{Measure, Optimization};
 use super::race::{Loss, Measured, Work};
-use crate::eval::Verdict;
-use crate::search::Stop;
-use crate::wording::{amount, change, counted};
+use dyna_core::wording::{amount, change, counted};
+use dyna_eval::Verdict;
+use dyna_opt::search::Stop;
 
 /// Skipped rules that a report names one by one.
 const SKIPPED_SHOWN: usize = 20;

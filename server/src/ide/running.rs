@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::Snapshot;
 use super::data::Data;
-use crate::analysis::unbound_variables;
-use crate::eval::{Datum, Failure, Limit, Run, Settings};
-use crate::program::{Aggregator, Program, Rule};
-use crate::wording::{counted, listed, shortened};
+use dyna_core::analysis::unbound_variables;
+use dyna_core::program::{Aggregator, Program, Rule};
+use dyna_core::wording::{counted, listed, shortened};
+use dyna_eval::{Datum, Failure, Limit, Run, Settings};
 
 /// Rules that are named for their negative factors.
 const NEGATIVES_SHOWN: usize = 200;

@@ -2,8 +2,8 @@
 
 use super::Snapshot;
 use super::outline::signatures;
-use crate::program::Predicate;
-use crate::syntax::{Kind, tokens, unquoted};
+use dyna_core::program::Predicate;
+use dyna_syntax::{Kind, tokens, unquoted};
 
 #[derive(Debug, PartialEq)]
 pub struct Help<'a> {

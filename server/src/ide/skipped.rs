@@ -1,10 +1,10 @@
 //! The statements that a rewrite leaves alone, why, and what to write in their place.
 
 use super::Snapshot;
-use crate::analysis::why_skipped;
-use crate::program::Cause;
-use crate::syntax::{Content, Placed};
-use crate::wording::{counted, shortened};
+use dyna_core::analysis::why_skipped;
+use dyna_core::program::Cause;
+use dyna_core::wording::{counted, shortened};
+use dyna_syntax::{Content, Placed};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Skipped {

@@ -6,10 +6,10 @@ use std::sync::{Arc, OnceLock};
 
 use super::diagnostics::{self, Diagnostic};
 use super::outline::Role;
-use crate::analysis::{Cost, Domains, Folder, Folding, PredicateGraph, Roles, Signs};
-use crate::program::{Predicate, Program, Rule, Valued};
-use crate::syntax::{Content, Document, Placed, Text};
-use crate::transform::Rewrite;
+use dyna_core::analysis::{Cost, Domains, Folder, Folding, PredicateGraph, Roles, Signs};
+use dyna_core::program::{Predicate, Program, Rule, Valued};
+use dyna_opt::transform::Rewrite;
+use dyna_syntax::{Content, Document, Placed, Text};
 
 /// Bytes above which inferring the domains takes too long for a keystroke.
 const LARGE: usize = 16 << 10;

@@ -10,9 +10,9 @@ use super::explain::{self, Explained};
 use super::hints::Found;
 use super::render::{self, Unwritable};
 use super::{Edit, Snapshot, apply};
-use crate::search::{self, Control, Options, Outcome, Stop, Strategy};
-use crate::syntax::Document;
-use crate::transform::Names;
+use dyna_opt::search::{self, Control, Options, Outcome, Stop, Strategy};
+use dyna_opt::transform::Names;
+use dyna_syntax::Document;
 
 /// Each round lowers the score, and a third is all but unknown. This only bounds the time.
 const MOST_ROUNDS: usize = 8;

@@ -6,7 +6,7 @@ use tower_lsp::lsp_types::{ClientCapabilities, ServerCapabilities};
 use super::commands;
 use super::convert::{TOKEN_MODIFIERS, TOKEN_TYPES};
 use crate::ide::hover::Markup;
-use crate::syntax::Unit;
+use dyna_syntax::Unit;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Abilities {

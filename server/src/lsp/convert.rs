@@ -10,7 +10,7 @@ use crate::ide::Edit;
 use crate::ide::diagnostics::{Diagnostic, Severity};
 use crate::ide::highlight::Highlight;
 use crate::ide::outline::Role;
-use crate::syntax::{self, Span, Text, Unit};
+use dyna_syntax::{Span, Text, Unit};
 
 /// Standard types, so that any theme tells them apart; the modifiers say what they stand for.
 pub const TOKEN_TYPES: [&str; 7] =
@@ -46,7 +46,7 @@ pub fn symbol_kind(role: Role) -> SymbolKind {
 
 fn offset_of(text: &Text, position: Position, unit: Unit) -> usize {
     text.offset(
-        syntax::Position { line: position.line as usize, column: position.character as usize },
+        dyna_syntax::Position { line: position.line as usize, column: position.character as usize },
         unit,
     )
 }

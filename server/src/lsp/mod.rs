@@ -32,7 +32,7 @@ use futures_util::FutureExt;
 use tower_lsp::{LspService, Server};
 
 use self::state::Backend;
-use crate::program::limits;
+use dyna_core::program::limits;
 
 /// Handlers that may wait at once. With tower-lsp's four, slow ones would hold up the rest.
 const HANDLERS: usize = 1024;

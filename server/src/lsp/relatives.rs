@@ -14,7 +14,7 @@ use super::workspace::files_under;
 use crate::folder;
 use crate::ide::data::{Family, Member, Relatives, Request};
 use crate::ide::{Edit, Snapshot};
-use crate::syntax::{Encoding, Meaning, Usage};
+use dyna_syntax::{Encoding, Meaning, Usage};
 
 struct Workspace<'a> {
     server: &'a Backend,

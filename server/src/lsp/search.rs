@@ -10,7 +10,7 @@ use super::progress::{Pending, finished};
 use super::state::{Backend, Revision, compute, locked};
 use crate::ide::optimize::Optimization;
 use crate::ide::race::{BRIEF_WORK, Track, optimize_for};
-use crate::search::Control;
+use dyna_opt::search::Control;
 
 #[derive(Clone)]
 pub struct Search {

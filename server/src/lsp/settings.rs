@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use crate::ide::diagnostics::Code;
-use crate::search::{Objective, Options, Strategy};
+use dyna_opt::search::{Objective, Options, Strategy};
 
 const GROUPS: [&str; 5] = ["hints", "codeLens", "diagnostics", "search", "run"];
 

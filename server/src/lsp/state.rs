@@ -20,7 +20,7 @@ use crate::ide::Snapshot;
 use crate::ide::data::Data;
 use crate::ide::diagnostics::editor::Findings;
 use crate::ide::optimize::Optimization;
-use crate::syntax::Text;
+use dyna_syntax::Text;
 
 /// A handle on the server, cheap to clone into a task.
 #[derive(Clone)]

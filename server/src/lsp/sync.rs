@@ -13,7 +13,7 @@ use super::state::{Backend, compute, return_memory};
 use crate::folder::Buffer;
 use crate::ide::Snapshot;
 use crate::ide::diagnostics::editor::{Findings, Replacement};
-use crate::syntax::{Document, Text, is_table};
+use dyna_syntax::{Document, Text, is_table};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]

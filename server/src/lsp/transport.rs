@@ -7,7 +7,7 @@ use tokio::io::{
 };
 use tower_lsp::jsonrpc::{Request, Response};
 
-use crate::program::limits;
+use dyna_core::program::limits;
 
 /// Takes the place of a message that cannot be read, so that it gets an error and not a hang-up.
 pub const MALFORMED: &str = "dyna-lsp/malformed";

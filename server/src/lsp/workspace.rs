@@ -15,7 +15,7 @@ use super::state::{Backend, compute, locked};
 use crate::folder;
 use crate::ide::Snapshot;
 use crate::ide::outline::sections;
-use crate::syntax::Encoding;
+use dyna_syntax::Encoding;
 
 const MOST_SYMBOLS: usize = 500;
 const MOST_ENTRIES_WALKED: usize = 50_000;

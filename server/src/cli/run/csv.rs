@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use crate::cli::Error;
-use crate::eval::{Datum, Run};
 use crate::ide::data::Linked;
-use crate::program::{Aggregator, Atom, Printer, Style, Term};
-use crate::syntax::table::protected;
-use crate::syntax::{unescaped, unquoted};
-use crate::wording::{listed, shortened};
+use dyna_core::program::{Aggregator, Atom, Printer, Style, Term};
+use dyna_core::wording::{listed, shortened};
+use dyna_eval::{Datum, Run};
+use dyna_syntax::table::protected;
+use dyna_syntax::{unescaped, unquoted};
 
 pub fn require_one_predicate(wanted: &[Atom]) -> Result<(), Error> {
     let predicates: BTreeSet<_> = wanted.iter().map(Atom::predicate).collect();
@@ -64,7 +64,7 @@ fn key(term: &Term) -> String {
 }
 
 fn cell(value: &Datum) -> String {
-    let is_one_name = |text: &str| crate::syntax::tokens(text).count() == 1;
+    let is_one_name = |text: &str| dyna_syntax::tokens(text).count() == 1;
     match value {
         Datum::Number(_) | Datum::Truth(_) => value.to_string(),
         Datum::Text(text) => protected(unescaped(text).as_str()).into(),

@@ -16,13 +16,13 @@ use super::data::{self, Project, name_foreign_rules};
 use super::file::File;
 use super::progress::ProgressLine;
 use super::{Error, Outcome, Status, json, note, report};
-use crate::eval::{Run, Settings};
 use crate::ide::data::Linked;
 use crate::ide::diagnostics::Severity;
 use crate::ide::running;
-use crate::program::{Atom, Program, Table};
-use crate::syntax::Document;
-use crate::wording::nearest;
+use dyna_core::program::{Atom, Program, Table};
+use dyna_core::wording::nearest;
+use dyna_eval::{Run, Settings};
+use dyna_syntax::Document;
 
 #[derive(clap::Args)]
 pub struct Arguments {

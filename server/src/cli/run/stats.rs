@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 
 use crate::cli::data::Project;
 use crate::cli::note;
-use crate::eval::Run;
 use crate::ide::data::{Linked, Origin};
-use crate::wording::{amount, shortened};
+use dyna_core::wording::{amount, shortened};
+use dyna_eval::Run;
 
 pub struct Stats<'a> {
     project: &'a Project,

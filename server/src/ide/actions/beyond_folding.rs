@@ -1,9 +1,9 @@
 //! Every transform beyond folding, on the variable, the rule or the predicate that it is about.
 
 use super::{Action, ActionKind, Target, highest_changed_degree};
-use crate::program::{Predicate, Rule};
-use crate::syntax::Meaning;
-use crate::transform::{Absorb, Entry, Prune, Purpose, Refusal, Rewrite, Step, TRANSFORMS};
+use dyna_core::program::{Predicate, Rule};
+use dyna_opt::transform::{Absorb, Entry, Prune, Purpose, Refusal, Rewrite, Step, TRANSFORMS};
+use dyna_syntax::Meaning;
 
 /// Of the rules that define or read a predicate, so many are asked what they offer for it.
 const RULES_ASKED: usize = 16;

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Action, ActionKind, plain};
 use crate::ide::{Edit, Snapshot};
-use crate::program::Symbol;
+use dyna_core::program::Symbol;
 
 pub(super) fn action(snapshot: &Snapshot) -> Option<Action<'static>> {
     let sizes = &snapshot.program().sizes;

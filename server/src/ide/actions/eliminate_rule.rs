@@ -1,8 +1,8 @@
 //! Inlines a rule wherever it is read, and removes it.
 
 use super::{Action, ActionKind, Target};
-use crate::analysis::unbound_variables;
-use crate::transform::{Eliminate, Prune, Refusal, Rewrite};
+use dyna_core::analysis::unbound_variables;
+use dyna_opt::transform::{Eliminate, Prune, Refusal, Rewrite};
 
 const TITLE: &str = "Eliminate this rule";
 

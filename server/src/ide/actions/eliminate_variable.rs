@@ -1,9 +1,9 @@
 //! Folds out the factors that hold the variable under the cursor.
 
 use super::{Action, ActionKind, Target};
-use crate::analysis::elimination;
-use crate::syntax::Meaning;
-use crate::transform::Fold;
+use dyna_core::analysis::elimination;
+use dyna_opt::transform::Fold;
+use dyna_syntax::Meaning;
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let (span, &Meaning::Variable(var)) = target.statement.name_at(target.selection.start)? else {

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Action, ActionKind, Target};
-use crate::transform::{FoldInto, Source, find_instance};
+use dyna_opt::transform::{FoldInto, Source, find_instance};
 
 const MOST_OFFERED: usize = 3;
 

@@ -1,8 +1,8 @@
 //! Folds a rule in its best way.
 
 use super::{Action, ActionKind, Target};
-use crate::analysis::Folder;
-use crate::transform::Library;
+use dyna_core::analysis::Folder;
+use dyna_opt::transform::Library;
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let folding = target.snapshot.best_folding(target.rule, &mut Folder::default());

@@ -1,7 +1,7 @@
 //! Folds out the selected factors.
 
 use super::{Action, ActionKind, Target};
-use crate::transform::Fold;
+use dyna_opt::transform::Fold;
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let factors = target.selected_factors();

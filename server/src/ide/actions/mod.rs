@@ -12,9 +12,9 @@ mod unfold;
 use super::diagnostics::{Code, Diagnostic, Fix};
 use super::optimize::Optimization;
 use super::{Edit, Snapshot, render};
-use crate::program::Rule;
-use crate::syntax::{Placed, Span};
-use crate::transform::{Names, Refusal, Rewrite, RuleId};
+use dyna_core::program::Rule;
+use dyna_opt::transform::{Names, Refusal, Rewrite, RuleId};
+use dyna_syntax::{Placed, Span};
 
 #[derive(Clone, Debug)]
 pub struct Action<'a> {

@@ -1,10 +1,10 @@
 //! Unfolds the subgoal under the cursor.
 
 use super::{Action, ActionKind, Target};
-use crate::program::{Atom, Predicate, Printer, Style};
-use crate::syntax::{Meaning, Span, Usage};
-use crate::transform::{Extract, Prune, Refusal, Source, Unfold};
-use crate::wording::shortened;
+use dyna_core::program::{Atom, Predicate, Printer, Style};
+use dyna_core::wording::shortened;
+use dyna_opt::transform::{Extract, Prune, Refusal, Source, Unfold};
+use dyna_syntax::{Meaning, Span, Usage};
 
 pub(super) fn action(target: &Target) -> Option<Action<'static>> {
     let [factor] = target.selected_factors()[..] else { return None };

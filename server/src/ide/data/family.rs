@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::{Content, Data, DataFile};
 use crate::ide::{Edit, Snapshot};
-use crate::program::Predicate;
-use crate::syntax::{Placed, Span, Usage, unquoted};
+use dyna_core::program::Predicate;
+use dyna_syntax::{Placed, Span, Usage, unquoted};
 
 pub struct Member {
     pub path: PathBuf,

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 
 use super::{Data, DataFile};
-use crate::eval::{self, Failure, Run, Settings, Wanted};
 use crate::ide::Snapshot;
-use crate::program::{Atom, Predicate, Program, Table, Valued};
-use crate::syntax::Span;
+use dyna_core::program::{Atom, Predicate, Program, Table, Valued};
+use dyna_eval::{Failure, Run, Settings, Wanted};
+use dyna_syntax::Span;
 
 pub struct Linked<'a> {
     /// The rules of all the files, with names resolved across them.
@@ -112,7 +112,7 @@ impl Data {
 
 impl Linked<'_> {
     pub fn run(&self, settings: &Settings) -> Result<Run, Failure> {
-        eval::run(&self.program, &self.tables, &self.wanted, settings)
+        dyna_eval::run(&self.program, &self.tables, &self.wanted, settings)
     }
 
     /// The rules and the rows.

@@ -12,9 +12,9 @@ pub use self::family::{Family, Member, Relatives};
 pub use self::link::{Linked, Origin};
 use self::vocabulary::Vocabulary;
 use super::Snapshot;
-use crate::program::{Atom, Predicate, Symbol, Table};
-use crate::syntax::DataEntry;
-use crate::syntax::table::{Expected, Problem};
+use dyna_core::program::{Atom, Predicate, Symbol, Table};
+use dyna_syntax::DataEntry;
+use dyna_syntax::table::{Expected, Problem};
 
 /// Where files come from: the disk, or an editor's buffers.
 pub trait Source {
@@ -169,7 +169,7 @@ impl Data {
                 Ok(Content::Table(table)) => table.fingerprint,
                 Ok(Content::Stray(_)) | Err(_) => 0,
             };
-            crate::program::mix(hash, own)
+            dyna_core::program::mix(hash, own)
         })
     }
 }

@@ -6,9 +6,9 @@ use rustc_hash::FxHashSet;
 
 use super::{Content, Data, Vocabulary};
 use crate::ide::Snapshot;
-use crate::program::{Atom, Predicate};
-use crate::syntax::Span;
-use crate::wording::nearest;
+use dyna_core::program::{Atom, Predicate};
+use dyna_core::wording::nearest;
+use dyna_syntax::Span;
 
 pub struct Unread {
     /// An index into the data's files, unless it is the program itself.

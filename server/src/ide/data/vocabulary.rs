@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ide::Snapshot;
-use crate::program::{Aggregator, Atom, Predicate, Rule, Symbol, Term};
-use crate::syntax::table::{Expected, Shape, Values};
-use crate::syntax::{Content, Direction, Document, Span, Usage, unescaped};
+use dyna_core::program::{Aggregator, Atom, Predicate, Rule, Symbol, Term};
+use dyna_syntax::table::{Expected, Shape, Values};
+use dyna_syntax::{Content, Direction, Document, Span, Usage, unescaped};
 
 #[derive(Default)]
 pub struct Vocabulary {

@@ -3,8 +3,8 @@
 use super::predicates::Suggester;
 use super::{Code, Diagnostic};
 use crate::ide::Snapshot;
-use crate::program::Predicate;
-use crate::syntax::{Content, Meaning, Placed, Usage};
+use dyna_core::program::Predicate;
+use dyna_syntax::{Content, Meaning, Placed, Usage};
 
 pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
     let sizes = &snapshot.program().sizes;

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use super::predicates::Suggester;
 use super::{Code, Diagnostic};
 use crate::ide::{Edit, Snapshot};
-use crate::syntax::{Content, Direction, Kind, Placed, Span, Usage, tokens};
+use dyna_syntax::{Content, Direction, Kind, Placed, Span, Usage, tokens};
 
 pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
     let mentions = snapshot.document.statements().flat_map(Placed::predicates);

@@ -13,7 +13,7 @@ use rustc_hash::FxHashSet;
 use super::{Code, Diagnostic, allowed, from_search};
 use crate::ide::Snapshot;
 use crate::ide::optimize::Optimization;
-use crate::syntax::Span;
+use dyna_syntax::Span;
 
 /// More than this many would only slow the editor down. The most severe are kept.
 const MOST_SHOWN: usize = 2_000;

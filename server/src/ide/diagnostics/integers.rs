@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use super::{Code, Diagnostic, allowed, bottleneck};
 use crate::ide::{Edit, Snapshot};
-use crate::program::{Atom, Predicate, Program, Symbol, Term};
-use crate::search::{self, Control, Options};
-use crate::transform::Rewrite;
+use dyna_core::program::{Atom, Predicate, Program, Symbol, Term};
+use dyna_opt::search::{self, Control, Options};
+use dyna_opt::transform::Rewrite;
 
 type Arguments = BTreeSet<(Predicate, usize)>;
 

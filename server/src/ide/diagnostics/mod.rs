@@ -17,7 +17,7 @@ pub use self::integers::needs_integers;
 use super::optimize::Optimization;
 use super::report::{DENSE, NOTABLE_SPEEDUP};
 use super::{Edit, Snapshot};
-use crate::syntax::{Content, MistakeKind, Placed, Span};
+use dyna_syntax::{Content, MistakeKind, Placed, Span};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Diagnostic {

@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Code, Diagnostic};
-use crate::analysis::DeadCode;
 use crate::ide::{Edit, Snapshot};
-use crate::program::{Factor, Predicate, Term};
-use crate::syntax::{Content, Direction, Placed, Span, Usage};
-use crate::transform::RuleId;
-use crate::wording::nearest;
+use dyna_core::analysis::DeadCode;
+use dyna_core::program::{Factor, Predicate, Term};
+use dyna_core::wording::nearest;
+use dyna_opt::transform::RuleId;
+use dyna_syntax::{Content, Direction, Placed, Span, Usage};
 
 /// Each suggestion looks at every predicate, so only so many are made.
 const MOST_SUGGESTIONS: usize = 100;

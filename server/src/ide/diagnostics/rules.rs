@@ -3,11 +3,11 @@
 use strsim::osa_distance;
 
 use super::{Code, Diagnostic};
-use crate::analysis::{Folder, growing_variable, unbound_variables};
 use crate::ide::{Edit, Snapshot};
-use crate::program::{Aggregator, Rule};
-use crate::syntax::{Meaning, Placed, Span};
-use crate::wording::listed;
+use dyna_core::analysis::{Folder, growing_variable, unbound_variables};
+use dyna_core::program::{Aggregator, Rule};
+use dyna_core::wording::listed;
+use dyna_syntax::{Meaning, Placed, Span};
 
 /// A rule with more variables was generated, not typed.
 const MOST_VARIABLES_COMPARED: usize = 64;

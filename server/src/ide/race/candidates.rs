@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::eval::{Run, Statistics};
 use crate::ide::Snapshot;
 use crate::ide::written::Written;
-use crate::program::{Atom, Rule, Var};
-use crate::search::{self, Control, Options, Outcome, Stop, Strategy};
-use crate::transform::{Demand, Eliminate, Entry, Fold, Prune, Rewrite, Transform};
+use dyna_core::program::{Atom, Rule, Var};
+use dyna_eval::{Run, Statistics};
+use dyna_opt::search::{self, Control, Options, Outcome, Stop, Strategy};
+use dyna_opt::transform::{Demand, Eliminate, Entry, Fold, Prune, Rewrite, Transform};
 
 /// A rule is hot if it has this share of the firings.
 const HOT: f64 = 0.1;
@@ -143,7 +143,7 @@ fn demands(start: &Rewrite, hot: &[(&Entry, f64)], options: &Options) -> Vec<Rew
         let proposals = first.into_iter().flat_map(|entry| Demand::proposals(rewrite, entry));
         proposals.filter_map(|step| after(rewrite, step, options)).take(EACH_KIND).collect()
     };
-    let graph = crate::analysis::PredicateGraph::of(start.rules());
+    let graph = dyna_core::analysis::PredicateGraph::of(start.rules());
     let heads: Vec<_> = hot.iter().map(|(entry, _)| entry.rule.head.predicate()).collect();
     let mut found = heads.first().map_or(Vec::new(), |hottest| guarded(start, hottest));
     let mut is_above = vec![false; graph.components().len()];

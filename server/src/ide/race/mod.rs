@@ -18,8 +18,8 @@ use super::Snapshot;
 use super::data::{Data, Linked};
 use super::optimize::{Optimization, checked, optimize, unchanged};
 use super::written::Written;
-use crate::eval::{Datum, Failure, Progress, Run, Settings, Wanted};
-use crate::search::{Control, Options, Stop};
+use dyna_eval::{Datum, Failure, Progress, Run, Settings, Wanted};
+use dyna_opt::search::{Control, Options, Stop};
 
 /// What all the candidates together may take, in runs of the original, and beyond that.
 const RUNS: u32 = 3;

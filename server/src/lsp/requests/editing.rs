@@ -14,7 +14,7 @@ use crate::ide::format::format;
 use crate::ide::{rename, signature};
 use crate::lsp::capabilities::Abilities;
 use crate::lsp::state::Backend;
-use crate::program::Predicate;
+use dyna_core::program::Predicate;
 
 const REQUEST_FAILED: i64 = -32803;
 

@@ -44,7 +44,7 @@ pub struct Within {
 }
 
 impl Within {
-    fn span(&self, revision: &Revision) -> crate::syntax::Span {
+    fn span(&self, revision: &Revision) -> dyna_syntax::Span {
         self.range.map_or(0..revision.snapshot.text().len(), |range| revision.span(range))
     }
 }

@@ -1,0 +1,267 @@
+//! The values of items that depend on themselves.
+//!
+//! They are iterated until nothing changes. A cycle that is slow about it, such as
+//! `x += 1. x += 0.99999 * x.`, is handed to [Newton's method](super::newton).
+
+use std::collections::VecDeque;
+
+use super::fixpoint::Graph;
+use super::newton::Newton;
+use super::{Chart, Contribution, ItemId};
+use crate::Failure;
+use crate::expression::Expression;
+use crate::fault::Problem;
+use crate::plan::Role;
+use crate::store::UNBOUND;
+use crate::value::{Numeric, Value};
+use dyna_core::program::{Aggregator, Product};
+
+/// The relative change at which an iteration stops: a few roundings.
+const TOLERANCE: f64 = 1e-14;
+/// Passes after which a sum goes to Newton's method. One that halves its error has settled by then.
+const PASSES_BEFORE_NEWTON: usize = 60;
+/// Steps that an iteration may take beyond a thousand passes.
+const MOST_PATIENCE: u64 = 100_000_000;
+/// Once a value has grown past this, an infinity is an overflow, and not one that was given.
+const HUGE: f64 = 1e20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Iteration {
+    Settled,
+    Unfinished,
+    Overflowed,
+}
+
+/// One strongly connected component.
+pub struct Cycle<'g, 'r, N> {
+    pub graph: &'g Graph<'r, N>,
+    /// In order.
+    pub places: &'g [u32],
+}
+
+impl<N> Cycle<'_, '_, N> {
+    pub fn member(&self, place: u32) -> Option<usize> {
+        self.places.binary_search(&place).ok()
+    }
+
+    pub fn item(&self, member: usize) -> ItemId {
+        self.graph.items[self.places[member] as usize]
+    }
+
+    fn firings(&self) -> impl Iterator<Item = u32> {
+        self.places.iter().flat_map(|&place| self.graph.sources.of(place)).copied()
+    }
+}
+
+impl<N: Numeric> Chart<'_, N> {
+    pub(super) fn settle_cycle(&mut self, graph: &Graph<N>, places: &[u32]) -> Result<(), Failure> {
+        let cycle = Cycle { graph, places };
+        let is_sum =
+            (0..places.len()).all(|member| self.aggregator(&cycle, member) == Aggregator::Sum);
+        self.has_summed_a_cycle |=
+            (0..places.len()).any(|member| self.aggregator(&cycle, member) == Aggregator::Sum);
+        // A best derivation repeats no item on a branch, unless going round the cycle gains.
+        let first_passes = PASSES_BEFORE_NEWTON + if is_sum { 0 } else { places.len() };
+        let mut outcome = self.iterate(&cycle, first_passes)?;
+        let (so_far, mut grows) = (self.size(&cycle), false);
+        if outcome == Iteration::Unfinished {
+            if self.is_tropical(&cycle) {
+                grows = true;
+            } else {
+                match self.newton(&cycle)? {
+                    Newton::Solved => outcome = Iteration::Settled,
+                    Newton::Expanding if is_sum => grows = true,
+                    _ => outcome = self.iterate(&cycle, self.meter.limits.rounds)?,
+                }
+            }
+        }
+        grows |= outcome == Iteration::Overflowed || self.size(&cycle) > so_far;
+        for (member, &place) in places.iter().enumerate() {
+            let item = cycle.item(member);
+            if outcome != Iteration::Settled {
+                // The iteration may have been given up before it came to this item.
+                let (term, rule) =
+                    (self.term(item), self.rule_of(graph, graph.sources.of(place)[0]).0);
+                let fault = self.store.raise(Problem::Diverges { grows });
+                let value = Value::Term(self.store.blame(fault, rule.source, term));
+                self.items[item].total = Some(self.keyed(value, rule, UNBOUND));
+            } else if let Some(Contribution { value: Value::Number(number), .. }) =
+                &mut self.items[item].total
+            {
+                *number = number.as_limit();
+            }
+        }
+        if outcome == Iteration::Settled
+            && cycle.firings().any(|firing| self.rule_of(graph, firing).0.key.is_some())
+        {
+            self.choose_keys(&cycle);
+        }
+        Ok(())
+    }
+
+    pub(super) fn aggregator(&self, cycle: &Cycle<N>, member: usize) -> Aggregator {
+        self.plan.relations[self.items[cycle.item(member)].relation as usize].aggregator
+    }
+
+    pub(super) fn float(&self, item: ItemId) -> Option<f64> {
+        let number = self.items.value(item)?.as_number(self.store)?;
+        if number.fits_a_float() { Some(number.float()) } else { None }
+    }
+
+    fn size(&self, cycle: &Cycle<N>) -> f64 {
+        (0..cycle.places.len())
+            .filter_map(|member| self.float(cycle.item(member)))
+            .map(f64::abs)
+            .sum()
+    }
+
+    /// Whether it has one of `min=` and `max=`, and only adds its items to what is known.
+    fn is_tropical(&self, cycle: &Cycle<N>) -> bool {
+        let first = self.aggregator(cycle, 0);
+        let only_adds = |firing| {
+            let formula = &self.rule_of(cycle.graph, firing).1.formula;
+            let is_plain = |(role, operand): &(Role, Expression<N>)| {
+                *role != Role::Inverse && !matches!(operand, Expression::Operation(..))
+            };
+            formula.operands.iter().all(is_plain)
+                && (formula.product == Product::Plus || formula.operands.len() == 1)
+        };
+        first.ranks()
+            && (0..cycle.places.len()).all(|member| self.aggregator(cycle, member) == first)
+            && cycle.firings().all(only_adds)
+    }
+
+    /// Computes each item afresh whenever one that it reads has changed, at most `passes` times.
+    fn iterate(&mut self, cycle: &Cycle<N>, passes: usize) -> Result<Iteration, Failure> {
+        let count = cycle.places.len();
+        let (mut stale, mut is_stale, mut updates) =
+            (VecDeque::from_iter(0..count), vec![true; count], vec![0; count]);
+        let patience = MOST_PATIENCE.min(self.meter.limits.whole.steps / 20);
+        let last_step = self.steps + patience + 1000 * cycle.firings().count() as u64;
+        let mut is_soaring = false;
+        while let Some(member) = stale.pop_front() {
+            is_stale[member] = false;
+            updates[member] += 1;
+            if updates[member] > passes || self.steps > last_step {
+                return Ok(Iteration::Unfinished);
+            }
+            let [old, new] = self.update(cycle.graph, cycle.places[member], false);
+            self.check_limits(self.items[cycle.item(member)].relation as usize)?;
+            let size = |value: Option<Value<N>>| Some(value?.as_number(self.store)?.float().abs());
+            is_soaring |= size(old)
+                .zip(size(new))
+                .is_some_and(|(old, new)| old < new && HUGE < new && new.is_finite());
+            if is_soaring
+                && size(old).is_some_and(f64::is_finite)
+                && !size(new).is_some_and(f64::is_finite)
+            {
+                return Ok(Iteration::Overflowed);
+            }
+            let has_settled = match (old, new) {
+                (Some(Value::Number(old)), Some(Value::Number(new))) => are_close(old, new),
+                (Some(old), Some(new)) => {
+                    old.equals(new, self.store) || (old.fault().is_some() && new.fault().is_some())
+                }
+                (old, new) => old.is_none() && new.is_none(),
+            };
+            if !has_settled {
+                for reader in cycle
+                    .graph
+                    .readers
+                    .of(cycle.places[member])
+                    .iter()
+                    .filter_map(|&place| cycle.member(place))
+                {
+                    if !std::mem::replace(&mut is_stale[reader], true) {
+                        stale.push_back(reader);
+                    }
+                }
+            }
+        }
+        Ok(Iteration::Settled)
+    }
+
+    /// Gives each item the key of a firing that has its value, after the items that this firing
+    /// reads. So back-pointers never go round in a circle, even where a cycle costs nothing.
+    fn choose_keys(&mut self, cycle: &Cycle<N>) {
+        let (graph, count) = (cycle.graph, cycle.places.len());
+        // The best firings, each with its head and how many of its reads have no key yet.
+        let mut best: Vec<(u32, usize, usize)> = Vec::new();
+        let (mut own, mut readers) = (vec![Vec::new(); count], vec![Vec::new(); count]);
+        for (member, own) in own.iter_mut().enumerate() {
+            for &firing in graph.sources.of(cycle.places[member]) {
+                let contribution = self.contribution(graph, firing, false);
+                if self.is_best(cycle, member, contribution) {
+                    let reads = graph.recursion.reads(firing).iter();
+                    let reads: Vec<_> =
+                        reads.filter_map(|&item| cycle.member(self.items[item].place)).collect();
+                    reads.iter().for_each(|&read| readers[read].push(best.len()));
+                    own.push(best.len());
+                    best.push((firing, member, reads.len()));
+                }
+            }
+        }
+        let base = |member: usize| graph.base[cycle.places[member] as usize];
+        let mut blocked: Vec<_> =
+            own.iter().map(|own| own.iter().filter(|&&at| best[at].2 > 0).count()).collect();
+        let mut complete: Vec<_> = (0..count).filter(|&member| blocked[member] == 0).collect();
+        let can_start = |&member: &usize| {
+            self.is_best(cycle, member, base(member)) || blocked[member] < own[member].len()
+        };
+        let mut possible: VecDeque<_> = (0..count).filter(can_start).collect();
+        let mut is_done = vec![false; count];
+        while let Some(member) = complete.pop().or_else(|| possible.pop_front()) {
+            if std::mem::replace(&mut is_done[member], true) {
+                continue;
+            }
+            let (item, mut total) = (cycle.item(member), base(member));
+            for &at in own[member].iter().filter(|&&at| best[at].2 == 0) {
+                if let Some(new) = self.contribution(graph, best[at].0, true) {
+                    total = Some(self.combined(item, total, new));
+                }
+            }
+            if let Some(settled) = &mut self.items[item].total {
+                settled.key = total.map_or(UNBOUND, |total| total.key);
+            }
+            for &at in &readers[member] {
+                let (_, reader, missing) = &mut best[at];
+                *missing -= 1;
+                if *missing == 0 {
+                    blocked[*reader] -= 1;
+                    possible.push_back(*reader);
+                    if blocked[*reader] == 0 {
+                        complete.push(*reader);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Whether the contribution has the value that the item has settled on.
+    pub(super) fn is_best(
+        &self,
+        cycle: &Cycle<N>,
+        member: usize,
+        contribution: Option<Contribution<N>>,
+    ) -> bool {
+        let Some((own, total)) = contribution.zip(self.items[cycle.item(member)].total) else {
+            return false;
+        };
+        match (own.value, total.value) {
+            (Value::Number(own), Value::Number(total)) => are_close(own, total),
+            (own, total) => own.equals(total, self.store),
+        }
+    }
+}
+
+fn are_close<N: Numeric>(old: N, new: N) -> bool {
+    let (old, new) = old.in_proportion(new);
+    is_close(old, new)
+}
+
+/// Whole numbers are exact, so between two of them any change counts.
+pub fn is_close(old: f64, new: f64) -> bool {
+    let is_exact =
+        (old - new).abs() >= 1.0 && (old - new).fract() == 0.0 && old.abs() < 2f64.powi(53);
+    old == new || (!is_exact && (old - new).abs() <= TOLERANCE * old.abs().min(new.abs()))
+}

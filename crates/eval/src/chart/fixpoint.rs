@@ -1,0 +1,221 @@
+//! The values of recursive items, from the firings that were stored for them.
+//!
+//! An item is computed once, after all that it reads. What is left then lies on a cycle or behind
+//! one, and is taken one strongly connected component at a time.
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::DiGraph;
+
+use super::{Chart, Contribution, ItemId};
+use crate::Failure;
+use crate::plan::{Compiled, Late};
+use crate::store::UNBOUND;
+use crate::value::{Numeric, Value};
+
+/// One firing of a recursive rule, with where its parts start in the [`Recursion`].
+#[derive(Clone, Copy)]
+struct Firing {
+    rule: u32,
+    head: ItemId,
+    reads: u32,
+    saved: u32,
+}
+
+pub struct Recursion<N> {
+    firings: Vec<Firing>,
+    reads: Vec<ItemId>,
+    saved: Vec<Value<N>>,
+}
+
+impl<N> Default for Recursion<N> {
+    fn default() -> Self {
+        Recursion { firings: Vec::new(), reads: Vec::new(), saved: Vec::new() }
+    }
+}
+
+impl<N> Recursion<N> {
+    /// In bytes, with what it takes to evaluate them.
+    pub fn memory(&self) -> usize {
+        2 * size_of_val(&self.firings[..])
+            + 2 * size_of_val(&self.reads[..])
+            + size_of_val(&self.saved[..])
+    }
+
+    pub fn push(&mut self, rule: usize, head: ItemId, reads: &[ItemId], saved: &[Value<N>])
+    where
+        N: Copy,
+    {
+        let starts = (self.reads.len() as u32, self.saved.len() as u32);
+        self.firings.push(Firing { rule: rule as u32, head, reads: starts.0, saved: starts.1 });
+        self.reads.extend_from_slice(reads);
+        self.saved.extend_from_slice(saved);
+    }
+
+    pub fn reads(&self, firing: u32) -> &[ItemId] {
+        let end = self
+            .firings
+            .get(firing as usize + 1)
+            .map_or(self.reads.len(), |next| next.reads as usize);
+        &self.reads[self.firings[firing as usize].reads as usize..end]
+    }
+}
+
+/// A list for each key, all in one vector.
+pub struct Lists {
+    ends: Vec<u32>,
+    values: Vec<u32>,
+}
+
+impl Lists {
+    fn new(keys: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Lists {
+        let mut ends = vec![0; keys + 1];
+        pairs.clone().for_each(|(key, _)| ends[key as usize + 1] += 1);
+        (0..keys).for_each(|key| ends[key + 1] += ends[key]);
+        let mut values = vec![0; ends[keys] as usize];
+        for (key, value) in pairs {
+            values[ends[key as usize] as usize] = value;
+            ends[key as usize] += 1;
+        }
+        Lists { ends, values }
+    }
+
+    pub fn of(&self, key: u32) -> &[u32] {
+        let start = key.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
+        &self.values[start as usize..self.ends[key as usize] as usize]
+    }
+}
+
+/// The items that a recursion's firings are for, each at its *place*, and what depends on what.
+pub struct Graph<'r, N> {
+    pub recursion: &'r Recursion<N>,
+    pub items: Vec<ItemId>,
+    /// What facts and other rules have contributed.
+    pub base: Vec<Option<Contribution<N>>>,
+    /// For each place, its firings.
+    pub sources: Lists,
+    /// For each place, the places that read it, once for each read.
+    pub readers: Lists,
+}
+
+impl<'a, N: Numeric> Chart<'a, N> {
+    pub(super) fn evaluate(&mut self, recursion: &Recursion<N>) -> Result<(), Failure> {
+        if recursion.firings.is_empty() {
+            return Ok(());
+        }
+        let graph = self.graph(recursion);
+        let mut waits_for = vec![0u32; graph.items.len()];
+        graph.readers.values.iter().for_each(|&reader| waits_for[reader as usize] += 1);
+        let places = || 0..graph.items.len() as u32;
+        let mut ready: Vec<_> = places().filter(|&place| waits_for[place as usize] == 0).collect();
+        while let Some(place) = ready.pop() {
+            self.update(&graph, place, true);
+            for &reader in graph.readers.of(place) {
+                waits_for[reader as usize] -= 1;
+                if waits_for[reader as usize] == 0 {
+                    ready.push(reader);
+                }
+            }
+        }
+        let left: Vec<_> = places().filter(|&place| waits_for[place as usize] > 0).collect();
+        for component in components(&graph, &left) {
+            match component[..] {
+                [place] if !graph.readers.of(place).contains(&place) => {
+                    self.update(&graph, place, true);
+                }
+                _ => self.settle_cycle(&graph, &component)?,
+            }
+        }
+        graph.items.iter().for_each(|&item| self.items[item].place = UNBOUND);
+        Ok(())
+    }
+
+    fn graph<'r>(&mut self, recursion: &'r Recursion<N>) -> Graph<'r, N> {
+        let (mut items, mut base) = (Vec::new(), Vec::new());
+        for firing in &recursion.firings {
+            let item = &mut self.items[firing.head];
+            if item.place == UNBOUND {
+                item.place = items.len() as u32;
+                items.push(firing.head);
+                base.push(item.total);
+            }
+        }
+        let place = |item: ItemId| self.items[item].place;
+        let head = |firing: u32| place(recursion.firings[firing as usize].head);
+        let firings = 0..recursion.firings.len() as u32;
+        let sources = Lists::new(items.len(), firings.clone().map(|firing| (head(firing), firing)));
+        let dependencies = firings.flat_map(|firing| {
+            let read = recursion.reads(firing).iter().map(|&item| place(item));
+            read.filter(|&read| read != UNBOUND).map(move |read| (read, head(firing)))
+        });
+        let readers = Lists::new(items.len(), dependencies);
+        Graph { recursion, items, base, sources, readers }
+    }
+
+    pub(super) fn rule_of(&self, graph: &Graph<N>, firing: u32) -> (&'a Compiled<N>, &'a Late<N>) {
+        let rule = &self.plan.rules[graph.recursion.firings[firing as usize].rule as usize];
+        (rule, rule.late.as_ref().expect("only a rule with late subgoals has its firings stored"))
+    }
+
+    /// What the firing gives with the values that its items have now.
+    #[inline]
+    pub(super) fn contribution(
+        &mut self,
+        graph: &Graph<N>,
+        firing: u32,
+        with_key: bool,
+    ) -> Option<Contribution<N>> {
+        let Firing { head, saved, .. } = graph.recursion.firings[firing as usize];
+        let (matched, saved) =
+            (graph.recursion.reads(firing), &graph.recursion.saved[saved as usize..]);
+        self.complete(self.rule_of(graph, firing), head, matched, saved, with_key)
+    }
+
+    /// What the item's firings give together, with the values that their items have now.
+    pub(super) fn total(
+        &mut self,
+        graph: &Graph<N>,
+        place: u32,
+        with_key: bool,
+    ) -> Option<Contribution<N>> {
+        let (item, mut total) = (graph.items[place as usize], graph.base[place as usize]);
+        for &firing in graph.sources.of(place) {
+            if let Some(new) = self.contribution(graph, firing, with_key) {
+                total = Some(self.combined(item, total, new));
+            }
+        }
+        self.steps += 1 + graph.sources.of(place).len() as u64 / 2;
+        total
+    }
+
+    /// Computes the item afresh, and gives its old and its new value.
+    pub(super) fn update(
+        &mut self,
+        graph: &Graph<N>,
+        place: u32,
+        with_key: bool,
+    ) -> [Option<Value<N>>; 2] {
+        let new = self.total(graph, place, with_key);
+        let old = std::mem::replace(&mut self.items[graph.items[place as usize]].total, new);
+        [old, new].map(|total| Some(total?.value))
+    }
+}
+
+/// The strongly connected components among these places, each after those that it reads.
+fn components<N>(graph: &Graph<N>, places: &[u32]) -> Vec<Vec<u32>> {
+    let mut reads = DiGraph::<(), ()>::new();
+    places.iter().for_each(|_| _ = reads.add_node(()));
+    for (read, &place) in places.iter().enumerate() {
+        // The readers of a place are in runs, since a firing's reads are listed together.
+        for run in graph.readers.of(place).chunk_by(|left, right| left == right) {
+            let reader =
+                places.binary_search(&run[0]).expect("what reads a place that is left is left too");
+            reads.add_edge((reader as u32).into(), (read as u32).into(), ());
+        }
+    }
+    let in_order = |nodes: Vec<petgraph::graph::NodeIndex>| {
+        let mut component: Vec<_> = nodes.into_iter().map(|node| places[node.index()]).collect();
+        component.sort_unstable();
+        component
+    };
+    kosaraju_scc(&reads).into_iter().map(in_order).collect()
+}

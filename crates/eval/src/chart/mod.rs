@@ -1,0 +1,264 @@
+//! Finds every way to fire every rule, a stratum at a time.
+//!
+//! A new item goes on the [`agenda`], and is *published* when its turn comes: joins can find it, it
+//! starts the joins that it triggers, and it resumes the joins that wait for it. A stratum that is
+//! computed on demand also has goals on its agenda, so the depth of a recursion never reaches the
+//! call stack. A [`join`] takes one binding at a time, and a [`batch`] many, where the rule is simple
+//! enough. Where firings had to be stored, the [`fixpoint`] then gives their items values.
+
+mod agenda;
+mod aggregate;
+mod batch;
+mod cycle;
+mod fire;
+mod fixpoint;
+mod items;
+mod join;
+mod meter;
+mod newton;
+mod witness;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use self::agenda::{Agenda, Pass};
+use self::aggregate::combine;
+pub use self::aggregate::{Contribution, is_same};
+use self::batch::{Batch, FEWEST_ROWS};
+pub use self::items::{EXACT_KEY, ItemId, Items};
+use self::items::{Key, picked};
+use self::join::Cursor;
+use self::meter::Meter;
+pub use self::witness::Witness;
+use super::Failure;
+use super::facts::Facts;
+use super::limits::Limits;
+use super::plan::Plan;
+use super::store::{Store, TermId, UNBOUND};
+use super::value::{Numeric, Value};
+use dyna_core::program::{Aggregator, Predicate};
+
+pub struct Chart<'a, N> {
+    pub plan: &'a Plan<N>,
+    pub items: Items<N>,
+    /// For each rule of the program.
+    pub firings: Vec<u64>,
+    /// The firings of all but the plain facts, and the join steps that led to none.
+    pub work: u64,
+    /// For each rule that minds signs, an item for which it had a negative factor.
+    pub negatives: FxHashMap<usize, TermId>,
+    /// The first rule in which a number became too small.
+    pub underflow: Option<usize>,
+    pub has_summed_a_cycle: bool,
+    pub steps: u64,
+    inputs: &'a [(Predicate, Facts<N>)],
+    store: &'a mut Store,
+    keeping: Firings,
+    meter: Meter<'a>,
+    goals: FxHashSet<(usize, Goal)>,
+    /// Those that are not in use.
+    batches: Vec<Box<Batch<N>>>,
+}
+
+/// What becomes of the firings of recursive rules.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Firings {
+    /// Each is used as it is found, unless it is on demand, on a cycle or behind one.
+    Streamed,
+    Stored,
+}
+
+/// The arguments that a relation needs.
+type Goal = SmallVec<[TermId; 4]>;
+
+impl<'a, N: Numeric> Chart<'a, N> {
+    pub fn new(
+        plan: &'a Plan<N>,
+        inputs: &'a [(Predicate, Facts<N>)],
+        store: &'a mut Store,
+        limits: Limits<'a>,
+        keeping: Firings,
+    ) -> Self {
+        Chart {
+            plan,
+            items: Items::new(plan),
+            // One more, for the probes.
+            firings: vec![0; plan.rule_count + 1],
+            work: 0,
+            negatives: FxHashMap::default(),
+            underflow: None,
+            has_summed_a_cycle: false,
+            steps: plan.rules.len() as u64,
+            inputs,
+            store,
+            keeping,
+            meter: Meter::new(limits),
+            goals: FxHashSet::default(),
+            batches: Vec::new(),
+        }
+    }
+
+    pub fn store(&self) -> &Store {
+        self.store
+    }
+
+    pub fn find(&self, term: TermId) -> Option<ItemId> {
+        let relation = *self.plan.relation_ids.get(&self.store.predicate(term)?)?;
+        self.items.find(relation, self.store.args(term).iter().copied())
+    }
+
+    /// The item as one term. Only messages and comparisons need that.
+    pub fn term(&mut self, item: ItemId) -> TermId {
+        let functor = self.plan.relations[self.items[item].relation as usize].functor;
+        self.store.apply(functor, self.items.args(item))
+    }
+
+    pub fn solve(&mut self) -> Result<(), Failure> {
+        for stratum in &self.plan.strata {
+            self.begin_stratum();
+            self.solve_stratum(stratum)?;
+        }
+        Ok(())
+    }
+
+    /// Those of the program, and then those from outside it, each with its arguments.
+    fn facts(
+        &self,
+        relation: usize,
+    ) -> impl Iterator<Item = (&'a [TermId], Contribution<N>)> + use<'a, N> {
+        let own = &self.plan.relations[relation];
+        let inputs = self.inputs.iter().filter(|(predicate, _)| *predicate == own.predicate);
+        [&own.facts].into_iter().chain(inputs.map(|(_, facts)| facts)).flat_map(|facts| {
+            facts.values.iter().enumerate().map(|(at, &(value, rule))| {
+                let args = &facts.args[at * own.predicate.arity..][..own.predicate.arity];
+                (args, Contribution { value, rule, key: UNBOUND })
+            })
+        })
+    }
+
+    /// Starts the joins that no item triggers.
+    fn pursue(
+        &mut self,
+        relation: usize,
+        goal: &Goal,
+        agenda: &mut Agenda<'a, N>,
+    ) -> Result<(), Failure> {
+        let plan = self.plan;
+        let rules = plan.relations[relation].rules.iter().map(|&rule| (rule, &plan.rules[rule]));
+        for (number, rule) in rules.filter(|(_, rule)| !rule.is_triggered) {
+            self.spend(1, relation, agenda)?;
+            if let Some(join) = self.batched(number, agenda.pass) {
+                self.join_from_scratch(&join, agenda)?;
+                continue;
+            }
+            let mut cursor = Cursor::new(number, rule, 0);
+            rule.goal.iter().zip(goal).for_each(|(&var, &arg)| cursor.bindings[var] = arg);
+            self.join(&mut cursor, 0, agenda)?;
+        }
+        Ok(())
+    }
+
+    /// Tells the joins of an item that has just been published.
+    fn announce(&mut self, item: ItemId, agenda: &mut Agenda<'a, N>) -> Result<(), Failure> {
+        if agenda.waiting.is_empty() {
+            return self.trigger(&[item], agenda);
+        }
+        // A join that starts waiting from here on finds the item in the index.
+        let mut woken: SmallVec<[_; 2]> = SmallVec::new();
+        for index in &self.plan.relations[self.items[item].relation as usize].indexes {
+            let key = (index.number, Key::of(picked(&index.positions, self.items.args(item))));
+            woken.extend(agenda.waiting.get(&key).map(|cursors| (key, cursors.len())));
+        }
+        self.trigger(&[item], agenda)?;
+        for (key, count) in woken {
+            for at in 0..count {
+                self.resume(&mut agenda.waiting[&key][at].clone(), item, agenda)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The items are of one relation.
+    #[inline]
+    fn trigger(&mut self, items: &[ItemId], agenda: &mut Agenda<'a, N>) -> Result<(), Failure> {
+        let plan = self.plan;
+        for &(rule, index) in &plan.relations[self.items[items[0]].relation as usize].triggers {
+            if items.len() >= FEWEST_ROWS
+                && let Some(join) = self.batched(rule, agenda.pass)
+            {
+                self.join_from(&join, items, agenda)?;
+                continue;
+            }
+            for &item in items {
+                let mut cursor = Cursor::new(rule, &plan.rules[rule], index);
+                cursor.driver = Some(item);
+                self.resume(&mut cursor, item, agenda)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Has the relation's items for this goal found: at once if it is in an earlier stratum.
+    fn demand(
+        &mut self,
+        relation: usize,
+        goal: Goal,
+        agenda: Option<&mut Agenda<'a, N>>,
+    ) -> Result<(), Failure> {
+        if !self.goals.insert((relation, goal.clone())) {
+            return Ok(());
+        }
+        if let Some(agenda) = agenda {
+            agenda.goals.push((relation, goal));
+            return Ok(());
+        }
+        let mut agenda = Agenda::new(Pass::Store);
+        agenda.goals.push((relation, goal));
+        self.work_off(&mut agenda)?;
+        self.settle(agenda)
+    }
+
+    /// Adds what a fact or a firing gives to its item, and says whether that made a difference.
+    /// It comes as a function, so that the usual cases never put it on the stack.
+    #[inline(always)]
+    fn deliver(
+        &mut self,
+        item: ItemId,
+        new: impl Fn() -> Contribution<N>,
+        aggregator: Aggregator,
+    ) -> bool {
+        let has_changed = match &mut self.items[item].total {
+            Some(total) => total.absorb(new(), aggregator),
+            None if new().value.fault().is_some() => None,
+            empty => {
+                *empty = Some(new());
+                Some(true)
+            }
+        };
+        has_changed.unwrap_or_else(|| self.deliver_in_full(item, new()))
+    }
+
+    #[inline(never)]
+    fn deliver_in_full(&mut self, item: ItemId, new: Contribution<N>) -> bool {
+        let old = self.items[item].total;
+        let total = self.combined(item, old, new);
+        self.items[item].total = Some(total);
+        old.is_none_or(|old| old.differs_from(total))
+    }
+
+    #[inline]
+    fn combined(
+        &mut self,
+        id: ItemId,
+        total: Option<Contribution<N>>,
+        new: Contribution<N>,
+    ) -> Contribution<N> {
+        let aggregator = self.plan.relations[self.items[id].relation as usize].aggregator;
+        let mut total = total.map_or(new, |total| combine(aggregator, total, new, self.store));
+        if let Some(fault) = total.value.fault() {
+            let term = self.term(id);
+            total.value = Value::Term(self.store.blame(fault, total.rule as usize, term));
+        }
+        total
+    }
+}

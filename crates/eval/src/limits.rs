@@ -1,0 +1,88 @@
+//! What one evaluation may use, and how it tells of its progress.
+
+use std::fmt;
+
+use dyna_core::wording::{amount, bytes};
+
+#[derive(Clone, Copy)]
+pub struct Limits<'a> {
+    pub whole: Allowance,
+    /// For each recursion that may never end, from its start.
+    pub doubtful: Allowance,
+    /// Passes over a cycle.
+    pub rounds: usize,
+    /// Is called every so many steps, and says whether to go on.
+    pub watch: &'a dyn Fn(Progress) -> bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Allowance {
+    /// In bytes.
+    pub memory: u64,
+    /// Items matched and firings computed.
+    pub steps: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Progress {
+    /// Firings, and the join steps that led to none.
+    pub work: u64,
+    /// In bytes.
+    pub memory: u64,
+}
+
+/// A limit that was passed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Limit {
+    Memory(u64),
+    Count(u64, &'static str),
+}
+
+impl Allowance {
+    pub fn passed_by(self, used: Allowance) -> Option<Limit> {
+        if used.memory > self.memory {
+            Some(Limit::Memory(self.memory))
+        } else if used.steps > self.steps {
+            Some(Limit::Count(self.steps, "steps"))
+        } else {
+            None
+        }
+    }
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Limit::Memory(count) => write!(f, "{} of memory", bytes(count)),
+            Limit::Count(count, unit) => write!(f, "{} {unit}", amount(count as f64)),
+        }
+    }
+}
+
+impl fmt::Display for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} steps, {}", amount(self.work as f64), bytes(self.memory))
+    }
+}
+
+/// Half of the memory that this process could have.
+pub fn default_memory() -> u64 {
+    const UNKNOWN: u64 = 8 << 30;
+    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
+        .into_iter()
+        .filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok());
+    container.fold(physical_memory().unwrap_or(UNKNOWN), u64::min) / 2
+}
+
+#[cfg(unix)]
+fn physical_memory() -> Option<u64> {
+    // SAFETY: `sysconf` only reads a setting.
+    let [pages, size] =
+        [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
+    u64::try_from(pages).ok()?.checked_mul(u64::try_from(size).ok()?)
+}
+
+#[cfg(not(unix))]
+fn physical_memory() -> Option<u64> {
+    None
+}

@@ -1,0 +1,242 @@
+//! A run on the general engine, from the program and its tables to the items that are wanted.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::chart::{Chart, Firings, ItemId};
+use super::datum::DEEPEST;
+use super::evaluator::{Evaluator, Given};
+use super::explain::{Explanation, explain};
+use super::facts::Facts;
+use super::limits::{Allowance, Limit, Limits};
+use super::statistics::Statistics;
+use super::store::{Store, TermId};
+use super::value::{Numeric, Value};
+use super::{Datum, Failure, Settings, Wanted};
+use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table, limits};
+
+pub struct Run {
+    /// The wanted items that have a value, in order. None is empty.
+    pub outputs: Vec<Output>,
+    /// For each rule, the number of ways in which it fired.
+    pub firings: Vec<u64>,
+    /// The firings of all but the plain facts, and the join steps that led to none.
+    pub work: u64,
+    /// The predicates that were left out, since they are computed only on demand.
+    pub on_demand: Vec<Predicate>,
+    /// The first error among the items that nothing wanted depends on.
+    pub idle_fault: Option<Failure>,
+    /// Each rule with `max=` or `min=` over `*` that had a negative factor, and an item for which.
+    pub negatives: Vec<(usize, String)>,
+    /// The first rule in which a number became too small for floating point.
+    pub underflow: Option<usize>,
+    /// Empty unless it was asked for.
+    pub explanation: Explanation,
+    pub statistics: Option<Statistics>,
+}
+
+/// The wanted items of one predicate.
+pub struct Output {
+    pub rows: Rows,
+    pub aggregator: Aggregator,
+    pub values: Vec<Datum>,
+}
+
+/// Hours of work. It is there so that a range such as `0 <= I < 1e15` is refused at once.
+pub const MOST_STEPS: u64 = 100_000_000_000;
+/// What a recursion that may never end gets, unless the user has given a limit: some seconds' worth.
+const DOUBTFUL: Allowance = Allowance { memory: 512 << 20, steps: 2_000_000_000 };
+const MOST_ROUNDS: usize = 2_000_000;
+/// Subterms in all the nested terms of a result.
+const RESULT_SIZE: usize = 10_000 * limits::NESTING;
+
+pub(super) fn by_joins<N: Numeric>(
+    program: &Program,
+    tables: &[&Table],
+    wanted: &Wanted,
+    settings: &Settings,
+) -> Result<Run, Failure> {
+    let rules: Vec<&Rule> = program.rules.iter().map(Arc::as_ref).collect();
+    let aggregator = |predicate: &Predicate| {
+        let mut own = tables.iter().filter(|table| table.rows.predicate == *predicate);
+        if own.any(|table| table.values.is_some()) { Aggregator::Only } else { Aggregator::Or }
+    };
+    let mut store = Store::default();
+    let facts = |table: &&Table| (table.rows.predicate.clone(), Facts::of_table(table, &mut store));
+    let inputs: Vec<_> = tables.iter().map(facts).collect();
+    let arguments: Vec<_> =
+        inputs.iter().map(|(predicate, facts)| (predicate, &facts.args[..])).collect();
+    let given = Given { tables: &arguments, aggregator: &aggregator };
+    let mut evaluator = Evaluator::<N>::new(&rules, wanted, given, Firings::Streamed, &mut store)?;
+    if settings.explains {
+        evaluator.prepare_to_explain(&rules, given, &mut store);
+    }
+    let whole = Allowance { memory: settings.memory(), steps: MOST_STEPS };
+    let doubtful = match settings.max_memory {
+        Some(memory) => {
+            let steps = DOUBTFUL.steps.saturating_mul(memory.div_ceil(DOUBTFUL.memory));
+            Allowance { memory, steps }
+        }
+        None => Allowance { memory: DOUBTFUL.memory.min(whole.memory), ..DOUBTFUL },
+    };
+    let limits = Limits { whole, doubtful, rounds: MOST_ROUNDS, watch: settings.watch };
+    evaluator
+        .evaluate(&inputs, limits, &mut store, &mut 0, |chart| results(chart, program, settings))?
+}
+
+fn results<N: Numeric>(
+    chart: &mut Chart<N>,
+    program: &Program,
+    settings: &Settings,
+) -> Result<Run, Failure> {
+    require_integers(chart, program)?;
+    let mut answers = chart.answers();
+    answers.sort_by_key(|(relation, _)| &chart.plan.relations[*relation].predicate);
+    if let Some(fault) = chart.contradiction() {
+        return Err(chart.explain(fault));
+    }
+    let (mut outputs, mut room) = (Vec::new(), RESULT_SIZE);
+    for (relation, items) in &mut answers {
+        outputs.push(output(chart, *relation, items, settings.is_log, &mut room)?);
+    }
+    let mut explanation = Explanation::default();
+    if settings.explains {
+        let roots: Vec<_> = answers.into_iter().flat_map(|(_, items)| items).collect();
+        explanation = explain(chart, &roots, settings.is_log)?;
+    }
+    let shown = |(&rule, &item)| (rule, chart.store().shown(item));
+    let mut negatives: Vec<_> = chart.negatives.iter().map(shown).collect();
+    negatives.sort();
+    let partial = chart.plan.answers.partial.iter();
+    Ok(Run {
+        outputs,
+        firings: chart.firings[..program.rules.len()].to_vec(),
+        work: chart.work,
+        on_demand: partial.map(|(predicate, _)| predicate.clone()).collect(),
+        idle_fault: chart.faults().next().map(|fault| chart.explain(fault)),
+        negatives,
+        underflow: chart.underflow,
+        explanation,
+        statistics: if settings.gathers_statistics { Some(Statistics::of(chart)) } else { None },
+    })
+}
+
+/// It also puts the items in order.
+fn output<N: Numeric>(
+    chart: &mut Chart<N>,
+    relation: usize,
+    items: &mut Vec<ItemId>,
+    is_log: bool,
+    room: &mut usize,
+) -> Result<Output, Failure> {
+    let table = &chart.plan.relations[relation];
+    let (arity, store) = (table.predicate.arity, chart.store());
+    // Each argument gives way to its rank, so that sorting compares no terms.
+    let mut ranks: FxHashMap<TermId, u32> = FxHashMap::default();
+    ranks.extend(items.iter().flat_map(|&item| chart.items.args(item)).map(|&arg| (arg, 0)));
+    let mut distinct: Vec<_> = ranks.keys().copied().collect();
+    distinct.sort_unstable_by(|&left, &right| store.order(left, right).then(left.cmp(&right)));
+    ranks.extend(distinct.iter().copied().zip(0..));
+    let unsorted: Vec<_> =
+        items.iter().flat_map(|&item| chart.items.args(item)).map(|arg| ranks[arg]).collect();
+    let row = |at: u32| &unsorted[at as usize * arity..][..arity];
+    let order = sorted_rows(items.len(), arity, distinct.len(), &unsorted);
+
+    let mut values = Vec::with_capacity(items.len());
+    *items = order.iter().map(|&at| items[at as usize]).collect();
+    for &item in items.iter() {
+        let total = chart.items[item].total.expect("an answer has a value");
+        if let Some(fault) = total.value.fault().and_then(|fault| chart.store().fault(fault)) {
+            return Err(chart.explain(fault));
+        }
+        values.push(datum(chart, item, total.value, is_log, room)?);
+    }
+    let mut terms = Vec::with_capacity(distinct.len());
+    for id in distinct {
+        *room += 1;
+        let term =
+            if chart.store().depth(id) < DEEPEST { chart.store().term(id, room) } else { None };
+        terms.push(term.ok_or_else(|| too_long(&table.predicate))?);
+    }
+    let cells = order.iter().flat_map(|&at| row(at)).copied().collect();
+    let rows = Rows { predicate: table.predicate.clone(), terms, cells, count: items.len() };
+    Ok(Output { rows, aggregator: table.aggregator, values })
+}
+
+fn too_long(predicate: &Predicate) -> Failure {
+    Failure::Grows {
+        predicate: predicate.clone(),
+        limit: Limit::Count(RESULT_SIZE as u64, "subterms"),
+    }
+}
+
+/// A value of the item, or one of its contributions, as it leaves the evaluator.
+fn datum<N: Numeric>(
+    chart: &mut Chart<N>,
+    item: ItemId,
+    mut value: Value<N>,
+    is_log: bool,
+    room: &mut usize,
+) -> Result<Datum, Failure> {
+    let relation = &chart.plan.relations[chart.items[item].relation as usize];
+    // A bare fact among facts with a number shows the one that it counts as.
+    if value.as_truth().is_some() && relation.aggregator.is_numeric() {
+        value = Value::Number(N::integer((relation.aggregator != Aggregator::Min).into()));
+    }
+    match value.as_number(chart.store()) {
+        Some(number) if is_log && number.float() < 0.0 => {
+            let item = chart.term(item);
+            Err(Failure::NoLogarithm { item: chart.store().shown(item) })
+        }
+        Some(number) if is_log => Ok(Datum::Number(number.logarithm())),
+        _ => Datum::of(value, chart.store(), room).ok_or_else(|| too_long(&relation.predicate)),
+    }
+}
+
+/// The same for an explanation, which may mention an item that holds an error.
+pub(super) fn shown_value<N: Numeric>(
+    chart: &mut Chart<N>,
+    item: ItemId,
+    value: Value<N>,
+    is_log: bool,
+) -> Result<Datum, Failure> {
+    match value.fault() {
+        Some(_) => Ok(Datum::Term("an error".into())),
+        None => datum(chart, item, value, is_log, &mut { RESULT_SIZE }),
+    }
+}
+
+/// The rows' indices in order, by a counting sort on each column from the last.
+fn sorted_rows(count: usize, arity: usize, ranks: usize, cells: &[u32]) -> Vec<u32> {
+    let (mut order, mut next) = (Vec::from_iter(0..count as u32), vec![0; count]);
+    for column in (0..arity).rev() {
+        let rank = |row: u32| cells[row as usize * arity + column] as usize;
+        let mut starts = vec![0; ranks + 1];
+        (0..count as u32).for_each(|row| starts[rank(row) + 1] += 1);
+        (0..ranks).for_each(|rank| starts[rank + 1] += starts[rank]);
+        for &row in &order {
+            next[starts[rank(row)]] = row;
+            starts[rank(row)] += 1;
+        }
+        std::mem::swap(&mut order, &mut next);
+    }
+    order
+}
+
+fn require_integers<N: Numeric>(chart: &mut Chart<N>, program: &Program) -> Result<(), Failure> {
+    for (predicate, index) in &program.integers {
+        let Some(&relation) = chart.plan.relation_ids.get(predicate) else { continue };
+        let offender = chart.items.of(relation).iter().find_map(|&item| {
+            let number = chart.store().number(chart.items.args(item)[*index]);
+            let is_integer = number.is_some_and(|number| number.fract() == 0.0);
+            if is_integer { None } else { Some((item, chart.items[item].total?.rule as usize)) }
+        });
+        if let Some((item, rule)) = offender {
+            let item = chart.term(item);
+            let (item, argument) = (chart.store().shown(item), index + 1);
+            return Err(Failure::NotAnInteger { rule, item, argument });
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,198 @@
+//! Holds the dense engine against the general one.
+
+mod generate;
+
+use super::super::{Settings, in_general};
+use crate::{Datum, Failure, Run, Wanted};
+use dyna_core::program::{Cell, Predicate, Program, Rows, Symbol, Table, Term};
+use dyna_testing::check;
+use dyna_testing::program;
+
+const EDITS: &str = "d(0,0) min= 0. d(I,J) min= d(I-1,J) + 1 for I <= m. \
+    d(I,J) min= d(I,J-1) + 1 for J <= n. e = d(m,n). output e.";
+
+fn dense(
+    program: &Program,
+    tables: &[&Table],
+    settings: &Settings,
+) -> Option<Result<Run, Failure>> {
+    super::run(program, tables, &Wanted::Matching(program.outputs.clone()), settings, &|_| false)
+}
+
+fn items(run: &Run) -> (Vec<String>, Vec<&Datum>) {
+    let names = run.outputs.iter().flat_map(|output| {
+        output.rows.printed().map(|item| format!("{item} {}", output.aggregator.spelling()))
+    });
+    (names.collect(), run.outputs.iter().flat_map(|output| &output.values).collect())
+}
+
+/// The run, if the dense engine took it. It must then be the same as in the general engine.
+fn agreed(text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
+    let (program, settings) = (program(text), Settings { is_log, ..Settings::default() });
+    let ours =
+        dense(&program, tables, &settings)?.unwrap_or_else(|failure| panic!("{failure}\n{text}"));
+    let theirs =
+        in_general(&program, tables, &Wanted::Matching(program.outputs.clone()), &settings);
+    let theirs = theirs.unwrap_or_else(|failure| panic!("missed: {failure}\n{text}"));
+    let ((names, values), (their_names, their_values)) = (items(&ours), items(&theirs));
+    assert_eq!(names, their_names, "\n{text}");
+    for ((name, ours), theirs) in names.iter().zip(values).zip(their_values) {
+        let is_close = match (ours, theirs) {
+            (Datum::Number(x), Datum::Number(y)) => (x - y).abs() <= 1e-9 * (1.0 + y.abs()),
+            _ => false,
+        };
+        assert!(is_close || ours == theirs, "{name} {ours}, and not {theirs}\n{text}");
+    }
+    assert_eq!(ours.firings, theirs.firings, "\n{text}");
+    assert_eq!(ours.underflow, theirs.underflow, "\n{text}");
+    assert_eq!(
+        (theirs.idle_fault, theirs.negatives, theirs.on_demand),
+        (None, vec![], vec![]),
+        "\n{text}"
+    );
+    Some(ours)
+}
+
+/// Facts for keys up to the count, with values below the modulus. Every so often one is left out.
+fn sequence(name: &str, count: usize, modulus: usize, hole: usize) -> String {
+    let kept = (0..count).filter(|key| key % hole != hole - 1);
+    kept.map(|key| format!("{name}({key}) = {}. ", (key * key + key / 3) % modulus)).collect()
+}
+
+#[test]
+fn the_engines_agree_on_random_recurrences() {
+    check(500, 0.35, |choices| {
+        let is_log = choices.one_in(6);
+        agreed(&generate::program(choices), &[], is_log).is_some_and(|run| run.work > 0)
+    });
+}
+
+#[test]
+fn the_engines_agree_on_rows_of_several_chunks() {
+    let data = format!("n = 700. {} {}", sequence("x", 700, 5, 97), sequence("y", 6, 4, 9));
+    for rules in [
+        "f(0) min= 0. f(I) min= x(I). f(I+1) min= f(I) + x(I).",
+        "f(I) max= x(I). f(I-1) max= f(I) + -1 for I > 3.",
+        "f(n) += 1. f(I-2) += f(I) * 0.5 for I > 5. f(I-1) += f(I) * 0.25 for I > 300.",
+        "f(I) min= x(I). g(I+1) min= f(I) + 1 for I < n. f(I) min= g(I) - 0.5 for I > 270.",
+        "f(0) = 0. f(I+1) = min(abs(I - 300) + 9, f(I) + 1, 200) for I < n.",
+        "f(n) += 1. f(I) += max(f(I+1), abs(I - 500)) for I >= 0.",
+        "f(0) += 1. f(I+1) += f(I) + log(I + 1) + exp(I / 99) for I < 700.",
+        "f(J) += x(I) * y(J) for I > J.",
+        "f(J) += x(I) * y(J) * (I - J) for x(I) + J != 3.",
+        "f(I) max= x(I) + y(J) + x(I+J).",
+        "f(x(I) + J) += y(J) * y(x(I)).",
+        "k(0,0) max= 0. k(I+1,W) max= k(I,W) for I < 300. f(W) = k(300,W). \
+         k(I+1,W+x(I)) max= k(I,W) + I for W + x(I) <= 290, I < 300.",
+        "c(0,J) = 0 for 0 <= J <= 300. c(I,0) = 0 for 0 < I < 9. f(J) = c(6,J). \
+         c(I+1,J+1) = max(c(I,J+1), c(I+1,J), c(I,J) + 1 * (x(J) == y(I))).",
+    ] {
+        let run = agreed(&format!("{rules} {data} output f(_)."), &[], false).expect(rules);
+        assert!(run.work > 600, "{rules}");
+    }
+}
+
+#[test]
+fn lanes_that_are_ruled_out_may_lie_outside_a_table() {
+    let text = "p(I,J) += b(I,J). p(I+1,J+w(I)) += p(I,J) * a(w(J)) * a(J) for w(I) == w(J). output p(_,_). \
+        a(0) = 1. a(1) = 2. b(0,0) = 3. b(0,1) = 4. w(0) = 1. w(1) = 1. w(2) = 50. w(3) = -50.";
+    assert_eq!(items(&agreed(text, &[], false).unwrap()).0.len(), 5);
+}
+
+#[test]
+fn symbols_come_back_in_order() {
+    let text = "span(A,I,I+1) += lexical(A,word(I)). \
+        span(A,I,K) += rule(A,B,C) * span(B,I,J) * span(C,J,K). tag(I) = word(I) for word(I) != run. \
+        word(0) = \"we\". word(1) = run. word(2) = \"we\". lexical(np,\"we\") = 1. lexical(\"v\",run) = 0.5. \
+        rule(vp,\"v\",np) = 0.25. rule(s,np,vp) = 1. rule(s,np,\"v\") = 2. \
+        output span(_,_,_); tag(_); rule(s,_,_); lexical(none,_).";
+    assert_eq!(items(&agreed(text, &[], false).unwrap()).0.len(), 10);
+}
+
+#[test]
+fn a_table_is_read_as_its_facts() {
+    let predicate = Predicate { name: Symbol::new("x"), arity: 1 };
+    let rows =
+        Rows { predicate, terms: [2, 0].map(Term::integer).into(), cells: vec![0, 1], count: 2 };
+    let table = Table { rows, values: Some(vec![Cell::Number(3.0), Cell::Number(0.5)]) };
+    let run = agreed("t += x(I) * I. input x(_). output t.", &[&table], false).unwrap();
+    assert_eq!(run.outputs[0].values, [Datum::Number(6.0)]);
+    let truths = Table { values: None, ..table };
+    assert!(
+        agreed("t(I) min= I + x(I). input x(_). output t(_); x(_).", &[&truths], false).is_some()
+    );
+}
+
+#[test]
+fn an_underflow_is_noted_and_logarithms_avoid_it() {
+    let text = "p(0) += 1. p(I+1) += p(I) * 0.001 for I < 200. q = p(200). output q.";
+    assert_eq!(agreed(text, &[], false).unwrap().underflow, Some(1));
+    assert_eq!(agreed(text, &[], true).unwrap().outputs[0].values[0].to_string(), "-1381.5510558");
+}
+
+#[test]
+fn what_is_doubtful_is_left_to_the_general_engine() {
+    for text in [
+        "x(0) = 0. x(1) = 1. f += 1 / x(I).",
+        "x(0) = 0. x(1) = 1. f = x(I).",
+        "x(0) = -1. f max= x(I) * x(I).",
+        "x(0) = -1. e(0). f max= x(I) * e(I).",
+        "x(0) = inf. x(1) = -inf. f += x(I).",
+        "x(0) = 0.5. x(1) = 1. f += x(x(I)).",
+        "x(0) = a. f += x(I).",
+        "x(0) = 1. x(100000000) = 1. f += x(I).",
+        "f += 1. f += f / 2.",
+    ] {
+        assert!(
+            dense(&program(&format!("{text} output f.")), &[], &Settings::default()).is_none(),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_table_that_cannot_fit_is_refused_before_it_is_filled() {
+    let program = program(&format!("{EDITS} m = 1000000. n = 100000."));
+    let watch = |progress: crate::Progress| progress.memory < 64 << 20;
+    let settings = Settings { max_memory: Some(8 << 30), watch: &watch, ..Settings::default() };
+    let Some(Err(failure)) = dense(&program, &[], &settings) else { panic!("it was not refused") };
+    assert_eq!(failure.to_string(), "d/2 is too large for the limit of 8 GiB of memory");
+}
+
+#[test]
+fn a_first_column_does_not_hide_that_a_table_is_full() {
+    let program =
+        program(&format!("d(I,0) min= I for 0 <= I <= m. {EDITS} m = 1000000. n = 100000."));
+    let settings = Settings { max_memory: Some(8 << 30), ..Settings::default() };
+    assert!(matches!(dense(&program, &[], &settings), Some(Err(Failure::TooLarge { .. }))));
+}
+
+#[test]
+fn a_large_table_with_few_items_is_never_filled() {
+    let program = program(
+        "d(0,0) += 1. d(I+1,J+1) += d(I,J) for I < 20000, J < 20000. f += d(I,I). output f.",
+    );
+    let watch = |progress: crate::Progress| progress.memory < 64 << 20;
+    let settings = Settings { watch: &watch, ..Settings::default() };
+    let run = crate::run(&program, &[], &Wanted::Matching(program.outputs.clone()), &settings);
+    assert_eq!(run.unwrap().outputs[0].values, [Datum::Number(20_001.0)]);
+}
+
+#[test]
+fn a_recursion_runs_forward_if_its_rules_together_bound_it() {
+    let data = format!("n = 9. {}", sequence("x", 9, 5, 97));
+    for rules in [
+        "c(0,J) max= x(J). c(I,0) max= x(I). c(I+1,J+1) max= max(c(I,J+1), c(I+1,J)). f = c(3,3).",
+        "s(I,1) += x(I). s(I,L+M) += s(I,L) * s(I+L,M). f = s(0,n).",
+        "w(0,0) += 1. w(T+1,X+1) += w(T,X) for T < n. w(T+1,X-1) += w(T,X) for T < n. f = w(n,1).",
+    ] {
+        assert!(agreed(&format!("{rules} {data} output f."), &[], false).is_some(), "{rules}");
+    }
+}
+
+#[test]
+fn the_watcher_can_stop_it() {
+    let settings = Settings { watch: &|progress| progress.work < 1000, ..Settings::default() };
+    let outcome = dense(&program(&format!("{EDITS} m = 2000. n = 2000.")), &[], &settings);
+    assert!(matches!(outcome, Some(Err(Failure::Stopped))));
+}

@@ -1,0 +1,157 @@
+//! A rule as affine constraints on integers, reads of tables, tests and a value.
+//!
+//! ```text
+//! k(I+1,W+weight(I)) max= k(I,W) + value(I) for W + weight(I) <= n.
+//!
+//! locals       I, W, and w, which is the value of the first read
+//! head         I + 1,  W + w
+//! reads        weight[I],  k[I, W],  value[I],  n
+//! constraints  n - W - w ≥ 0
+//! ```
+
+use super::{Affine, Formula, Slot, TableId};
+use dyna_core::program::{Operator, Symbol};
+
+/// `min`, `max` and `abs` in keys double the cases. Past this many, the others stay opaque.
+const MOST_CASES: usize = 16;
+
+#[derive(Clone, Debug)]
+pub struct Clause {
+    /// The index of the rule in the program.
+    pub rule: usize,
+    pub table: TableId,
+    pub head: Vec<Affine>,
+    /// Each depends only on variables and on those before it, until a variable is substituted.
+    pub locals: Vec<Local>,
+    /// A firing needs every one of them to have a value.
+    pub reads: Vec<Read>,
+    pub constraints: Vec<Affine>,
+    pub tests: Vec<Formula>,
+    pub value: Formula,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Local {
+    Variable(Symbol),
+    /// A variable that an equation has replaced.
+    Replaced,
+    /// The value of this read, which is an integer.
+    Value(usize),
+    /// Arithmetic on integers that is not affine.
+    Computed(Formula),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Read {
+    pub table: TableId,
+    pub keys: Vec<Affine>,
+}
+
+impl Clause {
+    /// The local that holds a read's value, if that is part of a key.
+    pub fn local_of(&self, read: usize) -> Option<usize> {
+        self.locals.iter().position(|local| *local == Local::Value(read))
+    }
+
+    /// Whether the slot is the local, or is worked out from it.
+    pub fn depends_on(&self, slot: Slot, local: usize) -> bool {
+        let Slot::Local(own) = slot else { return false };
+        let sources = match &self.locals[own] {
+            Local::Value(read) => self.reads[*read].keys.iter().flat_map(Affine::slots).collect(),
+            Local::Computed(formula) => formula.slots(),
+            Local::Variable(_) | Local::Replaced => Vec::new(),
+        };
+        own == local || sources.into_iter().any(|source| self.depends_on(source, local))
+    }
+
+    /// Replaces each variable that an equation fixes, the last first, so that the head's stay.
+    pub(super) fn solve_equations(&mut self) {
+        while let Some((local, value)) = self.next_solution() {
+            self.substitute(local, &value);
+        }
+        self.constraints.retain(|constraint| constraint.as_constant().is_none_or(|gap| gap < 0));
+    }
+
+    fn next_solution(&self) -> Option<(usize, Affine)> {
+        let equations =
+            self.constraints.iter().filter(|&form| self.constraints.contains(&-form.clone()));
+        for equation in equations {
+            for &(slot, coefficient) in equation.terms.iter().rev() {
+                if let Slot::Local(local) = slot
+                    && matches!(self.locals[local], Local::Variable(_))
+                    && coefficient.abs() == 1
+                    && equation.slots().all(|other| other == slot || !self.depends_on(other, local))
+                {
+                    return Some((local, equation.solved_for(slot)));
+                }
+            }
+        }
+        None
+    }
+
+    fn substitute(&mut self, local: usize, value: &Affine) {
+        let slot = Slot::Local(local);
+        self.locals[local] = Local::Replaced;
+        let keys = self.reads.iter_mut().flat_map(|read| &mut read.keys);
+        for form in keys.chain(&mut self.head).chain(&mut self.constraints) {
+            *form = form.substituted(slot, value);
+        }
+        for own in &mut self.locals {
+            if let Local::Computed(formula) = own {
+                formula.substitute(slot, value);
+            }
+        }
+        self.tests.iter_mut().for_each(|test| test.substitute(slot, value));
+        self.value.substitute(slot, value);
+    }
+
+    /// What the computed locals are, as alternatives of which one holds in every firing.
+    pub(super) fn cases(&self) -> Vec<Vec<Affine>> {
+        let mut cases = vec![Vec::new()];
+        for (local, own) in self.locals.iter().enumerate() {
+            let Local::Computed(formula) = own else { continue };
+            let pieces = pieces(Slot::Local(local).into(), formula);
+            if cases.len() * pieces.len() <= MOST_CASES {
+                let joined = |case: &Vec<Affine>| {
+                    pieces.iter().map(|piece| [&case[..], piece].concat()).collect::<Vec<_>>()
+                };
+                cases = cases.iter().flat_map(joined).collect();
+            }
+        }
+        cases
+    }
+}
+
+/// The alternatives for `result`, which is the value of the formula.
+fn pieces(result: Affine, formula: &Formula) -> Vec<Vec<Affine>> {
+    let unknown = vec![Vec::new()];
+    let Formula::Apply(operator, operands) = formula else { return unknown };
+    let mut forms = Vec::new();
+    for operand in operands {
+        let Formula::Integer(form) = operand else { return unknown };
+        forms.push(form.clone());
+    }
+    let greatest = |sign: i64, forms: &[Affine]| {
+        let margins: Vec<_> =
+            forms.iter().map(|form| (result.clone() - form.clone()) * sign).collect();
+        margins.iter().map(|reached| [&margins[..], &[-reached.clone()]].concat()).collect()
+    };
+    match (operator, &forms[..]) {
+        (Operator::Max, _) => greatest(1, &forms),
+        (Operator::Min, _) => greatest(-1, &forms),
+        (Operator::Abs, [form]) => greatest(1, &[form.clone(), -form.clone()]),
+        (Operator::FloorDivide, [dividend, divisor]) => match divisor.as_constant() {
+            Some(divisor) if divisor > 0 => {
+                let remainder = dividend.clone() - result * divisor;
+                vec![vec![-remainder.clone() + (divisor - 1), remainder]]
+            }
+            _ => unknown,
+        },
+        // The remainder has the sign of the divisor.
+        (Operator::Mod, [_, divisor]) => {
+            let room = divisor.clone() - result.clone();
+            vec![vec![result.clone(), room.clone() - 1], vec![-result, -room - 1]]
+        }
+        _ => unknown,
+    }
+}

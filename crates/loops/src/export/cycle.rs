@@ -1,0 +1,181 @@
+//! The iteration of a cycle to its fixed point.
+//!
+//! Shortest paths and reachability only ever improve, so their rules update the tables in place,
+//! and as many rounds as there are items are enough. Any other cycle computes each round afresh from
+//! the one before, since a sum must not count a firing twice.
+
+use super::Refusal;
+use super::kernel::Writer;
+use super::text::string;
+use crate::{Affine, Clause, Cycle, Formula, TableId};
+use dyna_core::program::{Aggregator, Operator};
+use dyna_core::wording::listed;
+
+/// For a cycle that only nears its limit. It is enough where each round gains one part in 3,000.
+const MOST_ROUNDS: &str = "100_000";
+
+/// The part of a table that the cycle can change.
+struct Region {
+    table: TableId,
+    name: String,
+    /// Absent for a scalar.
+    slices: Option<String>,
+}
+
+impl Region {
+    fn of(&self, array: &str) -> String {
+        format!("{array}{}", self.slices.as_deref().unwrap_or_default())
+    }
+
+    /// For reading, where `[:]` says nothing.
+    fn view(&self, array: &str) -> String {
+        self.of(array).trim_end_matches("[:]").into()
+    }
+
+    fn copy(&self) -> String {
+        self.view(&self.name) + if self.slices.is_some() { ".copy()" } else { "" }
+    }
+
+    fn is_close(&self, old: &str, new: &str) -> String {
+        format!("{}({old}, {new})", if self.slices.is_some() { "_are_close" } else { "_is_close" })
+    }
+}
+
+impl Writer<'_> {
+    pub fn cycle(&mut self, cycle: &Cycle) -> Result<(), Refusal> {
+        let regions: Vec<_> =
+            cycle.tables.iter().map(|(id, keys)| self.region(*id, keys)).collect();
+        let size = |region: &Region| match region.slices {
+            Some(_) => format!("{}.size", region.view(&region.name)),
+            None => "1".into(),
+        };
+        let items = regions.iter().map(size).collect::<Vec<_>>().join(" + ");
+        let depth = self.code.depth;
+        self.code.comment("A cycle: repeat until nothing changes.");
+        let settled = if self.only_improves(cycle) {
+            self.round_in_place(cycle, &regions, &items)?
+        } else {
+            self.round_afresh(cycle, &regions, &items)?
+        };
+        self.code.line(format!("if {settled}:"));
+        self.code.line("    break");
+        self.code.depth = depth;
+        let names = regions.iter().map(|own| &self.scope.module.table(own.table).predicate);
+        let message = format!("the values of {} do not converge", listed(names));
+        self.code.line("else:");
+        self.code.line(format!("    raise ArithmeticError({})", string(&message)));
+        Ok(())
+    }
+
+    fn region(&mut self, id: TableId, keys: &[Option<Affine>]) -> Region {
+        let table = self.scope.module.table(id);
+        let mut slices = Vec::new();
+        for &axis in &table.layout {
+            // A slice from -1 to 0 would be empty.
+            let starts_at_zero = table.axes[axis].start().as_constant().is_some_and(|own| own >= 0);
+            slices.push(match &keys[axis] {
+                Some(key) if starts_at_zero => {
+                    format!(
+                        "{} : {}",
+                        self.scope.affine(key),
+                        self.scope.affine(&(key.clone() + 1))
+                    )
+                }
+                _ => ":".into(),
+            });
+        }
+        while slices.len() > 1 && slices.last().is_some_and(|last| last == ":") {
+            slices.pop();
+        }
+        let slices = Some(format!("[{}]", slices.join(", "))).filter(|_| !keys.is_empty());
+        Region { table: id, name: self.scope.module.tables[id].values.clone(), slices }
+    }
+
+    fn only_improves(&self, cycle: &Cycle) -> bool {
+        let aggregator = |id: TableId| self.scope.module.table(id).aggregator;
+        let first = aggregator(cycle.tables[0].0);
+        let is_tropical = |clause: &Clause| only_adds(&clause.value, clause, cycle);
+        self.scope.module.plan.is_eager(cycle.tables[0].0)
+            || (first.ranks() || first == Aggregator::Or)
+                && cycle.tables.iter().all(|&(id, _)| aggregator(id) == first)
+                && cycle.nests.iter().all(|nest| is_tropical(&nest.clause))
+    }
+
+    fn nests(&mut self, cycle: &Cycle) -> Result<(), Refusal> {
+        self.loops += 1;
+        cycle.nests.iter().try_for_each(|nest| self.nest(nest))?;
+        self.loops -= 1;
+        Ok(())
+    }
+
+    /// Opens the loop, writes a round, and gives the test that it was the last.
+    fn round_in_place(
+        &mut self,
+        cycle: &Cycle,
+        regions: &[Region],
+        items: &str,
+    ) -> Result<String, Refusal> {
+        self.code.open(format!("for _ in range({items} + 1)"));
+        let mut tests = Vec::new();
+        for region in regions {
+            let before = self.scope.names.fresh(&format!("{}_before", region.name));
+            self.code.line(format!("{before} = {}", region.copy()));
+            tests.push(region.is_close(&before, &region.view(&region.name)));
+        }
+        self.nests(cycle)?;
+        Ok(tests.join(" and "))
+    }
+
+    /// The same as [`Self::round_in_place`].
+    fn round_afresh(
+        &mut self,
+        cycle: &Cycle,
+        regions: &[Region],
+        items: &str,
+    ) -> Result<String, Refusal> {
+        let mut resets = Vec::new();
+        for region @ Region { table, name, slices } in regions {
+            let [base, next] =
+                ["base", "next"].map(|own| self.scope.names.fresh(&format!("{name}_{own}")));
+            self.code.line(format!("{base} = {}", region.copy()));
+            if slices.is_some() {
+                self.prologue.line(format!("{next} = {name}.copy()"));
+            }
+            resets.push(format!("{} = {base}", region.of(&next)));
+            self.targets.insert(*table, next);
+        }
+        self.code.open(format!("for _ in range({items} + {MOST_ROUNDS})"));
+        resets.iter().for_each(|reset| self.code.line(reset));
+        self.nests(cycle)?;
+        let targets = std::mem::take(&mut self.targets);
+        let test =
+            |own: &Region| own.is_close(&own.view(&own.name), &own.view(&targets[&own.table]));
+        let settled = self.scope.names.fresh("settled");
+        let tests: Vec<_> = regions.iter().map(test).collect();
+        self.code.line(format!("{settled} = {}", tests.join(" and ")));
+        for region in regions {
+            self.code.line(format!(
+                "{} = {}",
+                region.of(&region.name),
+                region.view(&targets[&region.table])
+            ));
+        }
+        Ok(settled)
+    }
+}
+
+/// Whether the items of the cycle are only summands of the formula.
+fn only_adds(formula: &Formula, clause: &Clause, cycle: &Cycle) -> bool {
+    let is_in_cycle = |part: &Formula| match part {
+        Formula::Read(read) => cycle.tables.iter().any(|(id, _)| *id == clause.reads[*read].table),
+        _ => false,
+    };
+    match formula {
+        Formula::Read(_) => true,
+        Formula::Apply(Operator::Add, both) => both.iter().all(|own| only_adds(own, clause, cycle)),
+        Formula::Apply(Operator::Subtract, both) => {
+            only_adds(&both[0], clause, cycle) && !both[1].any(&is_in_cycle)
+        }
+        _ => !formula.any(&is_in_cycle),
+    }
+}

@@ -1,0 +1,71 @@
+//! How the rules use the values of each table, which decides what `solve` makes of an input.
+
+use super::module::Module;
+use crate::{Formula, Sort, TableId};
+use dyna_core::program::{Factor, Operator, Product};
+
+pub struct Usage {
+    /// Its values reach a product, where zero times infinity would give NaN and so lose a firing.
+    pub is_multiplied: Vec<bool>,
+    /// It is a factor under `+`, where a true item counts as 0.
+    is_cost: Vec<bool>,
+    /// It is a factor under `*`, where a true item counts as 1. Under either, a false one stops a firing.
+    is_weight: Vec<bool>,
+    /// It is in a condition or a formula, where a false item is 0.
+    is_tested: Vec<bool>,
+}
+
+impl Usage {
+    pub fn of(module: &Module) -> Usage {
+        let plan = module.plan;
+        let [is_multiplied, is_cost, is_weight, is_tested] =
+            std::array::from_fn(|_| vec![false; plan.tables.len()]);
+        let mut usage = Usage { is_multiplied, is_cost, is_weight, is_tested };
+        let clauses: Vec<_> = plan.nests().into_iter().map(|nest| &nest.clause).collect();
+        for clause in &clauses {
+            let rule = &module.program.rules[clause.rule];
+            let is_plus = rule.semiring.product_or_usual() == Product::Plus;
+            for factor in &rule.body {
+                let mut skipped = 0;
+                if let Factor::Item(item) = factor
+                    && plan.tables[plan.ids[&item.predicate()]].value == Sort::Number
+                    && !rule.semiring.is_boolean()
+                {
+                    let roles = if is_plus { &mut usage.is_cost } else { &mut usage.is_weight };
+                    (roles[plan.ids[&item.predicate()]], skipped) = (true, 1);
+                }
+                let mut reads = Vec::new();
+                factor.each_read(&mut |item| reads.push(plan.ids[&item.predicate()]));
+                reads[skipped..].iter().for_each(|&id| usage.is_tested[id] = true);
+            }
+        }
+        while let Some(id) = clauses.iter().find_map(|clause| {
+            let is_multiplied = |read: usize| {
+                let multiplies = |part: &Formula| match part {
+                    Formula::Apply(Operator::Multiply, both) => {
+                        part.uses(read)
+                            && both.iter().all(|own| own.as_constant().is_none_or(|c| c == 0.0))
+                    }
+                    _ => false,
+                };
+                usage.is_multiplied[clause.table] && clause.value.uses(read)
+                    || clause.tests.iter().chain([&clause.value]).any(|own| own.any(&multiplies))
+            };
+            let reads = (0..clause.reads.len()).filter(|&read| is_multiplied(read));
+            reads.map(|read| clause.reads[read].table).find(|&id| !usage.is_multiplied[id])
+        }) {
+            usage.is_multiplied[id] = true;
+        }
+        usage
+    }
+
+    /// The call that turns the input into floats.
+    pub fn conversion(&self, id: TableId, arguments: &str) -> String {
+        match (self.is_cost[id], self.is_weight[id], self.is_tested[id]) {
+            (true, false, false) => format!("_array({arguments}, true=0.0)"),
+            (true, ..) => format!("_array({arguments}, true=None)"),
+            (false, false, true) => format!("_array({arguments}, false=0.0)"),
+            (false, ..) => format!("_array({arguments})"),
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! Ground facts as rows of numbers, and what a plan may assume of them.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::{Alphabet, Gap, Given, Kind, Plan, Shape, Sort};
+use dyna_core::program::{Aggregator, Cell, Factor, Predicate, Rule, Table, Term};
+
+/// Beyond this, a key is no use in a table.
+const LARGEST_KEY: f64 = (1u64 << 40) as f64;
+
+/// The facts of a program, by predicate.
+#[derive(Default)]
+pub struct Data {
+    pub facts: Vec<Facts>,
+    ids: FxHashMap<Predicate, usize>,
+    /// Until [`Data::code`], all columns share one alphabet.
+    symbols: Alphabet,
+}
+
+pub struct Facts {
+    pub predicate: Predicate,
+    pub aggregator: Aggregator,
+    /// For each key, and then for the value.
+    kinds: Vec<Kind>,
+    cells: Vec<f64>,
+}
+
+impl Data {
+    /// The value of a rule that only states one, for keys that are numbers or symbols.
+    pub fn stated_value(rule: &Rule) -> Option<&Term> {
+        let [Factor::Value(value)] = &rule.body[..] else { return None };
+        let is_stated = match (rule.semiring.aggregator, Kind::of(value)?) {
+            (Some(Aggregator::Only | Aggregator::Last), _) => true,
+            (None | Some(Aggregator::Or), _) => value.as_truth() == Some(true),
+            (Some(aggregator), kind) => aggregator.is_numeric() && kind == Kind::Number,
+        };
+        let has_plain_keys = rule.head.args.iter().all(|arg| Kind::of(arg).is_some());
+        if is_stated && has_plain_keys { Some(value) } else { None }
+    }
+
+    /// Says whether the fact fits a table: its keys are integers or symbols, and it is like the
+    /// others of its predicate.
+    pub fn add<'a>(
+        &mut self,
+        predicate: &Predicate,
+        aggregator: Option<Aggregator>,
+        row: impl Iterator<Item = &'a Term> + Clone,
+    ) -> bool {
+        let aggregator = aggregator.unwrap_or(Aggregator::Or);
+        let id = self.entry(predicate, aggregator, row.clone().map(Kind::of));
+        let cells = row.map(|term| cell(term, &mut self.symbols));
+        self.facts[id].push(cells) && self.facts[id].aggregator == aggregator
+    }
+
+    /// The same as [`Self::add`], for each row.
+    pub fn add_table(&mut self, Table { rows, values }: &Table, aggregator: Aggregator) -> bool {
+        let terms: Vec<_> = rows.terms.iter().map(|term| cell(term, &mut self.symbols)).collect();
+        let row = |index: usize| {
+            let value = match values.as_ref().map(|values| values[index]) {
+                None => Some((Kind::Truth, 1.0)),
+                Some(Cell::Number(number)) => Some((Kind::Number, number)),
+                Some(Cell::Term(term)) => terms[term as usize],
+            };
+            rows.row(index).iter().map(|&term| terms[term as usize]).chain([value])
+        };
+        if rows.count == 0 {
+            return true;
+        }
+        let id = self.entry(&rows.predicate, aggregator, row(0).map(|cell| Some(cell?.0)));
+        let facts = &mut self.facts[id];
+        let is_weighted = facts.kinds.last() == Some(&Kind::Number);
+        (is_weighted || !aggregator.is_numeric())
+            && (0..rows.count).all(|index| facts.push(row(index)))
+    }
+
+    /// The place of the predicate's facts. The first of them says of which kind each column is.
+    fn entry(
+        &mut self,
+        predicate: &Predicate,
+        aggregator: Aggregator,
+        kinds: impl Iterator<Item = Option<Kind>>,
+    ) -> usize {
+        self.ids.get(predicate).copied().unwrap_or_else(|| {
+            let kinds = kinds.map(|kind| kind.unwrap_or(Kind::Symbol)).collect();
+            let predicate = predicate.clone();
+            self.ids.insert(predicate.clone(), self.facts.len());
+            self.facts.push(Facts { predicate, aggregator, kinds, cells: Vec::new() });
+            self.facts.len() - 1
+        })
+    }
+
+    pub fn of(&self, predicate: &Predicate) -> Option<&Facts> {
+        Some(&self.facts[*self.ids.get(predicate)?])
+    }
+
+    /// Gives each symbol the code that it has in its column of the plan.
+    pub fn code(&mut self, plan: &mut Plan) {
+        for facts in &mut self.facts {
+            let table = &plan.tables[plan.ids[&facts.predicate]];
+            let sorts: Vec<_> =
+                table.axes.iter().map(|axis| axis.sort).chain([table.value]).collect();
+            for (cell, sort) in facts.cells.iter_mut().zip(sorts.iter().cycle()) {
+                if let Sort::Symbol(alphabet) = *sort {
+                    *cell = plan.code(alphabet, &self.symbols.symbols[*cell as usize]) as f64;
+                }
+            }
+        }
+    }
+}
+
+fn cell(term: &Term, symbols: &mut Alphabet) -> Option<(Kind, f64)> {
+    let kind = Kind::of(term)?;
+    let value = match kind {
+        Kind::Number => term.as_number()?.value(),
+        Kind::Truth => term.as_truth()?.into(),
+        Kind::Symbol => symbols.code(term) as f64,
+    };
+    Some((kind, value))
+}
+
+impl Facts {
+    /// Says whether the row fits.
+    fn push(&mut self, row: impl Iterator<Item = Option<(Kind, f64)>>) -> bool {
+        for (column, cell) in row.enumerate() {
+            let Some((kind, value)) = cell else { return false };
+            let can_be_key = kind != Kind::Truth && is_whole(value);
+            if kind != self.kinds[column] || (column < self.predicate.arity && !can_be_key) {
+                return false;
+            }
+            self.cells.push(value);
+        }
+        true
+    }
+
+    /// From the least key on the axis, or from zero, to past the greatest.
+    pub fn keys(&self, axis: usize) -> Range<i64> {
+        let keys = self.rows().map(|row| row[axis] as i64);
+        keys.fold(0..0, |all, key| all.start.min(key)..all.end.max(key + 1))
+    }
+
+    /// Of its array, with the best coding of its symbols.
+    pub fn shape(&self) -> Shape {
+        let extent = |axis: usize| match (self.kinds[axis], self.keys(axis)) {
+            (Kind::Symbol, keys) => {
+                let mut is_used = vec![false; keys.end as usize];
+                self.rows().for_each(|row| is_used[row[axis] as usize] = true);
+                is_used.into_iter().filter(|&own| own).count() as f64
+            }
+            (_, keys) => (keys.end - keys.start) as f64,
+        };
+        let extents: Vec<f64> = (0..self.predicate.arity).map(extent).collect();
+        Shape { density: self.rows().len() as f64 / extents.iter().product::<f64>(), extents }
+    }
+
+    /// Each has the keys and then the value.
+    pub fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.cells.chunks_exact(self.kinds.len())
+    }
+
+    /// All that these very facts allow a plan to assume.
+    pub fn given(&self) -> Given {
+        let arity = self.predicate.arity;
+        let numeric: Vec<_> = (0..arity).filter(|&at| self.kinds[at] == Kind::Number).collect();
+        let least = |of: &dyn Fn(&[f64]) -> f64| self.rows().map(of).fold(1.0, f64::min);
+        let mut gaps = Gap::all(&numeric);
+        gaps.iter_mut().for_each(|gap| {
+            gap.least = least(&|row| row[gap.high] - gap.low.map_or(0.0, |low| row[low])) as i64
+        });
+        gaps.retain(|gap| gap.least >= Gap::NARROWEST);
+        let lowest = least(&|row| row[arity]);
+        Given {
+            predicate: self.predicate.clone(),
+            aggregator: Some(self.aggregator),
+            kinds: self.kinds.iter().copied().map(Some).collect(),
+            has_negative_keys: numeric.iter().any(|&at| least(&|row| row[at]) < 0.0),
+            gaps,
+            least: Some(lowest as i64)
+                .filter(|_| lowest >= 0.0 && self.kinds[arity] == Kind::Number),
+            shape: Some(self.shape()),
+        }
+    }
+}
+
+/// Whether the number can be a key.
+pub fn is_whole(number: f64) -> bool {
+    number.abs() < LARGEST_KEY && number as i64 as f64 == number
+}

@@ -1,0 +1,305 @@
+//! The loop plan: tables with bounds, and loops that complete every item before it is read.
+//!
+//! ```text
+//! m(I,I) min= 0 for 1 <= I <= n.
+//! m(I,J) min= m(I,K) + m(K+1,J) + p(I-1) * p(K) * p(J).
+//!
+//! table m, with keys 1 to n and 1 to n, in which J - I ≥ 0
+//! for I in 1..=n:  m[I, I] min= 0
+//! for I falling, for J rising from I + 1, for K in I..J:  m[I, J] min= ...
+//! ```
+//!
+//! [`sorts`] codes the symbols, and [`lower`] turns each rule into a [`Clause`]. Then, for each
+//! group of mutually recursive predicates, [`gaps`] finds invariants between keys, [`bounds`] sizes
+//! the tables, [`schedule`] orders the recursion, and [`nest`] gives each clause its own loops.
+
+mod affine;
+mod bounds;
+mod clause;
+mod clock;
+pub mod export;
+mod facts;
+mod formula;
+mod gaps;
+mod limit;
+mod logarithms;
+mod lower;
+mod nest;
+mod polyhedron;
+mod refusal;
+mod schedule;
+mod sorts;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use rustc_hash::FxHashMap;
+
+pub use affine::{Affine, Slot};
+pub use clause::{Clause, Local, Read};
+pub use facts::{Data, Facts, is_whole};
+pub use formula::Formula;
+pub use nest::{Nest, Range, Step};
+pub use refusal::{Reason, Refusal};
+pub use schedule::{Block, Cycle};
+pub use sorts::{Alphabet, Kind, Sort};
+pub use table::{Axis, Edge, Gap, Given, Proof, Shape, Side, Table, TableId};
+
+use dyna_core::analysis::PredicateGraph;
+use dyna_core::program::{Aggregator, Predicate, Rule, Symbol, Term};
+
+/// What a plan is made from.
+#[derive(Clone, Copy)]
+pub struct Problem<'a> {
+    /// Each with its index in the program.
+    pub rules: &'a [(usize, &'a Rule)],
+    /// The items that come from outside. A predicate with neither these nor rules has no items.
+    pub given: &'a [Given],
+    /// Where a recursion has no end, it may stop at what these need. Without them it may not.
+    pub outputs: Option<&'a [Predicate]>,
+    /// Keeps products as logarithms, so that they cannot underflow.
+    pub is_log: bool,
+}
+
+#[derive(Default)]
+pub struct Plan {
+    pub tables: Vec<Table>,
+    pub ids: FxHashMap<Predicate, TableId>,
+    pub alphabets: Vec<Alphabet>,
+    /// Each depends only on those before it.
+    pub quantities: Vec<Quantity>,
+    /// Each reads only given tables, its own, and those of the stages before it.
+    pub stages: Vec<Stage>,
+}
+
+/// An integer that is worked out once, such as the size of a table.
+pub struct Quantity {
+    /// A suggestion, which may be any text.
+    pub name: String,
+    pub formula: Formula,
+    /// Constraints that it is known to meet.
+    facts: Vec<Affine>,
+}
+
+/// A group of mutually recursive tables, and the loops that fill them.
+pub struct Stage {
+    pub tables: Vec<TableId>,
+    pub blocks: Vec<Block>,
+    /// If one of these can fire after the blocks, a guessed edge was too near.
+    pub overflows: Vec<Nest>,
+}
+
+impl Plan {
+    pub fn new(problem: Problem) -> Result<Plan, Refusal> {
+        let (mut plan, groups) = Plan::with_tables(problem)?;
+        let clauses = plan.lower(problem, groups.len())?;
+        for (stage, tables) in groups.into_iter().enumerate() {
+            gaps::find(&mut plan, &tables, &clauses[stage]);
+            bounds::find(&mut plan, &tables, &clauses[stage..], problem.outputs)?;
+            let blocks = schedule::blocks(&mut plan, &clauses[stage])?;
+            let mut overflows = Vec::new();
+            for clause in &clauses[stage] {
+                overflows.extend(Nest::overflows(&plan, clause)?);
+            }
+            plan.stages.push(Stage { tables, blocks, overflows });
+        }
+        Ok(plan)
+    }
+
+    /// Whether every table has edges that are proved, and need no values from a table with keys.
+    pub fn is_bounded_by_keys(problem: Problem) -> Result<bool, Refusal> {
+        let (mut plan, groups) = Plan::with_tables(problem)?;
+        let clauses = plan.lower(problem, groups.len())?;
+        for (stage, tables) in groups.iter().enumerate() {
+            gaps::find(&mut plan, tables, &clauses[stage]);
+            bounds::find(&mut plan, tables, &clauses[stage..], problem.outputs)?;
+        }
+        let is_value = |slot: Slot| matches!(slot, Slot::Least(_) | Slot::Greatest(_));
+        let axes = plan.tables.iter().flat_map(|table| &table.axes);
+        let mut edges = axes.flat_map(|axis| Side::BOTH.map(|side| axis.edge(side))).flatten();
+        Ok(edges.all(|edge| edge.proof != Proof::Guessed && !edge.key.slots().any(is_value))
+            && !plan.quantities.iter().flat_map(|own| own.formula.slots()).any(is_value))
+    }
+
+    /// Gives each column its sort, and lists the clauses of each stage.
+    fn lower(&mut self, problem: Problem, stages: usize) -> Result<Vec<Vec<Clause>>, Refusal> {
+        let ids = self.ids.clone();
+        let mut sorts = sorts::Sorts::infer(&self.tables, &ids, problem.rules)?;
+        for (id, table) in self.tables.iter_mut().enumerate() {
+            table.value = sorts.of_column(id, table.axes.len());
+            for (column, axis) in table.axes.iter_mut().enumerate() {
+                axis.sort = sorts.of_column(id, column);
+            }
+        }
+        let mut clauses = vec![Vec::new(); stages];
+        for &(index, rule) in problem.rules {
+            let clause = lower::lower(self, &mut sorts, index, rule);
+            let clause = clause.map_err(|reason| reason.at(index))?;
+            let stage = self.tables[clause.table].stage.expect("it has a rule");
+            clauses[stage].push(clause);
+        }
+        if problem.is_log {
+            logarithms::take(self, &mut clauses);
+        }
+        Ok(clauses)
+    }
+
+    /// Also gives the tables of each stage.
+    fn with_tables(problem: Problem) -> Result<(Plan, Vec<Vec<TableId>>), Refusal> {
+        let mut plan = Plan::default();
+        for given in problem.given {
+            let id = plan.add_table(&given.predicate);
+            plan.tables[id].aggregator = given.aggregator.unwrap_or(Aggregator::Only);
+            plan.tables[id].given = Some(given.clone());
+        }
+        let mut aggregators = FxHashMap::default();
+        for &(index, rule) in problem.rules {
+            let id = plan.add_table(&rule.head.predicate());
+            let own = rule.semiring.aggregator.unwrap_or(Aggregator::Or);
+            let given = plan.tables[id].given.as_ref().and_then(|given| given.aggregator);
+            if *aggregators.entry(id).or_insert(given.unwrap_or(own)) != own {
+                return Err(Reason::Conflict.at(index));
+            }
+            plan.tables[id].aggregator = own;
+            plan.tables[id].name_axes(&rule.head, rule);
+        }
+        for &(_, rule) in problem.rules {
+            for item in rule.reads() {
+                let id = plan.add_table(&item.predicate());
+                plan.tables[id].name_axes(item, rule);
+            }
+        }
+        let mut groups = Vec::new();
+        for component in
+            PredicateGraph::of(problem.rules.iter().map(|(_, rule)| *rule)).components()
+        {
+            let mut tables: Vec<_> = component.iter().map(|member| plan.ids[member]).collect();
+            tables.sort_unstable();
+            if aggregators.contains_key(&tables[0]) {
+                tables.iter().for_each(|&id| plan.tables[id].stage = Some(groups.len()));
+                groups.push(tables);
+            }
+        }
+        for (id, table) in plan.tables.iter_mut().enumerate() {
+            if table.stage.is_none() {
+                table.take_given_bounds(id);
+            }
+        }
+        Ok((plan, groups))
+    }
+
+    fn add_table(&mut self, predicate: &Predicate) -> TableId {
+        *self.ids.entry(predicate.clone()).or_insert_with(|| {
+            self.tables.push(Table::new(predicate.clone()));
+            self.tables.len() - 1
+        })
+    }
+
+    /// The code of a symbol. One that no rule mentions gets the next that is free.
+    pub fn code(&mut self, alphabet: usize, symbol: &Term) -> usize {
+        if self.alphabets.len() <= alphabet {
+            self.alphabets.resize_with(alphabet + 1, Alphabet::default);
+        }
+        self.alphabets[alphabet].code(symbol)
+    }
+
+    pub fn symbols(&self, alphabet: usize) -> &[Term] {
+        self.alphabets.get(alphabet).map_or(&[], |alphabet| &alphabet.symbols)
+    }
+
+    pub fn nests(&self) -> Vec<&Nest> {
+        self.stages.iter().flat_map(Stage::nests).collect()
+    }
+
+    /// Whether an item's first firing gives its value for good, throughout the table's stage.
+    pub fn is_eager(&self, table: TableId) -> bool {
+        let mut group = self.tables.iter().filter(|own| own.stage == self.tables[table].stage);
+        group.all(|own| matches!(own.aggregator, Aggregator::Only | Aggregator::Or))
+    }
+
+    /// Whether two different values for one of its items are an error. Where `:=` has several
+    /// sources they run in their order, and none of them fires twice for an item.
+    pub fn takes_one_value(&self, id: TableId) -> bool {
+        let table = &self.tables[id];
+        let rules = || self.nests().iter().filter(|nest| nest.clause.table == id).count();
+        table.aggregator == Aggregator::Only
+            || (table.aggregator == Aggregator::Last && table.given.is_none() && rules() == 1)
+    }
+
+    fn quantity(&mut self, name: String, formula: Formula) -> Slot {
+        if let Some(known) = self.quantities.iter().position(|own| own.formula == formula) {
+            return Slot::Quantity(known);
+        }
+        let slot = Slot::Quantity(self.quantities.len());
+        let facts = formula.facts_about(slot.into());
+        self.quantities.push(Quantity { name, formula, facts });
+        slot
+    }
+
+    /// The constraints, and what is always true of the parameters in them.
+    fn with_context(&self, constraints: &[Affine]) -> Vec<Affine> {
+        let (mut known, mut seen, mut next) = (constraints.to_vec(), Vec::new(), 0);
+        while let Some(constraint) = known.get(next).cloned() {
+            next += 1;
+            for slot in constraint.slots().filter(|slot| slot.is_parameter()) {
+                if !seen.contains(&slot) {
+                    seen.push(slot);
+                    known.extend(self.facts_about(slot));
+                }
+            }
+        }
+        known
+    }
+
+    fn facts_about(&self, slot: Slot) -> Vec<Affine> {
+        match slot {
+            Slot::Quantity(index) => self.quantities[index].facts.clone(),
+            Slot::GivenEnd(table, axis) => {
+                vec![Affine::from(slot) - self.tables[table].given_edge(table, axis, Side::Lower)]
+            }
+            Slot::Scalar(table) => {
+                Vec::from_iter(self.tables[table].least().map(|least| Affine::from(slot) - least))
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// What holds in each firing: the clause's constraints, and what is known of the items it reads.
+    fn domain(&self, clause: &Clause) -> Vec<Affine> {
+        let mut known = clause.constraints.clone();
+        for read in &clause.reads {
+            known.extend(self.tables[read.table].constraints_on(&read.keys));
+        }
+        known
+    }
+
+    /// The [domain](Self::domain) in each of the clause's cases, with what is given of the values.
+    fn domains(&self, clause: &Clause) -> Vec<Vec<Affine>> {
+        let mut known = self.domain(clause);
+        for (local, own) in clause.locals.iter().enumerate() {
+            if let Local::Value(read) = own
+                && let Some(least) = self.tables[clause.reads[*read].table].least()
+            {
+                known.push(Affine::from(Slot::Local(local)) - least);
+            }
+        }
+        let cases = clause.cases().into_iter();
+        cases.map(|case| self.with_context(&[&known[..], &case].concat())).collect()
+    }
+
+    /// A name for the key, from the rule if it has a variable there.
+    fn key_name(&self, clause: &Clause, axis: usize) -> Symbol {
+        match clause.head[axis].as_shifted_slot() {
+            Some(Slot::Local(local)) if let Local::Variable(name) = &clause.locals[local] => {
+                name.clone()
+            }
+            _ => self.tables[clause.table].axes[axis].name(),
+        }
+    }
+}
+
+impl Stage {
+    pub fn nests(&self) -> Vec<&Nest> {
+        self.blocks.iter().flat_map(Block::nests).collect()
+    }
+}

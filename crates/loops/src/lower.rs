@@ -1,0 +1,456 @@
+//! From a rule to a [`Clause`].
+//!
+//! A variable in a key or a range is an integer. Any other must be defined by an equation, and
+//! stands for its other side. A comparison between integers becomes a constraint, which can bound a
+//! loop, and any other condition is a test.
+
+use super::polyhedron::LARGEST_COEFFICIENT;
+use super::sorts::Sorts;
+use super::{Affine, Clause, Formula, Kind, Local, Plan, Read, Reason, Slot, Sort, TableId};
+use dyna_core::analysis::{Binding, Inequality};
+use dyna_core::program::{
+    Aggregator, Atom, Factor, Linear, Operator, Printer, Product, Rule, Style, Term, Var,
+};
+
+/// Of variables, and of items, in a rule. Elimination takes too long on many more.
+const MOST_PARTS: usize = 32;
+/// `I < n / 2` is `2*I < n`. A comparison is scaled by at most this.
+const LARGEST_DENOMINATOR: u8 = 16;
+
+struct Lowering<'a, 'b> {
+    plan: &'a mut Plan,
+    sorts: &'a mut Sorts<'b>,
+    rule: &'a Rule,
+    /// For each variable that is no integer, what it stands for.
+    definitions: Vec<Option<Term>>,
+    ranged: Vec<Var>,
+    clause: Clause,
+}
+
+pub(super) fn lower(
+    plan: &mut Plan,
+    sorts: &mut Sorts,
+    index: usize,
+    rule: &Rule,
+) -> Result<Clause, Reason> {
+    if rule.var_count().max(rule.reads().len()) > MOST_PARTS {
+        return Err(Reason::TooLarge(MOST_PARTS));
+    }
+    let clause = Clause {
+        rule: index,
+        table: plan.ids[&rule.head.predicate()],
+        head: Vec::new(),
+        locals: rule.names.iter().cloned().map(Local::Variable).collect(),
+        reads: Vec::new(),
+        constraints: Vec::new(),
+        tests: Vec::new(),
+        value: Formula::Number(1.0),
+    };
+    let Binding { mut ranged, unbound } = Binding::of(rule);
+    for test in rule.conditions() {
+        if let Some((Operator::InRange, [Term::Var(member), ..])) = test.as_operation() {
+            ranged.push(*member);
+        }
+    }
+    let definitions = vec![None; rule.var_count()];
+    let mut lowering = Lowering { plan, sorts, rule, definitions, ranged, clause };
+    let conditions = lowering.define_variables();
+    // Keys come first, since they say which values are integers.
+    lowering.clause.head = lowering.keys(&rule.head)?;
+    for item in rule.reads() {
+        lowering.read(item)?;
+    }
+    let (equations, others): (Vec<_>, Vec<_>) =
+        conditions.into_iter().partition(|test| test.as_equation().is_some());
+    for test in equations.into_iter().chain(others) {
+        lowering.condition(test)?;
+    }
+    lowering.clause.value = lowering.value()?;
+    lowering.require_integers(!unbound.is_empty())?;
+    Ok(lowering.clause)
+}
+
+impl<'a> Lowering<'a, '_> {
+    /// Takes the equations that define variables, and gives the other conditions.
+    fn define_variables(&mut self) -> Vec<&'a Term> {
+        let rule = self.rule;
+        let is_key = |var| rule.head.mentions(var) || rule.reads().iter().any(|r| r.mentions(var));
+        let mut open: Vec<_> = (0..rule.var_count())
+            .filter(|var| !is_key(*var) && !self.ranged.contains(var))
+            .collect();
+        let (mut conditions, uses): (Vec<_>, _) = (rule.conditions().collect(), rule.uses());
+        while let Some((at, var, term)) = conditions.iter().enumerate().find_map(|(at, test)| {
+            let mut unknown = open.iter().filter(|&&var| test.mentions(var));
+            let (&var, None) = (unknown.next()?, unknown.next()) else { return None };
+            // Arithmetic that nothing uses could still be an error, and must not be dropped.
+            let term = definition(test, var).filter(|term| {
+                uses[var] > 1 || term.parts().is_empty() || matches!(term, Term::Item(_))
+            })?;
+            Some((at, var, term))
+        }) {
+            conditions.remove(at);
+            open.retain(|&other| other != var);
+            self.definitions[var] = Some(self.expanded(&term));
+            self.clause.locals[var] = Local::Replaced;
+        }
+        conditions
+    }
+
+    fn expanded(&self, term: &Term) -> Term {
+        term.map_vars(&mut |var| self.definitions[var].clone().unwrap_or(Term::Var(var)))
+    }
+
+    fn shown(&self, term: &Term) -> String {
+        Printer::new(self.rule, Style::default()).term(term)
+    }
+
+    fn table(&self, item: &Atom) -> TableId {
+        self.plan.ids[&item.predicate()]
+    }
+
+    fn is_recursive(&self, table: TableId) -> bool {
+        self.plan.tables[table].stage == self.plan.tables[self.clause.table].stage
+    }
+
+    fn keys(&mut self, item: &Atom) -> Result<Vec<Affine>, Reason> {
+        let (table, mut keys) = (self.table(item), Vec::new());
+        for (axis, arg) in item.args.iter().enumerate() {
+            match self.plan.tables[table].axes[axis].sort {
+                Sort::Truth => return Err(Reason::TruthAsKey),
+                sort => keys.push(self.key(arg, sort)?),
+            }
+        }
+        Ok(keys)
+    }
+
+    fn key(&mut self, term: &Term, sort: Sort) -> Result<Affine, Reason> {
+        match (sort, Kind::of(term)) {
+            (Sort::Symbol(alphabet), Some(Kind::Symbol)) => {
+                Ok((self.plan.code(alphabet, term) as i64).into())
+            }
+            _ => self.affine(&Linear::of(term)).map_err(|reason| match reason {
+                Reason::NotAnInteger(_) => Reason::NotAnInteger(self.shown(term)),
+                other => other,
+            }),
+        }
+    }
+
+    fn affine(&mut self, form: &Linear) -> Result<Affine, Reason> {
+        if !is_small_and_whole(form) {
+            return Err(Reason::NotAnInteger("a bound".into()));
+        }
+        let mut sum = Affine::from(form.constant as i64);
+        for (leaf, coefficient) in &form.leaves {
+            sum = sum + Affine::from(self.slot(leaf)?) * *coefficient as i64;
+        }
+        Ok(sum)
+    }
+
+    /// A leaf as an integer. A table whose value it is must then hold only integers.
+    fn slot(&mut self, leaf: &Term) -> Result<Slot, Reason> {
+        let local = match (leaf, leaf.as_operation()) {
+            (Term::Var(var), _) => return Ok(Slot::Local(*var)),
+            (Term::Item(item), _) => {
+                let (table, read) = (self.table(item), self.read(item)?);
+                if self.is_recursive(table) {
+                    return Err(Reason::Unstratified(item.predicate()));
+                }
+                if self.plan.tables[table].value == Sort::Truth {
+                    return Err(Reason::TruthAsKey);
+                }
+                self.plan.tables[table].is_whole = true;
+                if item.args.is_empty() {
+                    return Ok(Slot::Scalar(table));
+                }
+                Local::Value(read)
+            }
+            (_, Some((operator, operands))) => {
+                let operands = operands.iter().map(|operand| self.key(operand, Sort::Number));
+                let operands = operands.map(|key| key.map(Formula::Integer));
+                let formula = Formula::Apply(operator, operands.collect::<Result<_, _>>()?);
+                if !formula.is_integer() && operator != Operator::Power {
+                    return Err(Reason::NotAnInteger(self.shown(leaf)));
+                }
+                if formula.slots().into_iter().all(Slot::is_parameter) {
+                    return Ok(self.plan.quantity("limit".into(), formula));
+                }
+                Local::Computed(formula)
+            }
+            _ => return Err(Reason::NotAnInteger(self.shown(leaf))),
+        };
+        Ok(Slot::Local(position_or_push(&mut self.clause.locals, local)))
+    }
+
+    fn read(&mut self, item: &Atom) -> Result<usize, Reason> {
+        let read = Read { table: self.table(item), keys: self.keys(item)? };
+        Ok(position_or_push(&mut self.clause.reads, read))
+    }
+
+    fn condition(&mut self, written: &Term) -> Result<(), Reason> {
+        let test = self.expanded(written);
+        if let Some((Operator::InRange, [member, start @ .., end])) = test.as_operation() {
+            let member = self.key(member, Sort::Number)?;
+            let start = self.key(start.first().unwrap_or(&Term::integer(0)), Sort::Number)?;
+            let end = self.key(end, Sort::Number)?;
+            self.clause.constraints.extend([member.clone() - start, end - member - 1]);
+        } else if let Some(constraints) = self.constraints(written, &test)? {
+            self.clause.constraints.extend(constraints);
+        } else {
+            self.require(written)?;
+        }
+        Ok(())
+    }
+
+    /// What a comparison says, if it is between integers.
+    fn constraints(&mut self, written: &Term, test: &Term) -> Result<Option<Vec<Affine>>, Reason> {
+        let (form, is_strict) = match (test.as_equation(), Inequality::stated_by(test)) {
+            (Some((left, right)), _) => match self.sorts.of_comparison(self.clause.rule, written) {
+                Some(sort @ Sort::Symbol(_)) if left.as_var().or(right.as_var()).is_some() => {
+                    let difference = self.key(left, sort)? - self.key(right, sort)?;
+                    return Ok(Some(difference.equal_to_zero().into()));
+                }
+                Some(Sort::Number) => (Linear::difference(left, right), false),
+                _ => return Ok(None),
+            },
+            (_, Some(Inequality { form, is_strict })) => (form, is_strict),
+            _ => return Ok(None),
+        };
+        let is_equation = test.as_equation().is_some();
+        // Where it may be all that binds a variable, whatever else is in it has to be an integer.
+        let binds = form.variables().any(|(var, _)| is_equation || self.ranged.contains(&var));
+        let leaves = || form.leaves.iter().map(|(leaf, _)| leaf);
+        let is_between_integers = leaves().any(|leaf| !leaf.is_ground())
+            && leaves().all(|leaf| self.is_integer(leaf, binds));
+        let mut scaled = (1..=LARGEST_DENOMINATOR).map(|scale| form.times(scale.into()));
+        let (true, Some(form)) = (is_between_integers, scaled.find(is_small_and_whole)) else {
+            return Ok(None);
+        };
+        let form = self.affine(&form)? - i64::from(is_strict);
+        Ok(Some(if is_equation { form.equal_to_zero().into() } else { vec![form] }))
+    }
+
+    /// Whether the term is taken for an integer. A scalar is, where it is compared with one.
+    fn is_integer(&self, term: &Term, trusts_tables: bool) -> bool {
+        use Operator::*;
+        match (term, term.as_operation()) {
+            (Term::Var(_), _) => true,
+            (Term::Number(_), _) => is_small_and_whole(&Linear::of(term)),
+            (Term::Item(item), _) => {
+                let table = self.table(item);
+                let is_key = |local: &Local| match local {
+                    Local::Value(read) => self.clause.reads[*read].table == table,
+                    _ => false,
+                };
+                self.plan.tables[table].value == Sort::Number
+                    && !self.is_recursive(table)
+                    && (trusts_tables
+                        || item.args.is_empty()
+                        || self.clause.locals.iter().any(is_key))
+            }
+            (_, Some((Multiply | FloorDivide | Mod | Power, operands)))
+                if !trusts_tables && !term.is_ground() =>
+            {
+                term.is_sum() && operands.iter().all(|operand| self.is_integer(operand, false))
+            }
+            (_, Some((Divide | Exp | Log | Sqrt, _))) => false,
+            (_, Some((operator, operands))) => {
+                operator.is_arithmetic()
+                    && operands.iter().all(|operand| self.is_integer(operand, trusts_tables))
+            }
+            _ => false,
+        }
+    }
+
+    /// Adds the test that the term holds.
+    fn require(&mut self, term: &Term) -> Result<(), Reason> {
+        if let Term::Item(item) = term {
+            let table = &self.plan.tables[self.table(item)];
+            // Such an item holds whenever it has a value.
+            if table.aggregator.ranks()
+                || (table.aggregator == Aggregator::Or && table.given.is_none())
+            {
+                return Ok(());
+            }
+        }
+        if term.as_truth() == Some(true) {
+            return Ok(());
+        }
+        let test = self.holds(term)?;
+        for (index, read) in self.clause.reads.iter().enumerate() {
+            if test.uses(index) && self.is_recursive(read.table) && !self.plan.is_eager(read.table)
+            {
+                return Err(Reason::Unstratified(self.plan.tables[read.table].predicate.clone()));
+            }
+        }
+        self.clause.tests.push(test);
+        Ok(())
+    }
+
+    fn holds(&mut self, term: &Term) -> Result<Formula, Reason> {
+        let formula = self.weight(term)?;
+        if formula.is_test() {
+            return Ok(formula);
+        }
+        Ok(Formula::binary(Operator::Unequal, formula, Formula::Integer(0.into())))
+    }
+
+    fn kind(&self, term: &Term) -> Kind {
+        match term {
+            Term::Var(var) => match &self.definitions[*var] {
+                Some(definition) => self.kind(definition),
+                None if self.is_symbolic(*var) => Kind::Symbol,
+                None => Kind::Number,
+            },
+            Term::Item(item) => match self.plan.tables[self.table(item)].value {
+                Sort::Number => Kind::Number,
+                Sort::Truth => Kind::Truth,
+                Sort::Symbol(_) => Kind::Symbol,
+            },
+            _ if term.is_boolean() => Kind::Truth,
+            _ => Kind::of(term).unwrap_or(Kind::Number),
+        }
+    }
+
+    fn is_symbolic(&self, var: Var) -> bool {
+        self.rule.reads().into_iter().chain([&self.rule.head]).any(|item| {
+            let axes = &self.plan.tables[self.table(item)].axes;
+            let mut own = item.variable_arguments().filter(|&(_, own)| own == var);
+            own.any(|(axis, _)| axes[axis].sort != Sort::Number)
+        })
+    }
+
+    /// A term that must be a number or a truth.
+    fn weight(&mut self, term: &Term) -> Result<Formula, Reason> {
+        if self.kind(term) == Kind::Symbol {
+            return Err(Reason::MixedSorts(self.shown(term), "symbols", "numbers"));
+        }
+        self.formula(term, Sort::Number)
+    }
+
+    /// `sort` says how to code the term if it is a symbol.
+    fn formula(&mut self, term: &Term, sort: Sort) -> Result<Formula, Reason> {
+        use Operator::*;
+        let (operator, operands) = match (term, term.as_operation(), term.as_truth()) {
+            (Term::Var(var), ..) => {
+                return match self.definitions[*var].clone() {
+                    Some(definition) => self.formula(&definition, sort),
+                    None => Ok(Formula::Integer(Slot::Local(*var).into())),
+                };
+            }
+            (Term::Item(item), ..) => return Ok(Formula::Read(self.read(item)?)),
+            (Term::Number(number), ..) if !is_small_and_whole(&Linear::of(term)) => {
+                return Ok(Formula::Number(number.value()));
+            }
+            (_, Some(operation), _) => operation,
+            (.., Some(holds)) => return Ok(Formula::Number(f64::from(u8::from(holds)))),
+            _ => return Ok(Formula::Integer(self.key(term, sort)?)),
+        };
+        let compared = self.sorts.of_comparison(self.clause.rule, term);
+        let mut formulas = Vec::new();
+        for operand in operands {
+            formulas.push(match (operator, compared) {
+                (InRange, _) => return Err(Reason::NestedRange),
+                (And | Or | Not, _) => self.holds(operand)?,
+                (_, Some(sort)) => self.formula(operand, sort)?,
+                _ => self.weight(operand)?,
+            });
+        }
+        Ok(Formula::Apply(if operator.is_equality() { Equal } else { operator }, formulas))
+    }
+
+    fn value(&mut self) -> Result<Formula, Reason> {
+        let rule = self.rule;
+        let table = &self.plan.tables[self.clause.table];
+        let (aggregator, sort) = (table.aggregator, table.value);
+        if rule.semiring.is_boolean() {
+            rule.operands().try_for_each(|operand| self.require(&operand.to_term()))?;
+            return Ok(Formula::Number(1.0));
+        }
+        let is_truth = matches!(aggregator, Aggregator::Any | Aggregator::All);
+        if let [lone] = rule.operands().collect::<Vec<_>>()[..]
+            && !aggregator.is_numeric()
+        {
+            let lone = lone.to_term();
+            return if is_truth { self.holds(&lone) } else { self.formula(&lone, sort) };
+        }
+        let product = self.product(rule.semiring.product_or_usual())?;
+        let zero = Formula::Integer(0.into());
+        Ok(if is_truth { Formula::binary(Operator::Unequal, product, zero) } else { product })
+    }
+
+    /// A truth among the factors is a condition.
+    fn product(&mut self, product: Product) -> Result<Formula, Reason> {
+        let one = Formula::Integer(i64::from(product == Product::Times).into());
+        let mut total = None;
+        for operand in self.rule.operands() {
+            let (term, is_inverse) = (operand.to_term(), matches!(operand, Factor::Inverse(_)));
+            if self.kind(&term) == Kind::Truth {
+                if is_inverse {
+                    return Err(Reason::MixedSorts(self.shown(&term), "truths", "numbers"));
+                }
+                self.require(&term)?;
+                continue;
+            }
+            let factor = self.weight(&term)?;
+            total = Some(match total {
+                None if !is_inverse => factor,
+                _ => {
+                    let left = total.unwrap_or(one.clone());
+                    Formula::binary(product.operator(is_inverse), left, factor)
+                }
+            });
+        }
+        Ok(total.unwrap_or(one))
+    }
+
+    /// `d(2*I)` alone would give `I` halves too. On demand, the head's keys come from a reader.
+    fn require_integers(&self, is_on_demand: bool) -> Result<(), Reason> {
+        let clause = &self.clause;
+        let mut wholes: Vec<_> = clause.reads.iter().flat_map(|read| &read.keys).collect();
+        let is_equation = |form: &&Affine| clause.constraints.contains(&-(*form).clone());
+        wholes.extend(clause.constraints.iter().filter(is_equation));
+        if is_on_demand {
+            wholes.extend(&clause.head);
+        }
+        let is_variable = |var: &Var| matches!(clause.locals[*var], Local::Variable(_));
+        let mut open: Vec<_> = (0..self.rule.var_count()).filter(is_variable).collect();
+        open.retain(|var| !self.ranged.contains(var));
+        while let Some(at) = wholes.iter().find_map(|form| {
+            let mut unknown = (0..open.len()).filter(|&at| form.mentions(Slot::Local(open[at])));
+            let (at, None) = (unknown.next()?, unknown.next()) else { return None };
+            Some(at).filter(|&at| form.coefficient(Slot::Local(open[at])).abs() == 1)
+        }) {
+            open.remove(at);
+        }
+        match open.first() {
+            Some(&var) => Err(Reason::NotAnInteger(self.shown(&Term::Var(var)))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// What the test makes the variable equal to.
+fn definition(test: &Term, var: Var) -> Option<Term> {
+    let (left, right) = test.as_equation()?;
+    for (side, other) in [(left, right), (right, left)] {
+        if *side == Term::Var(var) && !other.mentions(var) {
+            return Some(other.clone());
+        }
+    }
+    let form = Linear::difference(left, right);
+    form.solvable().find(|&own| own == var).and_then(|var| form.solved_for(var).to_term())
+}
+
+fn is_small_and_whole(form: &Linear) -> bool {
+    let is_small = |(leaf, coefficient): &(Term, f64)| {
+        coefficient.abs() <= LARGEST_COEFFICIENT as f64 && leaf.as_number().is_none()
+    };
+    form.is_integral() && form.leaves.iter().all(is_small)
+}
+
+fn position_or_push<T: PartialEq>(list: &mut Vec<T>, element: T) -> usize {
+    list.iter().position(|own| *own == element).unwrap_or_else(|| {
+        list.push(element);
+        list.len() - 1
+    })
+}

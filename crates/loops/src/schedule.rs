@@ -1,0 +1,253 @@
+//! An order for a recursion, in which every item is complete before it is read.
+//!
+//! Each table gets a *clock*, such as a key or the width between two, that never runs backwards from
+//! an item that a clause reads to its head (Feautrier 1992). A [`Sweep`] steps the clock. Within one
+//! tick, the reads from earlier ticks are complete, and the search goes on with the rest:
+//!
+//! ```text
+//! for I rising:
+//!     d(I,J) min= d(I-1,J) + 1          reads only earlier rows, so any order of J will do
+//!     for J rising:
+//!         d(I,J) min= d(I,J-1) + 1
+//! ```
+//!
+//! What no clock orders is a [`Cycle`].
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::DiGraph;
+use rustc_hash::FxHashMap;
+
+use super::clock::{self, Clock, Dependence};
+use super::limit::Limit;
+use super::polyhedron::{implies, irredundant, project};
+use super::{Affine, Clause, Local, Nest, Plan, Range, Reason, Refusal, Side, Slot, TableId};
+use dyna_core::program::{Aggregator, Symbol};
+
+pub enum Block {
+    Nest(Nest),
+    Sweep(Sweep),
+    Cycle(Cycle),
+}
+
+pub struct Sweep {
+    /// A suggestion.
+    pub name: Symbol,
+    pub range: Range,
+    pub is_falling: bool,
+    pub body: Vec<Block>,
+}
+
+/// Clauses to repeat until their tables no longer change.
+pub struct Cycle {
+    /// Each table, with the keys that the sweeps around the cycle fix.
+    pub tables: Vec<(TableId, Vec<Option<Affine>>)>,
+    pub nests: Vec<Nest>,
+}
+
+impl Block {
+    pub fn nests(&self) -> Vec<&Nest> {
+        match self {
+            Block::Nest(nest) => vec![nest],
+            Block::Sweep(sweep) => sweep.body.iter().flat_map(Block::nests).collect(),
+            Block::Cycle(cycle) => cycle.nests.iter().collect(),
+        }
+    }
+
+    pub fn cycles(&self) -> Vec<&Cycle> {
+        match self {
+            Block::Nest(_) => Vec::new(),
+            Block::Sweep(sweep) => sweep.body.iter().flat_map(Block::cycles).collect(),
+            Block::Cycle(cycle) => vec![cycle],
+        }
+    }
+}
+
+/// A clause within some sweeps, whose counters its constraints tie to its head.
+struct Task {
+    clause: Clause,
+    /// The reads that may be of the current tick.
+    pending: Vec<Dependence>,
+}
+
+/// The sweeps around a block.
+#[derive(Clone, Default)]
+struct Context {
+    ranges: Vec<Affine>,
+    clocks: Vec<Vec<Clock>>,
+}
+
+pub(super) fn blocks(plan: &mut Plan, clauses: &[Clause]) -> Result<Vec<Block>, Refusal> {
+    let mut tasks = Vec::new();
+    for clause in clauses {
+        let table = &plan.tables[clause.table];
+        let is_overridden = clauses.iter().filter(|own| own.table == clause.table).count() > 1;
+        if table.aggregator == Aggregator::Last
+            && (is_overridden || table.given.is_some())
+            && !fires_once_for_an_item(clause)
+        {
+            return Err(Reason::AmbiguousOverride.at(clause.rule));
+        }
+        tasks.push(Task { clause: clause.clone(), pending: Dependence::all(plan, clause) });
+    }
+    order(plan, tasks, &Context::default())
+}
+
+fn fires_once_for_an_item(clause: &Clause) -> bool {
+    let mut pinned = clause.clone();
+    for (depth, key) in clause.head.iter().enumerate() {
+        pinned.constraints.extend((key.clone() - Slot::Counter(depth)).equal_to_zero());
+    }
+    pinned.solve_equations();
+    !pinned.locals.iter().any(|local| matches!(local, Local::Variable(_)))
+}
+
+/// Takes the tables in the order of what is pending, and a recursion among them as one.
+fn order(plan: &mut Plan, mut tasks: Vec<Task>, context: &Context) -> Result<Vec<Block>, Refusal> {
+    let mut blocks = Vec::new();
+    for tables in components(&tasks) {
+        let mut recursive: Vec<Task> = Vec::new();
+        for mut task in tasks.extract_if(.., |task| tables.contains(&task.clause.table)) {
+            task.pending.retain(|own| tables.contains(&own.read.table));
+            let table = task.clause.table;
+            // Under `:=` a rule has to come after those that it overrides.
+            let is_held_back = plan.tables[table].aggregator == Aggregator::Last
+                && recursive.iter().any(|earlier| earlier.clause.table == table);
+            if task.pending.is_empty() && !is_held_back {
+                blocks.push(Block::Nest(Nest::new(plan, task.clause, &context.ranges)?));
+            } else {
+                recursive.push(task);
+            }
+        }
+        if !recursive.is_empty() {
+            let pending: Vec<_> = recursive.iter().flat_map(|task| &task.pending).collect();
+            blocks.push(match clock::find(plan, &tables, &pending) {
+                Some((clocks, is_falling)) => sweep(plan, recursive, clocks, is_falling, context)?,
+                None => cycle(plan, recursive, &tables, context)?,
+            });
+        }
+    }
+    Ok(blocks)
+}
+
+/// The groups of tables that wait for each other, each after those that it waits for.
+fn components(tasks: &[Task]) -> Vec<Vec<TableId>> {
+    let mut graph = DiGraph::<TableId, ()>::new();
+    let mut nodes = FxHashMap::default();
+    for Task { clause, pending } in tasks {
+        let mut node = |table| *nodes.entry(table).or_insert_with(|| graph.add_node(table));
+        let (head, reads) = (node(clause.table), pending.iter().map(|own| node(own.read.table)));
+        for read in reads.collect::<Vec<_>>() {
+            graph.add_edge(head, read, ());
+        }
+    }
+    let tables = |members: Vec<_>| {
+        let mut tables: Vec<_> = members.into_iter().map(|member| graph[member]).collect();
+        tables.sort_unstable();
+        tables
+    };
+    kosaraju_scc(&graph).into_iter().map(tables).collect()
+}
+
+fn sweep(
+    plan: &mut Plan,
+    mut tasks: Vec<Task>,
+    mut clocks: Vec<Clock>,
+    is_falling: bool,
+    outer: &Context,
+) -> Result<Block, Refusal> {
+    let time =
+        |clocks: &[Clock], task: &Task| clock::time(clocks, task.clause.table, &task.clause.head);
+    // Where every head has `T+1`, the counter is `T`.
+    let lead = time(&clocks, &tasks[0]).constant;
+    if tasks.iter().all(|task| time(&clocks, task).constant == lead) {
+        clocks.iter_mut().for_each(|clock| clock.shift -= lead);
+    }
+    let model = tasks.iter().find(|task| time(&clocks, task).constant == 0).unwrap_or(&tasks[0]);
+    let name = match clocks.iter().find(|clock| clock.table == model.clause.table) {
+        Some(&Clock { axis, other: None, .. }) => plan.key_name(&model.clause, axis),
+        Some(Clock { other: Some((_, -1)), .. }) => Symbol::new("width"),
+        _ => Symbol::new("diagonal"),
+    };
+    let counter = Slot::Counter(outer.clocks.len());
+    for task in &mut tasks {
+        let tie = time(&clocks, task) - counter;
+        task.clause.constraints.extend(tie.equal_to_zero());
+        task.pending.retain_mut(|dependence| dependence.confine_to_one_tick(&clocks));
+    }
+    let range = range(plan, &tasks, &name, counter, outer);
+    let mut context = outer.clone();
+    context.ranges.extend(range.constraints.iter().cloned());
+    context.clocks.push(clocks);
+    // Before the nests, which choose their innermost loops by the layout.
+    for table in tasks.iter().map(|task| task.clause.table) {
+        put_first(&mut plan.tables[table].layout, table, &context.clocks);
+    }
+    let body = order(plan, tasks, &context)?;
+    Ok(Block::Sweep(Sweep { name, range, is_falling, body }))
+}
+
+/// Moves the axes that the sweeps run over to the front, so that a tick's items lie together.
+fn put_first(layout: &mut [usize], table: TableId, sweeps: &[Vec<Clock>]) {
+    let depth = |axis: usize| {
+        let runs_over = |own: &Clock| own.table == table && own.axis == axis && own.other.is_none();
+        sweeps.iter().position(|clocks| clocks.iter().any(runs_over))
+    };
+    layout.sort_by_key(|&axis| depth(axis).unwrap_or(usize::MAX));
+}
+
+/// The ticks at which any of the tasks can fire.
+fn range(plan: &mut Plan, tasks: &[Task], name: &Symbol, counter: Slot, outer: &Context) -> Range {
+    let domain = |Task { clause, .. }: &Task| {
+        let head = plan.tables[clause.table].edges_on(&clause.head, &|_| true);
+        [plan.domain(clause), head].concat()
+    };
+    let domains: Vec<_> = tasks.iter().map(domain).collect();
+    let known: Vec<_> =
+        domains.iter().map(|own| plan.with_context(&[own, &outer.ranges[..]].concat())).collect();
+    let mut common = Vec::new();
+    for domain in &domains {
+        for candidate in project(domain, &|slot| !matches!(slot, Slot::Local(_))) {
+            if candidate.mentions(counter)
+                && !common.contains(&candidate)
+                && known.iter().all(|own| implies(own, &candidate))
+            {
+                common.push(candidate);
+            }
+        }
+    }
+    for side in Side::BOTH {
+        if !common.iter().any(|own| own.coefficient(counter) * side.sign() < 0) {
+            let outward = Affine::from(counter) * side.sign();
+            let limit =
+                |domain: &Vec<Affine>| Limit::of(&outward, domain, &Slot::is_parameter, plan);
+            let limits = domains.iter().map(|own| limit(own).expect("the head's table is bounded"));
+            let formula = Limit::outermost(limits.collect(), side, plan);
+            let key = plan.edge_key(name.as_str(), formula, side);
+            common.push((key - counter) * side.sign());
+        }
+    }
+    let known = plan.with_context(&common).split_off(common.len());
+    let constraints = irredundant(common.clone(), &[&known[..], &outer.ranges].concat());
+    Range::new(counter, constraints).or(Range::new(counter, common)).expect("it has both sides")
+}
+
+fn cycle(
+    plan: &Plan,
+    tasks: Vec<Task>,
+    tables: &[TableId],
+    context: &Context,
+) -> Result<Block, Refusal> {
+    let fixed_keys = |&table: &TableId| {
+        let mut keys = vec![None; plan.tables[table].axes.len()];
+        for (depth, clocks) in context.clocks.iter().enumerate() {
+            for clock in clocks.iter().filter(|own| own.table == table && own.other.is_none()) {
+                let key = (Affine::from(Slot::Counter(depth)) - clock.shift) * clock.sign;
+                keys[clock.axis] = Some(key);
+            }
+        }
+        (table, keys)
+    };
+    let nests = tasks.into_iter().map(|task| Nest::new(plan, task.clause, &context.ranges));
+    let nests = nests.collect::<Result<_, _>>()?;
+    Ok(Block::Cycle(Cycle { tables: tables.iter().map(fixed_keys).collect(), nests }))
+}

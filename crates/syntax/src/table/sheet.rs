@@ -1,0 +1,161 @@
+//! The records of a CSV or TSV file, before any is known to be a title, a header or a fact.
+
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+
+use super::Problem;
+use dyna_core::program::mix;
+
+/// The number of the empty text.
+pub const EMPTY: u32 = 0;
+/// A row's filled columns are the bits of one word.
+const MOST_COLUMNS: usize = 64;
+
+pub struct Sheet<'a> {
+    source: &'a str,
+    pub delimiter: u8,
+    /// Each distinct text once, end to end.
+    texts: String,
+    ends: Vec<u32>,
+    /// For each text, the number of cells that have it.
+    pub uses: Vec<u32>,
+    /// The cells that are not empty.
+    cells: Vec<u32>,
+    /// Those that are not empty.
+    pub rows: Vec<Row>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Row {
+    /// A bit for each column that is filled.
+    pub columns: u64,
+    first_cell: u32,
+    offset: u32,
+}
+
+impl<'a> Sheet<'a> {
+    /// Reads at most so many rows, from this offset on.
+    pub fn read(
+        source: &'a str,
+        start: usize,
+        delimiter: u8,
+        most: usize,
+    ) -> Result<Sheet<'a>, Problem> {
+        let (texts, cells, rows) = Default::default();
+        let mut sheet =
+            Sheet { source, delimiter, texts, ends: vec![0], uses: vec![0], cells, rows };
+        let mut builder = csv::ReaderBuilder::new();
+        builder.delimiter(delimiter).has_headers(false).flexible(true);
+        let mut reader = builder.from_reader(&source.as_bytes()[start..]);
+        let (mut record, mut numbers) = (csv::StringRecord::new(), HashTable::new());
+        while sheet.rows.len() < most {
+            let offset = start + reader.position().byte() as usize;
+            let mut row =
+                Row { columns: 0, first_cell: sheet.cells.len() as u32, offset: offset as u32 };
+            if !reader.read_record(&mut record).map_err(|error| sheet.problem(row, error))? {
+                break;
+            }
+            let written = &source[offset..start + reader.position().byte() as usize];
+            let has_line_break =
+                record.as_slice().bytes().any(|byte| matches!(byte, b'\n' | b'\r'));
+            if has_line_break && written.matches('"').count() % 2 == 1 {
+                return Err(sheet.problem(row, "a quote is opened here, and never closed"));
+            }
+            for (column, cell) in
+                record.iter().map(trimmed).enumerate().filter(|(_, cell)| !cell.is_empty())
+            {
+                if column >= MOST_COLUMNS {
+                    return Err(
+                        sheet.problem(row, format!("it has more than {MOST_COLUMNS} columns"))
+                    );
+                }
+                row.columns |= 1 << column;
+                sheet.add(cell, &mut numbers);
+            }
+            if row.columns != 0 {
+                sheet.rows.push(row);
+            }
+        }
+        Ok(sheet)
+    }
+
+    fn add(&mut self, cell: &str, numbers: &mut HashTable<(Digest, u32)>) {
+        let digest = digest(cell);
+        let hash = |digest: Digest| mix(0, u64::from_le_bytes(digest));
+        let is_same = |&(own, text): &(Digest, u32)| {
+            own == digest && (cell.len() <= digest.len() || self.text(text) == cell)
+        };
+        let known = numbers.find(hash(digest), is_same);
+        let text = known.map_or(self.ends.len() as u32, |&(_, text)| text);
+        if known.is_none() {
+            self.texts.push_str(cell);
+            self.ends.push(self.texts.len() as u32);
+            self.uses.push(0);
+            numbers.insert_unique(hash(digest), (digest, text), |&(own, _)| hash(own));
+        }
+        self.uses[text as usize] += 1;
+        self.cells.push(text);
+    }
+
+    #[inline]
+    pub fn text(&self, number: u32) -> &str {
+        let start = if number == EMPTY { 0 } else { self.ends[number as usize - 1] };
+        &self.texts[start as usize..self.ends[number as usize] as usize]
+    }
+
+    /// Those that are not empty.
+    #[inline]
+    pub fn cells(&self, row: Row) -> &[u32] {
+        &self.cells[row.first_cell as usize..][..row.columns.count_ones() as usize]
+    }
+
+    /// The texts in one column of these rows, each with the first row that has it.
+    pub fn distinct(&self, rows: &[Row], column: usize) -> impl Iterator<Item = (Row, &str)> {
+        let mut is_seen = vec![false; self.ends.len()];
+        rows.iter().filter_map(move |&row| {
+            let cell = self.cells(row)[column];
+            let was_seen = std::mem::replace(&mut is_seen[cell as usize], true);
+            if was_seen { None } else { Some((row, self.text(cell))) }
+        })
+    }
+
+    /// Counted from one.
+    pub fn line(&self, row: Row) -> usize {
+        let rest = self.source[row.offset as usize..].trim_start_matches(['\r', '\n']);
+        let before = &self.source[..self.source.len() - rest.len()];
+        1 + before.matches(['\r', '\n']).count() - before.matches("\r\n").count()
+    }
+
+    pub fn problem(&self, row: Row, cause: impl ToString) -> Problem {
+        Problem { line: Some(self.line(row)), cause: cause.to_string() }
+    }
+}
+
+/// A short text itself, so that it is found without a look at the others, or the hash of a long one.
+type Digest = [u8; 8];
+
+/// UTF-8 has neither of the bytes that fill out a short text and mark a hash.
+#[inline]
+fn digest(text: &str) -> Digest {
+    let word = if text.len() <= size_of::<Digest>() {
+        text.bytes().fold(u64::MAX, |word, byte| word << 8 | u64::from(byte))
+    } else {
+        FxBuildHasher.hash_one(text) << 8 | 0xfe
+    };
+    word.to_le_bytes()
+}
+
+/// In `a, "b"` the quotes are quotes, though the format says otherwise.
+fn trimmed(cell: &str) -> &str {
+    let is_visible = |end: Option<&u8>| end.is_some_and(u8::is_ascii_graphic);
+    if is_visible(cell.as_bytes().first()) && is_visible(cell.as_bytes().last()) {
+        return cell;
+    }
+    let inner = cell.trim();
+    match inner.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(quoted) if cell.starts_with(' ') => quoted.trim(),
+        _ => inner,
+    }
+}
