@@ -4,7 +4,6 @@
 //! only starts them.
 
 mod cli;
-mod folder;
 mod ide;
 mod lsp;
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! Helpers for the tests that rewrite programs and compare the results.
 
-use crate::ide::{Snapshot, apply, render};
+use dyna_driver::{Snapshot, apply, render};
 use dyna_eval::{Effort, Verdict, compare};
 use dyna_opt::transform::{Names, Rewrite};
 use dyna_syntax::Span;

@@ -10,9 +10,8 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashMap;
 
-use super::chart::{Chart, Contribution, ItemId, Witness, is_same};
+use super::chart::{Chart, Contribution, ItemId, Witness, is_same, shown_value};
 use super::facts::OUTSIDE;
-use super::results::shown_value;
 use super::value::{Numeric, is_less};
 use super::{Datum, Failure};
 use dyna_core::program::Aggregator;

@@ -2,8 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::chart::{Contribution, ItemId, Items};
 use super::fault::Problem;
+use super::item::{Contribution, Item, ItemId};
 use super::store::{Functor, Store, TermId, UNBOUND, is_fault, of_small_integer, small_integer};
 use super::value::{Computed, Numeric, Value, calculate, snapped};
 use dyna_core::program::{Linear, Operator, Term, Var};
@@ -27,12 +27,12 @@ pub struct Frame<'a, N> {
     pub bindings: &'a [TermId],
     pub matched: &'a [ItemId],
     pub saved: &'a [Value<N>],
-    pub items: &'a Items<N>,
+    pub items: &'a [Item<N>],
 }
 
 impl<N> Frame<'_, N> {
     fn read(&self, at: usize) -> &Contribution<N> {
-        self.items[self.matched[at]].total.as_ref().expect("it was seen to have a value")
+        self.items[self.matched[at] as usize].total.as_ref().expect("it was seen to have a value")
     }
 }
 

@@ -8,7 +8,7 @@ use dyna_core::wording::{amount, bytes};
 pub struct Limits<'a> {
     pub whole: Allowance,
     /// For each recursion that may never end, from its start.
-    pub doubtful: Allowance,
+    pub unproven: Allowance,
     /// Passes over a cycle.
     pub rounds: usize,
     /// Is called every so many steps, and says whether to go on.

@@ -4,17 +4,18 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::chart::{Chart, Firings, ItemId};
+use super::chart::{Chart, Firings, ItemId, RESULT_SIZE, datum, too_long};
 use super::datum::DEEPEST;
-use super::evaluator::{Evaluator, Given};
+use super::evaluator::Evaluator;
 use super::explain::{Explanation, explain};
 use super::facts::Facts;
-use super::limits::{Allowance, Limit, Limits};
+use super::limits::{Allowance, Limits};
+use super::plan::Given;
 use super::statistics::Statistics;
 use super::store::{Store, TermId};
-use super::value::{Numeric, Value};
+use super::value::Numeric;
 use super::{Datum, Failure, Settings, Wanted};
-use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table, limits};
+use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
 
 pub struct Run {
     /// The wanted items that have a value, in order. None is empty.
@@ -46,11 +47,8 @@ pub struct Output {
 /// Hours of work. It is there so that a range such as `0 <= I < 1e15` is refused at once.
 pub const MOST_STEPS: u64 = 100_000_000_000;
 /// What a recursion that may never end gets, unless the user has given a limit: some seconds' worth.
-const DOUBTFUL: Allowance = Allowance { memory: 512 << 20, steps: 2_000_000_000 };
+const UNPROVEN: Allowance = Allowance { memory: 512 << 20, steps: 2_000_000_000 };
 const MOST_ROUNDS: usize = 2_000_000;
-/// Subterms in all the nested terms of a result.
-const RESULT_SIZE: usize = 10_000 * limits::NESTING;
-
 pub(super) fn by_joins<N: Numeric>(
     program: &Program,
     tables: &[&Table],
@@ -73,14 +71,14 @@ pub(super) fn by_joins<N: Numeric>(
         evaluator.prepare_to_explain(&rules, given, &mut store);
     }
     let whole = Allowance { memory: settings.memory(), steps: MOST_STEPS };
-    let doubtful = match settings.max_memory {
+    let unproven = match settings.max_memory {
         Some(memory) => {
-            let steps = DOUBTFUL.steps.saturating_mul(memory.div_ceil(DOUBTFUL.memory));
+            let steps = UNPROVEN.steps.saturating_mul(memory.div_ceil(UNPROVEN.memory));
             Allowance { memory, steps }
         }
-        None => Allowance { memory: DOUBTFUL.memory.min(whole.memory), ..DOUBTFUL },
+        None => Allowance { memory: UNPROVEN.memory.min(whole.memory), ..UNPROVEN },
     };
-    let limits = Limits { whole, doubtful, rounds: MOST_ROUNDS, watch: settings.watch };
+    let limits = Limits { whole, unproven, rounds: MOST_ROUNDS, watch: settings.watch };
     evaluator
         .evaluate(&inputs, limits, &mut store, &mut 0, |chart| results(chart, program, settings))?
 }
@@ -162,49 +160,6 @@ fn output<N: Numeric>(
     let cells = order.iter().flat_map(|&at| row(at)).copied().collect();
     let rows = Rows { predicate: table.predicate.clone(), terms, cells, count: items.len() };
     Ok(Output { rows, aggregator: table.aggregator, values })
-}
-
-fn too_long(predicate: &Predicate) -> Failure {
-    Failure::Grows {
-        predicate: predicate.clone(),
-        limit: Limit::Count(RESULT_SIZE as u64, "subterms"),
-    }
-}
-
-/// A value of the item, or one of its contributions, as it leaves the evaluator.
-fn datum<N: Numeric>(
-    chart: &mut Chart<N>,
-    item: ItemId,
-    mut value: Value<N>,
-    is_log: bool,
-    room: &mut usize,
-) -> Result<Datum, Failure> {
-    let relation = &chart.plan.relations[chart.items[item].relation as usize];
-    // A bare fact among facts with a number shows the one that it counts as.
-    if value.as_truth().is_some() && relation.aggregator.is_numeric() {
-        value = Value::Number(N::integer((relation.aggregator != Aggregator::Min).into()));
-    }
-    match value.as_number(chart.store()) {
-        Some(number) if is_log && number.float() < 0.0 => {
-            let item = chart.term(item);
-            Err(Failure::NoLogarithm { item: chart.store().shown(item) })
-        }
-        Some(number) if is_log => Ok(Datum::Number(number.logarithm())),
-        _ => Datum::of(value, chart.store(), room).ok_or_else(|| too_long(&relation.predicate)),
-    }
-}
-
-/// The same for an explanation, which may mention an item that holds an error.
-pub(super) fn shown_value<N: Numeric>(
-    chart: &mut Chart<N>,
-    item: ItemId,
-    value: Value<N>,
-    is_log: bool,
-) -> Result<Datum, Failure> {
-    match value.fault() {
-        Some(_) => Ok(Datum::Term("an error".into())),
-        None => datum(chart, item, value, is_log, &mut { RESULT_SIZE }),
-    }
 }
 
 /// The rows' indices in order, by a counting sort on each column from the last.

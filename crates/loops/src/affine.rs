@@ -9,7 +9,7 @@ use super::TableId;
 pub enum Slot {
     /// A stand-in, while a question about a form is answered.
     Unknown,
-    /// The counter of the enclosing [`Sweep`](super::Sweep) at this depth.
+    /// The counter of the enclosing [`Loop`](super::Loop) at this depth.
     Counter(usize),
     /// One of a [`Clause`](super::Clause)'s locals.
     Local(usize),

@@ -1,13 +1,12 @@
-//! What follows from constraints over the integers, by Fourier–Motzkin elimination.
+//! What follows from constraints over the integers.
 //!
-//! `K - I ≥ 0` and `J - K - 1 ≥ 0` add up to `J - I - 1 ≥ 0`, which no longer mentions `K`. Unlike
-//! `analysis::consequences`, this works on integers alone and so can round: `2*I - 1 ≥ 0` becomes
-//! `I - 1 ≥ 0`. Every answer errs on the side of knowing less.
+//! Among integers a constraint can be rounded: `2*I - 1 ≥ 0` becomes `I - 1 ≥ 0`. Every answer errs
+//! on the side of knowing less.
 
 use super::{Affine, Slot};
+use dyna_core::analysis::fourier_motzkin::{Constraint, eliminate_one};
 
-/// Elimination can square the number of constraints, and their coefficients.
-const MOST_KEPT: usize = 300;
+/// Elimination can square the coefficients, and drops a constraint once they are larger.
 pub const LARGEST_COEFFICIENT: i64 = 1 << 20;
 const LARGEST_CONSTANT: i64 = 1 << 42;
 
@@ -19,9 +18,8 @@ pub fn project(constraints: &[Affine], is_kept: &dyn Fn(Slot) -> bool) -> Vec<Af
         if known.iter().any(|constraint| constraint.terms.is_empty()) {
             return vec![Affine::from(-1)];
         }
-        match cheapest_slot(&known, is_kept) {
-            Some(slot) => known = eliminate(slot, known),
-            None => return known,
+        if !eliminate_one(&mut known, &|slot| is_kept(*slot)) {
+            return known;
         }
     }
 }
@@ -48,34 +46,20 @@ pub fn irredundant(mut constraints: Vec<Affine>, known: &[Affine]) -> Vec<Affine
     constraints
 }
 
-/// The slot whose elimination makes the fewest constraints.
-fn cheapest_slot(known: &[Affine], is_kept: &dyn Fn(Slot) -> bool) -> Option<Slot> {
-    let mut counts: Vec<(Slot, [usize; 2])> = Vec::new();
-    for &(slot, coefficient) in known.iter().flat_map(|constraint| &constraint.terms) {
-        let at = counts.iter().position(|(own, _)| *own == slot).unwrap_or_else(|| {
-            counts.push((slot, [0, 0]));
-            counts.len() - 1
-        });
-        counts[at].1[usize::from(coefficient > 0)] += 1;
-    }
-    counts.retain(|&(slot, _)| !is_kept(slot));
-    counts.into_iter().min_by_key(|(_, [below, above])| below * above).map(|(slot, _)| slot)
-}
+impl Constraint for Affine {
+    type Unknown = Slot;
 
-fn eliminate(slot: Slot, known: Vec<Affine>) -> Vec<Affine> {
-    let (involved, mut kept): (Vec<_>, Vec<_>) =
-        known.into_iter().partition(|constraint| constraint.mentions(slot));
-    let (lower, upper): (Vec<_>, Vec<_>) =
-        involved.iter().partition(|constraint| constraint.coefficient(slot) > 0);
-    for &low in &lower {
-        for &high in &upper {
-            let sum = low.clone() * -high.coefficient(slot) + high.clone() * low.coefficient(slot);
-            if kept.len() < MOST_KEPT || sum.terms.is_empty() {
-                insert(sum, &mut kept);
-            }
-        }
+    fn unknowns(&self) -> impl Iterator<Item = (&Slot, bool)> {
+        self.terms.iter().map(|(slot, coefficient)| (slot, *coefficient > 0))
     }
-    kept
+
+    fn cancel(lower: &Affine, upper: &Affine, &slot: &Slot) -> Affine {
+        lower.clone() * -upper.coefficient(slot) + upper.clone() * lower.coefficient(slot)
+    }
+
+    fn add_to(self, known: &mut Vec<Affine>) {
+        insert(self, known);
+    }
 }
 
 /// Adds the constraint in lowest terms, unless it is trivial, huge, or weaker than a parallel one.

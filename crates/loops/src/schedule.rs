@@ -1,7 +1,7 @@
 //! An order for a recursion, in which every item is complete before it is read.
 //!
 //! Each table gets a *clock*, such as a key or the width between two, that never runs backwards from
-//! an item that a clause reads to its head (Feautrier 1992). A [`Sweep`] steps the clock. Within one
+//! an item that a clause reads to its head (Feautrier 1992). A [`Loop`] steps the clock. Within one
 //! tick, the reads from earlier ticks are complete, and the search goes on with the rest:
 //!
 //! ```text
@@ -25,11 +25,11 @@ use dyna_core::program::{Aggregator, Symbol};
 
 pub enum Block {
     Nest(Nest),
-    Sweep(Sweep),
+    Loop(Loop),
     Cycle(Cycle),
 }
 
-pub struct Sweep {
+pub struct Loop {
     /// A suggestion.
     pub name: Symbol,
     pub range: Range,
@@ -48,7 +48,7 @@ impl Block {
     pub fn nests(&self) -> Vec<&Nest> {
         match self {
             Block::Nest(nest) => vec![nest],
-            Block::Sweep(sweep) => sweep.body.iter().flat_map(Block::nests).collect(),
+            Block::Loop(sweep) => sweep.body.iter().flat_map(Block::nests).collect(),
             Block::Cycle(cycle) => cycle.nests.iter().collect(),
         }
     }
@@ -56,7 +56,7 @@ impl Block {
     pub fn cycles(&self) -> Vec<&Cycle> {
         match self {
             Block::Nest(_) => Vec::new(),
-            Block::Sweep(sweep) => sweep.body.iter().flat_map(Block::cycles).collect(),
+            Block::Loop(sweep) => sweep.body.iter().flat_map(Block::cycles).collect(),
             Block::Cycle(cycle) => vec![cycle],
         }
     }
@@ -183,7 +183,7 @@ fn sweep(
         put_first(&mut plan.tables[table].layout, table, &context.clocks);
     }
     let body = order(plan, tasks, &context)?;
-    Ok(Block::Sweep(Sweep { name, range, is_falling, body }))
+    Ok(Block::Loop(Loop { name, range, is_falling, body }))
 }
 
 /// Moves the axes that the sweeps run over to the front, so that a tick's items lie together.

@@ -13,7 +13,7 @@ fn schedule(text: &str) -> String {
     fn shown(blocks: &[Block]) -> String {
         let each = blocks.iter().map(|block| match block {
             Block::Nest(nest) => nest.clause.rule.to_string(),
-            Block::Sweep(sweep) => {
+            Block::Loop(sweep) => {
                 let direction = if sweep.is_falling { "-" } else { "+" };
                 format!("{}{direction}({})", sweep.name, shown(&sweep.body))
             }

@@ -6,14 +6,12 @@
 mod annotation;
 mod data_entry;
 mod document;
-mod encoding;
 mod lower;
 mod mistake;
 mod names;
 mod parse;
 mod plain_fact;
 mod statement;
-pub mod table;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -22,7 +20,6 @@ mod token;
 pub use annotation::Annotation;
 pub use data_entry::{DataEntry, Label, is_table};
 pub use document::Document;
-pub use encoding::Encoding;
 pub use mistake::{Mistake, MistakeKind};
 pub use names::{KEYWORDS, Opening, unescaped, unquoted};
 pub use statement::{Content, Direction, Meaning, Name, Placed, Span, Usage};

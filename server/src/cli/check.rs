@@ -10,10 +10,10 @@ use super::file::File;
 use super::{Outcome, Status, data, for_each_file, json, report};
 use crate::ide::diagnostics::{Code, Diagnostic, Severity, from_search, of_data};
 use crate::ide::hints::hints;
-use crate::ide::optimize::Optimization;
-use crate::ide::race::{BRIEF_WORK, Track, optimize_for};
 use dyna_core::analysis::eliminable_variables;
 use dyna_core::wording::{counted, shortened};
+use dyna_driver::optimize::Optimization;
+use dyna_driver::tune::{BRIEF_WORK, Workload, optimize_for};
 use dyna_opt::search::{Control, Options};
 
 /// A program with more rules is searched only if it names its domains, and so asks for costs.
@@ -47,12 +47,12 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
             || snapshot.named_domains().is_some();
         let data = &data::load(&file, &[], &[]);
         let result = if is_searched {
-            let track = Track { data, max_memory: None, most_work: BRIEF_WORK, watch: &drop };
-            Some(optimize_for(snapshot, &track, &Options::default(), &Control::default()))
+            let workload = Workload { data, max_memory: None, most_work: BRIEF_WORK, watch: &drop };
+            Some(optimize_for(snapshot, &workload, &Options::default(), &Control::default()))
         } else {
             None
         };
-        let mut found = snapshot.diagnostics().to_vec();
+        let mut found = crate::ide::diagnostics::all(snapshot).to_vec();
         found.extend(of_data(snapshot, data));
         found.extend(result.iter().flat_map(|result| from_search(snapshot, result)));
         found.extend(arguments.max_degree.into_iter().flat_map(|most| too_high(&file, most)));

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::file::File;
 use super::{Error, note, report};
-use crate::folder::Files;
-use crate::ide::data::{Data, DataFile, Origin, Request};
 use crate::ide::diagnostics::Severity;
 use dyna_core::program::Atom;
 use dyna_core::wording::listed;
+use dyna_driver::data::{Data, DataFile, Origin, Request};
+use dyna_driver::files::Files;
 use dyna_syntax::{Content, DataEntry, Label};
 
 pub struct Project {

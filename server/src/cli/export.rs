@@ -7,8 +7,8 @@ use super::data::name_foreign_rules;
 use super::file::File;
 use super::{Outcome, Status, note, report};
 use crate::ide::diagnostics::Severity;
-use crate::ide::optimize::optimize;
-use crate::ide::{Snapshot, apply};
+use dyna_driver::optimize::optimize;
+use dyna_driver::{Snapshot, apply};
 use dyna_loops::export::{self, Options};
 use dyna_opt::search::{self, Control};
 

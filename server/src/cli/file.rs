@@ -8,10 +8,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::Error;
-use crate::folder::{self, is_stdin, read_bytes};
-use crate::ide::Snapshot;
 use dyna_core::program::limits;
-use dyna_syntax::{Encoding, Position, Unit};
+use dyna_driver::Snapshot;
+use dyna_driver::files::Encoding;
+use dyna_driver::files::{self, is_stdin, read_bytes};
+use dyna_syntax::{Position, Unit};
 
 pub struct File {
     /// As the user gave it.
@@ -27,10 +28,10 @@ pub fn programs_at(path: &Path) -> Vec<Result<PathBuf, Error>> {
         return vec![Ok(path.into())];
     }
     let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
-    for entry in folder::entries(path, usize::MAX) {
+    for entry in files::entries(path, usize::MAX) {
         match entry {
             Ok(entry) => {
-                if folder::is_program(&entry) && seen.insert(folder::identity(entry.path())) {
+                if files::is_program(&entry) && seen.insert(files::identity(entry.path())) {
                     found.push(Ok(entry.into_path()));
                 }
             }

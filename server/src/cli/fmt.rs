@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::{Outcome, Status, for_each_file, report};
 use crate::ide::format::format;
-use crate::ide::{apply, unified_diff};
+use dyna_driver::{apply, unified_diff};
 
 #[derive(clap::Args)]
 pub struct Arguments {

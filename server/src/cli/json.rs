@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::ide::optimize::Optimization;
 use dyna_core::analysis::Cost;
+use dyna_driver::optimize::Optimization;
 use dyna_eval::{Datum, Verdict};
 
 /// A whole number without a fraction, and `inf` as a string, which JSON has no number for.
@@ -54,7 +54,7 @@ pub fn verdict(verdict: &Verdict) -> Value {
         }
         Verdict::Different(example) => {
             let input = example.input.iter().map(|(item, aggregator, value)| {
-                crate::ide::running::fact(item, *aggregator, value)
+                dyna_driver::running::fact(item, *aggregator, value)
             });
             let values = example
                 .values

@@ -11,12 +11,12 @@ use super::data::{self, Project, name_foreign_rules};
 use super::file::File;
 use super::progress::ProgressLine;
 use super::{Error, Outcome, Status, json, note, report};
-use crate::folder::is_stdin;
 use crate::ide::diagnostics::Code;
-use crate::ide::optimize::{Explained, Optimization};
-use crate::ide::race::{Measured, Track, optimize_for};
-use crate::ide::skipped::Skipped;
-use crate::ide::{apply, unified_diff};
+use dyna_driver::files::is_stdin;
+use dyna_driver::optimize::{Explained, Optimization};
+use dyna_driver::skipped::Skipped;
+use dyna_driver::tune::{Measured, Workload, optimize_for};
+use dyna_driver::{apply, unified_diff};
 use dyna_opt::search::{Control, Objective, Options, Stop, Strategy};
 
 /// A minute or two. Beyond it the original is given up, and a candidate need only finish.
@@ -133,9 +133,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         .iter()
         .any(|rule| file.snapshot.roles().is_conflicted(&rule.head.predicate()))
     {
-        let conflicts = file
-            .snapshot
-            .diagnostics()
+        let conflicts = crate::ide::diagnostics::all(&file.snapshot)
             .iter()
             .filter(|found| found.code == Code::AggregatorConflict);
         conflicts
@@ -145,13 +143,13 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     }
     let control = if arguments.trace { Control::tracing() } else { Control::default() };
     let (line, max_memory) = (ProgressLine::new(), arguments.max_memory);
-    let track = Track {
+    let workload = Workload {
         data,
         max_memory,
         most_work: MOST_WORK,
         watch: &|progress| _ = line.show(progress),
     };
-    let result = optimize_for(&file.snapshot, &track, &arguments.search.options(), &control);
+    let result = optimize_for(&file.snapshot, &workload, &arguments.search.options(), &control);
     drop(line);
     control.take_trace().into_iter().for_each(note);
     let text = apply(file.snapshot.text(), &result.edits);

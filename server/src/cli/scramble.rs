@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::file::File;
 use super::{Error, Outcome, Status};
-use crate::ide::{apply, render};
+use dyna_driver::{apply, render};
 use dyna_opt::search::scramble::scramble;
 use dyna_opt::transform::Names;
 

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use super::file::File;
 use super::{Error, Outcome, Status, json, report};
-use crate::folder::is_stdin;
-use crate::ide::running::fact;
 use dyna_core::wording::counted;
+use dyna_driver::files::is_stdin;
+use dyna_driver::running::fact;
 use dyna_eval::{Counterexample, Datum, Effort, Verdict, compare};
 use dyna_syntax::{Content, Kind, tokens};
 

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::outline::{Role, signatures};
-use super::{Snapshot, render};
+use super::outline::signatures;
 use dyna_core::program::Predicate;
+use dyna_driver::Role;
+use dyna_driver::{Snapshot, render};
 use dyna_syntax::{Kind, Meaning, Opening, Placed, Span, Token, tokens};
 
 #[derive(Debug, PartialEq)]

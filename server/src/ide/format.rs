@@ -1,7 +1,7 @@
 //! The formatter. It changes only the space between tokens, and keeps the author's line breaks.
 
-use super::render::{continuation_indent, spaces_arguments};
-use super::{Edit, Snapshot};
+use dyna_driver::render::{continuation_indent, spaces_arguments};
+use dyna_driver::{Edit, Snapshot};
 use dyna_syntax::{Kind, Opening, Text, Token, tokens};
 
 pub fn format(snapshot: &Snapshot) -> Vec<Edit> {
@@ -158,7 +158,7 @@ impl Formatter<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ide::apply;
+    use dyna_driver::apply;
 
     fn formatted(text: &str) -> String {
         let snapshot = Snapshot::of(text);

@@ -1,8 +1,8 @@
 //! Highlighting that takes analysis: the roles of predicates, and eliminable variables.
 
-use super::Snapshot;
-use super::outline::Role;
 use dyna_core::analysis::eliminable_variables;
+use dyna_driver::Role;
+use dyna_driver::Snapshot;
 use dyna_syntax::{Meaning, Span, Usage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,80 +1,17 @@
 //! The degree beside each rule.
 
-use std::sync::Arc;
-
-use rustc_hash::FxHashMap;
-
-use super::Snapshot;
-use super::optimize::Optimization;
-use super::running::Firings;
-use dyna_core::analysis::{Cost, Domains, Folder, Folding, Polynomial};
-use dyna_core::program::Rule;
+use dyna_core::analysis::Folder;
 use dyna_core::wording::change;
-use dyna_opt::transform::Rewrite;
+use dyna_driver::Snapshot;
+use dyna_driver::found::{Found, times};
+use dyna_driver::optimize::Optimization;
+use dyna_driver::running::Firings;
 use dyna_syntax::{Placed, Span};
 
 #[derive(Debug, PartialEq)]
 pub struct Hint {
     pub offset: usize,
     pub label: String,
-}
-
-/// What a search made of the rules for which it beat folding. They are known by how they are
-/// written, so that a result can stand in for the next while someone types.
-#[derive(Clone, Debug, Default)]
-pub struct Found {
-    degrees: FxHashMap<Arc<Rule>, usize>,
-    times: FxHashMap<Arc<Rule>, Polynomial>,
-}
-
-impl Found {
-    pub fn of(snapshot: &Snapshot, rewrite: &Rewrite) -> Found {
-        let (mut found, mut folder) = (Found::default(), Folder::default());
-        let all: Vec<_> = rewrite.rules().collect();
-        let domains = snapshot.named_domains().map(|own| (own, own.after_rewrite(&all)));
-        let reached = rewrite.degree();
-        for (statement, rules) in snapshot.document.rules().zip(rewrite.descendants()) {
-            let Some(written) = statement.rule().filter(|rule| rule.var_count() > 0) else {
-                continue;
-            };
-            // The work of a rule that is gone is done somewhere among the others.
-            let degree = rules.iter().map(|rule| rule.degree()).max().unwrap_or(reached);
-            if degree < written.degree()
-                && Some(degree) < snapshot.folded_degree(statement, &mut folder)
-            {
-                found.degrees.insert(written.clone(), degree);
-            }
-            if let Some((before, after)) = &domains {
-                let own = if rules.is_empty() {
-                    all.clone()
-                } else {
-                    rules.iter().map(Arc::as_ref).collect()
-                };
-                let time = Cost::of(own, after).time;
-                if time.is_below(&times(snapshot, written, before, &mut folder).1) {
-                    found.times.insert(written.clone(), time);
-                }
-            }
-        }
-        found
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.degrees.is_empty() && self.times.is_empty()
-    }
-}
-
-/// The rule's bound as it stands, and after its best folding.
-fn times(
-    snapshot: &Snapshot,
-    written: &Arc<Rule>,
-    domains: &Domains,
-    folder: &mut Folder,
-) -> (Polynomial, Polynomial) {
-    let rule = if written.depends_on_context() { &snapshot.resolved(written) } else { written };
-    let variables = domains.of_variables(rule);
-    let plain = Polynomial::of_folding(&Folding::unfolded(rule), &variables);
-    (plain, Polynomial::of_folding(&folder.best_for(rule, &variables), &variables))
 }
 
 /// With `costs`, and named domains, a label gives the bound in place of the lower degree.
@@ -140,7 +77,7 @@ mod tests {
     fn labels_after_a_search(text: &str) -> Vec<String> {
         let snapshot = Snapshot::of(text);
         let result =
-            crate::ide::optimize::optimize(&snapshot, &Default::default(), &Default::default());
+            dyna_driver::optimize::optimize(&snapshot, &Default::default(), &Default::default());
         hints(&snapshot, Some(&result), None, 0..text.len(), true)
             .into_iter()
             .map(|hint| hint.label)

@@ -1,11 +1,11 @@
 //! What a rule costs, and what can be done about each of its variables.
 
-use super::{Snapshot, skipped};
 use dyna_core::analysis::{
     Binding, Domain, Folder, Folding, Polynomial, Split, eliminable_variables, elimination, split,
 };
 use dyna_core::program::{Fixed, Predicate, Printer, Rule, Style, Symbol, Var};
 use dyna_core::wording::{amount, counted, listed, shortened};
+use dyna_driver::{Snapshot, skipped};
 use dyna_opt::transform::{Refusal, Source};
 use dyna_syntax::{Meaning, Placed, Span, Usage};
 

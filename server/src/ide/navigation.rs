@@ -1,6 +1,6 @@
 //! Definitions and references.
 
-use super::Snapshot;
+use dyna_driver::Snapshot;
 use dyna_syntax::{Meaning, Placed, Span, Usage};
 
 #[derive(Clone, Debug, PartialEq)]

@@ -2,27 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Snapshot;
 use dyna_core::program::Predicate;
 use dyna_core::wording::shortened;
+use dyna_driver::{Role, Snapshot};
 use dyna_syntax::{Content, Direction, Span, Usage};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Input,
-    Output,
-    Intermediate,
-}
-
-impl Role {
-    pub fn description(self) -> &'static str {
-        match self {
-            Role::Input => "input",
-            Role::Output => "output",
-            Role::Intermediate => "intermediate",
-        }
-    }
-}
 
 /// A run of neighbouring rules for one predicate, or an input's declaration.
 #[derive(Debug, PartialEq)]

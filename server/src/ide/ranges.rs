@@ -1,7 +1,7 @@
 //! Ranges to fold away, and to grow a selection through.
 
-use super::Snapshot;
 use super::outline::sections;
+use dyna_driver::Snapshot;
 use dyna_syntax::{Kind, Span, tokens};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,8 +1,8 @@
 //! Renames a variable within its rule, or a predicate or a domain throughout the file.
 
 use super::navigation::occurrences;
-use super::{Edit, Snapshot};
 use dyna_core::program::{Predicate, Symbol};
+use dyna_driver::{Edit, Snapshot};
 use dyna_syntax::{KEYWORDS, Kind, Meaning, Placed, Span, Usage, tokens, unquoted};
 
 /// The name at the offset, or why it cannot be renamed.
@@ -80,8 +80,8 @@ pub fn rename(snapshot: &Snapshot, offset: usize, new: &str) -> Result<Vec<Edit>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ide::apply;
     use crate::testing::fixture;
+    use dyna_driver::apply;
 
     fn renamed(marked: &str, new: &str) -> Result<String, String> {
         let (snapshot, cursor) = fixture(marked);

@@ -1,8 +1,8 @@
 //! The arguments of the predicate whose brackets the cursor is in.
 
-use super::Snapshot;
 use super::outline::signatures;
 use dyna_core::program::Predicate;
+use dyna_driver::Snapshot;
 use dyna_syntax::{Kind, tokens, unquoted};
 
 #[derive(Debug, PartialEq)]

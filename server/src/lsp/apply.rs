@@ -10,7 +10,7 @@ use tower_lsp::lsp_types::MessageType;
 use tower_lsp::lsp_types::request::Request;
 
 use super::state::{Backend, Revision};
-use crate::ide::Edit;
+use dyna_driver::Edit;
 
 pub const STALE: &str = "The file, its data or the settings have changed, so nothing was applied.";
 const UNABLE: &str = "This editor takes no edits from a command, so nothing was applied. \

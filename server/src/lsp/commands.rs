@@ -11,10 +11,11 @@ use tower_lsp::lsp_types::{Command, ExecuteCommandParams, MessageType, Range};
 use super::apply::STALE;
 use super::data::path_of;
 use super::state::{Backend, Revision, compute};
-use crate::ide::data::Data;
-use crate::ide::optimize::Optimization;
-use crate::ide::skipped;
-use crate::ide::{actions, apply, unified_diff};
+use crate::ide::actions;
+use dyna_driver::data::Data;
+use dyna_driver::optimize::Optimization;
+use dyna_driver::skipped;
+use dyna_driver::{apply, unified_diff};
 use dyna_loops::export;
 
 pub const OPTIMIZE: &str = "dyna-lsp.optimize";

@@ -6,10 +6,10 @@ use tower_lsp::lsp_types::{
 };
 
 use super::state::Revision;
-use crate::ide::Edit;
 use crate::ide::diagnostics::{Diagnostic, Severity};
 use crate::ide::highlight::Highlight;
-use crate::ide::outline::Role;
+use dyna_driver::Edit;
+use dyna_driver::Role;
 use dyna_syntax::{Span, Text, Unit};
 
 /// Standard types, so that any theme tells them apart; the modifiers say what they stand for.

@@ -9,10 +9,10 @@ use std::time::Duration;
 use tower_lsp::lsp_types::Url;
 
 use super::state::{Backend, Revision, compute};
-use crate::folder::{Buffer, Files, Stamp};
-use crate::ide::Snapshot;
-use crate::ide::data::{Data, Request};
 use crate::ide::diagnostics::{Diagnostic, of_data, unread_in};
+use dyna_driver::Snapshot;
+use dyna_driver::data::{Data, Request};
+use dyna_driver::files::{Buffer, Files, Stamp};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 

@@ -11,10 +11,11 @@ use super::convert::range_of;
 use super::data::{load, path_of};
 use super::state::{Backend, Revision, locked};
 use super::workspace::files_under;
-use crate::folder;
-use crate::ide::data::{Family, Member, Relatives, Request};
-use crate::ide::{Edit, Snapshot};
-use dyna_syntax::{Encoding, Meaning, Usage};
+use dyna_driver::data::{Family, Member, Relatives, Request};
+use dyna_driver::files;
+use dyna_driver::files::Encoding;
+use dyna_driver::{Edit, Snapshot};
+use dyna_syntax::{Meaning, Usage};
 
 struct Workspace<'a> {
     server: &'a Backend,
@@ -33,11 +34,11 @@ impl Workspace<'_> {
             .filter_map(|own| Some((path_of(&own.uri)?, own.snapshot.clone())));
         let mut programs: Vec<_> = open.collect();
         let mut seen: rustc_hash::FxHashSet<_> =
-            programs.iter().map(|(path, _)| folder::identity(path)).collect();
+            programs.iter().map(|(path, _)| files::identity(path)).collect();
         let roots = locked(&self.server.roots).clone();
         let siblings = self.folder.into_iter().flat_map(|folder| files_under(folder, 1));
         for path in roots.iter().flat_map(|root| files_under(root, usize::MAX)).chain(siblings) {
-            if seen.insert(folder::identity(&path))
+            if seen.insert(files::identity(&path))
                 && let Ok(Ok((text, _))) =
                     std::fs::read(&path).map(|bytes| Encoding::decode(&bytes))
                 && text.contains("%@")
@@ -51,14 +52,14 @@ impl Workspace<'_> {
 
 impl Relatives for Workspace<'_> {
     fn identity(&self, path: &Path) -> PathBuf {
-        folder::identity(path)
+        files::identity(path)
     }
 
     fn readers(&self, path: &Path) -> Vec<Member> {
         let Some(files) = self.server.files() else { return Vec::new() };
         let names_it = |(own, snapshot): &&(PathBuf, Arc<Snapshot>)| {
             let requests = Request::named_by(snapshot, own.parent().unwrap_or(own));
-            requests.iter().any(|request| folder::identity(&request.path) == folder::identity(path))
+            requests.iter().any(|request| files::identity(&request.path) == files::identity(path))
         };
         let member = |(path, snapshot): &(PathBuf, Arc<Snapshot>)| Member {
             path: path.clone(),
@@ -147,7 +148,7 @@ impl Backend {
             let (uri, version) = self.document(member);
             let is_open = |own: &Arc<Revision>| {
                 path_of(&own.uri)
-                    .is_some_and(|path| folder::identity(&path) == folder::identity(&member.path))
+                    .is_some_and(|path| files::identity(&path) == files::identity(&member.path))
             };
             if version.is_none() && self.revisions().iter().any(is_open) {
                 return Err("a file has changed meanwhile".into());
@@ -175,6 +176,6 @@ impl Backend {
 /// With no `..` left in it, which an editor would take for another file.
 fn uri_of(path: &Path) -> String {
     let has_parent = path.components().any(|part| part == std::path::Component::ParentDir);
-    let path = if has_parent { folder::identity(path) } else { path.into() };
+    let path = if has_parent { files::identity(path) } else { path.into() };
     Url::from_file_path(&path).map_or_else(|()| path.display().to_string(), String::from)
 }

@@ -11,8 +11,8 @@ use tower_lsp::jsonrpc::Result;
 use tower_lsp::lsp_types::{MessageType, NumberOrString};
 
 use super::state::{Backend, Revision, compute, locked, return_memory};
-use crate::ide::running::{Firings, Report, report};
 use dyna_core::wording::shortened;
+use dyna_driver::running::{Firings, Report, report};
 use dyna_eval::{Progress, Settings};
 
 /// Characters of the outputs in the message for a client that does not show the result itself.

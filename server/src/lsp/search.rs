@@ -8,8 +8,8 @@ use tower_lsp::lsp_types::{MessageType, NumberOrString};
 
 use super::progress::{Pending, finished};
 use super::state::{Backend, Revision, compute, locked};
-use crate::ide::optimize::Optimization;
-use crate::ide::race::{BRIEF_WORK, Track, optimize_for};
+use dyna_driver::optimize::Optimization;
+use dyna_driver::tune::{BRIEF_WORK, Workload, optimize_for};
 use dyna_opt::search::Control;
 
 #[derive(Clone)]
@@ -105,8 +105,9 @@ impl Backend {
         let (own, own_control) = (revision.clone(), control.clone());
         let work = compute(move || {
             let max_memory = Some(own.settings.run.max_memory());
-            let track = Track { data: own.data(), max_memory, most_work: BRIEF_WORK, watch: &drop };
-            optimize_for(&own.snapshot, &track, &own.settings.search.options(), &own_control)
+            let workload =
+                Workload { data: own.data(), max_memory, most_work: BRIEF_WORK, watch: &drop };
+            optimize_for(&own.snapshot, &workload, &own.settings.search.options(), &own_control)
         });
         match work.await {
             Ok(_) if control.is_cancelled() => {}

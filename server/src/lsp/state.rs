@@ -15,11 +15,11 @@ use super::data::Loaded;
 use super::running::Runs;
 use super::search::Search;
 use super::settings::{Settings, Sources};
-use crate::folder::Files;
-use crate::ide::Snapshot;
-use crate::ide::data::Data;
 use crate::ide::diagnostics::editor::Findings;
-use crate::ide::optimize::Optimization;
+use dyna_driver::Snapshot;
+use dyna_driver::data::Data;
+use dyna_driver::files::Files;
+use dyna_driver::optimize::Optimization;
 use dyna_syntax::Text;
 
 /// A handle on the server, cheap to clone into a task.

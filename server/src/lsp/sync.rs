@@ -10,9 +10,9 @@ use tower_lsp::lsp_types::{MessageType, TextDocumentContentChangeEvent};
 use super::convert::span_of;
 use super::requests::Whole;
 use super::state::{Backend, compute, return_memory};
-use crate::folder::Buffer;
-use crate::ide::Snapshot;
 use crate::ide::diagnostics::editor::{Findings, Replacement};
+use dyna_driver::Snapshot;
+use dyna_driver::files::Buffer;
 use dyna_syntax::{Document, Text, is_table};
 
 #[derive(Deserialize)]

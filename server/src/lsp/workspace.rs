@@ -12,10 +12,10 @@ use walkdir::DirEntry;
 use super::convert::{range_of, symbol_kind};
 use super::data::path_of;
 use super::state::{Backend, compute, locked};
-use crate::folder;
-use crate::ide::Snapshot;
 use crate::ide::outline::sections;
-use dyna_syntax::Encoding;
+use dyna_driver::Snapshot;
+use dyna_driver::files;
+use dyna_driver::files::Encoding;
 
 const MOST_SYMBOLS: usize = 500;
 const MOST_ENTRIES_WALKED: usize = 50_000;
@@ -37,8 +37,8 @@ impl Backend {
         open.sort_by_key(|revision| revision.uri.clone());
         compute(move || {
             let open_paths = open.iter().filter_map(|revision| path_of(&revision.uri));
-            let mut seen: FxHashSet<PathBuf> = open_paths.map(|path| folder::identity(&path)).collect();
-            let on_disk = roots.iter().flat_map(|root| files_under(root, usize::MAX)).filter(|path| seen.insert(folder::identity(path))).filter_map(|path| {
+            let mut seen: FxHashSet<PathBuf> = open_paths.map(|path| files::identity(&path)).collect();
+            let on_disk = roots.iter().flat_map(|root| files_under(root, usize::MAX)).filter(|path| seen.insert(files::identity(path))).filter_map(|path| {
                 let (text, _) = Encoding::decode(&std::fs::read(&path).ok()?).ok()?;
                 Some((Url::from_file_path(path).ok()?.to_string(), Arc::new(Snapshot::of(&text))))
             });
@@ -62,8 +62,8 @@ impl Backend {
 
 pub fn files_under(root: &Path, depth: usize) -> impl Iterator<Item = PathBuf> + use<> {
     let is_small = |entry: &DirEntry| entry.metadata().is_ok_and(|file| file.len() <= LARGEST_FILE);
-    let entries = folder::entries(root, depth).take(MOST_ENTRIES_WALKED).flatten();
-    entries.filter(folder::is_program).filter(is_small).map(DirEntry::into_path)
+    let entries = files::entries(root, depth).take(MOST_ENTRIES_WALKED).flatten();
+    entries.filter(files::is_program).filter(is_small).map(DirEntry::into_path)
 }
 
 fn is_subsequence(query: &str, name: &str) -> bool {

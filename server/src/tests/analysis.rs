@@ -1,10 +1,10 @@
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use crate::ide::Snapshot;
 use crate::testing::{CKY, program, programs_in};
 use dyna_core::analysis::*;
 use dyna_core::program::{Rule, Symbol};
+use dyna_driver::Snapshot;
 
 #[test]
 fn degrees_count_variables() {

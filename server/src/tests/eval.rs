@@ -1,5 +1,5 @@
-use crate::ide::Snapshot;
 use crate::testing::{CKY, assert_same, program, verdict};
+use dyna_driver::Snapshot;
 use dyna_eval::*;
 
 fn outcome(text: &str) -> Result<Run, Failure> {

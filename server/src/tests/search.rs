@@ -1,8 +1,8 @@
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use crate::ide::Snapshot;
 use crate::testing::{CKY, assert_same, programs_in, rewritten};
+use dyna_driver::Snapshot;
 use dyna_opt::search::*;
 
 /// Without a time limit, so that no result depends on the machine.

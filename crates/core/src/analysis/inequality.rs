@@ -1,13 +1,11 @@
-//! Linear inequalities, and what follows from them by Fourier–Motzkin elimination.
+//! Linear inequalities, between the terms of a rule, and what follows from them.
 //!
 //! `I < J` and `J < n` are `J - I > 0` and `n - J > 0`. Adding them cancels `J`, and leaves
 //! `n - I > 0`. If `I` and `J` are integers, the first tightens to `J - I - 1 ≥ 0`, and the sum
 //! says more: `I + 1 < n`.
 
+use super::fourier_motzkin::{Constraint, eliminate_one};
 use crate::program::{Linear, Operator, Term, Var};
-
-/// Elimination can square the number of inequalities. Dropping some only loses knowledge.
-pub(super) const MOST_KEPT: usize = 200;
 
 /// `form ≥ 0`, or `form > 0`.
 #[derive(Clone, Debug, PartialEq)]
@@ -93,32 +91,26 @@ pub fn consequences(
     is_kept: &dyn Fn(&Term) -> bool,
 ) -> Vec<Inequality> {
     let mut known: Vec<_> = known.iter().map(|own| own.tightened(is_integer)).collect();
-    while let Some((leaf, _)) =
-        known.iter().flat_map(|own| &own.form.leaves).find(|(leaf, _)| !is_kept(leaf))
-    {
-        known = eliminate(&leaf.clone(), known);
-    }
+    while eliminate_one(&mut known, is_kept) {}
     known
 }
 
-fn eliminate(leaf: &Term, known: Vec<Inequality>) -> Vec<Inequality> {
-    let (mut rising, mut falling, mut kept) = (Vec::new(), Vec::new(), Vec::new());
-    for inequality in known {
-        match inequality.form.leaves.iter().find(|(own, _)| own == leaf) {
-            Some(&(_, coefficient)) if coefficient > 0.0 => rising.push((coefficient, inequality)),
-            Some(&(_, coefficient)) => falling.push((-coefficient, inequality)),
-            None => kept.push(inequality),
+impl Constraint for Inequality {
+    type Unknown = Term;
+
+    fn unknowns(&self) -> impl Iterator<Item = (&Term, bool)> {
+        self.form.leaves.iter().map(|(leaf, coefficient)| (leaf, *coefficient > 0.0))
+    }
+
+    fn cancel(lower: &Inequality, upper: &Inequality, leaf: &Term) -> Inequality {
+        let [up, down] = [lower, upper].map(|bound| bound.form.coefficient_of(leaf).abs());
+        let form = lower.form.times(down).plus(up, &upper.form);
+        Inequality { form, is_strict: lower.is_strict || upper.is_strict }
+    }
+
+    fn add_to(self, known: &mut Vec<Inequality>) {
+        if (!self.form.leaves.is_empty() || self.is_contradiction()) && !known.contains(&self) {
+            known.push(self);
         }
     }
-    for (up, first) in &rising {
-        for (down, second) in &falling {
-            let form = first.form.times(*down).plus(*up, &second.form);
-            let sum = Inequality { form, is_strict: first.is_strict || second.is_strict };
-            let is_news = !sum.form.leaves.is_empty() || sum.is_contradiction();
-            if is_news && kept.len() < MOST_KEPT && !kept.contains(&sum) {
-                kept.push(sum);
-            }
-        }
-    }
-    kept
 }

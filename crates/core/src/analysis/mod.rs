@@ -7,6 +7,7 @@ mod dead;
 mod domains;
 mod eliminable;
 mod folding;
+pub mod fourier_motzkin;
 mod graph;
 mod growth;
 mod inequality;

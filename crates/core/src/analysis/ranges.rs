@@ -3,7 +3,8 @@
 //! `0 <= I < J < n` bounds `I` by `0` and `n` while `J` is unknown. Strictness is dropped, so the
 //! bounds may be too wide by one, and whoever runs through them still tests the comparisons.
 
-use super::inequality::{Inequality, MOST_KEPT, consequences};
+use super::fourier_motzkin::MOST_CONSTRAINTS;
+use super::inequality::{Inequality, consequences};
 use crate::program::{Linear, Operator, Term, Var};
 
 #[derive(Debug, Default)]
@@ -41,7 +42,7 @@ pub fn inequalities<'a>(tests: impl IntoIterator<Item = &'a Term>) -> Vec<Inequa
 fn add(form: Linear, forms: &mut Vec<Inequality>) {
     for (leaf, coefficient) in &form.leaves {
         let cases: Vec<_> = match leaf.as_operation() {
-            _ if forms.len() > MOST_KEPT => continue,
+            _ if forms.len() > MOST_CONSTRAINTS => continue,
             Some((Operator::Abs, [operand])) if *coefficient < 0.0 => {
                 [1.0, -1.0].map(|sign| Linear::of(operand).times(sign)).into()
             }

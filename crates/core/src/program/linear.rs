@@ -66,7 +66,11 @@ impl Linear {
 
     /// Zero when the variable is no leaf.
     pub fn coefficient(&self, var: Var) -> f64 {
-        self.variables().find(|&(own, _)| own == var).map_or(0.0, |(_, coefficient)| coefficient)
+        self.coefficient_of(&Term::Var(var))
+    }
+
+    pub fn coefficient_of(&self, leaf: &Term) -> f64 {
+        self.leaves.iter().find(|(other, _)| other == leaf).map_or(0.0, |(_, scale)| *scale)
     }
 
     /// The leaves that are variables.

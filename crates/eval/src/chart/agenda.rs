@@ -141,7 +141,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let mut agenda = Agenda::new(if is_streamed { Pass::Guess(ranking) } else { Pass::Store });
         agenda.is_depth_first = self.keeping == Firings::Streamed
             && !is_streamed
-            && !stratum.is_doubtful
+            && !stratum.may_not_end
             && relations().any(|relation| !relation.triggers.is_empty());
         let takes_many = self.keeping == Firings::Streamed && rules().all(Compiled::takes_many);
         agenda.takes_many = takes_many;

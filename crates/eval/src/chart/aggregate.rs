@@ -4,20 +4,11 @@ use std::cmp::Ordering;
 
 use crate::expression::{Expression, Frame};
 use crate::fault::Problem;
+use crate::item::Contribution;
 use crate::plan::{Formula, FormulaKind, PlainProduct, Role};
-use crate::store::{Store, TRUE, TermId, UNBOUND};
+use crate::store::{Store, TRUE, UNBOUND};
 use crate::value::{Numeric, Value, calculate, is_less};
 use dyna_core::program::{Aggregator, Operator, Product, Semiring};
-
-/// What one firing gives its item, or what all of them give together.
-#[derive(Clone, Copy, Debug)]
-pub struct Contribution<N> {
-    pub value: Value<N>,
-    /// The index of the rule in the program.
-    pub rule: u32,
-    /// [`UNBOUND`] for none.
-    pub key: TermId,
-}
 
 impl<N: Numeric> PlainProduct<N> {
     /// Nearly every firing is this. It gives up on anything that the user might be told of.

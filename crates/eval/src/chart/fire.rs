@@ -28,7 +28,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             _ if agenda.pass.stores(rule) => None,
             Some(plain) => {
                 let (frame, store) = (cursor.frame(&self.items), &mut *self.store);
-                let read = |lookup: usize| frame.items.value(frame.matched[lookup]);
+                let read = |lookup: usize| self.items.value(frame.matched[lookup]);
                 let other = |operand: &Expression<N>| match operand.value(&frame, store) {
                     Value::Number(number) if !store.has_underflowed => Some(number),
                     _ => None,
@@ -177,7 +177,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             }
         }
         let (frame, mut is_negative) =
-            (Frame { bindings: &[], matched, saved, items: &self.items }, false);
+            (Frame { bindings: &[], matched, saved, items: self.items.all() }, false);
         let value = late.formula.value(&frame, self.store, &mut is_negative)?;
         let value =
             late.formula.fitted(fault.map_or(value, Value::Term), rule.aggregator, self.store)?;

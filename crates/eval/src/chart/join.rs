@@ -44,7 +44,7 @@ impl<'a, N> Cursor<'a, N> {
 
     #[inline]
     pub fn frame<'f>(&'f self, items: &'f Items<N>) -> Frame<'f, N> {
-        Frame { bindings: &self.bindings, matched: &self.matched, saved: &[], items }
+        Frame { bindings: &self.bindings, matched: &self.matched, saved: &[], items: items.all() }
     }
 
     pub fn late_reads(&self) -> impl Iterator<Item = ItemId> {

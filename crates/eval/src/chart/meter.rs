@@ -27,7 +27,7 @@ impl<'a> Meter<'a> {
 impl<'a, N: Numeric> Chart<'a, N> {
     pub(super) fn begin_stratum(&mut self) {
         self.meter.before_stratum = Allowance { memory: self.meter.memory, steps: self.steps };
-        let first_look = self.steps.saturating_add(self.meter.limits.doubtful.steps);
+        let first_look = self.steps.saturating_add(self.meter.limits.unproven.steps);
         self.meter.next_look = self.meter.next_look.min(first_look);
     }
 
@@ -64,13 +64,13 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let used =
             Allowance { memory: self.meter.memory + agenda_memory as u64, steps: self.steps };
         self.require(used, relation)?;
-        let Limits { whole, doubtful, watch, .. } = self.meter.limits;
+        let Limits { whole, unproven, watch, .. } = self.meter.limits;
         if !watch(Progress { work: self.work, memory: used.memory }) {
             return Err(Failure::Stopped);
         }
         // A look takes a step for each table, and a small limit is not to be overrun by much.
         let tables = (self.plan.relations.len() + self.plan.index_count) as u64;
-        let interval = INTERVAL.min(doubtful.steps / 8).max(tables);
+        let interval = INTERVAL.min(unproven.steps / 8).max(tables);
         self.meter.next_look = whole.steps.min(self.steps + interval);
         Ok(())
     }
@@ -80,10 +80,10 @@ impl<'a, N: Numeric> Chart<'a, N> {
             (&self.meter, &self.plan.relations[relation]);
         let predicate = || relation.predicate.clone();
         let passed = limits.whole.passed_by(used);
-        if self.plan.strata[relation.stratum].is_doubtful {
+        if self.plan.strata[relation.stratum].may_not_end {
             let memory = used.memory.saturating_sub(before_stratum.memory);
             let own = Allowance { memory, steps: used.steps - before_stratum.steps };
-            if let Some(limit) = passed.or(limits.doubtful.passed_by(own)) {
+            if let Some(limit) = passed.or(limits.unproven.passed_by(own)) {
                 return Err(Failure::Grows { predicate: predicate(), limit });
             }
         }

@@ -8,6 +8,7 @@
 
 mod agenda;
 mod aggregate;
+mod answers;
 mod batch;
 mod cycle;
 mod fire;
@@ -23,15 +24,17 @@ use smallvec::SmallVec;
 
 use self::agenda::{Agenda, Pass};
 use self::aggregate::combine;
-pub use self::aggregate::{Contribution, is_same};
+pub use self::aggregate::is_same;
+pub use self::answers::{RESULT_SIZE, datum, shown_value, too_long};
 use self::batch::{Batch, FEWEST_ROWS};
-pub use self::items::{EXACT_KEY, ItemId, Items};
+pub use self::items::Items;
 use self::items::{Key, picked};
 use self::join::Cursor;
 use self::meter::Meter;
 pub use self::witness::Witness;
 use super::Failure;
 use super::facts::Facts;
+pub use super::item::{Contribution, ItemId};
 use super::limits::Limits;
 use super::plan::Plan;
 use super::store::{Store, TermId, UNBOUND};

@@ -9,7 +9,6 @@ use rand::seq::IndexedRandom;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Rng;
-use crate::chart::Items;
 use crate::expression::{Compiler, Expression, Frame};
 use crate::flat::Flat;
 use crate::store::{Store, TermId, is_fault};
@@ -169,10 +168,7 @@ fn compile(term: &Term, store: &mut Store) -> Expression<f64> {
 }
 
 fn evaluate(expression: &Expression<f64>, chosen: &[TermId], store: &mut Store) -> TermId {
-    expression.term(
-        &Frame { bindings: chosen, matched: &[], saved: &[], items: &Items::default() },
-        store,
-    )
+    expression.term(&Frame { bindings: chosen, matched: &[], saved: &[], items: &[] }, store)
 }
 
 fn repair(

@@ -9,10 +9,11 @@ use super::exact::Exact;
 use super::staging::stage;
 use super::usage::Usage;
 use crate::chart::{Chart, Firings};
-use crate::evaluator::{Evaluator, Given};
+use crate::evaluator::Evaluator;
 use crate::facts::{Facts, OUTSIDE};
 use crate::fault::Problem;
 use crate::limits::{Allowance, Limits};
+use crate::plan::Given;
 use crate::store::{FALSE, Store, TRUE, TermId, small_integer};
 use crate::value::{Numeric, Value};
 use crate::{Failure, Trouble, Wanted};
@@ -112,7 +113,7 @@ impl Pair {
             inputs[at].1.values.push((value, OUTSIDE));
         }
         let whole = Allowance { memory: u64::MAX, steps };
-        let limits = Limits { whole, doubtful: whole, rounds: 500, watch: &|_| true };
+        let limits = Limits { whole, unproven: whole, rounds: 500, watch: &|_| true };
         let is_signed = input
             .iter()
             .any(|(_, value)| value.as_number().is_some_and(|number| number.value() < 0.0));

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 
 use super::arguments::Arguments;
 use super::rule::{Action, Compiled};
-use crate::chart::EXACT_KEY;
+use super::scan::EXACT_KEY;
 use crate::expression::Expression;
 use crate::store::{Pattern, TermId};
 use crate::value::Value;

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Plan;
-use crate::evaluator::Given;
+use super::given::Given;
 use dyna_core::program::mix;
 
 /// With fewer arguments in all the facts, any order will do.

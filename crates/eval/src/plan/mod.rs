@@ -5,6 +5,7 @@ mod batched;
 mod demand;
 mod fan_out;
 mod formula;
+mod given;
 mod join;
 mod rule;
 mod scan;
@@ -15,12 +16,12 @@ use rustc_hash::FxHashMap;
 pub use self::batched::{Batched, Origin};
 pub use self::demand::{Need, Seed, Seeds};
 pub use self::formula::{Formula, FormulaKind, Late, PlainProduct, Role};
+pub use self::given::Given;
 use self::rule::Direction;
 pub use self::rule::{Action, Compiled};
-pub use self::scan::{Index, Scan};
+pub use self::scan::{EXACT_KEY, Index, Scan};
 pub use self::wanted::{Answers, Wanted};
 use super::Failure;
-use super::evaluator::Given;
 use super::facts::Facts;
 use super::store::{Functor, Store};
 use super::value::{Numeric, Value};
@@ -67,8 +68,8 @@ pub struct Stratum {
     pub is_on_demand: bool,
     /// It has only `=` and `:-`, so an item's first firing gives its final value.
     is_eager: bool,
-    /// Its rules leave a doubt whether it ends.
-    pub is_doubtful: bool,
+    /// Termination analysis cannot show that the recursion ends.
+    pub may_not_end: bool,
 }
 
 /// What a plan is made from.
@@ -112,12 +113,12 @@ impl<N: Numeric> Plan<N> {
         for (stratum, sources) in sources.iter().enumerate() {
             plan.compile_stratum(sources, problem, store)?;
             // Seeds mean that another plan is waiting for its turn.
-            let is_doubtful = |&source: &usize| {
-                plan.is_doubtful(source, problem)
+            let may_not_end = |&source: &usize| {
+                plan.may_not_end(source, problem)
                     && !(seeds.is_empty()
                         && plan.ends_on_demand(problem.rules[source], problem.graph))
             };
-            plan.strata[stratum].is_doubtful = sources.iter().any(is_doubtful);
+            plan.strata[stratum].may_not_end = sources.iter().any(may_not_end);
         }
         plan.ask(problem, store)?;
         Ok(plan)
@@ -137,7 +138,7 @@ impl<N: Numeric> Plan<N> {
     }
 
     /// Whether the rule may keep its recursion from ending.
-    pub fn is_doubtful(&self, source: usize, problem: Problem) -> bool {
+    pub fn may_not_end(&self, source: usize, problem: Problem) -> bool {
         let rule = problem.rules[source];
         let needs = || &self.relations[self.relation_ids[&rule.head.predicate()]].needs;
         rule.var_count() > 0

@@ -5,11 +5,11 @@ use super::batched::Batched;
 use super::formula::{
     Formula, FormulaKind, Late, PlainProduct, Role, early_slot, formulas, plain_product,
 };
+use super::given::Given;
 use super::join::{Access, Step, Stuck, order};
 use super::scan::{Place, Scan};
 use super::{Plan, Relation};
 use crate::Failure;
-use crate::evaluator::Given;
 use crate::expression::{Compiler, Expression};
 use crate::flat::{Flat, Slot};
 use crate::store::{Pattern, Store};

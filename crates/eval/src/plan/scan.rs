@@ -5,9 +5,11 @@
 use super::Plan;
 use super::arguments::Arguments;
 use super::rule::Subgoal;
-use crate::chart::EXACT_KEY;
 use crate::store::{Pattern, Store, TermId, UNBOUND};
 use dyna_core::program::{Atom, Var};
+
+/// The arguments that the key of an index holds as they are. Any further ones are hashed into the last.
+pub const EXACT_KEY: usize = 3;
 
 pub struct Scan {
     pub subgoal: Subgoal,

@@ -5,9 +5,9 @@
 
 use rustc_hash::FxHashSet;
 
+use super::given::Given;
 use super::rule::{Direction, Refusal};
 use super::{Plan, Problem, Unplanned};
-use crate::evaluator::Given;
 use crate::store::{Pattern, Store};
 use crate::value::Numeric;
 use dyna_core::program::{

@@ -94,7 +94,7 @@ impl Writer<'_> {
             match block {
                 Block::Nest(nest) => self.nest(nest)?,
                 Block::Cycle(cycle) => self.cycle(cycle)?,
-                Block::Sweep(sweep) => {
+                Block::Loop(sweep) => {
                     let names = self.scope.names.clone();
                     let range = self.scope.range(&sweep.range, sweep.is_falling);
                     let counter = self.scope.names.fresh(sweep.name.as_str());

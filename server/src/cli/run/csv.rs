@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use crate::cli::Error;
-use crate::ide::data::Linked;
 use dyna_core::program::{Aggregator, Atom, Printer, Style, Term};
 use dyna_core::wording::{listed, shortened};
+use dyna_driver::data::Linked;
+use dyna_driver::table::protected;
 use dyna_eval::{Datum, Run};
-use dyna_syntax::table::protected;
 use dyna_syntax::{unescaped, unquoted};
 
 pub fn require_one_predicate(wanted: &[Atom]) -> Result<(), Error> {

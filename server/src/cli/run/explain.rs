@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 
 use crate::cli::data::Project;
 use crate::cli::json;
-use crate::ide::data::Linked;
-use crate::ide::running::fact;
 use dyna_core::wording::{amount, counted};
+use dyna_driver::data::Linked;
+use dyna_driver::running::fact;
 use dyna_eval::{Explanation, Node, Way};
 
 /// Levels after which a branch goes on as a tree of its own, so that a long path stays on the screen.

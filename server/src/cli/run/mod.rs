@@ -16,11 +16,11 @@ use super::data::{self, Project, name_foreign_rules};
 use super::file::File;
 use super::progress::ProgressLine;
 use super::{Error, Outcome, Status, json, note, report};
-use crate::ide::data::Linked;
 use crate::ide::diagnostics::Severity;
-use crate::ide::running;
 use dyna_core::program::{Atom, Program, Table};
 use dyna_core::wording::nearest;
+use dyna_driver::data::Linked;
+use dyna_driver::running;
 use dyna_eval::{Run, Settings};
 use dyna_syntax::Document;
 

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use crate::cli::data::Project;
 use crate::cli::note;
-use crate::ide::data::{Linked, Origin};
 use dyna_core::wording::{amount, shortened};
+use dyna_driver::data::{Linked, Origin};
 use dyna_eval::Run;
 
 pub struct Stats<'a> {

@@ -8,7 +8,7 @@ use dyna_syntax::Meaning;
 /// Of the rules that define or read a predicate, so many are asked what they offer for it.
 const RULES_ASKED: usize = 16;
 
-pub(super) fn actions(target: &Target) -> Vec<Action<'static>> {
+pub(super) fn actions(target: &Target) -> Vec<Action> {
     let rewrite = target.snapshot.rewrite();
     let rule = rewrite.rule(target.id).expect("a target is a rule of the rewrite").clone();
     let own = proposals(rewrite, &Entry { id: target.id, rule });

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::{Action, ActionKind, plain};
-use crate::ide::{Edit, Snapshot};
 use dyna_core::program::Symbol;
+use dyna_driver::{Edit, Snapshot};
 
-pub(super) fn action(snapshot: &Snapshot) -> Option<Action<'static>> {
+pub(super) fn action(snapshot: &Snapshot) -> Option<Action> {
     let sizes = &snapshot.program().sizes;
     let read =
         snapshot.rewrite().rules().flat_map(|rule| rule.reads()).map(|item| item.predicate());

@@ -11,12 +11,12 @@ fn eliminate(target: &Target, rewrite: &mut Rewrite) -> Result<(), Refusal> {
     rewrite.apply(Prune).map(drop)
 }
 
-pub(super) fn action(target: &Target) -> Option<Action<'static>> {
+pub(super) fn action(target: &Target) -> Option<Action> {
     Some(target.transform(TITLE, ActionKind::Inline, |rewrite| eliminate(target, rewrite)))
 }
 
 /// The same action, if every rule that it writes is range-restricted.
-pub(super) fn cure(target: &Target) -> Option<Action<'static>> {
+pub(super) fn cure(target: &Target) -> Option<Action> {
     let mut is_cured = false;
     let action = target.transform(TITLE, ActionKind::Inline, |rewrite| {
         eliminate(target, rewrite)?;

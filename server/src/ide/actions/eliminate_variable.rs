@@ -5,7 +5,7 @@ use dyna_core::analysis::elimination;
 use dyna_opt::transform::Fold;
 use dyna_syntax::Meaning;
 
-pub(super) fn action(target: &Target) -> Option<Action<'static>> {
+pub(super) fn action(target: &Target) -> Option<Action> {
     let (span, &Meaning::Variable(var)) = target.statement.name_at(target.selection.start)? else {
         return None;
     };

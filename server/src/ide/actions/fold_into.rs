@@ -7,7 +7,7 @@ use dyna_opt::transform::{FoldInto, Source, find_instance};
 
 const MOST_OFFERED: usize = 3;
 
-pub(super) fn actions(target: &Target) -> Vec<Action<'static>> {
+pub(super) fn actions(target: &Target) -> Vec<Action> {
     let rewrite = target.snapshot.rewrite();
     let everything: Vec<_> = (0..target.rule.body.len()).collect();
     let selected = target.selected_factors();

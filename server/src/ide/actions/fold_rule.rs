@@ -4,7 +4,7 @@ use super::{Action, ActionKind, Target};
 use dyna_core::analysis::Folder;
 use dyna_opt::transform::Library;
 
-pub(super) fn action(target: &Target) -> Option<Action<'static>> {
+pub(super) fn action(target: &Target) -> Option<Action> {
     let folding = target.snapshot.best_folding(target.rule, &mut Folder::default());
     if folding.helpers.is_empty() {
         None

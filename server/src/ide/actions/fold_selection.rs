@@ -3,7 +3,7 @@
 use super::{Action, ActionKind, Target};
 use dyna_opt::transform::Fold;
 
-pub(super) fn action(target: &Target) -> Option<Action<'static>> {
+pub(super) fn action(target: &Target) -> Option<Action> {
     let factors = target.selected_factors();
     if target.selection.is_empty() || factors.is_empty() || factors.len() == target.rule.body.len()
     {

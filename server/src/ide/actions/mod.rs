@@ -9,20 +9,20 @@ mod fold_rule;
 mod fold_selection;
 mod unfold;
 
-use super::diagnostics::{Code, Diagnostic, Fix};
-use super::optimize::Optimization;
-use super::{Edit, Snapshot, render};
+use super::diagnostics::{Code, Diagnostic, Fix, needs_integers};
 use dyna_core::program::Rule;
+use dyna_driver::optimize::Optimization;
+use dyna_driver::{Edit, Snapshot, render};
 use dyna_opt::transform::{Names, Refusal, Rewrite, RuleId};
 use dyna_syntax::{Placed, Span};
 
 #[derive(Clone, Debug)]
-pub struct Action<'a> {
+pub struct Action {
     pub title: String,
     pub kind: ActionKind,
     /// The edits, or why the action does not apply.
     pub edits: Result<Vec<Edit>, String>,
-    pub fixes: Option<&'a Diagnostic>,
+    pub fixes: Option<Diagnostic>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,17 +46,19 @@ struct Target<'a> {
 const DIAGNOSTICS_FIXED: usize = 20;
 
 /// `is_shown` says which diagnostics the user sees, and `found` is the search's result, if it has one.
-pub fn actions<'a>(
-    snapshot: &'a Snapshot,
-    found: Option<&'a Optimization>,
+pub fn actions(
+    snapshot: &Snapshot,
+    found: Option<&Optimization>,
     selection: Span,
     is_shown: impl Fn(Code) -> bool,
-) -> Vec<Action<'a>> {
+) -> Vec<Action> {
     let touches = |found: &&Diagnostic| {
         found.span.start <= selection.end && selection.start <= found.span.end
     };
-    let diagnostics =
-        snapshot.diagnostics().iter().filter(|found| is_shown(found.code)).filter(touches);
+    let diagnostics = crate::ide::diagnostics::all(snapshot)
+        .iter()
+        .filter(|found| is_shown(found.code))
+        .filter(touches);
     let target = Target::at(snapshot, selection.clone());
     let mut actions = Vec::new();
     for diagnostic in diagnostics.take(DIAGNOSTICS_FIXED) {
@@ -72,7 +74,8 @@ pub fn actions<'a>(
             _ => None,
         });
         let applicable = fixes.into_iter().filter(|action| action.edits.is_ok());
-        actions.extend(applicable.map(|action| Action { fixes: Some(diagnostic), ..action }));
+        actions
+            .extend(applicable.map(|action| Action { fixes: Some(diagnostic.clone()), ..action }));
     }
     if let Some(target) = &target {
         let each = [
@@ -95,11 +98,11 @@ pub fn actions<'a>(
     }
     actions.extend(declare_sizes::action(snapshot));
     // Last, so that the others keep their places whenever the search ends.
-    let advice = found.and_then(|found| found.needs_integers.as_ref());
-    if let Some(diagnostic) = advice.filter(|advice| is_shown(advice.code) && touches(advice)) {
+    let advice = found.and_then(|found| needs_integers(snapshot, found));
+    if let Some(diagnostic) = advice.filter(|advice| is_shown(advice.code) && touches(&advice)) {
         for Fix { title, edits } in &diagnostic.fixes {
             actions.push(Action {
-                fixes: Some(diagnostic),
+                fixes: Some(diagnostic.clone()),
                 ..plain(title, ActionKind::QuickFix, edits.clone())
             });
         }
@@ -107,7 +110,7 @@ pub fn actions<'a>(
     actions
 }
 
-fn plain(title: &str, kind: ActionKind, edits: Vec<Edit>) -> Action<'static> {
+fn plain(title: &str, kind: ActionKind, edits: Vec<Edit>) -> Action {
     Action { title: title.into(), kind, edits: Ok(edits), fixes: None }
 }
 
@@ -154,19 +157,14 @@ impl<'a> Target<'a> {
         title: &str,
         kind: ActionKind,
         steps: impl FnOnce(&mut Rewrite) -> Result<(), Refusal>,
-    ) -> Action<'static> {
+    ) -> Action {
         let mut rewrite = self.snapshot.rewrite().clone();
         let outcome = steps(&mut rewrite);
         self.offer(title, kind, outcome.map(|()| rewrite))
     }
 
     /// Its title gains the highest degree among the rules that change, before and after.
-    fn offer(
-        &self,
-        title: &str,
-        kind: ActionKind,
-        outcome: Result<Rewrite, Refusal>,
-    ) -> Action<'static> {
+    fn offer(&self, title: &str, kind: ActionKind, outcome: Result<Rewrite, Refusal>) -> Action {
         let refused =
             |reason: String| Action { title: title.into(), kind, edits: Err(reason), fixes: None };
         let mut rewrite = match outcome {
@@ -199,7 +197,7 @@ pub fn take(title: &str, marked: &str) -> Option<Result<(String, String), String
     let action = actions(&snapshot, None, selection, |_| true)
         .into_iter()
         .find(|action| action.title.starts_with(title))?;
-    Some(action.edits.map(|edits| (action.title, super::apply(snapshot.text(), &edits))))
+    Some(action.edits.map(|edits| (action.title, dyna_driver::apply(snapshot.text(), &edits))))
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use dyna_core::wording::shortened;
 use dyna_opt::transform::{Extract, Prune, Refusal, Source, Unfold};
 use dyna_syntax::{Meaning, Span, Usage};
 
-pub(super) fn action(target: &Target) -> Option<Action<'static>> {
+pub(super) fn action(target: &Target) -> Option<Action> {
     let [factor] = target.selected_factors()[..] else { return None };
     let item = target.item_at_cursor().or(target.rule.body[factor].as_item())?;
     let shown = Printer::new(target.rule, Style::default()).atom(item);

@@ -2,8 +2,8 @@
 
 use super::predicates::Suggester;
 use super::{Code, Diagnostic};
-use crate::ide::Snapshot;
 use dyna_core::program::Predicate;
+use dyna_driver::Snapshot;
 use dyna_syntax::{Content, Meaning, Placed, Usage};
 
 pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {

@@ -1,8 +1,8 @@
 //! What is wrong with the data that a program names.
 
 use super::{Code, Diagnostic, allowed};
-use crate::ide::Snapshot;
-use crate::ide::data::{Data, DataFile};
+use dyna_driver::Snapshot;
+use dyna_driver::data::{Data, DataFile};
 
 /// Each stands on the file's entry in `%@ data`.
 pub fn of_data(program: &Snapshot, data: &Data) -> Vec<Diagnostic> {

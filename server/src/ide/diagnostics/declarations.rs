@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::predicates::Suggester;
 use super::{Code, Diagnostic};
-use crate::ide::{Edit, Snapshot};
+use dyna_driver::{Edit, Snapshot};
 use dyna_syntax::{Content, Direction, Kind, Placed, Span, Usage, tokens};
 
 pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {

@@ -11,8 +11,8 @@
 use rustc_hash::FxHashSet;
 
 use super::{Code, Diagnostic, allowed, from_search};
-use crate::ide::Snapshot;
-use crate::ide::optimize::Optimization;
+use dyna_driver::Snapshot;
+use dyna_driver::optimize::Optimization;
 use dyna_syntax::Span;
 
 /// More than this many would only slow the editor down. The most severe are kept.
@@ -103,7 +103,7 @@ pub struct EditorView<'a> {
 
 impl EditorView<'_> {
     pub fn new(snapshot: &Snapshot) -> EditorView<'_> {
-        let mut codes = snapshot.diagnostics().iter().map(|found| found.code);
+        let mut codes = crate::ide::diagnostics::all(snapshot).iter().map(|found| found.code);
         let is_unfinished = codes.any(|code| code == Code::OutputWithoutRules);
         EditorView { snapshot, degree: snapshot.program().degree(), is_unfinished }
     }
@@ -163,8 +163,10 @@ impl Findings {
         is_shown: impl Fn(Code) -> bool,
     ) -> Vec<Diagnostic> {
         let (view, allowed) = (EditorView::new(snapshot), allowed(snapshot));
-        let in_view =
-            snapshot.diagnostics().iter().chain(of_data).filter_map(|found| view.show(found));
+        let in_view = crate::ide::diagnostics::all(snapshot)
+            .iter()
+            .chain(of_data)
+            .filter_map(|found| view.show(found));
         let (mut whole, mut shown): (Vec<_>, Vec<_>) =
             in_view.partition(|found| is_about_the_whole(found.code));
         match search {

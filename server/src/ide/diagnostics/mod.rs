@@ -5,7 +5,6 @@ mod code;
 mod data;
 mod declarations;
 pub mod editor;
-mod integers;
 mod predicates;
 mod rules;
 #[cfg(test)]
@@ -13,11 +12,10 @@ mod tests;
 
 pub use self::code::{Code, Severity};
 pub use self::data::{of_data, unread_in};
-pub use self::integers::needs_integers;
-use super::optimize::Optimization;
-use super::report::{DENSE, NOTABLE_SPEEDUP};
-use super::{Edit, Snapshot};
-use dyna_syntax::{Content, MistakeKind, Placed, Span};
+use dyna_driver::optimize::Optimization;
+use dyna_driver::report::{DENSE, NOTABLE_SPEEDUP};
+use dyna_driver::{Edit, Snapshot};
+use dyna_syntax::{MistakeKind, Placed, Span};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Diagnostic {
@@ -45,7 +43,12 @@ impl Diagnostic {
     }
 }
 
-pub(super) fn all(snapshot: &Snapshot) -> Vec<Diagnostic> {
+/// All the diagnostics of a file, but those that the file itself turns off.
+pub fn all(snapshot: &Snapshot) -> &[Diagnostic] {
+    snapshot.diagnostics::<Vec<_>>(find)
+}
+
+fn find(snapshot: &Snapshot) -> Vec<Diagnostic> {
     let mut found: Vec<_> = snapshot.document.statements().filter_map(mistake).collect();
     rules::check(snapshot, &mut found);
     predicates::conflicts(snapshot, &mut found);
@@ -63,11 +66,7 @@ pub(super) fn all(snapshot: &Snapshot) -> Vec<Diagnostic> {
 }
 
 fn allowed(snapshot: &Snapshot) -> Vec<Code> {
-    let names = snapshot.document.statements().flat_map(|statement| match statement.content() {
-        Content::Annotation(annotation) => &annotation.allowed[..],
-        _ => &[],
-    });
-    names.filter_map(|name| Code::named(name)).collect()
+    snapshot.allowed().filter_map(Code::named).collect()
 }
 
 pub fn mistake(statement: Placed) -> Option<Diagnostic> {
@@ -102,8 +101,14 @@ pub fn bottleneck(snapshot: &Snapshot) -> Option<Span> {
 pub fn from_search(snapshot: &Snapshot, optimization: &Optimization) -> Vec<Diagnostic> {
     optimizable(snapshot, optimization)
         .into_iter()
-        .chain(optimization.needs_integers.clone())
+        .chain(needs_integers(snapshot, optimization))
         .collect()
+}
+
+pub fn needs_integers(snapshot: &Snapshot, optimization: &Optimization) -> Option<Diagnostic> {
+    let advice = optimization.needs_integers.as_ref()?;
+    let diagnostic = Diagnostic::new(Code::NeedsIntegers, bottleneck(snapshot)?, advice.message());
+    Some(diagnostic.with_fix(format!("Add {}", advice.comment), advice.edit.clone()))
 }
 
 fn optimizable(snapshot: &Snapshot, optimization: &Optimization) -> Option<Diagnostic> {

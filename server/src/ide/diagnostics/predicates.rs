@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Code, Diagnostic};
-use crate::ide::{Edit, Snapshot};
 use dyna_core::analysis::DeadCode;
 use dyna_core::program::{Factor, Predicate, Term};
 use dyna_core::wording::nearest;
+use dyna_driver::{Edit, Snapshot};
 use dyna_opt::transform::RuleId;
 use dyna_syntax::{Content, Direction, Placed, Span, Usage};
 

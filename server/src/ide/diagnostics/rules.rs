@@ -3,10 +3,10 @@
 use strsim::osa_distance;
 
 use super::{Code, Diagnostic};
-use crate::ide::{Edit, Snapshot};
 use dyna_core::analysis::{Folder, growing_variable, unbound_variables};
 use dyna_core::program::{Aggregator, Rule};
 use dyna_core::wording::listed;
+use dyna_driver::{Edit, Snapshot};
 use dyna_syntax::{Meaning, Placed, Span};
 
 /// A rule with more variables was generated, not typed.

@@ -12,14 +12,16 @@ fn found(text: &str) -> Vec<String> {
             found.message
         )
     };
-    snapshot.diagnostics().iter().map(shown).collect()
+    crate::ide::diagnostics::all(&snapshot).iter().map(shown).collect()
 }
 
 #[test]
 fn the_papers_programs_and_the_textbooks_get_no_warning() {
     for (name, text, _) in ["paper", "textbook"].into_iter().flat_map(programs_in) {
         assert!(
-            Snapshot::of(&text).diagnostics().iter().all(|found| found.code == Code::Foldable),
+            crate::ide::diagnostics::all(&Snapshot::of(&text))
+                .iter()
+                .all(|found| found.code == Code::Foldable),
             "{name}: {:?}",
             found(&text)
         );
@@ -100,8 +102,7 @@ fn each_finding_names_its_subject() {
 #[test]
 fn two_aggregators_point_at_each_other() {
     let snapshot = Snapshot::of("t += a.\nt := b.");
-    let places = snapshot
-        .diagnostics()
+    let places = crate::ide::diagnostics::all(&snapshot)
         .iter()
         .map(|found| (found.code, found.span.start, found.related.clone().unwrap().0.start));
     assert!(places.eq([(Code::AggregatorConflict, 0, 8), (Code::AggregatorConflict, 8, 0)]));

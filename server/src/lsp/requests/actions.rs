@@ -75,7 +75,8 @@ impl Revision {
         range: Range,
         context: &Context,
     ) -> Option<Value> {
-        let fixes = action.fixes.and_then(|found| EditorView::new(&self.snapshot).show(found));
+        let fixes =
+            action.fixes.as_ref().and_then(|found| EditorView::new(&self.snapshot).show(found));
         // A fold that fixes a diagnostic is still a refactoring to a client that asks for those.
         let is_fix = fixes.is_some() || action.kind == ActionKind::QuickFix;
         let kind = context

@@ -12,9 +12,9 @@ use tower_lsp::lsp_types::{
 use super::{Answer, At, With, Within};
 use crate::ide::hints::{Hint, hints};
 use crate::ide::hover::{Markup, hover};
-use crate::ide::skipped;
 use crate::lsp::commands::RUN;
 use crate::lsp::state::{Backend, Revision};
+use dyna_driver::skipped;
 
 /// Only the fields in use, since Neovim asks for a whole file's hints on every keystroke.
 #[derive(Serialize)]

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::{Choices, check, generate};
-use crate::ide::written::Written;
-use crate::ide::{Snapshot, apply};
 use crate::testing::{program, rewritten, told};
 use dyna_core::analysis::{Folder, unbound_variables};
+use dyna_driver::written::Written;
+use dyna_driver::{Snapshot, apply};
 use dyna_eval::{Effort, Verdict, check_rewrite};
 use dyna_opt::search::{Control, Options, Stop};
 use dyna_opt::transform::{Library, Prune, Purpose, Rewrite, TRANSFORMS};

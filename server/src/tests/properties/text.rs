@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::{Choices, check, generate};
 use crate::ide::format::format;
 use crate::ide::hover::{Markup, hover};
-use crate::ide::{Snapshot, actions, apply, completion, hints, ranges, rename, signature};
+use crate::ide::{actions, completion, hints, ranges, rename, signature};
 use crate::testing::program;
 use dyna_core::program::{ConditionStyle, Printer, Rule, Style};
+use dyna_driver::{Snapshot, apply};
 use dyna_syntax::{Content, Document, Span, tokens};
 
 const KEYS: [&str; 40] = [
@@ -121,7 +122,7 @@ fn any_edits_give_the_answers_of_a_fresh_open() {
                 snapshot.text().whole(),
                 spans,
                 hints,
-                snapshot.diagnostics().to_vec(),
+                crate::ide::diagnostics::all(&snapshot).to_vec(),
                 snapshot.program().clone(),
             )
         };

@@ -1,7 +1,7 @@
 //! Sweeps, speculation, idempotence and sums of rules: what each writes, and when it refuses.
 
-use crate::ide::Snapshot;
 use crate::testing::{assert_same, rewritten};
+use dyna_driver::Snapshot;
 use dyna_opt::transform::{Prune, Refusal, TRANSFORMS};
 
 /// The text after each proposal of this transform, for any rule, or its refusal.

@@ -2,10 +2,10 @@
 
 mod beyond_folding;
 
-use crate::ide::Snapshot;
 use crate::testing::{assert_same, rewritten};
 use dyna_core::analysis::Unsplittable;
 use dyna_core::program::{Predicate, Symbol};
+use dyna_driver::Snapshot;
 use dyna_opt::transform::*;
 
 fn id(origin: usize) -> RuleId {

@@ -1,8 +1,9 @@
 //! The columns of a batch, and the loop that fills each.
 
-use crate::chart::items::{EXACT_KEY, ItemId, Items, Key, Matches};
+use crate::chart::items::{Items, Key, Matches};
 use crate::expression::Expression;
-use crate::plan::{Origin, PlainProduct, Scan};
+use crate::item::ItemId;
+use crate::plan::{EXACT_KEY, Origin, PlainProduct, Scan};
 use crate::store::{TRUE, UNBOUND};
 use crate::value::{Numeric, Value};
 

@@ -7,8 +7,9 @@ use rand::{RngExt, SeedableRng};
 
 use crate::Wanted;
 use crate::chart::Firings;
-use crate::evaluator::{Evaluator, Given};
+use crate::evaluator::Evaluator;
 use crate::limits::{Allowance, Limits};
+use crate::plan::Given;
 use crate::store::Store;
 use crate::value::Value;
 use dyna_core::program::Aggregator;
@@ -30,7 +31,7 @@ fn outcome(text: &str, firings: Firings) -> (Outcome, bool) {
     let wanted = Wanted::Matching(Vec::new());
     let evaluator = Evaluator::<f64>::new(&rules, &wanted, given, firings, &mut store).unwrap();
     let whole = Allowance { memory: 1 << 30, steps: 1 << 30 };
-    let limits = Limits { whole, doubtful: whole, rounds: 1000, watch: &|_| true };
+    let limits = Limits { whole, unproven: whole, rounds: 1000, watch: &|_| true };
     let outcome = evaluator.evaluate(&[], limits, &mut store, &mut 0, |chart| {
         let mut values = BTreeMap::new();
         for item in 0..chart.items.next_id() {

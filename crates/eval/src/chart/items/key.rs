@@ -2,11 +2,9 @@
 
 use std::hash::{Hash, Hasher};
 
+use crate::plan::EXACT_KEY;
 use crate::store::TermId;
 use dyna_core::program::mix;
-
-/// The arguments that a [`Key`] holds as they are. Of more, the last ones are hashed into one.
-pub const EXACT_KEY: usize = 3;
 
 /// Arguments that are read where they lie, since a copy for each firing would cost more than the firing.
 pub trait Args: ExactSizeIterator<Item = TermId> + Clone {}

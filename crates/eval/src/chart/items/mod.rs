@@ -10,36 +10,12 @@ use std::ops;
 
 use self::buckets::Buckets;
 use self::ids::Ids;
-pub use self::key::{Args, EXACT_KEY, Key, picked};
+pub use self::key::{Args, Key, picked};
 pub use self::matches::Matches;
-use super::Contribution;
-use crate::plan::{Index, Plan};
+use crate::item::{Item, ItemId};
+use crate::plan::{EXACT_KEY, Index, Plan};
 use crate::store::{TermId, UNBOUND};
 use crate::value::Value;
-
-/// Items are numbered in the order in which they are found.
-pub type ItemId = u32;
-
-pub struct Item<N> {
-    pub total: Option<Contribution<N>>,
-    pub relation: u32,
-    first_arg: u32,
-    /// While firings are streamed, those that it still waits for. While they are stored, its
-    /// number among the items of the recursion, or [`UNBOUND`].
-    pub place: u32,
-    /// The number of recursive firings in its first derivation, as far as that fits.
-    pub size: u16,
-    /// Joins can find it.
-    pub is_published: bool,
-}
-
-impl<N> Item<N> {
-    #[inline(always)]
-    fn new(relation: usize, first_arg: usize) -> Item<N> {
-        let (relation, first_arg) = (relation as u32, first_arg as u32);
-        Item { total: None, relation, first_arg, place: UNBOUND, size: 0, is_published: false }
-    }
-}
 
 #[derive(Default)]
 struct Relation {
@@ -68,8 +44,8 @@ impl<N> Items<N> {
         }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Item<N>> {
-        self.items.iter()
+    pub fn all(&self) -> &[Item<N>] {
+        &self.items
     }
 
     /// The published items of a relation.

@@ -67,7 +67,7 @@ impl Compiler<'_> {
             routines.push(match block {
                 Block::Nest(nest) => self.nest(nest, &nest.steps),
                 Block::Cycle(_) => return None,
-                Block::Sweep(sweep) if sweep.body.iter().all(is_free_of_loops) => {
+                Block::Loop(sweep) if sweep.body.iter().all(is_free_of_loops) => {
                     let direction =
                         if sweep.is_falling { Direction::Falling } else { Direction::Rising };
                     let nests = block.nests();
@@ -86,7 +86,7 @@ impl Compiler<'_> {
                         (self.span(&sweep.range), nests.iter().map(each).collect());
                     Routine::Kernel(Kernel::new(span, Some(direction), 1, statements))
                 }
-                Block::Sweep(sweep) => Routine::Loop {
+                Block::Loop(sweep) => Routine::Loop {
                     register: register(sweep.range.slot),
                     span: self.span(&sweep.range),
                     is_falling: sweep.is_falling,

@@ -6,9 +6,10 @@ use rustc_hash::FxHashMap;
 
 use crate::Wanted;
 use crate::chart::Firings;
-use crate::doubt::MOST_RULES_TO_PLAN;
-use crate::evaluator::{Evaluator, Given};
+use crate::evaluator::Evaluator;
+use crate::plan::Given;
 use crate::store::Store;
+use crate::termination::MOST_RULES_TO_PLAN;
 use dyna_core::analysis::unbound_variables;
 use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
 use dyna_loops::{Data, Facts};

@@ -157,7 +157,7 @@ impl Engine<'_> {
 
     fn stage(&mut self, stage: &Stage) -> Result<(), Halt> {
         self.work_out_quantities()?;
-        let falls = |block: &Block| matches!(block, Block::Sweep(sweep) if sweep.is_falling);
+        let falls = |block: &Block| matches!(block, Block::Loop(sweep) if sweep.is_falling);
         let is_falling = stage.blocks.iter().any(falls);
         let room = self.room;
         stage.tables.iter().try_for_each(|&id| self.allocate(id, is_falling))?;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 
 use super::{Content, Data, Vocabulary};
-use crate::ide::Snapshot;
+use crate::Snapshot;
 use dyna_core::program::{Atom, Predicate};
 use dyna_core::wording::nearest;
 use dyna_syntax::Span;

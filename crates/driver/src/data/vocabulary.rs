@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::ide::Snapshot;
+use crate::Snapshot;
+use crate::table::{Expected, Shape, Values};
 use dyna_core::program::{Aggregator, Atom, Predicate, Rule, Symbol, Term};
-use dyna_syntax::table::{Expected, Shape, Values};
 use dyna_syntax::{Content, Direction, Document, Span, Usage, unescaped};
 
 #[derive(Default)]

@@ -12,9 +12,9 @@ pub use self::family::{Family, Member, Relatives};
 pub use self::link::{Linked, Origin};
 use self::vocabulary::Vocabulary;
 use super::Snapshot;
+use crate::table::{Expected, Problem};
 use dyna_core::program::{Atom, Predicate, Symbol, Table};
 use dyna_syntax::DataEntry;
-use dyna_syntax::table::{Expected, Problem};
 
 /// Where files come from: the disk, or an editor's buffers.
 pub trait Source {

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::ide::Snapshot;
-use crate::ide::written::Written;
+use crate::Snapshot;
+use crate::written::Written;
 use dyna_core::program::{Atom, Rule, Var};
 use dyna_eval::{Run, Statistics};
 use dyna_opt::search::{self, Control, Options, Outcome, Stop, Strategy};

@@ -1,11 +1,10 @@
 //! One version of a document, and the analyses of it that features have asked for so far.
 
+use std::any::Any;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use super::diagnostics::{self, Diagnostic};
-use super::outline::Role;
 use dyna_core::analysis::{Cost, Domains, Folder, Folding, PredicateGraph, Roles, Signs};
 use dyna_core::program::{Predicate, Program, Rule, Valued};
 use dyna_opt::transform::Rewrite;
@@ -13,6 +12,23 @@ use dyna_syntax::{Content, Document, Placed, Text};
 
 /// Bytes above which inferring the domains takes too long for a keystroke.
 const LARGE: usize = 16 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Input,
+    Output,
+    Intermediate,
+}
+
+impl Role {
+    pub fn description(self) -> &'static str {
+        match self {
+            Role::Input => "input",
+            Role::Output => "output",
+            Role::Intermediate => "intermediate",
+        }
+    }
+}
 
 /// Whole-program analyses run on first use, so a keystroke pays for none of them.
 pub struct Snapshot {
@@ -24,7 +40,7 @@ pub struct Snapshot {
     /// Those of an earlier version of a large file, to stand in until its own are known.
     earlier_domains: Option<Arc<Domains>>,
     has_guessed: AtomicBool,
-    diagnostics: OnceLock<Vec<Diagnostic>>,
+    diagnostics: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl Snapshot {
@@ -170,8 +186,18 @@ impl Snapshot {
         Cost::of(rules.iter().copied(), &self.domains().after_rewrite(&rules))
     }
 
-    /// All but those that the file itself turns off.
-    pub fn diagnostics(&self) -> &[Diagnostic] {
-        self.diagnostics.get_or_init(|| diagnostics::all(self))
+    /// Keeps a front end's diagnostics for this version. Their type is the front end's own.
+    pub fn diagnostics<T: Any + Send + Sync>(&self, find: fn(&Snapshot) -> T) -> &T {
+        let kept = self.diagnostics.get_or_init(|| Box::new(find(self)));
+        kept.downcast_ref().expect("a front end has one type of diagnostics")
+    }
+
+    /// The names in the file's `%@ allow` comments.
+    pub fn allowed(&self) -> impl Iterator<Item = &str> {
+        let names = self.document.statements().flat_map(|statement| match statement.content() {
+            Content::Annotation(annotation) => &annotation.allowed[..],
+            _ => &[],
+        });
+        names.map(|name| name.as_str())
     }
 }

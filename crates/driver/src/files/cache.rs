@@ -12,13 +12,13 @@ use std::time::SystemTime;
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 
-use super::identity;
-use crate::ide::Snapshot;
-use crate::ide::data::{Facts, Source, Tabulated};
+use super::{Encoding, identity};
+use crate::Snapshot;
+use crate::data::{Facts, Source, Tabulated};
+use crate::table::{self, Expected, Problem};
 use dyna_core::program::{Symbol, limits};
 use dyna_core::wording::bytes;
-use dyna_syntax::table::{self, Expected, Problem};
-use dyna_syntax::{Encoding, Text};
+use dyna_syntax::Text;
 
 #[derive(Default)]
 pub struct Files {

@@ -1,11 +1,10 @@
-//! Which rules may keep their recursion from ending, if it is run forward.
+//! Termination analysis: which rules may keep their recursion from ending, if it is run forward.
 //!
 //! Taken alone, `after(T,X-1) min= c(T-1,X)` takes both arguments further on each pass. But if `c`
 //! has only the keys of an input, the recursion has [bounded tables](dyna_loops), and so an end.
 
 use std::collections::BTreeSet;
 
-use super::chart::Firings;
 use dyna_core::analysis::{PredicateGraph, may_run_away};
 use dyna_core::program::Rule;
 use dyna_loops::{Data, Given, Plan, Problem};
@@ -13,12 +12,12 @@ use dyna_loops::{Data, Given, Plan, Problem};
 /// Planning takes a millisecond or so for each.
 pub const MOST_RULES_TO_PLAN: usize = 300;
 
-/// For each rule. The facts have no say, so that every engine comes to the same answer.
-pub fn runaways(rules: &[&Rule], graph: &PredicateGraph, firings: Firings) -> Vec<bool> {
+/// Whether each rule may run away. The facts have no say, so that every engine comes to the same answer.
+pub fn runaways(rules: &[&Rule], graph: &PredicateGraph, may_plan: bool) -> Vec<bool> {
     let is_suspect = |rule: &&Rule| rule.var_count() > 0 && may_run_away(rule, graph);
     let mut suspects: Vec<_> = rules.iter().map(is_suspect).collect();
     // A comparison's inputs are too small to repay a plan.
-    if firings != Firings::Streamed {
+    if !may_plan {
         return suspects;
     }
     let component = |index: usize| graph.component(&rules[index].head.predicate());

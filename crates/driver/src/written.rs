@@ -7,7 +7,7 @@
 use std::time::Instant;
 
 use super::explain::{self, Explained};
-use super::hints::Found;
+use super::found::Found;
 use super::render::{self, Unwritable};
 use super::{Edit, Snapshot, apply};
 use dyna_opt::search::{self, Control, Options, Outcome, Stop, Strategy};

@@ -2,20 +2,23 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::*;
-use crate::ide::apply;
-use crate::ide::data::{Content, DataFile, Facts, Request};
-use crate::testing::{CKY, assert_same};
+use crate::apply;
+use crate::data::{Content, DataFile, Facts, Request};
+use dyna_eval::{Effort, Verdict, compare};
+use dyna_testing::{CKY, program};
 
 fn raced_within(text: &str, facts: &str, most_work: u64) -> (String, Optimization) {
     let request =
         Request { entry: Default::default(), path: Path::new("facts").into(), is_named: false };
     let content = Ok(Content::Facts(Arc::new(Facts::new(Snapshot::of(facts).into(), 0))));
     let data = Data { files: vec![DataFile { request, content }], settings: Vec::new() };
-    let (snapshot, track) =
-        (Snapshot::of(text), Track { data: &data, max_memory: None, most_work, watch: &drop });
-    let result = optimize_for(&snapshot, &track, &Options::default(), &Control::default());
+    let (snapshot, workload) =
+        (Snapshot::of(text), Workload { data: &data, max_memory: None, most_work, watch: &drop });
+    let result = optimize_for(&snapshot, &workload, &Options::default(), &Control::default());
     let new = apply(snapshot.text(), &result.edits);
-    assert_same(text, &new);
+    let effort = Effort { trials_per_rule: 12, ..Effort::quick(0) };
+    let verdict = compare(&program(text), &program(&new), effort);
+    assert!(matches!(verdict, Verdict::Same { .. }), "{new}");
     (new, result)
 }
 

@@ -1,7 +1,7 @@
 //! An optimization in words.
 
 use super::optimize::{Measure, Optimization};
-use super::race::{Loss, Measured, Work};
+use super::tune::{Loss, Measured, Work};
 use dyna_core::wording::{amount, change, counted};
 use dyna_eval::Verdict;
 use dyna_opt::search::Stop;
@@ -160,7 +160,7 @@ impl Optimization {
         facts.push(("search", self.why_stopped().into()));
         facts.extend(self.check_in_words().map(|words| ("meaning", words)));
         facts.extend(self.assumptions().into_iter().map(|sentence| ("assumes", sentence.into())));
-        facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message.clone())));
+        facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message())));
         facts.extend(
             self.skipped
                 .iter()

@@ -39,7 +39,7 @@ const MOST_ROUNDS: usize = 8;
 pub const BRIEF_WORK: u64 = 100_000_000;
 
 /// The data, and what a run on it may use.
-pub struct Track<'a> {
+pub struct Workload<'a> {
     pub data: &'a Data,
     pub max_memory: Option<u64>,
     /// For the original.
@@ -56,7 +56,7 @@ pub struct Work {
     pub firings: Option<u64>,
 }
 
-/// What the race showed.
+/// What the tuning showed.
 #[derive(Clone, Debug)]
 pub struct Measured {
     pub before: Work,
@@ -77,18 +77,18 @@ pub enum Loss {
     Failed(String),
 }
 
-struct Lap {
+struct Trial {
     run: Run,
     work: Work,
     time: Duration,
 }
 
-struct Race<'a> {
-    track: &'a Track<'a>,
+struct Tuner<'a> {
+    workload: &'a Workload<'a>,
     control: &'a Control,
     wanted: Wanted,
     /// Absent until some program has finished.
-    best: Option<Lap>,
+    best: Option<Trial>,
     to_beat: u64,
     work_left: u64,
     time_left: Duration,
@@ -97,22 +97,27 @@ struct Race<'a> {
 /// For the data if there is any and it can be run, and otherwise for dense tables.
 pub fn optimize_for(
     snapshot: &Snapshot,
-    track: &Track,
+    workload: &Workload,
     options: &Options,
     control: &Control,
 ) -> Optimization {
-    if track.data.files.is_empty() || track.data.obstacle(snapshot).is_some() {
+    if workload.data.files.is_empty() || workload.data.obstacle(snapshot).is_some() {
         optimize(snapshot, options, control)
     } else {
-        race(snapshot, track, options, control)
+        tune(snapshot, workload, options, control)
     }
 }
 
-fn race(snapshot: &Snapshot, track: &Track, options: &Options, control: &Control) -> Optimization {
-    let (linked, started) = (track.data.link(snapshot, &[]), Instant::now());
+fn tune(
+    snapshot: &Snapshot,
+    workload: &Workload,
+    options: &Options,
+    control: &Control,
+) -> Optimization {
+    let (linked, started) = (workload.data.link(snapshot, &[]), Instant::now());
     let (steps, outcome) =
-        lap(&linked, track, &|work| work < track.most_work && !control.is_cancelled());
-    let before = outcome.as_ref().map_or(Work { steps, firings: None }, |lap| lap.work);
+        trial(&linked, workload, &|work| work < workload.most_work && !control.is_cancelled());
+    let before = outcome.as_ref().map_or(Work { steps, firings: None }, |trial| trial.work);
     let failure = outcome.as_ref().err().map(|failure| match failure {
         Failure::Stopped => "it takes too long".into(),
         _ => failure.to_string(),
@@ -123,11 +128,11 @@ fn race(snapshot: &Snapshot, track: &Track, options: &Options, control: &Control
     if outcome.as_ref().is_err_and(is_hopeless) || control.is_cancelled() {
         return Optimization { measured: Some(measured), ..unchanged(snapshot, Stop::Exhausted) };
     }
-    let mut race = Race {
-        track,
+    let mut tuner = Tuner {
+        workload,
         control,
         to_beat: if matches!(outcome, Err(Failure::TooLarge { .. })) {
-            track.most_work
+            workload.most_work
         } else {
             before.steps
         },
@@ -136,7 +141,7 @@ fn race(snapshot: &Snapshot, track: &Track, options: &Options, control: &Control
         wanted: linked.wanted,
         best: outcome.ok(),
     };
-    let (written, stop) = race.rounds(snapshot, options, &mut measured.rival);
+    let (written, stop) = tuner.rounds(snapshot, options, &mut measured.rival);
     let result = match written
         .map(|written| checked(snapshot, Written { stop, ..written }, options.seed, control))
     {
@@ -144,7 +149,7 @@ fn race(snapshot: &Snapshot, track: &Track, options: &Options, control: &Control
         Some(Err(withheld)) => Optimization { bug: withheld.0, ..unchanged(snapshot, stop) },
         None => unchanged(snapshot, stop),
     };
-    if let Some(best) = race.best.filter(|_| !result.edits.is_empty()) {
+    if let Some(best) = tuner.best.filter(|_| !result.edits.is_empty()) {
         measured.after = best.work;
     }
     measured.rival.take_if(|(degree, _)| *degree >= result.after.degree);
@@ -152,19 +157,19 @@ fn race(snapshot: &Snapshot, track: &Track, options: &Options, control: &Control
 }
 
 /// One run, and the steps that it took. `goes_on` is asked with those so far.
-fn lap(
+fn trial(
     linked: &Linked,
-    track: &Track,
+    workload: &Workload,
     goes_on: &dyn Fn(u64) -> bool,
-) -> (u64, Result<Lap, Failure>) {
+) -> (u64, Result<Trial, Failure>) {
     let (started, steps) = (Instant::now(), Cell::new(0));
     let watch = |progress: Progress| {
         steps.set(progress.work);
-        (track.watch)(progress);
+        (workload.watch)(progress);
         goes_on(progress.work)
     };
     let settings = Settings {
-        max_memory: track.max_memory,
+        max_memory: workload.max_memory,
         gathers_statistics: true,
         watch: &watch,
         ..Settings::default()
@@ -175,14 +180,14 @@ fn lap(
             let firings =
                 rules.filter(|(rule, _)| !rule.is_ground_fact()).map(|(_, firings)| firings).sum();
             let work = Work { steps: run.work, firings: Some(firings) };
-            (run.work, Ok(Lap { run, work, time: started.elapsed() }))
+            (run.work, Ok(Trial { run, work, time: started.elapsed() }))
         }
         Err(failure) => (steps.get(), Err(failure)),
     }
 }
 
-impl Race<'_> {
-    /// The winner, unless that is the original, and why the race ended.
+impl Tuner<'_> {
+    /// The winner, unless that is the original, and why the tuning ended.
     fn rounds(
         &mut self,
         original: &Snapshot,
@@ -193,7 +198,7 @@ impl Race<'_> {
         for _ in 0..MOST_ROUNDS {
             let current =
                 winner.as_ref().and_then(|written| written.result.as_ref()).unwrap_or(original);
-            let run = self.best.as_ref().map(|lap| &lap.run);
+            let run = self.best.as_ref().map(|trial| &trial.run);
             let (mut better, mut stop) = (None, Stop::Exhausted);
             for Candidate { written, description } in
                 candidates::of(current, run, options, self.control)
@@ -231,7 +236,8 @@ impl Race<'_> {
         is_later: bool,
     ) -> Result<Work, Loss> {
         let started = Instant::now();
-        let linked = Linked { wanted: self.wanted.clone(), ..self.track.data.link(candidate, &[]) };
+        let linked =
+            Linked { wanted: self.wanted.clone(), ..self.workload.data.link(candidate, &[]) };
         let (steps, facts) = (self.to_beat as f64, linked.size() as f64);
         let mut most =
             if is_later { (steps + facts) * TO_BEAT_AGAIN - facts } else { steps * TO_BEAT };
@@ -247,7 +253,7 @@ impl Race<'_> {
                 && started.elapsed() < self.time_left
                 && !self.control.is_cancelled()
         };
-        let (steps, outcome) = lap(&linked, self.track, &goes_on);
+        let (steps, outcome) = trial(&linked, self.workload, &goes_on);
         self.work_left = self.work_left.saturating_sub(steps + linked.size() as u64);
         self.time_left = self.time_left.saturating_sub(started.elapsed());
         let own = match outcome {

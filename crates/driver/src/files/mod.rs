@@ -1,12 +1,14 @@
-//! Finding the programs in a folder, and reading files, for both front ends.
+//! File access: finding the programs in a folder, and reading files.
 
-mod files;
+mod cache;
+mod encoding;
 
 use std::path::{Path, PathBuf};
 
 use walkdir::{DirEntry, Error, WalkDir};
 
-pub use self::files::{Buffer, Files, Stamp, is_stdin, read_bytes};
+pub use self::cache::{Buffer, Files, Stamp, is_stdin, read_bytes};
+pub use self::encoding::Encoding;
 
 /// Everything under the folder, down to this depth and in order of name, apart from what is hidden or built. Links are
 /// followed, so a file may come up under several paths.

@@ -1,10 +1,10 @@
 //! "Optimize this program": search, write the result as text, and check that text.
 
-use super::diagnostics::{Diagnostic, needs_integers};
+use super::advice::{Advice, needs_integers};
 pub use super::explain::Explained;
-use super::hints::Found;
-use super::race::Measured;
+use super::found::Found;
 use super::skipped::Skipped;
+use super::tune::Measured;
 use super::written::Written;
 use super::{Edit, Snapshot, skipped};
 use dyna_core::analysis::Cost;
@@ -37,7 +37,7 @@ pub struct Optimization {
     pub assumes_convergence: bool,
     /// What it made of each rule, where that is better than what folding makes of it.
     pub found: Found,
-    pub needs_integers: Option<Diagnostic>,
+    pub needs_integers: Option<Advice>,
     /// Present when it was chosen on data.
     pub measured: Option<Measured>,
     /// A result that was withheld because it failed its check. That is a bug in this program.

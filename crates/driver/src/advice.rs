@@ -6,26 +6,40 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::{Code, Diagnostic, allowed, bottleneck};
-use crate::ide::{Edit, Snapshot};
+use crate::{Edit, Snapshot};
 use dyna_core::program::{Atom, Predicate, Program, Symbol, Term};
 use dyna_opt::search::{self, Control, Options};
 use dyna_opt::transform::Rewrite;
 
 type Arguments = BTreeSet<(Predicate, usize)>;
 
-/// Each is dropped on trial, at the cost of replaying the steps.
+/// Each argument is dropped on trial, at the cost of replaying the steps.
 const MOST_ARGUMENTS: usize = 64;
 
-/// `reached` is the degree that the search found without them.
+#[derive(Clone, Debug)]
+pub struct Advice {
+    /// The `%@ integer` comment, and the edit that adds it.
+    pub comment: String,
+    pub edit: Edit,
+    /// The degree that the comment allows.
+    pub degree: usize,
+}
+
+impl Advice {
+    pub fn message(&self) -> String {
+        format!("with `{}` this program could reach degree {}", self.comment, self.degree)
+    }
+}
+
+/// `reached` is the degree that the search found without new declarations.
 pub fn needs_integers(
     snapshot: &Snapshot,
     reached: usize,
     options: &Options,
     control: &Control,
-) -> Option<Diagnostic> {
+) -> Option<Advice> {
     let mut needed = undeclared(snapshot);
-    if needed.len() > MOST_ARGUMENTS || allowed(snapshot).contains(&Code::NeedsIntegers) {
+    if needed.len() > MOST_ARGUMENTS || snapshot.allowed().any(|code| code == "needs-integers") {
         return None;
     }
     control.note(|| "trying again as though the inputs' arguments were declared integers".into());
@@ -46,12 +60,8 @@ pub fn needs_integers(
         return None;
     }
     let comment = format!("%@ integer {}.", patterns(snapshot, &needed).join("; "));
-    let message = format!("with `{comment}` this program could reach degree {}", best.degree());
-    let diagnostic = Diagnostic::new(Code::NeedsIntegers, bottleneck(snapshot)?, message);
-    Some(
-        diagnostic
-            .with_fix(format!("Add {comment}"), Edit::annotation(&snapshot.document, &comment)?),
-    )
+    let edit = Edit::annotation(&snapshot.document, &comment)?;
+    Some(Advice { comment, edit, degree: best.degree() })
 }
 
 fn atoms(snapshot: &Snapshot) -> impl Iterator<Item = (&Atom, &[Symbol])> {
@@ -103,14 +113,14 @@ fn patterns(snapshot: &Snapshot, arguments: &Arguments) -> Vec<String> {
 
 #[cfg(test)]
 mod tests {
-    use crate::ide::optimize::optimize;
-    use crate::ide::{Snapshot, apply};
+    use crate::optimize::optimize;
+    use crate::{Snapshot, apply};
 
     /// The message, and the text after the fix.
     fn advice(text: &str) -> Option<(String, String)> {
         let snapshot = Snapshot::of(text);
         let found = optimize(&snapshot, &Default::default(), &Default::default()).needs_integers?;
-        Some((found.message, apply(snapshot.text(), &found.fixes[0].edits)))
+        Some((found.message(), apply(snapshot.text(), &[found.edit])))
     }
 
     #[test]

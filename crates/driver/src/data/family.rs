@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Content, Data, DataFile};
-use crate::ide::{Edit, Snapshot};
+use crate::{Edit, Snapshot};
 use dyna_core::program::Predicate;
 use dyna_syntax::{Placed, Span, Usage, unquoted};
 

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 
 use super::{Data, DataFile};
-use crate::ide::Snapshot;
+use crate::Snapshot;
 use dyna_core::program::{Atom, Predicate, Program, Table, Valued};
 use dyna_eval::{Failure, Run, Settings, Wanted};
 use dyna_syntax::Span;

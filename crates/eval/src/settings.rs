@@ -1,0 +1,35 @@
+//! What a caller may ask of a run.
+
+use crate::limits::{Progress, default_memory};
+
+#[derive(Clone, Copy)]
+pub struct Settings<'a> {
+    /// In bytes. Without it, the limit follows the machine.
+    pub max_memory: Option<u64>,
+    /// Computes with exponents that cannot underflow, and gives the logarithm of each number.
+    pub is_log: bool,
+    /// Asks for an explanation of each wanted item.
+    pub explains: bool,
+    /// Asks for statistics, which only sparse data needs.
+    pub gathers_statistics: bool,
+    /// Is called every so many steps, and says whether to go on.
+    pub watch: &'a dyn Fn(Progress) -> bool,
+}
+
+impl Default for Settings<'_> {
+    fn default() -> Self {
+        Settings {
+            max_memory: None,
+            is_log: false,
+            explains: false,
+            gathers_statistics: false,
+            watch: &|_| true,
+        }
+    }
+}
+
+impl Settings<'_> {
+    pub(super) fn memory(&self) -> u64 {
+        self.max_memory.unwrap_or_else(default_memory)
+    }
+}
