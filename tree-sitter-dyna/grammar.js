@@ -6,7 +6,20 @@
 /// <reference types="tree-sitter-cli/dsl" />
 // @ts-check
 
-const PREC = { key: 1, or: 2, and: 3, not: 4, compare: 5, add: 6, multiply: 7, sign: 8, power: 9, pair: 10 };
+const PREC = {
+  key: 1,
+  conditional: 2,
+  or: 3,
+  and: 4,
+  not: 5,
+  compare: 6,
+  shift: 7,
+  add: 8,
+  multiply: 9,
+  sign: 10,
+  power: 11,
+  pair: 12,
+};
 
 const LATER = String.raw`[\p{Alphabetic}\p{N}\u0300-\u036f_'$]`;
 // A `$` and then a capital starts a variable, as in dyna-pi.
@@ -38,6 +51,12 @@ export default grammar({
   extras: ($) => [new RustRegex(String.raw`[\p{White_Space}\ufeff]`), $.comment],
   supertypes: ($) => [$._statement, $._term],
   word: ($) => $.name,
+  // `if` and `not` are names too, and only what follows them tells which is meant.
+  conflicts: ($) => [
+    [$.atom, $.conditional],
+    [$.atom, $.negation],
+    [$.arguments, $.parenthesized],
+  ],
 
   rules: {
     source_file: ($) => repeat($._statement),
@@ -113,15 +132,31 @@ export default grammar({
         $.unary_expression,
         $.binary_expression,
         $.comparison,
+        $.conditional,
+        $.negation,
       ),
 
     atom: ($) =>
-      seq(field('name', choice($.name, $.quoted_name)), optional(field('arguments', $.arguments))),
+      seq(
+        field('name', choice($.name, $.quoted_name, alias(choice('if', 'not'), $.name))),
+        optional(field('arguments', $.arguments)),
+      ),
     arguments: ($) => seq('(', optional($._expressions), ')'),
     indexed: ($) => seq(field('name', $.name), '[', optional($._expressions), ']'),
     list: ($) =>
       seq('[', optional(seq(separated(',', $._term), optional(seq('|', field('tail', $._term))))), ']'),
     parenthesized: ($) => seq('(', $._expressions, ')'),
+
+    conditional: ($) =>
+      seq(
+        'if',
+        field('condition', $._expression),
+        'then',
+        field('consequence', $._expression),
+        prec.right(PREC.conditional, seq('else', field('alternative', $._expression))),
+      ),
+    // Where both readings fit, as in `not(X)` or `not - 1`, it is the name.
+    negation: ($) => prec.dynamic(-1, seq('not', prec(PREC.not, field('operand', $._term)))),
 
     unary_expression: ($) =>
       choice(
@@ -131,6 +166,7 @@ export default grammar({
     binary_expression: ($) =>
       choice(
         prec.left(PREC.and, infix($._term, choice('&', '&&'), $._term)),
+        prec.left(PREC.shift, infix($._term, choice('<<', '>>'), $._term)),
         prec.left(PREC.add, infix($._term, choice('+', '-'), $._term)),
         prec.left(PREC.multiply, infix($._term, choice('*', '/', '//'), $._term)),
         prec.right(PREC.power, infix($._term, '**', $._term)),

@@ -17,8 +17,10 @@
 (directive kind: _ @keyword)
 (pragma kind: _ @keyword.directive)
 ["for" "is" "in" "with_key"] @keyword.control
+(conditional ["if" "then" "else"] @keyword.control.conditional)
+(negation "not" @keyword.operator)
 
-(binary_expression operator: ["+" "-" "*" "/" "//" "**" "&" "&&" "|" "||"] @operator)
+(binary_expression operator: ["+" "-" "*" "/" "//" "**" "<<" ">>" "&" "&&" "|" "||"] @operator)
 (comparison operator: ["<" "<=" ">" ">=" "==" "!=" "="] @operator)
 (unary_expression operator: _ @operator)
 

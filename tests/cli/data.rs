@@ -183,7 +183,7 @@ fn optimize_reports_the_work_that_run_then_takes() {
 }
 
 #[test]
-fn memory_and_underflow_are_told_with_their_flags() {
+fn memory_is_told_with_its_flag_and_a_tiny_number_with_its_exponent() {
     let large = dyna("run - --max-memory 1M", "t(I) += I for 0 <= I < 1e7.");
     assert!(
         large.status == 1
@@ -192,7 +192,10 @@ fn memory_and_underflow_are_told_with_their_flags() {
                 .contains("t/1 is too large for the limit of 1 MiB of memory; --max-memory")
     );
     let tiny = "p(0) += 1. p(I) += p(I-1) * 0.1 for I <= 400. output p(400).";
-    assert!(dyna("run -", tiny).err.contains("underflows"));
+    assert_eq!(
+        dyna("run -", tiny),
+        Output { status: 0, out: "p(400) += 1e-400.\n".into(), err: "".into() }
+    );
     assert_eq!(
         dyna("run - --log", tiny),
         Output { status: 0, out: "p(400) += -921.034037198.\n".into(), err: "".into() }

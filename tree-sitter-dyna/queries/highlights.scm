@@ -16,8 +16,10 @@
 (directive kind: _ @keyword)
 (pragma kind: _ @keyword.directive)
 ["for" "whenever" "is" "in" "with_key"] @keyword
+(conditional ["if" "then" "else"] @keyword.conditional)
+(negation "not" @keyword.operator)
 
-(binary_expression operator: ["+" "-" "*" "/" "//" "**" "&" "&&" "|" "||"] @operator)
+(binary_expression operator: ["+" "-" "*" "/" "//" "**" "<<" ">>" "&" "&&" "|" "||"] @operator)
 (comparison operator: ["<" "<=" ">" ">=" "==" "!=" "="] @operator)
 (unary_expression operator: _ @operator)
 

@@ -97,6 +97,8 @@ static void read_word(TSLexer *lexer, int32_t first, char *word) {
 // Reads up to the end of the line, a comment or a full stop.
 static Line read_line(TSLexer *lexer, Statement *statement, bool is_first) {
   static const char *const INFIX[] = {"for", "whenever", "is", "in", "with_key", NULL};
+  static const char *const BRANCHES[] = {"then", "else", NULL};
+  static const char *const PREFIXES[] = {"if", "not", NULL};
   static const char *const OPENERS[] = {"input",   "inputs", "params", "output",
                                         "outputs", "print",  "assert", NULL};
   const Statement before = *statement;
@@ -116,9 +118,11 @@ static Line read_line(TSLexer *lexer, Statement *statement, bool is_first) {
       char word[WORD_CAPACITY];
       read_word(lexer, c, word);
       aggregator = statement->after_operand && is_lower(c) && accept(lexer, '=');
-      conjunction = is_listed(word, INFIX);
+      conjunction = is_listed(word, INFIX) || (statement->after_operand && is_listed(word, BRANCHES));
       operand = !aggregator && !conjunction;
       starts = index == 0 && operand && before.after_operand;
+      // The operand of `if` or `not` may stand on the next line.
+      operand = operand && !(is_listed(word, PREFIXES) && statement->has_aggregator);
       if (index == 0 && is_listed(word, OPENERS)) {
         skip_blanks(lexer);
         const bool has_argument = is_word_char(lexer->lookahead) || lexer->lookahead == ':';

@@ -1,14 +1,15 @@
 //! The result of a run in words, for the command line and for an editor.
 
+use std::cell::OnceCell;
 use std::fmt::Display;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
-use super::data::Data;
-use dyna_core::analysis::unbound_variables;
-use dyna_core::program::{Aggregator, Program, Rule};
+use super::data::{Data, Linked};
+use dyna_core::analysis::{Roles, pitfalls, unbound_variables};
+use dyna_core::program::{Aggregator, Predicate, Rule};
 use dyna_core::wording::{counted, listed, shortened};
 use dyna_eval::{Datum, Failure, Limit, Run, Settings};
 
@@ -92,7 +93,7 @@ pub fn report(snapshot: &Snapshot, data: &Data, settings: &Settings) -> Report {
             ));
         }
     };
-    let mut messages: Vec<_> = warnings(&run, &linked.program)
+    let mut messages: Vec<_> = warnings(&run, &linked)
         .into_iter()
         .map(|(rule, own)| format!("warning: {}", placed(rule, own)))
         .collect();
@@ -147,7 +148,8 @@ pub fn facts(run: &Run) -> impl Iterator<Item = String> {
 }
 
 /// Each with the index of its rule, if it has one.
-pub fn warnings(run: &Run, program: &Program) -> Vec<(Option<usize>, String)> {
+pub fn warnings(run: &Run, linked: &Linked) -> Vec<(Option<usize>, String)> {
+    let program = &linked.program;
     let mut warnings = Vec::new();
     if let Some(fault) = &run.idle_fault {
         warnings.push((fault.rule(), format!("{fault}; no output depends on that")));
@@ -159,10 +161,23 @@ pub fn warnings(run: &Run, program: &Program) -> Vec<(Option<usize>, String)> {
         );
         warnings.push((Some(*rule), message));
     }
-    if run.underflow.is_some() {
-        let message = "a number underflows in this rule, so a result may be zero or inexact; \
-            `dyna-lsp run --log` keeps it, and prints logarithms";
-        warnings.push((run.underflow, message.into()));
+    warnings.extend(run.cautions.iter().map(|(caution, rule)| (Some(*rule), caution.to_string())));
+    if let Some(limit) = run.rounded_at {
+        let message = format!(
+            "exact integers would pass the limit of {limit}, so this run uses floats wherever nothing needs the last digits; `dyna-lsp run --float` asks for that at once"
+        );
+        warnings.push((None, message));
+    }
+    let (tables, roles) = (&linked.tables, OnceCell::new());
+    let is_never_false = |predicate: &Predicate| {
+        let mut own = tables.iter().filter(|table| table.rows.predicate == *predicate);
+        own.all(|table| table.values.is_none())
+            && roles.get_or_init(|| Roles::of(program)).is_never_false(predicate)
+    };
+    for (at, rule) in program.rules.iter().enumerate().filter(|(_, rule)| rule.var_count() > 0) {
+        warnings.extend(
+            pitfalls(rule, &is_never_false).into_iter().map(|(_, message)| (Some(at), message)),
+        );
     }
     let rules = program.rules.iter().enumerate().filter(|(_, rule)| rule.var_count() > 0);
     let mut unbound =

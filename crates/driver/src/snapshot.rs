@@ -5,7 +5,9 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use dyna_core::analysis::{Cost, Domains, Folder, Folding, PredicateGraph, Roles, Signs};
+use dyna_core::analysis::{
+    Allowed, Cost, Domains, Folder, Folding, Kinds, PredicateGraph, Representations, Roles, Signs,
+};
 use dyna_core::program::{Predicate, Program, Rule, Valued};
 use dyna_opt::transform::Rewrite;
 use dyna_syntax::{Content, Document, Placed, Text};
@@ -36,6 +38,7 @@ pub struct Snapshot {
     program: OnceLock<(Arc<Program>, Valued)>,
     rewrite: OnceLock<Rewrite>,
     graph: OnceLock<PredicateGraph>,
+    numbers: OnceLock<(Kinds, Representations)>,
     domains: OnceLock<Arc<Domains>>,
     /// Those of an earlier version of a large file, to stand in until its own are known.
     earlier_domains: Option<Arc<Domains>>,
@@ -52,6 +55,7 @@ impl Snapshot {
             program,
             rewrite,
             graph,
+            numbers: OnceLock::new(),
             domains,
             earlier_domains,
             has_guessed,
@@ -123,6 +127,24 @@ impl Snapshot {
 
     pub fn graph(&self) -> &PredicateGraph {
         self.graph.get_or_init(|| PredicateGraph::of(self.rewrite().rules()))
+    }
+
+    /// The kind of each predicate's numbers, and how a run of the outputs holds them.
+    pub fn numbers(&self) -> &(Kinds, Representations) {
+        self.numbers.get_or_init(|| {
+            let rules: Vec<_> = self.program().rules.iter().map(Arc::as_ref).collect();
+            let heads = rules
+                .iter()
+                .filter(|rule| !rule.is_ground_fact())
+                .map(|rule| rule.head.predicate());
+            let outputs: Vec<_> = heads
+                .filter(|head| self.roles().is_output(head))
+                .map(|head| head.pattern())
+                .collect();
+            let representations =
+                Representations::of(&rules, &outputs, Allowed { residues: true, floats: false });
+            (Kinds::of(self.program(), self.roles()), representations)
+        })
     }
 
     pub fn domains(&self) -> &Domains {

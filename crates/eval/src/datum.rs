@@ -4,11 +4,12 @@ use std::fmt;
 
 use super::store::{Store, TermId};
 use super::value::{Numeric, Value};
+use dyna_core::arithmetic::Num;
 use dyna_core::program::{Printer, Style, Term, limits};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Datum {
-    Number(f64),
+    Number(Num),
     Truth(bool),
     /// A string, as it is written between its quotes.
     Text(String),
@@ -23,7 +24,7 @@ impl Datum {
     pub(super) fn of_term(term: &Term) -> Datum {
         match (term, term.as_truth()) {
             (_, Some(holds)) => Datum::Truth(holds),
-            (Term::Number(number), _) => Datum::Number(number.value()),
+            (Term::Number(number), _) => Datum::Number(number.num().clone()),
             (Term::Text(text), _) => Datum::Text(text.to_string()),
             _ => Datum::Term(Printer::nameless(Style::default()).term(term)),
         }
@@ -31,13 +32,13 @@ impl Datum {
 
     /// `None` for a fault, and for a term with more subterms than `room`.
     pub(super) fn of<N: Numeric>(
-        value: Value<N>,
+        value: &Value<N>,
         store: &Store,
         room: &mut usize,
     ) -> Option<Datum> {
         let mut rest = match value {
-            Value::Number(number) => return Some(Datum::Number(number.float())),
-            Value::Term(id) => id,
+            Value::Number(number) => return Some(Datum::Number(number.num().clone())),
+            Value::Term(id) => *id,
         };
         let mut term =
             |id: TermId| store.term(Some(id).filter(|&id| store.depth(id) <= DEEPEST)?, room);
@@ -57,26 +58,12 @@ impl Datum {
             _ => Datum::Term(format!("[{elements}|{}]", printer.term(&tail))),
         })
     }
-
-    /// To twelve digits, so that 0.1 + 0.2 is 0.3. A whole number keeps all of its own.
-    pub fn rounded(value: f64) -> f64 {
-        if value.fract() == 0.0 {
-            value + 0.0
-        } else {
-            format!("{value:.11e}").parse().unwrap_or(value)
-        }
-    }
 }
 
 impl fmt::Display for Datum {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Datum::Number(value) => match Datum::rounded(*value) {
-                value if value == 0.0 || (1e-6..1e16).contains(&value.abs()) => {
-                    write!(f, "{value}")
-                }
-                value => write!(f, "{value:e}"),
-            },
+            Datum::Number(number) => write!(f, "{number}"),
             Datum::Truth(holds) => write!(f, "{holds}"),
             Datum::Text(text) => write!(f, "\"{text}\""),
             Datum::Term(text) => f.write_str(text),

@@ -12,7 +12,7 @@ use super::plan::{Given, Plan, Problem, Seeds, Unplanned, Wanted};
 use super::store::Store;
 use super::termination::runaways;
 use super::value::Numeric;
-use dyna_core::analysis::PredicateGraph;
+use dyna_core::analysis::{PredicateGraph, Representations};
 use dyna_core::program::{Predicate, Rule};
 
 /// The share of the limits that each turn gets. A failed turn costs an eighth of the next.
@@ -29,13 +29,27 @@ impl<N: Numeric> Evaluator<N> {
         rules: &[&Rule],
         wanted: &Wanted,
         given: Given,
+        representations: &Representations,
         firings: Firings,
         store: &mut Store,
     ) -> Result<Evaluator<N>, Failure> {
         let graph = PredicateGraph::of(rules.iter().copied());
-        let runaways = runaways(rules, &graph, firings == Firings::Streamed);
-        let problem = Problem { rules, graph: &graph, runaways: &runaways, wanted, given };
-        let mut plans = match Plan::new(problem, &Seeds::new(), store) {
+        let runaways = runaways(rules, &graph, firings != Firings::Stored);
+        let mut problem = Problem {
+            rules,
+            graph: &graph,
+            runaways: &runaways,
+            wanted,
+            given,
+            representations,
+            ranges_demands: false,
+        };
+        let mut first = Plan::new(problem, &Seeds::new(), store);
+        if matches!(first, Err(Unplanned::Failed(Failure::Unbound { .. }))) {
+            problem.ranges_demands = true;
+            first = Plan::new(problem, &Seeds::new(), store).or(first);
+        }
+        let mut plans = match first {
             Ok(plan) => vec![plan],
             Err(Unplanned::Failed(failure)) => return Err(failure),
             Err(Unplanned::Seed(_)) => unreachable!("there are no seeds"),
@@ -55,16 +69,15 @@ impl<N: Numeric> Evaluator<N> {
             }
             break;
         }
+        if firings == Firings::Explained {
+            plans.iter_mut().for_each(|plan| plan.add_backward_rules(problem, store));
+        }
         Ok(Evaluator { plans, firings })
     }
 
     /// Whether it has no choice of direction to make.
     pub fn has_one_plan(&self) -> bool {
         self.plans.len() == 1
-    }
-
-    pub fn prepare_to_explain(&mut self, rules: &[&Rule], given: Given, store: &mut Store) {
-        self.plans.iter_mut().for_each(|plan| plan.add_backward_rules(rules, given, store));
     }
 
     /// Evaluates the program with these facts added, and hands the chart to `read`. It adds the

@@ -5,15 +5,17 @@
 //! other. So all the tight firings below the items are collected first, and each item then takes the
 //! one with the smallest derivation (Knuth 1977), which cannot contain the item itself.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashMap;
 
 use super::chart::{Chart, Contribution, ItemId, Witness, is_same, shown_value};
 use super::facts::OUTSIDE;
-use super::value::{Numeric, is_less};
+use super::value::Numeric;
 use super::{Datum, Failure};
+use dyna_core::arithmetic::Num;
+use dyna_core::arithmetic::functions::exp;
 use dyna_core::program::Aggregator;
 
 /// The contributions to a sum that are shown: for an item that was asked about, and for any other.
@@ -51,7 +53,7 @@ struct Candidates<N> {
     ways: Vec<Witness<N>>,
     count: usize,
     /// The sum of the sizes of all its contributions, if they all count.
-    size: Option<N>,
+    size: Option<Num>,
 }
 
 struct Explainer<'c, 'a, N> {
@@ -95,34 +97,34 @@ impl<N: Numeric> Explainer<'_, '_, N> {
         });
         let facts = facts.get(&item).into_iter().flatten();
         let mut ways: Vec<_> =
-            facts.map(|&contribution| Witness { contribution, reads: Vec::new() }).collect();
+            facts.map(|fact| Witness { contribution: fact.clone(), reads: Vec::new() }).collect();
         ways.extend(chart.witnesses(item)?);
         let (count, store) = (ways.len(), chart.store());
-        let Some(total) = chart.items[item].total else {
+        let Some(total) = &chart.items[item].total else {
             return Ok(Candidates { ways, count, size: None });
         };
         let aggregator = chart.plan.relations[relation].aggregator;
-        if matches!(aggregator, Aggregator::Sum | Aggregator::Multiply) {
-            let size = |way: &Witness<N>| magnitude(way.contribution, chart);
-            let sum = ways.iter().map(size).fold(N::integer(0), N::plus);
+        if !aggregator.is_idempotent() {
+            let size = |way: &Witness<N>| magnitude(&way.contribution, aggregator, chart);
+            let sum = ways.iter().fold(Num::Small(0), |sum, way| sum.plus(&size(way)));
             ways.sort_by(|left, right| {
-                is_less(size(left), size(right)).cmp(&is_less(size(right), size(left)))
+                size(right).partial_cmp(&size(left)).unwrap_or(Ordering::Equal)
             });
             ways.truncate(most);
             return Ok(Candidates { ways, count, size: Some(sum) });
         }
         // Each test narrows them down unless none would be left, as at the limit of a cycle.
-        let tests: [&dyn Fn(Contribution<N>) -> bool; 3] = [
+        let tests: [&dyn Fn(&Contribution<N>) -> bool; 3] = [
             &|own| {
-                is_same(total.value, own.value, store)
+                is_same(&total.value, &own.value, store)
                     || own.value.as_truth() == Some(true) && aggregator.ranks()
             },
             &|own| own.key == total.key,
             &|own| aggregator != Aggregator::Last || own.rule == total.rule,
         ];
         for test in tests {
-            if ways.iter().any(|way| test(way.contribution)) {
-                ways.retain(|way| test(way.contribution));
+            if ways.iter().any(|way| test(&way.contribution)) {
+                ways.retain(|way| test(&way.contribution));
             }
         }
         Ok(Candidates { ways, count, size: None })
@@ -184,11 +186,12 @@ impl<N: Numeric> Explainer<'_, '_, N> {
                     })
                 };
                 let is_shared =
-                    |sum: &N| aggregator == Aggregator::Sum && own.count > 1 && sum.float() > 0.0;
+                    |sum: &&Num| aggregator.is_semiring() && own.count > 1 && !sum.is_zero();
                 let share = own
                     .size
+                    .as_ref()
                     .filter(is_shared)
-                    .map(|sum| magnitude(contribution, chart).over(sum).float());
+                    .map(|sum| magnitude(&contribution, aggregator, chart).over(sum).float());
                 ways.push(Way {
                     rule: if contribution.rule == OUTSIDE {
                         None
@@ -200,7 +203,7 @@ impl<N: Numeric> Explainer<'_, '_, N> {
                     reads: reads.into_iter().map(&mut number).collect(),
                 });
             }
-            let total = chart.items[item].total.expect("an item that was read has a value");
+            let total = chart.items[item].total.clone().expect("an item that was read has a value");
             let (value, term) = (shown_value(chart, item, total.value, is_log)?, chart.term(item));
             nodes.push(Node {
                 item: chart.store().shown(term),
@@ -214,7 +217,17 @@ impl<N: Numeric> Explainer<'_, '_, N> {
     }
 }
 
-fn magnitude<N: Numeric>(contribution: Contribution<N>, chart: &Chart<N>) -> N {
-    let number = contribution.value.as_number(chart.store()).unwrap_or(N::integer(1));
-    if number.float() < 0.0 { number.negated() } else { number }
+/// How much a contribution weighs. Under `logsumexp=` its value is the logarithm of that.
+fn magnitude<N: Numeric>(
+    contribution: &Contribution<N>,
+    aggregator: Aggregator,
+    chart: &Chart<N>,
+) -> Num {
+    match contribution.value.as_number(chart.store()) {
+        Some(number) if aggregator.is_zero_true() => {
+            exp(number.num()).expect("every number has a power")
+        }
+        Some(number) => number.num().abs(),
+        None => Num::Small(1),
+    }
 }

@@ -23,10 +23,10 @@ impl<N> Default for Facts<N> {
 impl<N: Numeric> Facts<N> {
     pub fn of_table(table: &Table, store: &mut Store) -> Facts<N> {
         let ids: Vec<_> = table.rows.terms.iter().map(|term| store.add(term)).collect();
-        let value = |row: usize| match table.values.as_ref().map(|values| values[row]) {
+        let value = |row: usize| match table.values.as_ref().map(|values| &values[row]) {
             None => Value::truth(true),
-            Some(Cell::Number(number)) => Value::Number(N::inexact(number)),
-            Some(Cell::Term(term)) => Value::Term(ids[term as usize]),
+            Some(Cell::Number(number)) => Value::Number(N::of(number.clone())),
+            Some(Cell::Term(term)) => Value::Term(ids[*term as usize]),
         };
         Facts {
             args: table.rows.cells.iter().map(|&cell| ids[cell as usize]).collect(),

@@ -4,7 +4,9 @@ use crate::datum::Datum;
 use crate::fault::{Fault, Problem};
 use crate::limits::Limit;
 use crate::store::{Store, TermId};
-use dyna_core::program::{Operator, Predicate, Symbol};
+use dyna_core::analysis::MOST_CASES;
+use dyna_core::arithmetic::Undefined;
+use dyna_core::program::{Predicate, Symbol};
 
 /// Why an evaluation has no result. A rule is named by its index in the program.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -16,10 +18,21 @@ pub enum Failure {
     #[error("this rule cannot be run: the builtin {builtin} is unknown")]
     Builtin { rule: usize, builtin: Predicate },
     #[error(
-        "this rule cannot be run: a condition or an argument needs the value of {read}, \
+        "this rule cannot be run: an argument needs the value of {read}, \
          which the same recursion is still aggregating"
     )]
     Unstratified { rule: usize, read: Predicate },
+    #[error(
+        "a condition needs the final value of {item}, which depends on the outcome of that condition"
+    )]
+    CircularCondition { rule: usize, item: String },
+    #[error(
+        "this rule cannot be run: its `if`s make more than {MOST_CASES} cases; give some a rule of their own"
+    )]
+    TooManyCases { rule: usize },
+    /// The run is then repeated with whole values, so no user sees this.
+    #[error("the values cannot be computed in residues")]
+    NoResidues,
     #[error("{problem}, in computing {item}")]
     Fault { rule: usize, item: String, problem: Trouble },
     #[error("{item} has {values}, and `{aggregator}` takes one")]
@@ -57,6 +70,8 @@ impl Failure {
             | Failure::Conflict { rule }
             | Failure::Builtin { rule, .. }
             | Failure::Unstratified { rule, .. }
+            | Failure::CircularCondition { rule, .. }
+            | Failure::TooManyCases { rule }
             | Failure::Fault { rule, .. }
             | Failure::TwoValues { rule, .. }
             | Failure::NotAnInteger { rule, .. } => Some(*rule),
@@ -64,6 +79,7 @@ impl Failure {
             | Failure::Grows { .. }
             | Failure::TooLarge { .. }
             | Failure::NoLogarithm { .. }
+            | Failure::NoResidues
             | Failure::Stopped => None,
         }
     }
@@ -92,16 +108,17 @@ impl Fault {
                     grows,
                 };
             }
-            Problem::DivisionByZero => Trouble::DivisionByZero,
+            Problem::Undefined(_, Undefined::NoResidue) => return Failure::NoResidues,
+            Problem::Undefined(_, Undefined::DivisionByZero) => Trouble::DivisionByZero,
             Problem::NotANumber(culprit) => Trouble::NotANumber(store.shown(culprit)),
-            Problem::Undefined(operator) => Trouble::Undefined(match operator {
-                Operator::Log => "the logarithm of a negative number".into(),
-                Operator::Sqrt | Operator::Power => "a root of a negative number".into(),
-                _ => format!(
-                    "`{}` has no result for infinite numbers like these",
-                    operator.spelling()
-                ),
-            }),
+            Problem::Undefined(operator, why @ (Undefined::NotAnInteger | Undefined::Infinite)) => {
+                Trouble::Undefined(format!("`{}` {why}", operator.spelling()))
+            }
+            Problem::Undefined(_, why) => Trouble::Undefined(why.to_string()),
+            Problem::NoSet(culprit) => Trouble::Undefined(format!(
+                "a subset test needs a set of bits from 0 to 2 ** 63 - 1, and has {}",
+                store.shown(culprit)
+            )),
             Problem::NoKey => Trouble::Undefined("`$key` of an item that has none".into()),
         };
         Failure::Fault { rule, item, problem }

@@ -5,6 +5,7 @@
 //! a helper, which also divides for the `J` that the old rule never got to.
 
 use super::store::{Store, TermId};
+use dyna_core::arithmetic::Undefined;
 use dyna_core::program::{Aggregator, Operator, Predicate, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -16,10 +17,10 @@ pub struct Fault {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Problem {
-    DivisionByZero,
     NotANumber(TermId),
-    /// Floating point gives a NaN.
-    Undefined(Operator),
+    Undefined(Operator, Undefined),
+    /// The set of a subset test is negative, or no integer of 63 bits.
+    NoSet(TermId),
     TwoValues(Aggregator, [TermId; 2]),
     /// `$key` of an item whose best firing has none.
     NoKey,

@@ -8,6 +8,8 @@
 //! operands  V1, V3
 //! ```
 
+use std::ops::Range;
+
 use dyna_core::analysis::Binding;
 use dyna_core::program::{Atom, Factor, Operator, Rule, Term, Var};
 
@@ -20,6 +22,8 @@ pub struct Flat {
     pub tests: Vec<Test>,
     /// Each with whether it is inverted.
     pub operands: Vec<(Term, bool)>,
+    /// The runs of operands that are in brackets.
+    pub brackets: Vec<Range<usize>>,
     pub key: Option<Term>,
     /// The variables that run over the integers.
     pub integers: Vec<Var>,
@@ -40,6 +44,10 @@ pub struct Lookup {
     pub pattern: Atom,
     pub value: Var,
     pub key: Option<Var>,
+    /// The item stands under `not`, so it binds nothing, and the rule may fire without it.
+    pub is_optional: bool,
+    /// The item holds as a condition even if its value is zero. The plan sets this.
+    pub is_zero_true: bool,
 }
 
 #[derive(Clone)]
@@ -52,6 +60,10 @@ pub struct Test {
 
 impl Flat {
     pub fn of(rule: &Rule) -> Flat {
+        Flat::with_ranged(rule, Binding::of(rule).ranged)
+    }
+
+    pub fn with_ranged(rule: &Rule, integers: Vec<Var>) -> Flat {
         let has_conditions = rule.conditions().next().is_some();
         let mut flat = Flat {
             slots: vec![Slot::Plain; rule.var_count()],
@@ -60,13 +72,14 @@ impl Flat {
             tests: Vec::new(),
             operands: Vec::new(),
             key: None,
-            integers: if has_conditions { Binding::of(rule).ranged } else { Vec::new() },
+            brackets: rule.brackets.clone(),
+            integers,
         };
         let uses = if has_conditions { rule.uses() } else { Vec::new() };
         for factor in &rule.body {
             match factor {
                 Factor::Item(item) => {
-                    let lookup = flat.lookup(item);
+                    let lookup = flat.lookup(item, false);
                     let value = Term::Var(flat.lookups[lookup].value);
                     if rule.semiring.is_boolean() {
                         flat.tests.push(Test { term: value, is_argument: false });
@@ -107,6 +120,17 @@ impl Flat {
         lookup.key.is_some() || terms.any(|term| term.mentions(lookup.value))
     }
 
+    /// Puts a term in the place of a variable that only tests, operands and the key use.
+    pub fn substitute(&mut self, var: Var, term: &Term) {
+        let tests = self.tests.iter_mut().map(|test| &mut test.term);
+        let operands = self.operands.iter_mut().map(|(operand, _)| operand);
+        for user in tests.chain(operands).chain(&mut self.key) {
+            *user = user.replacing(&Term::Var(var), term);
+        }
+        // A join has to bind every variable to something.
+        self.equate(Term::Var(var), Term::integer(0), false);
+    }
+
     fn fresh(&mut self, slot: Slot) -> Var {
         self.slots.push(slot);
         self.slots.len() - 1
@@ -133,12 +157,20 @@ impl Flat {
                 side => side,
             });
             // Between keys that items have anyway, it only says which of those items go together.
-            let is_key =
-                |var| rule.reads().iter().flat_map(|item| &item.args).any(|arg| arg.mentions(var));
+            let is_key = |var| {
+                rule.required_reads()
+                    .iter()
+                    .flat_map(|item| &item.args)
+                    .any(|arg| arg.mentions(var))
+            };
             let is_other = &mut |part: &Term| {
                 matches!(part, Term::Item(_)) || part.as_var().is_some_and(|var| !is_key(var))
             };
-            return self.equate(left, right, !test.any(is_other));
+            return self.equate(
+                left,
+                right,
+                !test.any(is_other) && test.as_subset_test().is_none(),
+            );
         }
         let mut term = self.term(test);
         if let Some((Operator::InRange, [member, limits @ ..])) = term.as_operation() {
@@ -156,6 +188,10 @@ impl Flat {
                 let lookup = self.shared_lookup(item);
                 Term::Var(self.lookups[lookup].value)
             }
+            (_, Some((Operator::Absent, [Term::Item(item)]))) => {
+                let lookup = self.lookup(item, true);
+                Term::operation(Operator::Absent, [Term::Var(self.lookups[lookup].value)])
+            }
             (_, Some((Operator::Key, [Term::Item(item)]))) => {
                 let lookup = self.shared_lookup(item);
                 let key = self.lookups[lookup].key.unwrap_or_else(|| self.fresh(Slot::Key(lookup)));
@@ -167,17 +203,25 @@ impl Flat {
     }
 
     fn shared_lookup(&mut self, item: &Atom) -> usize {
-        let known = self.lookups.iter().position(|lookup| lookup.written == *item);
-        known.unwrap_or_else(|| self.lookup(item))
+        let known =
+            self.lookups.iter().position(|lookup| lookup.written == *item && !lookup.is_optional);
+        known.unwrap_or_else(|| self.lookup(item, false))
     }
 
-    fn lookup(&mut self, item: &Atom) -> usize {
+    fn lookup(&mut self, item: &Atom, is_optional: bool) -> usize {
         let pattern = item.map_args(&mut |arg| {
             let arg = self.term(arg);
             self.pattern(&arg)
         });
         let value = self.fresh(Slot::Value(self.lookups.len()));
-        self.lookups.push(Lookup { written: item.clone(), pattern, value, key: None });
+        self.lookups.push(Lookup {
+            written: item.clone(),
+            pattern,
+            value,
+            key: None,
+            is_optional,
+            is_zero_true: false,
+        });
         self.lookups.len() - 1
     }
 

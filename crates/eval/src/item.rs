@@ -4,7 +4,7 @@ use crate::store::{TermId, UNBOUND};
 use crate::value::Value;
 
 /// What one firing gives its item, or what all of them give together.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Contribution<N> {
     pub value: Value<N>,
     /// The index of the rule in the program.

@@ -4,6 +4,7 @@
 //! items there are, and then their values. The [`evaluator`] chooses between running forward and
 //! working back from what is wanted.
 
+mod caution;
 mod chart;
 mod compare;
 mod datum;
@@ -22,10 +23,11 @@ mod run;
 mod settings;
 mod statistics;
 mod store;
+mod task;
 mod termination;
 mod value;
-mod wide;
 
+pub use caution::Caution;
 pub use compare::{Counterexample, Effort, Verdict, check_rewrite, compare};
 pub use datum::Datum;
 pub use explain::{Explanation, Node, Way};

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use dyna_core::arithmetic::BigUsage;
 use dyna_core::wording::{amount, bytes};
 
 #[derive(Clone, Copy)]
@@ -9,6 +10,8 @@ pub struct Limits<'a> {
     pub whole: Allowance,
     /// For each recursion that may never end, from its start.
     pub unproven: Allowance,
+    /// For integers beyond 64 bits. A step is an operation on one machine word.
+    pub big_integers: Allowance,
     /// Passes over a cycle.
     pub rounds: usize,
     /// Is called every so many steps, and says whether to go on.
@@ -31,6 +34,9 @@ pub struct Progress {
     pub memory: u64,
 }
 
+/// The unit of the limit on work with large integers.
+pub const ARITHMETIC: &str = "steps of arithmetic";
+
 /// A limit that was passed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Limit {
@@ -39,6 +45,15 @@ pub enum Limit {
 }
 
 impl Allowance {
+    pub const UNLIMITED: Allowance = Allowance { memory: u64::MAX, steps: u64::MAX };
+
+    pub fn passed_by_big(self, used: BigUsage) -> Option<Limit> {
+        match self.passed_by(Allowance { memory: used.memory as u64, steps: used.work })? {
+            Limit::Count(count, _) => Some(Limit::Count(count, ARITHMETIC)),
+            memory => Some(memory),
+        }
+    }
+
     pub fn passed_by(self, used: Allowance) -> Option<Limit> {
         if used.memory > self.memory {
             Some(Limit::Memory(self.memory))

@@ -9,12 +9,15 @@ use super::datum::DEEPEST;
 use super::evaluator::Evaluator;
 use super::explain::{Explanation, explain};
 use super::facts::Facts;
-use super::limits::{Allowance, Limits};
+use super::fault::Problem;
+use super::limits::{Allowance, Limit, Limits};
 use super::plan::Given;
 use super::statistics::Statistics;
 use super::store::{Store, TermId};
+use super::task::Task;
 use super::value::Numeric;
-use super::{Datum, Failure, Settings, Wanted};
+use super::{Caution, Datum, Failure, Settings};
+use dyna_core::arithmetic::{Num, Undefined};
 use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
 
 pub struct Run {
@@ -30,8 +33,10 @@ pub struct Run {
     pub idle_fault: Option<Failure>,
     /// Each rule with `max=` or `min=` over `*` that had a negative factor, and an item for which.
     pub negatives: Vec<(usize, String)>,
-    /// The first rule in which a number became too small for floating point.
-    pub underflow: Option<usize>,
+    /// Each caution, with the first rule that called for it.
+    pub cautions: Vec<(Caution, usize)>,
+    /// The limit that exact integers would have passed, if floats were used for that reason.
+    pub rounded_at: Option<Limit>,
     /// Empty unless it was asked for.
     pub explanation: Explanation,
     pub statistics: Option<Statistics>,
@@ -49,12 +54,8 @@ pub const MOST_STEPS: u64 = 100_000_000_000;
 /// What a recursion that may never end gets, unless the user has given a limit: some seconds' worth.
 const UNPROVEN: Allowance = Allowance { memory: 512 << 20, steps: 2_000_000_000 };
 const MOST_ROUNDS: usize = 2_000_000;
-pub(super) fn by_joins<N: Numeric>(
-    program: &Program,
-    tables: &[&Table],
-    wanted: &Wanted,
-    settings: &Settings,
-) -> Result<Run, Failure> {
+pub(super) fn by_joins(task: Task) -> Result<Run, Failure> {
+    let Task { program, tables, wanted, ref settings, representations, big_integers } = task;
     let rules: Vec<&Rule> = program.rules.iter().map(Arc::as_ref).collect();
     let aggregator = |predicate: &Predicate| {
         let mut own = tables.iter().filter(|table| table.rows.predicate == *predicate);
@@ -66,10 +67,9 @@ pub(super) fn by_joins<N: Numeric>(
     let arguments: Vec<_> =
         inputs.iter().map(|(predicate, facts)| (predicate, &facts.args[..])).collect();
     let given = Given { tables: &arguments, aggregator: &aggregator };
-    let mut evaluator = Evaluator::<N>::new(&rules, wanted, given, Firings::Streamed, &mut store)?;
-    if settings.explains {
-        evaluator.prepare_to_explain(&rules, given, &mut store);
-    }
+    let firings = if settings.explains { Firings::Explained } else { Firings::Streamed };
+    let evaluator =
+        Evaluator::<Num>::new(&rules, wanted, given, representations, firings, &mut store)?;
     let whole = Allowance { memory: settings.memory(), steps: MOST_STEPS };
     let unproven = match settings.max_memory {
         Some(memory) => {
@@ -78,7 +78,8 @@ pub(super) fn by_joins<N: Numeric>(
         }
         None => Allowance { memory: UNPROVEN.memory.min(whole.memory), ..UNPROVEN },
     };
-    let limits = Limits { whole, unproven, rounds: MOST_ROUNDS, watch: settings.watch };
+    let limits =
+        Limits { whole, unproven, big_integers, rounds: MOST_ROUNDS, watch: settings.watch };
     evaluator
         .evaluate(&inputs, limits, &mut store, &mut 0, |chart| results(chart, program, settings))?
 }
@@ -88,6 +89,12 @@ fn results<N: Numeric>(
     program: &Program,
     settings: &Settings,
 ) -> Result<Run, Failure> {
+    if chart
+        .faults()
+        .any(|fault| matches!(fault.problem, Problem::Undefined(_, Undefined::NoResidue)))
+    {
+        return Err(Failure::NoResidues);
+    }
     require_integers(chart, program)?;
     let mut answers = chart.answers();
     answers.sort_by_key(|(relation, _)| &chart.plan.relations[*relation].predicate);
@@ -114,7 +121,8 @@ fn results<N: Numeric>(
         on_demand: partial.map(|(predicate, _)| predicate.clone()).collect(),
         idle_fault: chart.faults().next().map(|fault| chart.explain(fault)),
         negatives,
-        underflow: chart.underflow,
+        cautions: chart.cautions.clone().into_iter().collect(),
+        rounded_at: None,
         explanation,
         statistics: if settings.gathers_statistics { Some(Statistics::of(chart)) } else { None },
     })
@@ -144,7 +152,7 @@ fn output<N: Numeric>(
     let mut values = Vec::with_capacity(items.len());
     *items = order.iter().map(|&at| items[at as usize]).collect();
     for &item in items.iter() {
-        let total = chart.items[item].total.expect("an answer has a value");
+        let total = chart.items[item].total.clone().expect("an answer has a value");
         if let Some(fault) = total.value.fault().and_then(|fault| chart.store().fault(fault)) {
             return Err(chart.explain(fault));
         }
@@ -184,8 +192,12 @@ fn require_integers<N: Numeric>(chart: &mut Chart<N>, program: &Program) -> Resu
         let Some(&relation) = chart.plan.relation_ids.get(predicate) else { continue };
         let offender = chart.items.of(relation).iter().find_map(|&item| {
             let number = chart.store().number(chart.items.args(item)[*index]);
-            let is_integer = number.is_some_and(|number| number.fract() == 0.0);
-            if is_integer { None } else { Some((item, chart.items[item].total?.rule as usize)) }
+            let is_integer = number.is_some_and(|number| number.is_whole());
+            if is_integer {
+                None
+            } else {
+                Some((item, chart.items[item].total.as_ref()?.rule as usize))
+            }
         });
         if let Some((item, rule)) = offender {
             let item = chart.term(item);

@@ -6,8 +6,10 @@ use crate::limits::{Progress, default_memory};
 pub struct Settings<'a> {
     /// In bytes. Without it, the limit follows the machine.
     pub max_memory: Option<u64>,
-    /// Computes with exponents that cannot underflow, and gives the logarithm of each number.
+    /// Gives the logarithm of each number.
     pub is_log: bool,
+    /// Rounds integers to floats, wherever nothing needs their last digits.
+    pub is_float: bool,
     /// Asks for an explanation of each wanted item.
     pub explains: bool,
     /// Asks for statistics, which only sparse data needs.
@@ -21,6 +23,7 @@ impl Default for Settings<'_> {
         Settings {
             max_memory: None,
             is_log: false,
+            is_float: false,
             explains: false,
             gathers_statistics: false,
             watch: &|_| true,

@@ -6,7 +6,9 @@ use hashbrown::HashTable;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::caution::Caution;
 use super::fault::Fault;
+use dyna_core::arithmetic::Num;
 use dyna_core::program::{Atom, Number, Symbol, Term, mix};
 
 /// From the top bits down: a small integer itself, the number of a fault, or that of a node.
@@ -44,8 +46,8 @@ pub struct Store {
     computed: FxHashMap<u64, TermId>,
     faults: Vec<Fault>,
     fault_ids: FxHashMap<Fault, TermId>,
-    /// Arithmetic has given a number too small for floating point, since this was last cleared.
-    pub has_underflowed: bool,
+    /// What arithmetic has had to say since this was last cleared.
+    pub caution: Option<Caution>,
 }
 
 fn hash(first: u32, rest: &[TermId]) -> u64 {
@@ -72,9 +74,8 @@ pub fn is_fault(id: TermId) -> bool {
     (FAULTS..INTEGERS).contains(&id)
 }
 
-fn as_small(value: f64) -> Option<TermId> {
-    let whole = value as i32;
-    if f64::from(whole) == value { of_small_integer(whole.into()) } else { None }
+fn as_small(number: &Num) -> Option<TermId> {
+    number.as_i64().and_then(of_small_integer)
 }
 
 fn arguments<'a>(node: &Node, args: &'a [TermId]) -> &'a [TermId] {
@@ -95,7 +96,7 @@ impl Default for Store {
             computed,
             faults,
             fault_ids,
-            has_underflowed: false,
+            caution: None,
         };
         assert_eq!([false, true].map(|holds| store.add(&Term::truth(holds))), [FALSE, TRUE]);
         store
@@ -165,7 +166,7 @@ impl Store {
         let is_whole =
             |number: &&Number| number.decimal().is_some_and(|(_, exponent)| exponent >= 0);
         if let Some(id) =
-            term.as_number().filter(is_whole).and_then(|number| as_small(number.value()))
+            term.as_number().filter(is_whole).and_then(|number| as_small(number.num()))
         {
             return id;
         }
@@ -179,14 +180,19 @@ impl Store {
         self.apply(functor, &args)
     }
 
-    /// The value must not be NaN.
-    pub fn add_number(&mut self, value: f64) -> TermId {
-        if let Some(id) = as_small(value).or_else(|| self.computed.get(&value.to_bits()).copied()) {
+    /// The number must not be NaN. A whole float with all its digits becomes the integer that it equals.
+    #[inline]
+    pub fn add_number(&mut self, number: &Num) -> TermId {
+        as_small(number).unwrap_or_else(|| self.add_other_number(number))
+    }
+
+    fn add_other_number(&mut self, number: &Num) -> TermId {
+        let bits = number.as_exact_float().map(f64::to_bits);
+        if let Some(&id) = bits.and_then(|bits| self.computed.get(&bits)) {
             return id;
         }
-        let number = Number::parse(&value.to_string()).expect("a NaN is a fault, not a value");
-        let id = self.add(&Term::Number(number));
-        self.computed.insert(value.to_bits(), id);
+        let id = self.add(&Term::Number(Number::of(number.to_integer())));
+        self.computed.extend(bits.map(|bits| (bits, id)));
         id
     }
 
@@ -228,8 +234,12 @@ impl Store {
         Some(&self.functors[self.parts(id)?.0 as usize])
     }
 
-    pub fn number(&self, id: TermId) -> Option<f64> {
-        small_integer(id).map(f64::from).or_else(|| Some(self.leaf(id)?.as_number()?.value()))
+    #[inline]
+    pub fn number(&self, id: TermId) -> Option<Num> {
+        match small_integer(id) {
+            Some(small) => Some(Num::Small(small.into())),
+            None => Some(self.leaf(id)?.as_number()?.num().to_integer()),
+        }
     }
 
     pub fn text(&self, id: TermId) -> Option<&str> {
@@ -237,6 +247,36 @@ impl Store {
             Term::Text(text) => Some(text.as_str()),
             _ => None,
         }
+    }
+
+    /// The text of a string or of a bare name.
+    fn spelling(&self, id: TermId) -> Option<&str> {
+        let name = self.leaf(id)?.as_structure().filter(|_| id > TRUE && self.args(id).is_empty());
+        self.text(id).or(name.filter(|name| !name.is_empty_list()).map(|name| name.name.as_str()))
+    }
+
+    fn is_list(&self, id: TermId) -> bool {
+        let name = self.leaf(id).and_then(Term::as_structure);
+        name.is_some_and(|name| {
+            name.is_empty_list() || (name.names_a_list_cell() && self.args(id).len() == 2)
+        })
+    }
+
+    /// The order of `<` and `min=` beyond numbers. Names and strings are ordered as text. Lists are
+    /// ordered by their first difference, and a list comes before any longer one that starts with it.
+    pub fn natural_order(&self, mut left: TermId, mut right: TermId) -> Option<Ordering> {
+        while self.is_list(left) && self.is_list(right) {
+            let (&[first, left_rest], &[second, right_rest]) = (self.args(left), self.args(right))
+            else {
+                return Some(self.args(left).len().cmp(&self.args(right).len()));
+            };
+            if first != second {
+                let order = self.natural_order(first, second).filter(|order| order.is_ne());
+                return Some(order.unwrap_or_else(|| self.order(first, second)));
+            }
+            (left, right) = (left_rest, right_rest);
+        }
+        Some(self.spelling(left)?.cmp(self.spelling(right)?))
     }
 
     /// Shared subterms can make a term exponentially long, so each one is taken from `room`.

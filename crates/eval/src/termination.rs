@@ -49,6 +49,11 @@ fn is_bounded(rules: &[(usize, &Rule)], graph: &PredicateGraph) -> bool {
     }
     let given: Vec<_> = predicates.into_iter().map(Given::array).collect();
     // Keys that are sums of values can be far more than demand would ask for.
-    Plan::is_bounded_by_keys(Problem { rules, given: &given, outputs: None, is_log: false })
-        == Ok(true)
+    Plan::is_bounded_by_keys(Problem {
+        rules,
+        given: &given,
+        outputs: None,
+        is_log: false,
+        representations: &Default::default(),
+    }) == Ok(true)
 }

@@ -1,87 +1,70 @@
 //! The values that an evaluation computes with.
 
+use std::cmp::Ordering;
+
+use super::caution::Caution;
 use super::fault::Problem;
-use super::store::{FALSE, Store, TRUE, TermId, is_fault, small_integer};
+use super::store::{FALSE, Store, TRUE, TermId, is_fault};
+use dyna_core::arithmetic::{Num, Undefined};
 use dyna_core::program::{Number, Operator, Product};
 
-/// `f64` for a run. A comparison of two programs carries more.
-pub trait Numeric: Copy {
-    fn literal(number: &Number) -> Self;
-    fn integer(value: i32) -> Self;
-    /// A result that is known no better than floating point gives it.
-    fn inexact(value: f64) -> Self;
+/// [`Num`] for a run. A comparison of two programs carries more beside each number.
+pub trait Numeric: Clone {
+    fn of(number: Num) -> Self;
+    fn num(&self) -> &Num;
+    fn plus(&self, other: &Self) -> Self;
+    fn times(&self, other: &Self) -> Self;
+    fn apply(operator: Operator, operands: [&Self; 3]) -> Result<Self, Undefined>;
+
+    fn literal(number: &Number) -> Self {
+        Self::of(number.num().clone())
+    }
+
     /// A result of which only about half the digits can be trusted.
     fn rough(value: f64) -> Self {
-        Self::inexact(value)
+        Self::of(value.into())
     }
-    fn float(self) -> f64;
-    /// Whether [`Self::float`] is all but the whole of it.
-    fn fits_a_float(self) -> bool {
-        true
-    }
-    /// Two floats that compare as these numbers do.
-    fn in_proportion(self, other: Self) -> (f64, f64) {
-        (self.float(), other.float())
-    }
-    fn logarithm(self) -> f64 {
-        self.float().ln()
-    }
-    fn exponential(power: f64) -> Self {
-        Self::inexact(power.exp())
-    }
-    fn power(self, exponent: f64) -> Self {
-        Self::inexact(self.float().powf(exponent))
-    }
-    fn plus(self, other: Self) -> Self;
-    fn negated(self) -> Self;
-    fn times(self, other: Self) -> Self;
-    fn over(self, other: Self) -> Self;
-    /// This value, having won a maximum or a minimum against the other.
-    fn beating(self, _other: Self) -> Self {
-        self
-    }
-    /// This value, as the limit of an iteration that stopped somewhere near it.
-    fn as_limit(self) -> Self {
-        self
+
+    /// Takes note that this value has won a maximum or a minimum against the other.
+    fn beat(&mut self, _other: &Self) {}
+
+    /// Takes note that this value is the limit of an iteration that stopped somewhere near it.
+    fn mark_as_limit(&mut self) {}
+
+    #[inline]
+    fn float(&self) -> f64 {
+        self.num().float()
     }
 }
 
-impl Numeric for f64 {
-    fn literal(number: &Number) -> f64 {
-        number.value()
+impl Numeric for Num {
+    #[inline(always)]
+    fn of(number: Num) -> Num {
+        number
     }
 
-    fn integer(value: i32) -> f64 {
-        value.into()
-    }
-
-    fn inexact(value: f64) -> f64 {
-        value
-    }
-
-    fn float(self) -> f64 {
+    #[inline(always)]
+    fn num(&self) -> &Num {
         self
     }
 
-    fn plus(self, other: f64) -> f64 {
-        self + other
+    #[inline(always)]
+    fn plus(&self, other: &Num) -> Num {
+        Num::plus(self, other)
     }
 
-    fn negated(self) -> f64 {
-        -self
+    #[inline(always)]
+    fn times(&self, other: &Num) -> Num {
+        Num::times(self, other)
     }
 
-    /// Zero annihilates, as in any semiring, even `inf`.
-    fn times(self, other: f64) -> f64 {
-        if self == 0.0 || other == 0.0 { 0.0 } else { self * other }
-    }
-
-    fn over(self, other: f64) -> f64 {
-        self / other
+    #[inline]
+    fn apply(operator: Operator, operands: [&Num; 3]) -> Result<Num, Undefined> {
+        operator.apply(operands)
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Value<N> {
     /// Never a NaN.
     Number(N),
@@ -104,157 +87,104 @@ impl<N: Numeric> Value<N> {
     }
 
     pub fn one(product: Product) -> N {
-        N::integer((product == Product::Times).into())
+        N::of(Num::Small((product == Product::Times).into()))
     }
 
     #[inline]
-    pub fn fault(self) -> Option<TermId> {
-        match self {
+    pub fn fault(&self) -> Option<TermId> {
+        match *self {
             Value::Term(id) if is_fault(id) => Some(id),
             _ => None,
         }
     }
 
-    pub fn as_truth(self) -> Option<bool> {
-        match self {
+    pub fn as_truth(&self) -> Option<bool> {
+        match *self {
             Value::Term(id @ (TRUE | FALSE)) => Some(id == TRUE),
             _ => None,
         }
     }
 
-    pub fn as_number(self, store: &Store) -> Option<N> {
+    #[inline]
+    pub fn as_number(&self, store: &Store) -> Option<N> {
         match self {
-            Value::Number(number) => Some(number),
+            Value::Number(number) => Some(number.clone()),
+            Value::Term(id) => store.number(*id).map(N::of),
+        }
+    }
+
+    #[inline]
+    pub fn number(self, store: &mut Store) -> Computed<N> {
+        match self {
+            Value::Number(number) => Ok(number),
+            Value::Term(id) if is_fault(id) => Err(id),
             Value::Term(id) => {
-                small_integer(id).map(N::integer).or_else(|| store.number(id).map(N::inexact))
+                self.as_number(store).ok_or_else(|| store.raise(Problem::NotANumber(id)))
             }
         }
     }
 
-    pub fn number(self, store: &mut Store) -> Computed<N> {
-        match (self, self.as_number(store)) {
-            (_, Some(number)) | (Value::Number(number), _) => Ok(number),
-            (Value::Term(id), _) if is_fault(id) => Err(id),
-            (Value::Term(id), _) => Err(store.raise(Problem::NotANumber(id))),
-        }
-    }
-
-    pub fn term(self, store: &mut Store) -> TermId {
+    pub fn term(&self, store: &mut Store) -> TermId {
         match self {
-            Value::Number(number) => store.add_number(snapped(number.float())),
-            Value::Term(id) => id,
+            Value::Number(number) => store.add_number(&number.num().snapped()),
+            Value::Term(id) => *id,
         }
     }
 
     /// As a condition: `true`, or a number other than zero.
-    pub fn holds(self, store: &Store) -> bool {
-        self.as_truth().unwrap_or_else(|| self.as_number(store).is_some_and(|n| n.float() != 0.0))
+    pub fn holds(&self, store: &Store) -> bool {
+        self.as_truth().unwrap_or_else(|| self.as_number(store).is_some_and(|n| !n.num().is_zero()))
     }
 
-    /// It holds, whatever its aggregator, and that takes no look at the store.
+    /// Whether it holds under any aggregator, which takes no look at the store.
     #[inline]
-    pub fn plainly_holds(self) -> bool {
+    pub fn plainly_holds(&self) -> bool {
         match self {
-            Value::Number(number) => number.float() != 0.0,
-            Value::Term(id) => id == TRUE,
+            Value::Number(number) => !number.num().is_zero(),
+            Value::Term(id) => *id == TRUE,
         }
     }
 
-    /// Under `min=` and `max=` zero is a cost like any other, so there any number is true.
-    pub fn holds_as_item(self, is_zero_true: bool, store: &Store) -> bool {
+    /// Among costs zero is a number like any other, so there every number is true.
+    pub fn holds_as_item(&self, is_zero_true: bool, store: &Store) -> bool {
         self.holds(store) || (is_zero_true && self.as_number(store).is_some())
     }
 
-    pub fn equals(self, other: Value<N>, store: &Store) -> bool {
+    pub fn equals(&self, other: &Value<N>, store: &Store) -> bool {
         match (self, other) {
             (Value::Term(left), Value::Term(right)) => left == right,
-            _ => self.order(other, store).is_some_and(std::cmp::Ordering::is_eq),
+            _ => self.order(other, store).is_some_and(Ordering::is_eq),
         }
     }
 
-    /// Numbers are ordered among themselves, and so are strings.
-    pub fn order(self, other: Value<N>, store: &Store) -> Option<std::cmp::Ordering> {
+    /// Numbers are ordered among themselves, and so are [texts and lists](Store::natural_order).
+    pub fn order(&self, other: &Value<N>, store: &Store) -> Option<Ordering> {
         match (self, other, self.as_number(store).zip(other.as_number(store))) {
-            (.., Some((left, right))) => {
-                let (left, right) = left.in_proportion(right);
-                snapped(left).partial_cmp(&snapped(right))
-            }
-            (Value::Term(left), Value::Term(right), _) => {
-                Some(store.text(left)?.cmp(store.text(right)?))
-            }
+            (.., Some((left, right))) => compare(left.num(), right.num()),
+            (Value::Term(left), Value::Term(right), _) => store.natural_order(*left, *right),
             _ => None,
         }
     }
 }
 
-/// The short decimal that the value misses only by rounding, if there is one. As an index or in a
-/// comparison, `0.1 + 0.2` must be `0.3`, in whatever order a rewrite adds it up.
-pub fn snapped(value: f64) -> f64 {
-    const PLACES: f64 = 1e9;
-    const ROUNDING: f64 = 1e-12;
-    if f64::from(value as i32) == value {
-        return value;
-    }
-    let short = (value * PLACES).round() / PLACES;
-    if value.abs() < PLACES && (short - value).abs() <= ROUNDING * value.abs() {
-        short
-    } else {
-        value
-    }
-}
-
+/// The order of two numbers in a comparison, where `0.1 + 0.2` equals `0.3`.
 #[inline]
-pub fn is_less<N: Numeric>(left: N, right: N) -> bool {
-    let (left, right) = left.in_proportion(right);
-    left < right
+pub fn compare(left: &Num, right: &Num) -> Option<Ordering> {
+    left.snapped().partial_cmp(&right.snapped())
 }
 
-/// An arithmetic operator on two numbers. One that takes a single operand ignores `right`.
+/// An arithmetic operator on numbers. One that takes fewer than three operands ignores the rest.
 pub fn calculate<N: Numeric>(
     operator: Operator,
-    left: N,
-    right: N,
+    operands: [&N; 3],
     store: &mut Store,
 ) -> Computed<N> {
-    use Operator::*;
-    let (x, y) = (left.float(), right.float());
-    let whole = |value: f64| match value as i32 {
-        small if f64::from(small) == value => N::integer(small),
-        _ => N::inexact(value),
-    };
-    let result = match operator {
-        Add => left.plus(right),
-        Subtract => left.plus(right.negated()),
-        Multiply => left.times(right),
-        Divide | FloorDivide | Mod if y == 0.0 => return Err(store.raise(Problem::DivisionByZero)),
-        Power if x == 0.0 && y < 0.0 => return Err(store.raise(Problem::DivisionByZero)),
-        Divide => left.over(right),
-        FloorDivide => whole(snapped(x / y).floor()),
-        // The remainder has the sign of the divisor.
-        Mod if x.fract() == 0.0 && y.fract() == 0.0 => whole((x % y + y) % y),
-        Mod => whole(x - y * snapped(x / y).floor()),
-        Power => left.power(y),
-        Negate => left.negated(),
-        Abs if x < 0.0 => left.negated(),
-        Abs => left,
-        Min if is_less(right, left) => right.beating(left),
-        Max if is_less(left, right) => right.beating(left),
-        Min | Max => left.beating(right),
-        Exp => N::exponential(x),
-        Log => N::inexact(left.logarithm()),
-        Sqrt if left.fits_a_float() => N::inexact(x.sqrt()),
-        Sqrt => left.power(0.5),
-        _ => unreachable!("{operator:?} is not arithmetic"),
-    };
-    if result.float().abs() < f64::MIN_POSITIVE
-        && matches!(operator, Multiply | Divide | Power | Exp)
+    let result = N::apply(operator, operands)
+        .map_err(|why| store.raise(Problem::Undefined(operator, why)))?;
+    if let Some(caution) =
+        Caution::of(operator, [operands[0].num(), operands[1].num()], result.num())
     {
-        store.has_underflowed |=
-            [x, y].iter().all(|operand| *operand != 0.0 && operand.is_finite());
+        store.caution = Some(caution);
     }
-    if result.float().is_nan() {
-        Err(store.raise(Problem::Undefined(operator)))
-    } else {
-        Ok(result)
-    }
+    Ok(result)
 }

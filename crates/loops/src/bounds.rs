@@ -136,14 +136,18 @@ impl Search<'_> {
         Claim { place, rule: clause.rule, limit, copies }
     }
 
-    fn open_keys_read<'k>(&self, clause: &'k Clause, side: Side) -> Vec<(Place, &'k Affine)> {
-        clause.reads.iter().flat_map(|read| self.open_keys(read.table, &read.keys, side)).collect()
+    fn open_keys_read<'k>(
+        &self,
+        reads: impl Iterator<Item = &'k Read>,
+        side: Side,
+    ) -> Vec<(Place, &'k Affine)> {
+        reads.flat_map(|read| self.open_keys(read.table, &read.keys, side)).collect()
     }
 
     fn claims_of_heads(&self, side: Side) -> Vec<Claim> {
         let mut claims = self.claims_of_given(side);
         for clause in &self.clauses[0] {
-            let sources = self.open_keys_read(clause, side);
+            let sources = self.open_keys_read(clause.required_reads(), side);
             for domain in self.plan.domains(clause) {
                 for key in self.open_keys(clause.table, &clause.head, side) {
                     claims.push(self.claim(key, &sources, (clause, &domain), side));
@@ -182,7 +186,7 @@ impl Search<'_> {
             self.claims_of_given(side).iter().map(|own| Claim::unlimited(own.place)).collect();
         for clause in &self.clauses[0] {
             let mut ends = Vec::new();
-            for Read { table, keys } in &clause.reads {
+            for Read { table, keys, .. } in clause.required_reads() {
                 ends.extend(
                     self.open_keys(*table, keys, side).into_iter().filter_map(|key| end(key, keys)),
                 );
@@ -220,7 +224,7 @@ impl Search<'_> {
                 }
                 for mut domain in self.plan.domains(clause) {
                     domain.extend(self.plan.tables[clause.table].edges_on(&clause.head, &|_| true));
-                    for key in self.open_keys_read(clause, side) {
+                    for key in self.open_keys_read(clause.reads.iter(), side) {
                         claims.push(self.claim(key, &sources, (clause, &domain), side));
                     }
                 }
@@ -308,7 +312,8 @@ impl Search<'_> {
                         starts.push(limit);
                         continue;
                     }
-                    let mut sources = self.open_keys_read(clause, side).into_iter();
+                    let mut sources =
+                        self.open_keys_read(clause.required_reads(), side).into_iter();
                     let (source, stride, grows) = sources.find_map(|(place, source)| {
                         let gain = key.clone() - source.clone() * side.sign();
                         let grows = !implies(&domain, &-gain.clone());

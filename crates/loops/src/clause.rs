@@ -9,7 +9,7 @@
 //! constraints  n - W - w ≥ 0
 //! ```
 
-use super::{Affine, Formula, Slot, TableId};
+use super::{Affine, Formula, Read, Slot, TableId};
 use dyna_core::program::{Operator, Symbol};
 
 /// `min`, `max` and `abs` in keys double the cases. Past this many, the others stay opaque.
@@ -23,11 +23,18 @@ pub struct Clause {
     pub head: Vec<Affine>,
     /// Each depends only on variables and on those before it, until a variable is substituted.
     pub locals: Vec<Local>,
-    /// A firing needs every one of them to have a value.
     pub reads: Vec<Read>,
     pub constraints: Vec<Affine>,
     pub tests: Vec<Formula>,
     pub value: Formula,
+    /// Pairs of sets of bits, of which the first is a subset of the second.
+    pub subsets: Vec<[Affine; 2]>,
+    /// Present if the head is held in residues.
+    pub modulus: Option<Formula>,
+    /// A negative factor would make it wrong to fold the rule.
+    pub minds_signs: bool,
+    /// A table of the same recursion whose items must be complete when a test reads them.
+    pub guard: Option<TableId>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -41,13 +48,50 @@ pub enum Local {
     Computed(Formula),
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct Read {
-    pub table: TableId,
-    pub keys: Vec<Affine>,
-}
-
 impl Clause {
+    /// The reads without which it cannot fire.
+    pub fn required_reads(&self) -> impl Iterator<Item = &Read> {
+        self.reads.iter().filter(|read| !read.is_optional)
+    }
+
+    /// Its tests, the keys that it computes, and its value.
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let keys = self
+            .locals
+            .iter()
+            .filter_map(|local| if let Local::Computed(key) = local { Some(key) } else { None });
+        self.tests.iter().chain(keys).chain([&self.value])
+    }
+
+    /// Makes a variable that is a subset run through the subsets alone, by their rank. Any other
+    /// subset is tested.
+    pub(super) fn rank_subsets(&mut self) {
+        use Operator::*;
+        for [subset, set] in std::mem::take(&mut self.subsets) {
+            let integer = |form: &Affine| Formula::Integer(form.clone());
+            if let Some(slot @ Slot::Local(local)) =
+                subset.as_shifted_slot().filter(|_| subset.constant == 0)
+                && matches!(self.locals[local], Local::Variable(_))
+                && set.slots().all(|other| other != slot && !self.depends_on(other, local))
+            {
+                let [rank, count] =
+                    [0, 1].map(|at| Affine::from(Slot::Local(self.locals.len() + at)));
+                let all = Formula::binary(
+                    ShiftLeft,
+                    integer(&1.into()),
+                    Formula::Apply(Popcount, vec![integer(&set)]),
+                );
+                self.locals.extend([Local::Variable(Symbol::new("rank")), Local::Computed(all)]);
+                self.locals[local] =
+                    Local::Computed(Formula::binary(Subset, integer(&set), integer(&rank)));
+                self.constraints.extend([count - rank.clone() - 1, rank]);
+            } else {
+                let common = Formula::binary(BitAnd, integer(&subset), integer(&set));
+                self.tests.push(Formula::binary(Equal, common, integer(&subset)));
+            }
+        }
+    }
+
     /// The local that holds a read's value, if that is part of a key.
     pub fn local_of(&self, read: usize) -> Option<usize> {
         self.locals.iter().position(|local| *local == Local::Value(read))
@@ -58,7 +102,14 @@ impl Clause {
         let Slot::Local(own) = slot else { return false };
         let sources = match &self.locals[own] {
             Local::Value(read) => self.reads[*read].keys.iter().flat_map(Affine::slots).collect(),
-            Local::Computed(formula) => formula.slots(),
+            Local::Computed(formula) => {
+                let reads = (0..self.reads.len()).filter(|&read| formula.uses(read));
+                reads
+                    .flat_map(|read| &self.reads[read].keys)
+                    .flat_map(Affine::slots)
+                    .chain(formula.slots())
+                    .collect()
+            }
             Local::Variable(_) | Local::Replaced => Vec::new(),
         };
         own == local || sources.into_iter().any(|source| self.depends_on(source, local))
@@ -93,7 +144,11 @@ impl Clause {
         let slot = Slot::Local(local);
         self.locals[local] = Local::Replaced;
         let keys = self.reads.iter_mut().flat_map(|read| &mut read.keys);
-        for form in keys.chain(&mut self.head).chain(&mut self.constraints) {
+        for form in keys
+            .chain(self.subsets.iter_mut().flatten())
+            .chain(&mut self.head)
+            .chain(&mut self.constraints)
+        {
             *form = form.substituted(slot, value);
         }
         for own in &mut self.locals {
@@ -147,8 +202,12 @@ fn pieces(result: Affine, formula: &Formula) -> Vec<Vec<Affine>> {
             }
             _ => unknown,
         },
+        (Operator::ShiftLeft, [number, _]) if number.as_constant() > Some(0) => {
+            vec![vec![result - number.clone()]]
+        }
+        (Operator::Popcount, _) => vec![vec![result]],
         // The remainder has the sign of the divisor.
-        (Operator::Mod, [_, divisor]) => {
+        (Operator::Mod | Operator::Residue, [_, divisor]) => {
             let room = divisor.clone() - result.clone();
             vec![vec![result.clone(), room.clone() - 1], vec![-result, -room - 1]]
         }

@@ -34,7 +34,7 @@ pub(super) fn time(clocks: &[Clock], table: TableId, keys: &[Affine]) -> Affine 
 impl Dependence {
     pub fn all(plan: &Plan, clause: &Clause) -> Vec<Dependence> {
         let stage = plan.tables[clause.table].stage;
-        let head = Read { table: clause.table, keys: clause.head.clone() };
+        let head = Read { table: clause.table, keys: clause.head.clone(), is_optional: false };
         let reads = clause.reads.iter().filter(|read| plan.tables[read.table].stage == stage);
         let domains = plan.domains(clause);
         let on = |read: &Read| Dependence {

@@ -5,10 +5,11 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::{Alphabet, Gap, Given, Kind, Plan, Shape, Sort};
+use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::{Aggregator, Cell, Factor, Predicate, Rule, Table, Term};
 
 /// Beyond this, a key is no use in a table.
-const LARGEST_KEY: f64 = (1u64 << 40) as f64;
+const LARGEST_KEY: u64 = 1 << 40;
 
 /// The facts of a program, by predicate.
 #[derive(Default)]
@@ -24,7 +25,9 @@ pub struct Facts {
     pub aggregator: Aggregator,
     /// For each key, and then for the value.
     kinds: Vec<Kind>,
-    cells: Vec<f64>,
+    /// Fact after fact.
+    keys: Vec<i64>,
+    values: Vec<Num>,
 }
 
 impl Data {
@@ -58,12 +61,12 @@ impl Data {
     pub fn add_table(&mut self, Table { rows, values }: &Table, aggregator: Aggregator) -> bool {
         let terms: Vec<_> = rows.terms.iter().map(|term| cell(term, &mut self.symbols)).collect();
         let row = |index: usize| {
-            let value = match values.as_ref().map(|values| values[index]) {
-                None => Some((Kind::Truth, 1.0)),
-                Some(Cell::Number(number)) => Some((Kind::Number, number)),
-                Some(Cell::Term(term)) => terms[term as usize],
+            let value = match values.as_ref().map(|values| &values[index]) {
+                None => Some((Kind::Truth, Num::Small(1))),
+                Some(Cell::Number(number)) => Some((Kind::Number, number.clone())),
+                Some(Cell::Term(term)) => terms[*term as usize].clone(),
             };
-            rows.row(index).iter().map(|&term| terms[term as usize]).chain([value])
+            rows.row(index).iter().map(|&term| terms[term as usize].clone()).chain([value])
         };
         if rows.count == 0 {
             return true;
@@ -86,7 +89,13 @@ impl Data {
             let kinds = kinds.map(|kind| kind.unwrap_or(Kind::Symbol)).collect();
             let predicate = predicate.clone();
             self.ids.insert(predicate.clone(), self.facts.len());
-            self.facts.push(Facts { predicate, aggregator, kinds, cells: Vec::new() });
+            self.facts.push(Facts {
+                predicate,
+                aggregator,
+                kinds,
+                keys: Vec::new(),
+                values: Vec::new(),
+            });
             self.facts.len() - 1
         })
     }
@@ -99,44 +108,54 @@ impl Data {
     pub fn code(&mut self, plan: &mut Plan) {
         for facts in &mut self.facts {
             let table = &plan.tables[plan.ids[&facts.predicate]];
-            let sorts: Vec<_> =
-                table.axes.iter().map(|axis| axis.sort).chain([table.value]).collect();
-            for (cell, sort) in facts.cells.iter_mut().zip(sorts.iter().cycle()) {
+            let (sorts, value): (Vec<_>, _) =
+                (table.axes.iter().map(|axis| axis.sort).collect(), table.value);
+            let mut code = |alphabet, old: i64| {
+                plan.code(alphabet, &self.symbols.symbols[old as usize]) as i64
+            };
+            for (key, sort) in facts.keys.iter_mut().zip(sorts.iter().cycle()) {
                 if let Sort::Symbol(alphabet) = *sort {
-                    *cell = plan.code(alphabet, &self.symbols.symbols[*cell as usize]) as f64;
+                    *key = code(alphabet, *key);
                 }
+            }
+            if let Sort::Symbol(alphabet) = value {
+                facts
+                    .values
+                    .iter_mut()
+                    .for_each(|symbol| *symbol = code(alphabet, symbol.float() as i64).into());
             }
         }
     }
 }
 
-fn cell(term: &Term, symbols: &mut Alphabet) -> Option<(Kind, f64)> {
+fn cell(term: &Term, symbols: &mut Alphabet) -> Option<(Kind, Num)> {
     let kind = Kind::of(term)?;
     let value = match kind {
-        Kind::Number => term.as_number()?.value(),
-        Kind::Truth => term.as_truth()?.into(),
-        Kind::Symbol => symbols.code(term) as f64,
+        Kind::Number => term.as_number()?.num().clone(),
+        Kind::Truth => Num::Small(term.as_truth()?.into()),
+        Kind::Symbol => Num::Small(symbols.code(term) as i64),
     };
     Some((kind, value))
 }
 
 impl Facts {
     /// Says whether the row fits.
-    fn push(&mut self, row: impl Iterator<Item = Option<(Kind, f64)>>) -> bool {
+    fn push(&mut self, row: impl Iterator<Item = Option<(Kind, Num)>>) -> bool {
         for (column, cell) in row.enumerate() {
             let Some((kind, value)) = cell else { return false };
-            let can_be_key = kind != Kind::Truth && is_whole(value);
-            if kind != self.kinds[column] || (column < self.predicate.arity && !can_be_key) {
-                return false;
+            match as_key(&value).filter(|_| kind != Kind::Truth) {
+                _ if kind != self.kinds[column] => return false,
+                _ if column == self.predicate.arity => self.values.push(value),
+                Some(key) => self.keys.push(key),
+                None => return false,
             }
-            self.cells.push(value);
         }
         true
     }
 
     /// From the least key on the axis, or from zero, to past the greatest.
     pub fn keys(&self, axis: usize) -> Range<i64> {
-        let keys = self.rows().map(|row| row[axis] as i64);
+        let keys = self.rows().map(|(keys, _)| keys[axis]);
         keys.fold(0..0, |all, key| all.start.min(key)..all.end.max(key + 1))
     }
 
@@ -145,7 +164,7 @@ impl Facts {
         let extent = |axis: usize| match (self.kinds[axis], self.keys(axis)) {
             (Kind::Symbol, keys) => {
                 let mut is_used = vec![false; keys.end as usize];
-                self.rows().for_each(|row| is_used[row[axis] as usize] = true);
+                self.rows().for_each(|(keys, _)| is_used[keys[axis] as usize] = true);
                 is_used.into_iter().filter(|&own| own).count() as f64
             }
             (_, keys) => (keys.end - keys.start) as f64,
@@ -154,27 +173,33 @@ impl Facts {
         Shape { density: self.rows().len() as f64 / extents.iter().product::<f64>(), extents }
     }
 
-    /// Each has the keys and then the value.
-    pub fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
-        self.cells.chunks_exact(self.kinds.len())
+    /// The keys and the value of each fact.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = (&[i64], &Num)> {
+        let arity = self.predicate.arity;
+        self.values
+            .iter()
+            .enumerate()
+            .map(move |(at, value)| (&self.keys[at * arity..][..arity], value))
     }
 
     /// All that these very facts allow a plan to assume.
     pub fn given(&self) -> Given {
         let arity = self.predicate.arity;
         let numeric: Vec<_> = (0..arity).filter(|&at| self.kinds[at] == Kind::Number).collect();
-        let least = |of: &dyn Fn(&[f64]) -> f64| self.rows().map(of).fold(1.0, f64::min);
+        let least =
+            |of: &dyn Fn(&[i64]) -> i64| self.rows().map(|(keys, _)| of(keys)).fold(1, i64::min);
         let mut gaps = Gap::all(&numeric);
         gaps.iter_mut().for_each(|gap| {
-            gap.least = least(&|row| row[gap.high] - gap.low.map_or(0.0, |low| row[low])) as i64
+            gap.least = least(&|row| row[gap.high] - gap.low.map_or(0, |low| row[low]))
         });
         gaps.retain(|gap| gap.least >= Gap::NARROWEST);
-        let lowest = least(&|row| row[arity]);
+        let lowest = self.values.iter().map(Num::float).fold(1.0, f64::min);
         Given {
             predicate: self.predicate.clone(),
             aggregator: Some(self.aggregator),
             kinds: self.kinds.iter().copied().map(Some).collect(),
-            has_negative_keys: numeric.iter().any(|&at| least(&|row| row[at]) < 0.0),
+            number_kind: self.values.iter().map(NumberKind::of).reduce(NumberKind::or),
+            has_negative_keys: numeric.iter().any(|&at| least(&|row| row[at]) < 0),
             gaps,
             least: Some(lowest as i64)
                 .filter(|_| lowest >= 0.0 && self.kinds[arity] == Kind::Number),
@@ -183,7 +208,8 @@ impl Facts {
     }
 }
 
-/// Whether the number can be a key.
-pub fn is_whole(number: f64) -> bool {
-    number.abs() < LARGEST_KEY && number as i64 as f64 == number
+/// The number as a key, if it can be one.
+#[inline]
+pub fn as_key(number: &Num) -> Option<i64> {
+    number.as_i64().filter(|key| key.unsigned_abs() < LARGEST_KEY)
 }

@@ -1,17 +1,18 @@
-//! Arithmetic and tests over the items that a firing reads.
+//! Arithmetic and tests over the items that a firing reads, before they have [types](super::typing).
 
 use super::{Affine, Slot};
+use dyna_core::arithmetic::Num;
 use dyna_core::program::Operator;
 
 /// A truth is 1 or 0, and a symbol is its code.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Formula {
-    Number(f64),
+    Number(Num),
     Integer(Affine),
     /// The value of one of the clause's reads.
     Read(usize),
     Apply(Operator, Vec<Formula>),
-    /// The logarithm of a sum, a quotient or a power, from the logarithms of its two operands. An
+    /// The logarithm of a quotient or a power, from the logarithms of its two operands. An
     /// exponent is given as it is.
     OnLogarithms(Operator, Vec<Formula>),
 }
@@ -54,7 +55,7 @@ impl Formula {
 
     pub fn as_constant(&self) -> Option<f64> {
         match self {
-            Formula::Number(number) => Some(*number),
+            Formula::Number(number) => Some(number.float()),
             Formula::Integer(form) => form.as_constant().map(|constant| constant as f64),
             _ => None,
         }
@@ -63,6 +64,11 @@ impl Formula {
     /// Whether the test holds of the formula or of anything in it.
     pub fn any(&self, test: &dyn Fn(&Formula) -> bool) -> bool {
         test(self) || self.operands().iter().any(|operand| operand.any(test))
+    }
+
+    pub fn each(&self, visit: &mut dyn FnMut(&Formula)) {
+        visit(self);
+        self.operands().iter().for_each(|operand| operand.each(visit));
     }
 
     pub fn uses(&self, read: usize) -> bool {
@@ -104,43 +110,14 @@ impl Formula {
         matches!(self, Formula::Apply(operator, _) if operator.is_test())
     }
 
-    /// Whether it is built from integers by operators that keep them whole.
-    pub fn is_integer(&self) -> bool {
-        use Operator::*;
+    /// Whether it is whole, given only that keys are.
+    pub fn is_whole(&self) -> bool {
         match self {
             Formula::Integer(_) => true,
-            Formula::Apply(
-                Add | Subtract | Multiply | Negate | Abs | Min | Max | Mod | FloorDivide,
-                operands,
-            ) => operands.iter().all(Formula::is_integer),
-            _ => false,
+            Formula::Apply(operator, operands) => {
+                operator.gives_whole(operands.iter().map(Formula::is_whole))
+            }
+            Formula::Number(_) | Formula::Read(_) | Formula::OnLogarithms(..) => false,
         }
-    }
-
-    /// Whether it comes out as NaN whenever the read does, so that no check of the read is needed.
-    pub fn passes_on_absence_of(&self, read: usize) -> bool {
-        match self {
-            Formula::Read(own) => *own == read,
-            Formula::Apply(operator, operands) | Formula::OnLogarithms(operator, operands) => {
-                operator.is_arithmetic()
-                    && *operator != Operator::Power
-                    && operands.iter().any(|operand| operand.passes_on_absence_of(read))
-            }
-            _ => false,
-        }
-    }
-
-    /// Whether some finite operands make it an error, as in a division by zero.
-    pub fn may_fail(&self) -> bool {
-        use Operator::*;
-        self.any(&|part| match part {
-            Formula::Apply(Divide | FloorDivide | Mod, operands) => {
-                operands[1].as_constant().is_none_or(|divisor| divisor == 0.0)
-            }
-            Formula::Apply(Power | Log | Sqrt, _) | Formula::OnLogarithms(Divide | Power, _) => {
-                true
-            }
-            _ => false,
-        })
     }
 }

@@ -11,7 +11,8 @@
 //!
 //! [`sorts`] codes the symbols, and [`lower`] turns each rule into a [`Clause`]. Then, for each
 //! group of mutually recursive predicates, [`gaps`] finds invariants between keys, [`bounds`] sizes
-//! the tables, [`schedule`] orders the recursion, and [`nest`] gives each clause its own loops.
+//! the tables, [`schedule`] orders the recursion, and [`nest`] gives each clause its own loops. The
+//! result is in the typed, imperative [`form`].
 
 mod affine;
 mod bounds;
@@ -19,6 +20,7 @@ mod clause;
 mod clock;
 pub mod export;
 mod facts;
+mod form;
 mod formula;
 mod gaps;
 mod limit;
@@ -32,20 +34,23 @@ mod sorts;
 mod table;
 #[cfg(test)]
 mod tests;
+mod typing;
 
 use rustc_hash::FxHashMap;
 
 pub use affine::{Affine, Slot};
-pub use clause::{Clause, Local, Read};
-pub use facts::{Data, Facts, is_whole};
-pub use formula::Formula;
-pub use nest::{Nest, Range, Step};
+use clause::{Clause, Local};
+pub use facts::{Data, Facts, as_key};
+pub use form::{
+    Block, Call, Cycle, Expression, Function, Inputs, Loop, Nest, Node, Presence, Range, Read,
+    Step, Type,
+};
+use formula::Formula;
 pub use refusal::{Reason, Refusal};
-pub use schedule::{Block, Cycle};
 pub use sorts::{Alphabet, Kind, Sort};
 pub use table::{Axis, Edge, Gap, Given, Proof, Shape, Side, Table, TableId};
 
-use dyna_core::analysis::PredicateGraph;
+use dyna_core::analysis::{Case, PredicateGraph, Representations};
 use dyna_core::program::{Aggregator, Predicate, Rule, Symbol, Term};
 
 /// What a plan is made from.
@@ -59,6 +64,7 @@ pub struct Problem<'a> {
     pub outputs: Option<&'a [Predicate]>,
     /// Keeps products as logarithms, so that they cannot underflow.
     pub is_log: bool,
+    pub representations: &'a Representations,
 }
 
 #[derive(Default)]
@@ -70,13 +76,15 @@ pub struct Plan {
     pub quantities: Vec<Quantity>,
     /// Each reads only given tables, its own, and those of the stages before it.
     pub stages: Vec<Stage>,
+    /// Values may be reduced by a modulus only if these inputs are integers.
+    pub reduced_inputs: Inputs,
 }
 
 /// An integer that is worked out once, such as the size of a table.
 pub struct Quantity {
     /// A suggestion, which may be any text.
     pub name: String,
-    pub formula: Formula,
+    formula: Formula,
     /// Constraints that it is known to meet.
     facts: Vec<Affine>,
 }
@@ -89,10 +97,13 @@ pub struct Stage {
     pub overflows: Vec<Nest>,
 }
 
+/// The tables of each stage.
+type Groups = Vec<Vec<TableId>>;
+
 impl Plan {
     pub fn new(problem: Problem) -> Result<Plan, Refusal> {
-        let (mut plan, groups) = Plan::with_tables(problem)?;
-        let clauses = plan.lower(problem, groups.len())?;
+        let (mut plan, groups, clauses) = Plan::with_clauses(problem)?;
+        typing::type_tables(&mut plan, &Vec::from_iter(clauses.iter().flatten()))?;
         for (stage, tables) in groups.into_iter().enumerate() {
             gaps::find(&mut plan, &tables, &clauses[stage]);
             bounds::find(&mut plan, &tables, &clauses[stage..], problem.outputs)?;
@@ -108,8 +119,7 @@ impl Plan {
 
     /// Whether every table has edges that are proved, and need no values from a table with keys.
     pub fn is_bounded_by_keys(problem: Problem) -> Result<bool, Refusal> {
-        let (mut plan, groups) = Plan::with_tables(problem)?;
-        let clauses = plan.lower(problem, groups.len())?;
+        let (mut plan, groups, clauses) = Plan::with_clauses(problem)?;
         for (stage, tables) in groups.iter().enumerate() {
             gaps::find(&mut plan, tables, &clauses[stage]);
             bounds::find(&mut plan, tables, &clauses[stage..], problem.outputs)?;
@@ -121,8 +131,28 @@ impl Plan {
             && !plan.quantities.iter().flat_map(|own| own.formula.slots()).any(is_value))
     }
 
+    /// The plan with its tables, and for each stage its tables and its clauses.
+    fn with_clauses(problem: Problem) -> Result<(Plan, Groups, Vec<Vec<Clause>>), Refusal> {
+        let mut cases = Vec::new();
+        for &(index, rule) in problem.rules {
+            let representation = problem.representations.get(&rule.head.predicate());
+            let all = Case::all(index, problem.representations.reduce(rule), representation);
+            cases.extend(all.ok_or(Reason::TooManyCases.at(index))?);
+        }
+        let rules: Vec<_> = cases.iter().map(|case| (case.source, &case.rule)).collect();
+        let problem = Problem { rules: &rules, ..problem };
+        let (mut plan, groups) = Plan::with_tables(problem)?;
+        let clauses = plan.lower(problem, &cases, groups.len())?;
+        Ok((plan, groups, clauses))
+    }
+
     /// Gives each column its sort, and lists the clauses of each stage.
-    fn lower(&mut self, problem: Problem, stages: usize) -> Result<Vec<Vec<Clause>>, Refusal> {
+    fn lower(
+        &mut self,
+        problem: Problem,
+        cases: &[Case],
+        stages: usize,
+    ) -> Result<Vec<Vec<Clause>>, Refusal> {
         let ids = self.ids.clone();
         let mut sorts = sorts::Sorts::infer(&self.tables, &ids, problem.rules)?;
         for (id, table) in self.tables.iter_mut().enumerate() {
@@ -132,9 +162,9 @@ impl Plan {
             }
         }
         let mut clauses = vec![Vec::new(); stages];
-        for &(index, rule) in problem.rules {
-            let clause = lower::lower(self, &mut sorts, index, rule);
-            let clause = clause.map_err(|reason| reason.at(index))?;
+        for case in cases {
+            let clause =
+                lower::lower(self, &mut sorts, case).map_err(|reason| reason.at(case.source))?;
             let stage = self.tables[clause.table].stage.expect("it has a rule");
             clauses[stage].push(clause);
         }
@@ -145,7 +175,7 @@ impl Plan {
     }
 
     /// Also gives the tables of each stage.
-    fn with_tables(problem: Problem) -> Result<(Plan, Vec<Vec<TableId>>), Refusal> {
+    fn with_tables(problem: Problem) -> Result<(Plan, Groups), Refusal> {
         let mut plan = Plan::default();
         for given in problem.given {
             let id = plan.add_table(&given.predicate);
@@ -207,23 +237,24 @@ impl Plan {
         self.alphabets.get(alphabet).map_or(&[], |alphabet| &alphabet.symbols)
     }
 
+    /// The value of the quantity with this index.
+    pub fn quantity_value(&self, index: usize) -> Expression {
+        typing::Typing { plan: self, clause: None }.key(&self.quantities[index].formula)
+    }
+
+    /// The parameters that the quantity with this index is computed from.
+    pub fn quantity_parts(&self, index: usize) -> Vec<Slot> {
+        self.quantities[index].formula.slots()
+    }
+
     pub fn nests(&self) -> Vec<&Nest> {
         self.stages.iter().flat_map(Stage::nests).collect()
     }
 
     /// Whether an item's first firing gives its value for good, throughout the table's stage.
-    pub fn is_eager(&self, table: TableId) -> bool {
+    fn is_eager(&self, table: TableId) -> bool {
         let mut group = self.tables.iter().filter(|own| own.stage == self.tables[table].stage);
         group.all(|own| matches!(own.aggregator, Aggregator::Only | Aggregator::Or))
-    }
-
-    /// Whether two different values for one of its items are an error. Where `:=` has several
-    /// sources they run in their order, and none of them fires twice for an item.
-    pub fn takes_one_value(&self, id: TableId) -> bool {
-        let table = &self.tables[id];
-        let rules = || self.nests().iter().filter(|nest| nest.clause.table == id).count();
-        table.aggregator == Aggregator::Only
-            || (table.aggregator == Aggregator::Last && table.given.is_none() && rules() == 1)
     }
 
     fn quantity(&mut self, name: String, formula: Formula) -> Slot {
@@ -267,7 +298,7 @@ impl Plan {
     /// What holds in each firing: the clause's constraints, and what is known of the items it reads.
     fn domain(&self, clause: &Clause) -> Vec<Affine> {
         let mut known = clause.constraints.clone();
-        for read in &clause.reads {
+        for read in clause.required_reads() {
             known.extend(self.tables[read.table].constraints_on(&read.keys));
         }
         known

@@ -3,12 +3,19 @@
 //! `a(T+1,Y) += a(T,X) * move(X,Y)` becomes a sum of `a[T, X] + move[X, Y]` in the sense of
 //! log-sum-exp, over tables that hold logarithms. A table of costs, which are added, stays as it is.
 
-use super::{Clause, Formula, Plan, Sort, TableId};
+use super::{Clause, Formula, Local, Plan, Sort, TableId};
+use dyna_core::program::row::Digits;
 use dyna_core::program::{Aggregator, Operator};
 
 pub(super) fn take(plan: &mut Plan, stages: &mut [Vec<Clause>]) {
+    let exact = needing_digits(plan, stages);
     let can_hold_logarithms = |plan: &Plan, id: TableId| {
-        plan.tables[id].value == Sort::Number && !plan.tables[id].is_whole
+        let table = &plan.tables[id];
+        // The values of `logsumexp=` are logarithms to the user too.
+        table.value == Sort::Number
+            && !table.is_whole
+            && !exact[id]
+            && table.aggregator != Aggregator::LogSumExp
     };
     while let Some(clause) = stages.iter().flatten().find(|clause| {
         let table = &plan.tables[clause.table];
@@ -50,6 +57,29 @@ pub(super) fn take(plan: &mut Plan, stages: &mut [Vec<Clause>]) {
     }
 }
 
+/// For each table, whether its values reach an operator such as `mod`. A logarithm would spoil their
+/// last digits.
+fn needing_digits(plan: &Plan, stages: &[Vec<Clause>]) -> Vec<bool> {
+    let mut exact = vec![false; plan.tables.len()];
+    while let Some(id) = stages.iter().flatten().find_map(|clause| {
+        let needs = |read: usize| {
+            let reads_digits = |part: &Formula| {
+                matches!(part, Formula::Apply(operator, _) if operator.has_digits(Digits::Last))
+                    && part.uses(read)
+            };
+            (exact[clause.table] && clause.value.uses(read))
+                || clause.formulas().any(|formula| formula.any(&reads_digits))
+        };
+        (0..clause.reads.len())
+            .filter(|&read| needs(read))
+            .map(|read| clause.reads[read].table)
+            .find(|&id| !exact[id])
+    }) {
+        exact[id] = true;
+    }
+    exact
+}
+
 fn reads_logarithms(plan: &Plan, clause: &Clause, formula: &Formula) -> bool {
     let is_derived_log = |id: TableId| plan.tables[id].is_log && plan.tables[id].stage.is_some();
     formula
@@ -58,9 +88,8 @@ fn reads_logarithms(plan: &Plan, clause: &Clause, formula: &Formula) -> bool {
 
 /// Whether it is not negative when what it reads is not.
 fn keeps_sign(formula: &Formula) -> bool {
-    use Operator::*;
     !formula.any(&|part| {
-        matches!(part, Formula::Apply(Subtract | Negate | Log, _))
+        matches!(part, Formula::Apply(operator, operands) if operator.may_be_negative(operands.iter().map(|_| false)))
             || part.as_constant().is_some_and(|constant| constant < 0.0)
     })
 }
@@ -68,7 +97,12 @@ fn keeps_sign(formula: &Formula) -> bool {
 fn converted(plan: &Plan, clause: &Clause) -> Clause {
     let convert = if plan.tables[clause.table].is_log { logarithm } else { plain };
     let tests = clause.tests.iter().map(|test| plain(plan, clause, test)).collect();
-    Clause { tests, value: convert(plan, clause, &clause.value), ..clause.clone() }
+    let local = |local: &Local| match local {
+        Local::Computed(key) => Local::Computed(plain(plan, clause, key)),
+        _ => local.clone(),
+    };
+    let locals = clause.locals.iter().map(local).collect();
+    Clause { tests, locals, value: convert(plan, clause, &clause.value), ..clause.clone() }
 }
 
 /// The formula's own value.
@@ -108,17 +142,23 @@ fn logarithm(plan: &Plan, clause: &Clause, formula: &Formula) -> Formula {
         Formula::Apply(Add, operands)
             if keeps_sign(formula) && reads_logarithms(plan, clause, formula) =>
         {
-            Formula::OnLogarithms(Add, of_each(operands))
+            Formula::Apply(LogAddExp, of_each(operands))
         }
         Formula::Apply(Power, operands) => {
             let exponent = plain(plan, clause, &operands[1]);
             Formula::OnLogarithms(Power, vec![logarithm(plan, clause, &operands[0]), exponent])
         }
-        Formula::Apply(Sqrt, operands) => {
-            Formula::binary(Divide, logarithm(plan, clause, &operands[0]), Formula::Number(2.0))
-        }
+        Formula::Apply(Sqrt, operands) => Formula::binary(
+            Divide,
+            logarithm(plan, clause, &operands[0]),
+            Formula::Number(2.0.into()),
+        ),
+        Formula::Apply(If, operands) => Formula::Apply(
+            If,
+            [vec![plain(plan, clause, &operands[0])], of_each(&operands[1..])].concat(),
+        ),
         Formula::Apply(Exp, operands) => plain(plan, clause, &operands[0]),
-        _ if formula.as_constant() == Some(1.0) => Formula::Number(0.0),
+        _ if formula.as_constant() == Some(1.0) => Formula::Number(0.0.into()),
         _ => Formula::Apply(Log, vec![plain(plan, clause, formula)]),
     }
 }

@@ -7,7 +7,7 @@
 use super::polyhedron::LARGEST_COEFFICIENT;
 use super::sorts::Sorts;
 use super::{Affine, Clause, Formula, Kind, Local, Plan, Read, Reason, Slot, Sort, TableId};
-use dyna_core::analysis::{Binding, Inequality};
+use dyna_core::analysis::{Binding, Case, Inequality, Representation};
 use dyna_core::program::{
     Aggregator, Atom, Factor, Linear, Operator, Printer, Product, Rule, Style, Term, Var,
 };
@@ -27,27 +27,29 @@ struct Lowering<'a, 'b> {
     clause: Clause,
 }
 
-pub(super) fn lower(
-    plan: &mut Plan,
-    sorts: &mut Sorts,
-    index: usize,
-    rule: &Rule,
-) -> Result<Clause, Reason> {
+pub(super) fn lower(plan: &mut Plan, sorts: &mut Sorts, case: &Case) -> Result<Clause, Reason> {
+    let rule = &case.rule;
     if rule.var_count().max(rule.reads().len()) > MOST_PARTS {
         return Err(Reason::TooLarge(MOST_PARTS));
     }
     let clause = Clause {
-        rule: index,
+        rule: case.source,
         table: plan.ids[&rule.head.predicate()],
         head: Vec::new(),
         locals: rule.names.iter().cloned().map(Local::Variable).collect(),
         reads: Vec::new(),
         constraints: Vec::new(),
         tests: Vec::new(),
-        value: Formula::Number(1.0),
+        value: Formula::Integer(1.into()),
+        subsets: Vec::new(),
+        modulus: None,
+        minds_signs: rule.ranks_products(),
+        guard: None,
     };
     let Binding { mut ranged, unbound } = Binding::of(rule);
+    ranged.extend(&case.ranged);
     for test in rule.conditions() {
+        ranged.extend(test.as_subset_test().and_then(|(subset, _)| subset.as_var()));
         if let Some((Operator::InRange, [Term::Var(member), ..])) = test.as_operation() {
             ranged.push(*member);
         }
@@ -57,7 +59,7 @@ pub(super) fn lower(
     let conditions = lowering.define_variables();
     // Keys come first, since they say which values are integers.
     lowering.clause.head = lowering.keys(&rule.head)?;
-    for item in rule.reads() {
+    for item in rule.required_reads() {
         lowering.read(item)?;
     }
     let (equations, others): (Vec<_>, Vec<_>) =
@@ -65,7 +67,12 @@ pub(super) fn lower(
     for test in equations.into_iter().chain(others) {
         lowering.condition(test)?;
     }
+    if let Representation::Residues(modulus) = &case.representation {
+        lowering.clause.modulus = Some(lowering.weight(modulus)?);
+    }
     lowering.clause.value = lowering.value()?;
+    lowering.represent(&case.representation);
+    lowering.note_guards()?;
     lowering.require_integers(!unbound.is_empty())?;
     Ok(lowering.clause)
 }
@@ -165,13 +172,14 @@ impl<'a> Lowering<'a, '_> {
                 Local::Value(read)
             }
             (_, Some((operator, operands))) => {
-                let operands = operands.iter().map(|operand| self.key(operand, Sort::Number));
-                let operands = operands.map(|key| key.map(Formula::Integer));
-                let formula = Formula::Apply(operator, operands.collect::<Result<_, _>>()?);
-                if !formula.is_integer() && operator != Operator::Power {
+                let formula = self.computed_key(operator, operands)?;
+                // The loops check that a power or a residue is whole.
+                if !formula.is_whole() && !matches!(operator, Operator::Power | Operator::Residue) {
                     return Err(Reason::NotAnInteger(self.shown(leaf)));
                 }
-                if formula.slots().into_iter().all(Slot::is_parameter) {
+                if !formula.any(&|part| matches!(part, Formula::Read(_)))
+                    && formula.slots().into_iter().all(Slot::is_parameter)
+                {
                     return Ok(self.plan.quantity("limit".into(), formula));
                 }
                 Local::Computed(formula)
@@ -181,14 +189,52 @@ impl<'a> Lowering<'a, '_> {
         Ok(Slot::Local(position_or_push(&mut self.clause.locals, local)))
     }
 
+    fn computed_key(&mut self, operator: Operator, operands: &[Term]) -> Result<Formula, Reason> {
+        let rounds =
+            operator.gives_whole(operands.iter().map(|_| false)) && !operator.may_fail(None, false);
+        let mut formulas = Vec::new();
+        for (at, operand) in operands.iter().enumerate() {
+            formulas.push(match (operator, at) {
+                (Operator::If, 0) => self.holds(operand)?,
+                _ if rounds => self.weight(operand)?,
+                // A product in residues may be far larger than a key.
+                (Operator::Residue, 0) => self.weight(operand)?,
+                _ => Formula::Integer(self.key(operand, Sort::Number)?),
+            });
+        }
+        Ok(Formula::Apply(operator, formulas))
+    }
+
     fn read(&mut self, item: &Atom) -> Result<usize, Reason> {
-        let read = Read { table: self.table(item), keys: self.keys(item)? };
+        self.read_as(item, false)
+    }
+
+    fn read_as(&mut self, item: &Atom, is_optional: bool) -> Result<usize, Reason> {
+        let read = Read { table: self.table(item), keys: self.keys(item)?, is_optional };
         Ok(position_or_push(&mut self.clause.reads, read))
     }
 
     fn condition(&mut self, written: &Term) -> Result<(), Reason> {
+        // Only numbers have an order here, so `!(I < J)` says `I >= J`.
+        if let Some((Operator::Not, [inner])) = written.as_operation()
+            && let Some((operator, sides)) =
+                inner.as_operation().filter(|(operator, _)| operator.is_ordering())
+        {
+            return self.condition(&Term::operation(
+                operator.opposite().expect("an ordering has one"),
+                sides,
+            ));
+        }
         let test = self.expanded(written);
-        if let Some((Operator::InRange, [member, start @ .., end])) = test.as_operation() {
+        if let Some((Operator::And, both)) = written.as_operation() {
+            both.iter().try_for_each(|part| self.condition(part))?;
+        } else if let Some((subset, set)) =
+            test.as_subset_test().filter(|(subset, _)| subset.as_var().is_some())
+        {
+            let (subset, set) = (self.key(subset, Sort::Number)?, self.key(set, Sort::Number)?);
+            self.clause.constraints.extend([subset.clone(), set.clone() - subset.clone()]);
+            self.clause.subsets.push([subset, set]);
+        } else if let Some((Operator::InRange, [member, start @ .., end])) = test.as_operation() {
             let member = self.key(member, Sort::Number)?;
             let start = self.key(start.first().unwrap_or(&Term::integer(0)), Sort::Number)?;
             let end = self.key(end, Sort::Number)?;
@@ -247,12 +293,23 @@ impl<'a> Lowering<'a, '_> {
                         || item.args.is_empty()
                         || self.clause.locals.iter().any(is_key))
             }
-            (_, Some((Multiply | FloorDivide | Mod | Power, operands)))
-                if !trusts_tables && !term.is_ground() =>
+            (_, Some((operator, operands)))
+                if !trusts_tables
+                    && !term.is_ground()
+                    && !matches!(operator, Add | Subtract | Negate | Abs | Min | Max) =>
             {
                 term.is_sum() && operands.iter().all(|operand| self.is_integer(operand, false))
             }
-            (_, Some((Divide | Exp | Log | Sqrt, _))) => false,
+            (_, Some((operator, _)))
+                if operator != Power && !operator.gives_whole([true; 3].into_iter()) =>
+            {
+                false
+            }
+            (_, Some((operator, _)))
+                if operator.as_logic().is_some() && self.kind(term) == Kind::Truth =>
+            {
+                false
+            }
             (_, Some((operator, operands))) => {
                 operator.is_arithmetic()
                     && operands.iter().all(|operand| self.is_integer(operand, trusts_tables))
@@ -266,7 +323,7 @@ impl<'a> Lowering<'a, '_> {
         if let Term::Item(item) = term {
             let table = &self.plan.tables[self.table(item)];
             // Such an item holds whenever it has a value.
-            if table.aggregator.ranks()
+            if table.aggregator.is_zero_true()
                 || (table.aggregator == Aggregator::Or && table.given.is_none())
             {
                 return Ok(());
@@ -276,14 +333,52 @@ impl<'a> Lowering<'a, '_> {
             return Ok(());
         }
         let test = self.holds(term)?;
-        for (index, read) in self.clause.reads.iter().enumerate() {
-            if test.uses(index) && self.is_recursive(read.table) && !self.plan.is_eager(read.table)
+        self.clause.tests.push(test);
+        Ok(())
+    }
+
+    /// Finds the reads of the rule's own recursion that must be complete. A test can wait for that,
+    /// and a key cannot.
+    fn note_guards(&mut self) -> Result<(), Reason> {
+        let (clause, mut guard) = (&self.clause, None);
+        for (at, read) in
+            clause.reads.iter().enumerate().filter(|(_, read)| self.is_recursive(read.table))
+        {
+            if clause
+                .locals
+                .iter()
+                .any(|local| matches!(local, Local::Computed(key) if key.uses(at)))
             {
                 return Err(Reason::Unstratified(self.plan.tables[read.table].predicate.clone()));
             }
+            if read.is_optional
+                || (clause.tests.iter().any(|test| test.uses(at))
+                    && !self.plan.is_eager(read.table))
+            {
+                guard = Some(read.table);
+            }
         }
-        self.clause.tests.push(test);
+        self.clause.guard = guard;
         Ok(())
+    }
+
+    /// Reduces or rounds the value, as the head's table holds its numbers.
+    fn represent(&mut self, representation: &Representation) {
+        let Clause { value, modulus, table, .. } = &mut self.clause;
+        match (representation, modulus) {
+            _ if self.plan.tables[*table].value != Sort::Number => {}
+            _ if matches!(value, Formula::Apply(Operator::MultiplyModulo, _)) => {}
+            (Representation::Floats, _) => {
+                *value = Formula::Apply(Operator::ToFloat, vec![value.clone()])
+            }
+            (_, Some(modulus)) => {
+                *value = Formula::Apply(
+                    Operator::MultiplyModulo,
+                    vec![value.clone(), Formula::Integer(1.into()), modulus.clone()],
+                );
+            }
+            (_, None) => {}
+        }
     }
 
     fn holds(&mut self, term: &Term) -> Result<Formula, Reason> {
@@ -307,6 +402,15 @@ impl<'a> Lowering<'a, '_> {
                 Sort::Symbol(_) => Kind::Symbol,
             },
             _ if term.is_boolean() => Kind::Truth,
+            _ if let Some((Operator::If, [_, branch, _])) = term.as_operation() => {
+                self.kind(branch)
+            }
+            _ if let Some((operator, operands)) = term.as_operation()
+                && operator.as_logic().is_some()
+                && operands.iter().any(|operand| self.kind(operand) == Kind::Truth) =>
+            {
+                Kind::Truth
+            }
             _ => Kind::of(term).unwrap_or(Kind::Number),
         }
     }
@@ -338,17 +442,29 @@ impl<'a> Lowering<'a, '_> {
                 };
             }
             (Term::Item(item), ..) => return Ok(Formula::Read(self.read(item)?)),
-            (Term::Number(number), ..) if !is_small_and_whole(&Linear::of(term)) => {
-                return Ok(Formula::Number(number.value()));
+            (Term::Number(number), ..)
+                if !number.num().is_integer() || !is_small_and_whole(&Linear::of(term)) =>
+            {
+                return Ok(Formula::Number(number.num().clone()));
             }
             (_, Some(operation), _) => operation,
-            (.., Some(holds)) => return Ok(Formula::Number(f64::from(u8::from(holds)))),
+            (.., Some(holds)) => return Ok(Formula::Integer(i64::from(holds).into())),
             _ => return Ok(Formula::Integer(self.key(term, sort)?)),
         };
         let compared = self.sorts.of_comparison(self.clause.rule, term);
+        let operator =
+            operator.as_logic().filter(|_| self.kind(term) == Kind::Truth).unwrap_or(operator);
         let mut formulas = Vec::new();
         for operand in operands {
             formulas.push(match (operator, compared) {
+                (Absent, _) if let Term::Item(item) = operand => {
+                    if self.kind(operand) == Kind::Symbol {
+                        return Err(Reason::MixedSorts(self.shown(operand), "symbols", "truths"));
+                    }
+                    Formula::Read(self.read_as(item, true)?)
+                }
+                (If, _) if formulas.is_empty() => self.holds(operand)?,
+                (If, _) => self.formula(operand, compared.unwrap_or(sort))?,
                 (InRange, _) => return Err(Reason::NestedRange),
                 (And | Or | Not, _) => self.holds(operand)?,
                 (_, Some(sort)) => self.formula(operand, sort)?,
@@ -364,9 +480,9 @@ impl<'a> Lowering<'a, '_> {
         let (aggregator, sort) = (table.aggregator, table.value);
         if rule.semiring.is_boolean() {
             rule.operands().try_for_each(|operand| self.require(&operand.to_term()))?;
-            return Ok(Formula::Number(1.0));
+            return Ok(Formula::Integer(1.into()));
         }
-        let is_truth = matches!(aggregator, Aggregator::Any | Aggregator::All);
+        let is_truth = aggregator.is_logical();
         if let [lone] = rule.operands().collect::<Vec<_>>()[..]
             && !aggregator.is_numeric()
         {
@@ -378,35 +494,51 @@ impl<'a> Lowering<'a, '_> {
         Ok(if is_truth { Formula::binary(Operator::Unequal, product, zero) } else { product })
     }
 
-    /// A truth among the factors is a condition.
+    /// The product of the operands, as the user has bracketed them. A truth among them is a condition.
     fn product(&mut self, product: Product) -> Result<Formula, Reason> {
-        let one = Formula::Integer(i64::from(product == Product::Times).into());
-        let mut total = None;
-        for operand in self.rule.operands() {
+        let (brackets, mut total, mut outer) = (&self.rule.brackets, None, Vec::new());
+        for (at, operand) in self.rule.operands().enumerate() {
+            outer.extend(brackets.iter().filter(|run| run.start == at).map(|_| total.take()));
             let (term, is_inverse) = (operand.to_term(), matches!(operand, Factor::Inverse(_)));
-            if self.kind(&term) == Kind::Truth {
-                if is_inverse {
-                    return Err(Reason::MixedSorts(self.shown(&term), "truths", "numbers"));
-                }
+            if self.kind(&term) != Kind::Truth {
+                let factor = self.weight(&term)?;
+                total = Some(self.times(product, total, factor, is_inverse));
+            } else if is_inverse {
+                return Err(Reason::MixedSorts(self.shown(&term), "truths", "numbers"));
+            } else {
                 self.require(&term)?;
-                continue;
             }
-            let factor = self.weight(&term)?;
-            total = Some(match total {
-                None if !is_inverse => factor,
-                _ => {
-                    let left = total.unwrap_or(one.clone());
-                    Formula::binary(product.operator(is_inverse), left, factor)
-                }
-            });
+            for _ in brackets.iter().filter(|run| run.end == at + 1) {
+                let before = outer.pop().flatten();
+                total =
+                    total.map(|inner| self.times(product, before.clone(), inner, false)).or(before);
+            }
         }
-        Ok(total.unwrap_or(one))
+        Ok(total.unwrap_or(one(product)))
+    }
+
+    fn times(
+        &self,
+        product: Product,
+        total: Option<Formula>,
+        factor: Formula,
+        is_inverse: bool,
+    ) -> Formula {
+        match (total, product.operator(is_inverse), &self.clause.modulus) {
+            (None, ..) if !is_inverse => factor,
+            (Some(total), Operator::Multiply, Some(modulus)) => {
+                Formula::Apply(Operator::MultiplyModulo, vec![total, factor, modulus.clone()])
+            }
+            (total, operator, _) => {
+                Formula::binary(operator, total.unwrap_or(one(product)), factor)
+            }
+        }
     }
 
     /// `d(2*I)` alone would give `I` halves too. On demand, the head's keys come from a reader.
     fn require_integers(&self, is_on_demand: bool) -> Result<(), Reason> {
         let clause = &self.clause;
-        let mut wholes: Vec<_> = clause.reads.iter().flat_map(|read| &read.keys).collect();
+        let mut wholes: Vec<_> = clause.required_reads().flat_map(|read| &read.keys).collect();
         let is_equation = |form: &&Affine| clause.constraints.contains(&-(*form).clone());
         wholes.extend(clause.constraints.iter().filter(is_equation));
         if is_on_demand {
@@ -427,6 +559,10 @@ impl<'a> Lowering<'a, '_> {
             None => Ok(()),
         }
     }
+}
+
+fn one(product: Product) -> Formula {
+    Formula::Integer(i64::from(product == Product::Times).into())
 }
 
 /// What the test makes the variable equal to.

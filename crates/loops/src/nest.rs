@@ -9,51 +9,21 @@
 //! ```
 
 use super::polyhedron::{implies, irredundant, is_empty, project};
-use super::{Affine, Clause, Formula, Local, Plan, Proof, Reason, Refusal, Slot};
+use super::typing::{Place, Typing, presence};
+use super::{
+    Affine, Clause, Formula, Local, Nest, Plan, Presence, Proof, Range, Reason, Refusal, Slot, Step,
+};
 
-pub struct Nest {
-    /// With its equations solved.
-    pub clause: Clause,
-    /// After the last of them the clause fires. Every read is then within its table.
-    pub steps: Vec<Step>,
-}
+use dyna_core::program::Combiner;
 
-/// A step that fails goes on with the next turn of the loop around it.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Step {
+/// A [`Step`] of the nest, as an index into the clause.
+#[derive(PartialEq)]
+enum Move {
     For(Range),
     Require(Affine),
-    /// It fails if the item has no value, and sets the local that holds the value, if any.
     Read(usize),
-    /// Works out this local.
     Compute(usize),
     Test(usize),
-}
-
-/// The values of a slot that meet some constraints, which bound it on both sides.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Range {
-    pub slot: Slot,
-    pub constraints: Vec<Affine>,
-}
-
-impl Range {
-    /// Its starts, and its ends, which are one past the last value. Each is a form `//` a divisor.
-    pub fn bounds(&self) -> [Vec<(Affine, i64)>; 2] {
-        let (mut starts, mut ends) = (Vec::new(), Vec::new());
-        for constraint in &self.constraints {
-            match (constraint.coefficient(self.slot), constraint.without(self.slot)) {
-                (divisor @ 1.., rest) => starts.push((-rest + (divisor - 1), divisor)),
-                (negated, rest) => ends.push((rest - negated, -negated)),
-            }
-        }
-        [starts, ends]
-    }
-
-    pub(super) fn new(slot: Slot, constraints: Vec<Affine>) -> Option<Range> {
-        let has = |sign| constraints.iter().any(|own| own.coefficient(slot).signum() == sign);
-        if has(1) && has(-1) { Some(Range { slot, constraints }) } else { None }
-    }
 }
 
 struct Builder<'a> {
@@ -64,11 +34,11 @@ struct Builder<'a> {
     /// What holds after the steps so far.
     known: Vec<Affine>,
     is_set: Vec<bool>,
-    steps: Vec<Step>,
+    steps: Vec<Move>,
 }
 
 impl Nest {
-    /// `ranges` are those of the sweeps around it.
+    /// `ranges` are those of the loops around it.
     pub(super) fn new(plan: &Plan, mut clause: Clause, ranges: &[Affine]) -> Result<Nest, Refusal> {
         let table = &plan.tables[clause.table];
         clause.constraints.extend(table.edges_on(&clause.head, &|proof| proof != Proof::Implied));
@@ -91,23 +61,13 @@ impl Nest {
 
     fn unclipped(plan: &Plan, mut clause: Clause, ranges: &[Affine]) -> Result<Nest, Refusal> {
         clause.solve_equations();
+        clause.rank_subsets();
         let unmet = plan.domain(&clause);
         let known = plan.with_context(&[&unmet[..], ranges].concat()).split_off(unmet.len());
         let is_set = clause.locals.iter().map(|local| *local == Local::Replaced).collect();
         let mut builder = Builder { plan, clause: &clause, unmet, known, is_set, steps: vec![] };
         builder.build().map_err(|reason| reason.at(clause.rule))?;
-        let steps = builder.steps;
-        Ok(Nest { clause, steps })
-    }
-
-    /// The steps up to its last loop, that loop, and the steps inside it.
-    pub fn innermost(&self) -> (&[Step], Option<&Range>, &[Step]) {
-        match self.steps.iter().rposition(|step| matches!(step, Step::For(_))) {
-            Some(at) if let Step::For(range) = &self.steps[at] => {
-                (&self.steps[..at], Some(range), &self.steps[at + 1..])
-            }
-            _ => (&[], None, &self.steps),
-        }
+        Ok(builder.finish())
     }
 }
 
@@ -132,11 +92,73 @@ impl Builder<'_> {
             };
             self.is_set[local] = true;
             self.known.extend(range.constraints.iter().cloned());
-            self.steps.push(Step::For(range));
+            self.steps.push(Move::For(range));
         }
         // Last, so that any other condition guards a division.
         while self.test(true) {}
         Ok(())
+    }
+
+    fn typing(&self) -> Typing<'_> {
+        Typing { plan: self.plan, clause: Some(self.clause) }
+    }
+
+    fn finish(&self) -> Nest {
+        let (clause, typing) = (self.clause, self.typing());
+        let key = |local: &Local| {
+            if let Local::Computed(formula) = local { Some(typing.key(formula)) } else { None }
+        };
+        let keys: Vec<_> = clause.locals.iter().map(key).collect();
+        let tests: Vec<_> =
+            clause.tests.iter().map(|test| typing.expression(test, Place::Test)).collect();
+        let value = typing.value();
+        let variable = |range: &Range| match range.slot {
+            Slot::Local(local) if let Local::Variable(name) = &clause.locals[local] => {
+                (local, name.clone())
+            }
+            _ => unreachable!("a nest loops over its own variables"),
+        };
+        let typed = |step: &Move| match *step {
+            Move::For(ref range) => Step::For(range.clone(), variable(range).1),
+            Move::Require(ref constraint) => Step::Require(constraint.clone()),
+            Move::Read(read) if clause.reads[read].is_optional => {
+                Step::Read { read, local: None, presence: Presence::Optional }
+            }
+            Move::Read(read) => {
+                let presence = presence(
+                    read,
+                    &Vec::from_iter(keys.iter().flatten()),
+                    &Vec::from_iter(&tests),
+                    &value,
+                );
+                Step::Read { read, local: clause.local_of(read), presence }
+            }
+            Move::Compute(local) => {
+                Step::Compute(local, keys[local].clone().expect("the local is computed"))
+            }
+            Move::Test(test) => Step::Test(tests[test].clone()),
+        };
+        let steps = self.steps.iter().map(typed).collect();
+        let innermost = self.steps.iter().rev().find_map(|step| {
+            if let Move::For(range) = step { Some(variable(range).0) } else { None }
+        });
+        let moves_head = |local| {
+            clause.head.iter().flat_map(Affine::slots).any(|slot| clause.depends_on(slot, local))
+        };
+        let combiner = self.plan.tables[clause.table].combiner;
+        let modulus = clause.modulus.as_ref().filter(
+            |_| matches!(combiner, Combiner::Apply(operator) if operator.operand_count() == 3),
+        );
+        Nest {
+            rule: clause.rule,
+            table: clause.table,
+            head: clause.head.clone(),
+            reads: clause.reads.clone(),
+            steps,
+            modulus: modulus.map(|modulus| typing.expression(modulus, Place::Value)),
+            value,
+            is_head_fixed: !innermost.is_some_and(moves_head),
+        }
     }
 
     fn has(&self, slot: Slot) -> bool {
@@ -148,7 +170,7 @@ impl Builder<'_> {
 
     fn can_evaluate(&self, formula: &Formula) -> bool {
         let is_unread = |part: &Formula| match part {
-            Formula::Read(read) => !self.steps.contains(&Step::Read(*read)),
+            Formula::Read(read) => !self.steps.contains(&Move::Read(*read)),
             _ => false,
         };
         !formula.any(&is_unread) && formula.slots().into_iter().all(|slot| self.has(slot))
@@ -160,17 +182,17 @@ impl Builder<'_> {
         self.unmet = unmet;
         let needed = irredundant(ready, &self.known);
         self.known.extend(needed.iter().cloned());
-        self.steps.extend(needed.iter().cloned().map(Step::Require));
+        self.steps.extend(needed.iter().cloned().map(Move::Require));
         !needed.is_empty()
     }
 
     fn read(&mut self) -> bool {
         let is_ready = |&read: &usize| {
             let mut slots = self.clause.reads[read].keys.iter().flat_map(Affine::slots);
-            !self.steps.contains(&Step::Read(read)) && slots.all(|slot| self.has(slot))
+            !self.steps.contains(&Move::Read(read)) && slots.all(|slot| self.has(slot))
         };
         let Some(read) = (0..self.clause.reads.len()).find(is_ready) else { return false };
-        self.steps.push(Step::Read(read));
+        self.steps.push(Move::Read(read));
         if let Some(local) = self.clause.local_of(read) {
             self.is_set[local] = true;
             let least = self.plan.tables[self.clause.reads[read].table].least();
@@ -186,26 +208,26 @@ impl Builder<'_> {
         };
         let Some(local) = (0..self.is_set.len()).find(is_ready) else { return false };
         self.is_set[local] = true;
-        self.steps.push(Step::Compute(local));
+        self.steps.push(Move::Compute(local));
         true
     }
 
     fn test(&mut self, may_fail: bool) -> bool {
         let tests = &self.clause.tests;
         let is_ready = |&test: &usize| {
-            !self.steps.contains(&Step::Test(test))
-                && (may_fail || !tests[test].may_fail())
+            !self.steps.contains(&Move::Test(test))
+                && (may_fail || !self.typing().expression(&tests[test], Place::Test).may_fail())
                 && self.can_evaluate(&tests[test])
         };
         let Some(test) = (0..tests.len()).find(is_ready) else { return false };
-        self.steps.push(Step::Test(test));
+        self.steps.push(Move::Test(test));
         true
     }
 
     fn range(&self, local: usize) -> Option<Range> {
         let slot = Slot::Local(local);
         // A clause that cannot fire has been stopped already, and any range will do.
-        if self.steps.contains(&Step::Require(Affine::from(-1))) {
+        if self.steps.contains(&Move::Require(Affine::from(-1))) {
             return Range::new(slot, Affine::from(slot).equal_to_zero().into());
         }
         let mut all = project(&self.unmet, &|own| own == slot || self.has(own));
@@ -218,7 +240,7 @@ impl Builder<'_> {
     fn cost_of_a_firing_along(&self, local: usize) -> f64 {
         const START_OF_A_LOOP: f64 = 64.0;
         let (mut length, mut density) = (f64::INFINITY, 1.0f64);
-        for read in &self.clause.reads {
+        for read in self.clause.required_reads() {
             let table = &self.plan.tables[read.table];
             let shape = table
                 .given

@@ -25,8 +25,17 @@ pub enum Reason {
     NotAnInteger(String),
     #[error("it has `in` inside another test")]
     NestedRange,
-    #[error("a condition or an argument needs the value of {0}, which is in the same recursion")]
+    #[error("an argument needs the value of {0}, which is in the same recursion")]
     Unstratified(Predicate),
+    #[error(
+        "a condition needs the final value of {0}, and no order of the loops is seen to give that"
+    )]
+    CircularCondition(Predicate),
+    #[error("its `if`s make too many cases")]
+    TooManyCases,
+    /// The caller then plans again with whole values, so no user sees this.
+    #[error("its values cannot be computed in residues")]
+    NoResidues,
     #[error("it can fire twice for one item, and other rules override it with :=")]
     AmbiguousOverride,
     #[error("nothing bounds argument {argument} of {predicate} from {side}")]

@@ -20,47 +20,11 @@ use rustc_hash::FxHashMap;
 use super::clock::{self, Clock, Dependence};
 use super::limit::Limit;
 use super::polyhedron::{implies, irredundant, project};
-use super::{Affine, Clause, Local, Nest, Plan, Range, Reason, Refusal, Side, Slot, TableId};
-use dyna_core::program::{Aggregator, Symbol};
-
-pub enum Block {
-    Nest(Nest),
-    Loop(Loop),
-    Cycle(Cycle),
-}
-
-pub struct Loop {
-    /// A suggestion.
-    pub name: Symbol,
-    pub range: Range,
-    pub is_falling: bool,
-    pub body: Vec<Block>,
-}
-
-/// Clauses to repeat until their tables no longer change.
-pub struct Cycle {
-    /// Each table, with the keys that the sweeps around the cycle fix.
-    pub tables: Vec<(TableId, Vec<Option<Affine>>)>,
-    pub nests: Vec<Nest>,
-}
-
-impl Block {
-    pub fn nests(&self) -> Vec<&Nest> {
-        match self {
-            Block::Nest(nest) => vec![nest],
-            Block::Loop(sweep) => sweep.body.iter().flat_map(Block::nests).collect(),
-            Block::Cycle(cycle) => cycle.nests.iter().collect(),
-        }
-    }
-
-    pub fn cycles(&self) -> Vec<&Cycle> {
-        match self {
-            Block::Nest(_) => Vec::new(),
-            Block::Loop(sweep) => sweep.body.iter().flat_map(Block::cycles).collect(),
-            Block::Cycle(cycle) => vec![cycle],
-        }
-    }
-}
+use super::{
+    Affine, Block, Clause, Cycle, Formula, Local, Loop, Nest, Plan, Range, Reason, Refusal, Side,
+    Slot, TableId,
+};
+use dyna_core::program::{Aggregator, Operator, Symbol};
 
 /// A clause within some sweeps, whose counters its constraints tie to its head.
 struct Task {
@@ -247,7 +211,40 @@ fn cycle(
         }
         (table, keys)
     };
+    if let Some((rule, table)) =
+        tasks.iter().find_map(|task| Some((task.clause.rule, task.clause.guard?)))
+    {
+        return Err(Reason::CircularCondition(plan.tables[table].predicate.clone()).at(rule));
+    }
+    let first = plan.tables[tables[0]].aggregator;
+    let only_improves = plan.is_eager(tables[0])
+        || (first.is_semiring()
+            && first.is_idempotent()
+            && tables.iter().all(|&id| plan.tables[id].aggregator == first)
+            && tasks.iter().all(|task| only_adds(&task.clause.value, &task.clause, tables)));
     let nests = tasks.into_iter().map(|task| Nest::new(plan, task.clause, &context.ranges));
     let nests = nests.collect::<Result<_, _>>()?;
-    Ok(Block::Cycle(Cycle { tables: tables.iter().map(fixed_keys).collect(), nests }))
+    Ok(Block::Cycle(Cycle {
+        tables: tables.iter().map(fixed_keys).collect(),
+        nests,
+        only_improves,
+    }))
+}
+
+/// Whether the items of the cycle are only summands of the formula.
+fn only_adds(formula: &Formula, clause: &Clause, cycle: &[TableId]) -> bool {
+    let is_in_cycle = |part: &Formula| match part {
+        Formula::Read(read) => cycle.contains(&clause.reads[*read].table),
+        _ => false,
+    };
+    match formula {
+        Formula::Read(_) => true,
+        Formula::Apply(Operator::Add | Operator::ToFloat, both) => {
+            both.iter().all(|own| only_adds(own, clause, cycle))
+        }
+        Formula::Apply(Operator::Subtract, both) => {
+            only_adds(&both[0], clause, cycle) && !both[1].any(&is_in_cycle)
+        }
+        _ => !formula.any(&is_in_cycle),
+    }
 }

@@ -79,7 +79,8 @@ pub(super) struct Sorts<'a> {
     kinds: Vec<Option<Kind>>,
     /// For each table, its keys and then its value.
     columns: Vec<Vec<Node>>,
-    /// The two sides of each `==` and `!=` share a node, which is kept by rule and test.
+    /// The two sides of each `==` and `!=` share a node, and so do the branches of each `if`.
+    /// That node is kept by rule and term.
     comparisons: FxHashMap<(usize, Term), Node>,
     alphabets: FxHashMap<Node, usize>,
 }
@@ -101,7 +102,13 @@ impl<'a> Sorts<'a> {
         let classes = UnionFind::new_empty();
         let mut sorts = Sorts { ids, classes, kinds, columns, comparisons, alphabets };
         for table in tables {
-            let kind = |column: usize| table.given.as_ref().and_then(|given| given.kinds[column]);
+            let is_truth = |column| {
+                column == table.predicate.arity
+                    && table.stage.is_some()
+                    && table.aggregator.is_logical()
+            };
+            let known = |column: usize| table.given.as_ref().and_then(|given| given.kinds[column]);
+            let kind = |column| known(column).or(Some(Kind::Truth).filter(|_| is_truth(column)));
             let nodes = (0..=table.predicate.arity).map(|column| sorts.node(kind(column)));
             let nodes = nodes.collect();
             sorts.columns.push(nodes);
@@ -156,8 +163,7 @@ impl<'a> Sorts<'a> {
     fn visit_rule(&mut self, scope: &Scope, aggregator: Aggregator) -> Result<(), Reason> {
         let rule = scope.rule;
         let value = self.visit_item(scope, &rule.head)?;
-        let is_copy = matches!(aggregator, Aggregator::Only | Aggregator::Last)
-            && rule.operands().count() == 1;
+        let is_copy = aggregator.operator().is_none() && rule.operands().count() == 1;
         for factor in &rule.body {
             match factor {
                 Factor::Key(_) => return Err(Reason::BackPointers),
@@ -166,7 +172,7 @@ impl<'a> Sorts<'a> {
             }
         }
         if !is_copy {
-            let is_truth = matches!(aggregator, Aggregator::Or | Aggregator::Any | Aggregator::All);
+            let is_truth = aggregator.is_logical();
             let result = self.node(Some(if is_truth { Kind::Truth } else { Kind::Number }));
             self.join(scope, &Term::item(rule.head.clone()), result)?;
         }
@@ -193,6 +199,20 @@ impl<'a> Sorts<'a> {
                 return Err(Reason::NestedTerm(shown));
             }
         };
+        if let (Operator::If, [condition, yes, no]) = (operator, operands) {
+            self.visit(scope, condition)?;
+            let result = self.visit(scope, yes)?;
+            self.comparisons.insert((scope.index, term.clone()), result);
+            return self.join(scope, no, result).map(|()| result);
+        }
+        let is_truth = |sorts: &mut Self, operand| {
+            let node = sorts.visit(scope, operand)?;
+            Ok(sorts.kinds[sorts.classes.find(node)] == Some(Kind::Truth))
+        };
+        let operator = match operator.as_logic() {
+            Some(logic) if is_truth(self, &operands[0])? || is_truth(self, &operands[1])? => logic,
+            _ => operator,
+        };
         let is_comparison = operator.is_equality() || operator == Operator::Unequal;
         let shared = self.node(if is_comparison { None } else { Some(Kind::Number) });
         if is_comparison {
@@ -202,8 +222,10 @@ impl<'a> Sorts<'a> {
             match operator {
                 Operator::Key => return Err(Reason::BackPointers),
                 // These take truths as well as numbers.
-                Operator::And | Operator::Or | Operator::Not => _ = self.visit(scope, operand)?,
-                Operator::Multiply if operand.as_var().is_none() => {
+                _ if operator.is_test() && !operator.is_comparison() => {
+                    _ = self.visit(scope, operand)?
+                }
+                _ if operator.counts_truths() && operand.as_var().is_none() => {
                     _ = self.visit(scope, operand)?
                 }
                 _ => self.join(scope, operand, shared)?,

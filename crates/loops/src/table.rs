@@ -1,7 +1,10 @@
 //! A predicate as an array, and what is known of its keys.
 
+use std::collections::BTreeSet;
+
 use super::{Affine, Kind, Slot, Sort};
-use dyna_core::program::{Aggregator, Atom, Linear, Predicate, Rule, Symbol};
+use dyna_core::arithmetic::NumberKind;
+use dyna_core::program::{Aggregator, Atom, Combiner, Linear, Predicate, Rule, Symbol};
 
 pub type TableId = usize;
 
@@ -12,6 +15,8 @@ pub struct Given {
     pub aggregator: Option<Aggregator>,
     /// For each key and then for the value, unless only the rules can tell.
     pub kinds: Vec<Option<Kind>>,
+    /// Of the values, if there are facts to tell.
+    pub number_kind: Option<NumberKind>,
     pub has_negative_keys: bool,
     pub gaps: Vec<Gap>,
     /// No value is below it.
@@ -44,6 +49,11 @@ pub struct Table {
     pub stage: Option<usize>,
     pub axes: Vec<Axis>,
     pub value: Sort,
+    /// How a cell takes in one more value. Truths are 1 and 0, so they combine as numbers.
+    pub combiner: Combiner,
+    /// The kind of its values, given that the `inputs` are integers. Absent if nothing gives it a value.
+    pub kind: Option<NumberKind>,
+    pub inputs: BTreeSet<TableId>,
     /// Its values serve as keys or as bounds, so the plan holds only if they are integers.
     pub is_whole: bool,
     /// It holds the natural logarithm of each value.
@@ -93,6 +103,7 @@ impl Given {
             predicate,
             aggregator: None,
             kinds,
+            number_kind: None,
             has_negative_keys: false,
             gaps,
             least: None,
@@ -169,6 +180,9 @@ impl Table {
             stage: None,
             axes: vec![axis; predicate.arity],
             value: Sort::Number,
+            combiner: Combiner::Only,
+            kind: None,
+            inputs: BTreeSet::new(),
             is_whole: false,
             is_log: false,
             layout: (0..predicate.arity).collect(),

@@ -5,14 +5,20 @@ fn plan(text: &str) -> Result<Plan, Refusal> {
     let program = program(text);
     let rules: Vec<_> = program.rules.iter().map(|rule| &**rule).enumerate().collect();
     let given: Vec<_> = program.inputs.iter().map(|own| Given::array(own.predicate())).collect();
-    Plan::new(Problem { rules: &rules, given: &given, outputs: None, is_log: false })
+    Plan::new(Problem {
+        rules: &rules,
+        given: &given,
+        outputs: None,
+        is_log: false,
+        representations: &Default::default(),
+    })
 }
 
 /// The sweeps and the cycles, with the index of each rule in its place.
 fn schedule(text: &str) -> String {
     fn shown(blocks: &[Block]) -> String {
         let each = blocks.iter().map(|block| match block {
-            Block::Nest(nest) => nest.clause.rule.to_string(),
+            Block::Nest(nest) => nest.rule.to_string(),
             Block::Loop(sweep) => {
                 let direction = if sweep.is_falling { "-" } else { "+" };
                 format!("{}{direction}({})", sweep.name, shown(&sweep.body))
@@ -73,7 +79,8 @@ fn a_refusal_names_the_rule_and_the_reason() {
         ("f(I/2) += x(I).", "I/2 may not be an integer"),
         ("f(g(I)) += x(I).", "the nested term g(I)"),
         ("f(end) += 1.", "both for symbols and for numbers"),
-        ("f(I) += x(I) for f(I-1) > 2.", "needs the value of f/1"),
+        ("f(I) += x(I) * x(f(I-1)).", "an argument needs the value of f/1"),
+        ("f(I) += x(I) for f(J) > 2.", "a condition needs the final value of f/1"),
         ("f(I) max= x(I).", "another aggregator"),
     ] {
         let refusal = plan(&format!("f(0) += 1. {rule} input x(_).")).err().expect(rule);

@@ -93,7 +93,7 @@ pub fn refusal(tokens: &[Token]) -> Option<Mistake> {
             (Kind::Close, _) => depth = open.pop().map_or(0, |(outside, _)| outside),
             (Kind::Comma, Some((_, true))) => depth += 1,
             (Kind::Comma, None) if !is_declaration => operands += 1,
-            (Kind::Operator | Kind::Keyword | Kind::Colon, _) => operands += 1,
+            (Kind::Operator | Kind::Keyword | Kind::Prefix | Kind::Colon, _) => operands += 1,
             (Kind::Variable, _) if !is_declaration && tokens.len() > limits::VARIABLES => {
                 variables.insert((token.text, if token.text == "_" { token.start } else { 0 }));
             }
@@ -116,17 +116,23 @@ pub fn explain(tokens: &[Token]) -> Mistake {
     let opening = Opening::of(tokens);
     let last = &tokens[tokens.len() - 1];
     let bad_character = tokens.iter().find_map(bad_character);
-    bad_character.or_else(|| misplaced_token(tokens, opening)).unwrap_or_else(|| {
-        if last.kind == Kind::Stop {
-            let message = "expected a rule, a declaration or a query";
-            return Mistake::new(MistakeKind::Syntax, tokens[0].start..last.end(), message);
-        }
-        let what =
-            if matches!(opening, Opening::Declaration(_)) { "declaration" } else { "statement" };
-        let message = format!("expected `.` at the end of this {what}");
-        let fix = Some((last.end()..last.end(), "."));
-        Mistake { fix, ..Mistake::new(MistakeKind::Syntax, last.span(), message) }
-    })
+    bad_character
+        .or_else(|| misplaced_token(tokens, opening))
+        .or_else(|| unfinished_conditional(tokens))
+        .unwrap_or_else(|| {
+            if last.kind == Kind::Stop {
+                let message = "expected a rule, a declaration or a query";
+                return Mistake::new(MistakeKind::Syntax, tokens[0].start..last.end(), message);
+            }
+            let what = if matches!(opening, Opening::Declaration(_)) {
+                "declaration"
+            } else {
+                "statement"
+            };
+            let message = format!("expected `.` at the end of this {what}");
+            let fix = Some((last.end()..last.end(), "."));
+            Mistake { fix, ..Mistake::new(MistakeKind::Syntax, last.span(), message) }
+        })
 }
 
 fn bad_character(token: &Token) -> Option<Mistake> {
@@ -139,12 +145,53 @@ fn bad_character(token: &Token) -> Option<Mistake> {
             fix: Some((token.span(), plain)),
             ..mistake(format!("expected the plain {plain}, found {first} (U+{code:04X} {name})"))
         }),
+        (Kind::Stray, None) if first == '^' => Some(Mistake {
+            fix: Some((token.span(), "**")),
+            ..mistake(
+                "`^` is no operator: write `A ** B` for a power, or `xor(A,B)` for exclusive or"
+                    .into(),
+            )
+        }),
         (Kind::Stray, None) => Some(mistake(format!(
             "expected a name, a variable or an operator, found `{}` (U+{code:04X})",
             token.text.escape_debug()
         ))),
         _ => None,
     }
+}
+
+/// An `if` that lacks its `then` or its `else`, or one of those without an `if`.
+fn unfinished_conditional(tokens: &[Token]) -> Option<Mistake> {
+    // For each open `if`, its token and the word that it waits for.
+    let mut open: Vec<(&Token, &str)> = Vec::new();
+    for token in tokens.iter().filter(|token| matches!(token.kind, Kind::Prefix | Kind::Keyword)) {
+        match (token.text, open.last_mut()) {
+            ("if", _) => open.push((token, "then")),
+            ("then", Some((_, awaited @ "then"))) => *awaited = "else",
+            ("else", Some((_, "else"))) => drop(open.pop()),
+            ("then" | "else", Some((_, awaited))) => {
+                return Some(Mistake::expected(
+                    MistakeKind::Syntax,
+                    &format!("`{awaited}`"),
+                    Some(token),
+                    token,
+                ));
+            }
+            ("then" | "else", None) => {
+                return Some(Mistake::new(
+                    MistakeKind::Syntax,
+                    token.span(),
+                    format!("this `{}` has no `if`", token.text),
+                ));
+            }
+            _ => {}
+        }
+    }
+    let (token, awaited) = open.pop()?;
+    let message = format!(
+        "this `if` has no `{awaited}`; write `if C then A else B`, or put a condition after `for`"
+    );
+    Some(Mistake::new(MistakeKind::Syntax, token.span(), message))
 }
 
 fn misplaced_token(tokens: &[Token], opening: Opening) -> Option<Mistake> {
@@ -176,6 +223,7 @@ fn misplaced_token(tokens: &[Token], opening: Opening) -> Option<Mistake> {
             Kind::Close if closes && (!wants_operand || previous.kind == Kind::Open) => {
                 _ = closers.pop()
             }
+            Kind::Prefix if wants_operand => {}
             Kind::Operator if wants_operand && matches!(text, "-" | "&" | "*" | "!") => {}
             _ if wants_operand => {
                 let what = if outside { "a factor" } else { "an argument" };

@@ -10,8 +10,10 @@ pub enum Kind {
     Number,
     /// A string or a backquoted symbol.
     Literal,
-    /// `for`, `whenever`, `is`, `in` or `with_key`.
+    /// A word between two operands: `for`, `whenever`, `is`, `in`, `with_key`, `then` or `else`.
     Keyword,
+    /// `if` or `not` before an operand.
+    Prefix,
     Operator,
     /// Any aggregator but `=`, which is also an operator.
     Aggregator,
@@ -53,6 +55,46 @@ impl Token<'_> {
 }
 
 pub fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
+    plain_tokens(text).map(move |token| {
+        let is_prefix = token.kind == Kind::Name
+            && matches!(token.text, "if" | "not")
+            && is_prefix(token.text, &text[token.end()..]);
+        if is_prefix { Token { kind: Kind::Prefix, ..token } } else { token }
+    })
+}
+
+/// Whether `if` or `not` is a keyword before this text. Each is also a name that a program may use.
+fn is_prefix(word: &str, rest: &str) -> bool {
+    let mut later = plain_tokens(rest).filter(|token| token.kind != Kind::Comment);
+    let Some(next) = later.next() else { return false };
+    let is_infix =
+        matches!(next.text, "for" | "whenever" | "is" | "in" | "with_key" | "then" | "else");
+    let is_applied = rest[next.end()..].starts_with('(');
+    match next.kind {
+        Kind::Name => (!is_infix || is_applied) && !is_an_aggregator(&rest[next.end()..]),
+        Kind::Variable | Kind::Number | Kind::Literal => true,
+        Kind::Operator if next.text == "!" => true,
+        // `if (a) then` has a condition, and `if(a)` an argument.
+        Kind::Open | Kind::Operator if word == "if" && matches!(next.text, "(" | "[" | "-") => {
+            later
+                .take_while(|token| token.kind != Kind::Stop)
+                .take(LOOKAHEAD)
+                .any(|token| token.text == "then")
+        }
+        _ => false,
+    }
+}
+
+/// Whether a word before this text ends in `=`, as in the head `not min= 1`.
+fn is_an_aggregator(after_word: &str) -> bool {
+    after_word.starts_with('=') && !after_word.starts_with("==")
+}
+
+/// Tokens in which to look for the `then` of an `if`.
+const LOOKAHEAD: usize = 1000;
+
+/// The tokens, with `if` and `not` as names.
+fn plain_tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
     let (mut offset, mut after_operand, mut braces_balance) = (0, false, true);
     std::iter::from_fn(move || {
         let rest =
@@ -90,9 +132,13 @@ fn classify(first: char, rest: &str, after_operand: bool) -> (Kind, usize) {
         },
         ('0'..='9', _) | ('.', b'0'..=b'9') => (Kind::Number, number_length(rest)),
         ('+' | '*' | '|' | '&' | '?' | ':', b'=') | (':', b'-') => (Kind::Aggregator, 2),
-        ('<' | '>' | '=' | '!', b'=') | ('*', b'*') | ('/', b'/') | ('&', b'&') | ('|', b'|') => {
-            (Kind::Operator, 2)
-        }
+        ('<' | '>' | '=' | '!', b'=')
+        | ('*', b'*')
+        | ('/', b'/')
+        | ('&', b'&')
+        | ('|', b'|')
+        | ('<', b'<')
+        | ('>', b'>') => (Kind::Operator, 2),
         ('+' | '-' | '*' | '/' | '&' | '|' | '!' | '<' | '>' | '=', _) => (Kind::Operator, 1),
         ('(' | '[', _) => (Kind::Open, 1),
         (')' | ']', _) => (Kind::Close, 1),
@@ -113,8 +159,8 @@ fn classify(first: char, rest: &str, after_operand: bool) -> (Kind, usize) {
 fn word(rest: &str, after_operand: bool) -> (Kind, usize) {
     let (word, following) = rest.split_at(word_length(rest));
     match word {
-        _ if after_operand && following.starts_with('=') => (Kind::Aggregator, word.len() + 1),
-        "for" | "whenever" | "is" | "in" | "with_key" if after_operand => {
+        _ if after_operand && is_an_aggregator(following) => (Kind::Aggregator, word.len() + 1),
+        "for" | "whenever" | "is" | "in" | "with_key" | "then" | "else" if after_operand => {
             (Kind::Keyword, word.len())
         }
         "inf" => (Kind::Number, word.len()),

@@ -1,10 +1,12 @@
 //! What the tests of every crate share: programs written as text, and seeded property tests.
 
+mod edge_cases;
 mod property;
 
 use dyna_core::program::Program;
 use dyna_syntax::Document;
 
+pub use edge_cases::{EDGE_VALUES, EdgeCase};
 pub use property::{Choices, check};
 
 pub const CKY: &str = "\

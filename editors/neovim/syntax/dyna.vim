@@ -7,6 +7,7 @@ syntax match dynaNumber /\<\d\+\(\.\d\+\)\?\([eE][-+]\?\d\+\)\?/
 syntax match dynaAggregator /[-+*|&?:]=\|:-\|\<\l\+=\ze\s/
 syntax match dynaKeyword /^\s*\(inputs\?\|outputs\?\|params\|print\|assert\)\ze[ \t:]/
 syntax match dynaKeyword /\s\zs\(for\|whenever\|is\|in\|with_key\)\ze\s/
+syntax match dynaKeyword /\<\(if\|then\|else\|not\)\ze\(\s\+[^ \t,.)=]\|$\)/
 syntax region dynaString start=/\k\@1<!"\@1<!"/ skip=/\\./ end=/"/ oneline
 syntax match dynaComment /%.*/ contains=@Spell
 

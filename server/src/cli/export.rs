@@ -44,7 +44,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     if arguments.optimize {
         let result = optimize(&file.snapshot, &search::Options::default(), &Control::default());
         let optimized = Snapshot::of(&apply(file.snapshot.text(), &result.edits));
-        match export::python(optimized.program(), options) {
+        match export::python_of_rewrite(optimized.program(), file.snapshot.program(), options) {
             Ok(text) => {
                 write!(out, "{text}")?;
                 let name = if file.is_stdin() { "standard input" } else { &file.name };

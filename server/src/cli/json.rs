@@ -1,10 +1,41 @@
 //! The parts of `--json` that several commands share.
 
+use serde::{Serialize, Serializer};
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use dyna_core::analysis::Cost;
+use dyna_core::arithmetic::Num;
 use dyna_driver::optimize::Optimization;
 use dyna_eval::{Datum, Verdict};
+
+/// A [`Value`] holds no integer beyond 64 bits. So such an integer is an object with this one key and
+/// its digits, until [`text`] writes it.
+const DIGITS: &str = "$digits";
+
+/// The value as JSON, in which an integer of any size is a number.
+pub fn text(value: &Value) -> String {
+    serde_json::to_string(&WithIntegers(value)).expect("any value can be written")
+}
+
+struct WithIntegers<'a>(&'a Value);
+
+impl Serialize for WithIntegers<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            Value::Object(fields) if let Some(Value::String(digits)) = fields.get(DIGITS) => {
+                RawValue::from_string(digits.clone())
+                    .expect("digits are JSON")
+                    .serialize(serializer)
+            }
+            Value::Object(fields) => {
+                serializer.collect_map(fields.iter().map(|(key, value)| (key, WithIntegers(value))))
+            }
+            Value::Array(values) => serializer.collect_seq(values.iter().map(WithIntegers)),
+            plain => plain.serialize(serializer),
+        }
+    }
+}
 
 /// A whole number without a fraction, and `inf` as a string, which JSON has no number for.
 pub fn number(value: f64) -> Value {
@@ -18,7 +49,11 @@ pub fn number(value: f64) -> Value {
 /// A string keeps its escapes, and any other term is a string too, as it would be written.
 pub fn datum(value: &Datum) -> Value {
     match value {
-        Datum::Number(value) => number(*value),
+        Datum::Number(Num::Small(integer)) => json!(integer),
+        Datum::Number(big @ Num::Big(_)) => json!({ DIGITS: big.to_string() }),
+        Datum::Number(Num::Float(float)) => number(*float),
+        // A reader of JSON would take such a number for zero or infinity.
+        Datum::Number(wide @ Num::Wide(..)) => json!(wide.to_string()),
         Datum::Truth(holds) => json!(holds),
         Datum::Text(text) | Datum::Term(text) => json!(text),
     }
@@ -27,7 +62,7 @@ pub fn datum(value: &Datum) -> Value {
 /// The same, to the digits that `run` prints.
 pub fn rounded(value: &Datum) -> Value {
     match value {
-        Datum::Number(value) => number(Datum::rounded(*value)),
+        Datum::Number(Num::Float(float)) => number(Num::printed_float(*float)),
         _ => datum(value),
     }
 }

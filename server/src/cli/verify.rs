@@ -42,7 +42,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         )
     };
     match &verdict {
-        _ if arguments.json => writeln!(out, "{}", json::verdict(&verdict))?,
+        _ if arguments.json => writeln!(out, "{}", json::text(&json::verdict(&verdict)))?,
         Verdict::Same { trials, .. } => writeln!(
             out,
             "same: the outputs agree on {}, in a randomized test",
@@ -96,7 +96,7 @@ fn print_difference(
         values[0].as_ref().map(Datum::to_string) == values[1].as_ref().map(Datum::to_string);
     files.iter().zip(values).try_for_each(|(file, value)| match value {
         Some(Datum::Number(value)) if is_blurred => {
-            writeln!(out, "{} is {value} in {}", example.item, file.name)
+            writeln!(out, "{} is {} in {}", example.item, value.spelling(), file.name)
         }
         Some(value) => writeln!(out, "{} is {value} in {}", example.item, file.name),
         None => writeln!(out, "{} has no value in {}", example.item, file.name),

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::outline::signatures;
-use dyna_core::program::Predicate;
+use dyna_core::program::{Aggregator, Operator, Predicate};
 use dyna_driver::Role;
 use dyna_driver::{Snapshot, render};
 use dyna_syntax::{Kind, Meaning, Opening, Placed, Span, Token, tokens};
@@ -27,6 +27,8 @@ pub enum Completion<'a> {
     },
     Variable(String),
     Keyword(&'static str),
+    /// A built-in function, and its number of arguments.
+    Function(&'static str, usize),
     Template(&'static Template),
 }
 
@@ -97,8 +99,11 @@ pub fn completions(snapshot: &Snapshot, offset: usize) -> Completions<'_> {
     match (context, statement) {
         (Context::Argument | Context::Operand, Some(statement)) => {
             choices.extend(variables(snapshot, statement, &word));
+            choices.extend(built_ins(&text.slice(word.start..offset)));
         }
-        (Context::AfterOperand, _) => choices.push(Completion::Keyword("for")),
+        (Context::AfterOperand, _) => {
+            choices.extend(words_after_an_operand(&text.slice(start..word.start)))
+        }
         (Context::Start, _) if rest_of_line.trim().is_empty() => {
             choices.extend(["input", "output"].map(Completion::Keyword));
             choices.extend(TEMPLATES.iter().map(Completion::Template));
@@ -120,7 +125,7 @@ fn word_at(snapshot: &Snapshot, offset: usize) -> Option<Span> {
     match token.kind {
         // `inf` is a number, and also the start of many names.
         Kind::Number if token.text != "inf" => None,
-        Kind::Name | Kind::Variable | Kind::Keyword | Kind::Number => {
+        Kind::Name | Kind::Variable | Kind::Keyword | Kind::Prefix | Kind::Number => {
             Some(span.start + token.start..span.start + token.end())
         }
         Kind::Comment | Kind::Unclosed | Kind::Literal | Kind::Block | Kind::Close => None,
@@ -185,6 +190,37 @@ fn predicates<'a>(
     choices
 }
 
+/// The functions and the prefix words that start as the typed text does. There are many, so none is
+/// offered before its first letter.
+fn built_ins<'a>(typed: &str) -> Vec<Completion<'a>> {
+    let starts = |word: &str| !typed.is_empty() && word.starts_with(typed);
+    let functions = Operator::ALL
+        .iter()
+        .filter(|operator| operator.is_function() && starts(operator.spelling()));
+    let functions = functions
+        .map(|function| Completion::Function(function.spelling(), function.operand_count()));
+    functions
+        .chain(["if", "not"].into_iter().filter(|word| starts(word)).map(Completion::Keyword))
+        .collect()
+}
+
+/// `then` or `else` inside an `if`, the aggregators that are words after a head, and otherwise `for`.
+fn words_after_an_operand<'a>(typed: &str) -> Vec<Completion<'a>> {
+    let count = |word: &str| tokens(typed).filter(|token| token.text == word).count();
+    let is_head = !tokens(typed)
+        .any(|token| matches!(token.kind, Kind::Aggregator | Kind::Keyword) || token.text == "=");
+    let aggregators = Aggregator::ALL.iter().map(|aggregator| aggregator.spelling());
+    let words = match (count("if"), count("then"), count("else")) {
+        (ifs, thens, _) if ifs > thens => vec!["then"],
+        (_, thens, elses) if thens > elses => vec!["else"],
+        _ => ["for"]
+            .into_iter()
+            .chain(aggregators.filter(|word| is_head && word.starts_with(char::is_alphabetic)))
+            .collect(),
+    };
+    words.into_iter().map(Completion::Keyword).collect()
+}
+
 fn variables<'a>(snapshot: &Snapshot, statement: Placed, word: &Span) -> Vec<Completion<'a>> {
     let mut names = BTreeSet::new();
     for (span, meaning) in statement.names() {
@@ -211,9 +247,9 @@ mod tests {
                 format!("{}({})", predicate.spelling(), arguments.join(","))
             }
             Completion::Variable(name) => name,
-            Completion::Keyword(word) | Completion::Template(&Template { name: word, .. }) => {
-                word.into()
-            }
+            Completion::Keyword(word)
+            | Completion::Function(word, _)
+            | Completion::Template(&Template { name: word, .. }) => word.into(),
         };
         let choices = completions(&snapshot, cursor.start).choices;
         choices.into_iter().map(shown).collect::<Vec<_>>().join(" ")
@@ -231,7 +267,10 @@ mod tests {
             ("alpha(State) += word(f(S‸", "State"),
             ("alpha(State) += word([S‸", "State"),
             ("alpha(State) +=\n  word(State,\n  ‸", "State"),
-            ("alpha(State) m‸", "for"),
+            ("alpha(State) m‸", "for max= min= logsumexp="),
+            ("t += 1 + lo‸", "span(I,K) word(I,K) t log log2"),
+            ("t += if word(I,K) > 0 ‸", "then"),
+            ("t += if word(I,K) > 0 then 1 ‸", "else"),
             ("alpha(S) += word(S,S) for ‸", "span(I,K) word(I,K) S"),
             ("input w‸", "span(_,_) word(_,_)"),
             ("input word(‸", ""),
@@ -243,7 +282,7 @@ mod tests {
     #[test]
     fn the_word_being_typed_is_offered_only_if_it_stands_elsewhere() {
         assert_eq!(offered("t += sp‸."), "span(I,K) word(I,K) t");
-        assert_eq!(offered("t += s‸p(A,B)."), "span word A B");
+        assert_eq!(offered("t += s‸p(A,B)."), "span word A B sqrt sin");
         assert_eq!(offered("t += span‸(A,B)."), "span word A B");
         assert_eq!(offered("t(Left) += word(L‸e,Right)."), "Left Right");
         assert_eq!(offered("t(L,Left) += word(L‸,Left)."), "L Left");

@@ -1,9 +1,12 @@
 //! What a rule costs, and what can be done about each of its variables.
 
 use dyna_core::analysis::{
-    Binding, Domain, Folder, Folding, Polynomial, Split, eliminable_variables, elimination, split,
+    Binding, Domain, Folder, Folding, Polynomial, Representation, Split, eliminable_variables,
+    elimination, split,
 };
-use dyna_core::program::{Fixed, Predicate, Printer, Rule, Style, Symbol, Var};
+use dyna_core::arithmetic::NumberKind;
+use dyna_core::program::row::Integrality;
+use dyna_core::program::{Fixed, Operator, Predicate, Printer, Rule, Style, Symbol, Var};
 use dyna_core::wording::{amount, counted, listed, shortened};
 use dyna_driver::{Snapshot, skipped};
 use dyna_opt::transform::{Refusal, Source};
@@ -73,6 +76,13 @@ pub fn hover(snapshot: &Snapshot, offset: usize, markup: Markup) -> Option<(Span
         {
             writer.predicate(predicate);
             writer.obstacle_to_unfolding(statement, offset);
+            writer.statement(statement);
+        }
+        (Some(Meaning::Predicate(predicate, _)), _)
+            if let Some(operator) =
+                Operator::function(predicate.name.as_str(), predicate.arity) =>
+        {
+            writer.function(operator, predicate.arity);
             writer.statement(statement);
         }
         (Some(Meaning::Domain(domain)), _) => writer.domain(domain),
@@ -238,7 +248,49 @@ impl Writer<'_> {
             }
             None => String::new(),
         };
-        self.paragraphs.push(format!("{} is an {role}.{sizes}", self.markup.code(predicate)));
+        let numbers = self
+            .numbers(predicate)
+            .map_or(String::new(), |numbers| format!(" Its values are {numbers}."));
+        self.paragraphs
+            .push(format!("{} is an {role}.{sizes}{numbers}", self.markup.code(predicate)));
+    }
+
+    /// How a run holds the predicate's values, where the file alone settles that.
+    fn numbers(&self, predicate: &Predicate) -> Option<String> {
+        let (kinds, representations) = self.snapshot.numbers();
+        self.snapshot
+            .roles()
+            .aggregator(predicate)
+            .filter(|aggregator| !aggregator.is_logical())?;
+        match (representations.get(predicate), kinds.get(predicate)?) {
+            (_, NumberKind::Float) => Some("floats".into()),
+            (Representation::Residues(modulus), kind) => {
+                let modulus = self.markup.code(Printer::nameless(Style::default()).term(modulus));
+                let proviso =
+                    if kind == NumberKind::Integer { "" } else { ", if the data holds integers" };
+                Some(format!("kept as residues modulo {modulus}{proviso}"))
+            }
+            (_, NumberKind::Integer) => Some("exact integers, of any size".into()),
+            (_, NumberKind::Mixed) => None,
+        }
+    }
+
+    fn function(&mut self, operator: Operator, arity: usize) {
+        let Some(row) = operator.arithmetic().filter(|_| arity <= 2) else { return };
+        let call = format!("{}({})", operator.spelling(), ["A", "B"][..arity].join(","));
+        let result = match row.integrality {
+            Integrality::Always => "an exact integer",
+            Integrality::Never => "a float",
+            _ => "an exact integer wherever its operands are",
+        };
+        let derivative = match row.derivative {
+            [only] => format!(" Its derivative is {}.", self.markup.code(only)),
+            _ => String::new(),
+        };
+        self.paragraphs.push(format!(
+            "{} is built in, and gives {result}.{derivative}",
+            self.markup.code(call)
+        ));
     }
 
     fn obstacle_to_unfolding(&mut self, statement: Placed, offset: usize) {

@@ -187,7 +187,7 @@ fn an_error_names_its_rule_and_its_item() {
         let failure = values(text).unwrap_err();
         assert_eq!((failure.rule(), failure.to_string().as_str()), (Some(rule), message));
     }
-    let unstratified = values("t(0) min= 0. t(J) min= t(I) + w(I,J) for t(I) < 9.");
+    let unstratified = values("t(0) min= 0. t(J) min= t(I) + w(t(I),J).");
     assert!(matches!(unstratified, Err(Failure::Unstratified { rule: 1, .. })));
 }
 
@@ -197,7 +197,7 @@ fn an_error_that_no_output_depends_on_is_only_reported() {
         outcome("t += 1 / z(K) for z(K) != 0. z(1) = 0. z(2) = 4.").unwrap().idle_fault.is_none()
     );
     let run = outcome("h(K) += 1 / z(K). t += h(2). z(1) = 0. z(2) = 4.").unwrap();
-    assert!(run.outputs[0].values[0] == Datum::Number(0.25) && run.idle_fault.is_some());
+    assert!(run.outputs[0].values[0] == Datum::Number(0.25.into()) && run.idle_fault.is_some());
 }
 
 #[test]
@@ -339,12 +339,13 @@ fn a_counterexample_is_small_and_real() {
     let Verdict::Different(example) = verdict("t += a(X) * b(X).", "t += 2 * a(X) * b(X).") else {
         panic!()
     };
-    let number =
-        |(.., value): &(_, _, Datum)| if let Datum::Number(number) = value { *number } else { 1.0 };
+    let number = |(.., value): &(_, _, Datum)| {
+        if let Datum::Number(number) = value { number.float() } else { 1.0 }
+    };
     let product: f64 = example.input.iter().map(number).product();
     assert_eq!(
         (example.input.len(), example.values),
-        (2, Some([product, 2.0 * product].map(|value| Some(Datum::Number(value)))))
+        (2, Some([product, 2.0 * product].map(|value| Some(Datum::Number(value.into())))))
     );
 }
 
@@ -420,23 +421,25 @@ fn what_is_too_large_is_told_from_what_never_ends() {
 }
 
 #[test]
-fn a_long_product_does_not_underflow_in_silence() {
+fn a_long_product_does_not_underflow() {
     let text = "p(0) += 1. p(I) += p(I-1) * 0.1 for I <= 5000. p(I) += p(I-1) * 0.15 for I <= 5000.
         b(0) max= 1. b(I) max= b(I-1) * 0.1 for I <= 5000. b(I) max= b(I-1) * 0.2 for I <= 5000.
         c += p(5000). c += 0.5 * c. r = sqrt(p(5000)) / b(2500). output b(5000); c; p(5000); r.";
-    assert!(with(text, Settings::default()).is_err_and(|failure| failure.rule().is_some()));
-    let plain = with(&text.replace("; r.", "."), Settings::default()).unwrap();
-    assert!(plain.underflow.is_some());
+    let plain = with(text, Settings::default()).unwrap();
+    let printed: Vec<_> =
+        plain.outputs.iter().map(|output| output.values[0].to_string()[..7].to_string()).collect();
+    assert_eq!(printed, ["1.41246", "1.00247", "5.01237", "1.88379"]);
     let logs = with(text, Settings { is_log: true, ..Settings::default() }).unwrap();
     let total = 5000.0 * 0.25f64.ln();
     let expected =
         [5000.0 * 0.2f64.ln(), total + 2f64.ln(), total, total / 2.0 - 2500.0 * 0.2f64.ln()];
-    assert_eq!((logs.outputs.len(), logs.underflow), (4, None));
+    assert_eq!((logs.outputs.len(), logs.cautions), (4, vec![]));
     for (output, expected) in logs.outputs.iter().zip(expected) {
-        let Datum::Number(value) = output.values[0] else { panic!() };
-        assert!((value - expected).abs() < 1e-8, "{value} for {expected}");
+        let Datum::Number(value) = &output.values[0] else { panic!() };
+        assert!((value.float() - expected).abs() < 1e-8, "{value} for {expected}");
     }
-    assert_eq!(outcome("t += 0 * a. t += a - a. a = 1e-200.").unwrap().underflow, None);
+    assert_eq!(outcome("t += 0 * a. t += a - a. a = 1e-200.").unwrap().cautions, []);
+    assert_eq!(outcome("t = exp(-1e13).").unwrap().cautions, [(dyna_eval::Caution::OutOfRange, 0)]);
 }
 
 #[test]

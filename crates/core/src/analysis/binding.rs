@@ -15,7 +15,7 @@ pub struct Binding {
 
 impl Binding {
     pub fn of(rule: &Rule) -> Binding {
-        let (reads, tests): (_, Vec<_>) = (rule.reads(), rule.conditions().collect());
+        let (reads, tests): (_, Vec<_>) = (rule.required_reads(), rule.conditions().collect());
         let (mut bound, mut ranged) = (vec![false; rule.var_count()], Vec::new());
         loop {
             close(&reads, &tests, &mut bound);
@@ -40,7 +40,7 @@ pub fn binds_itself(factor: &Factor, var_count: usize) -> bool {
         return true;
     }
     let (mut reads, mut bound) = (Vec::new(), vec![false; var_count]);
-    factor.each_read(&mut |item| reads.push(item));
+    factor.each_required_read(&mut |item| reads.push(item));
     close(&reads, &Vec::from_iter(factor.as_condition()), &mut bound);
     let mut all = true;
     factor.each_var(&mut |var| all &= bound[var]);
@@ -75,7 +75,7 @@ fn next_ranged(tests: &[&Term], unbound: &[Var], bound: &[bool]) -> Vec<Var> {
     Vec::from_iter(candidates.min_by_key(|&var| is_computed(var)))
 }
 
-/// Binds all that the items, the equations and `range` can.
+/// Binds all that the items, the equations, the subset tests and `range` can.
 fn close(reads: &[&Atom], tests: &[&Term], bound: &mut [bool]) {
     let mut changed = true;
     while changed && bound.contains(&false) {
@@ -88,6 +88,9 @@ fn close(reads: &[&Atom], tests: &[&Term], bound: &mut [bool]) {
                 changed |= is_known(right, bound) && learn(left, bound);
                 changed |= is_known(left, bound) && learn(right, bound);
                 changed |= solve(&Linear::difference(left, right), bound);
+                if let Some((subset @ Term::Var(_), set)) = test.as_subset_test() {
+                    changed |= is_known(set, bound) && learn(subset, bound);
+                }
             } else if let Some((Operator::InRange, [member, limits @ ..])) = test.as_operation() {
                 changed |=
                     limits.iter().all(|limit| is_known(limit, bound)) && learn(member, bound);

@@ -17,7 +17,11 @@ pub fn growing_variable(rule: &Rule, graph: &PredicateGraph) -> Option<Var> {
 }
 
 fn partitioned_reads<'a>(rule: &'a Rule, graph: &PredicateGraph) -> (Vec<&'a Atom>, Vec<&'a Atom>) {
-    rule.reads().into_iter().partition(|item| graph.is_recursive_read(rule, item))
+    let (recursive, mut others): (Vec<_>, Vec<_>) =
+        rule.reads().into_iter().partition(|item| graph.is_recursive_read(rule, item));
+    let required = rule.required_reads();
+    others.retain(|item| required.contains(item));
+    (recursive, others)
 }
 
 /// The deepest occurrence of each variable in the patterns among the arguments.

@@ -56,7 +56,7 @@ impl Integers {
         let mut whole = vec![false; rule.var_count()];
         Binding::of(rule).ranged.into_iter().for_each(|var| whole[var] = true);
         let mut sums = Vec::new();
-        for item in rule.reads() {
+        for item in rule.required_reads() {
             let args = item.args.iter().enumerate();
             let integers = args.filter(|(index, _)| self.has(item.predicate(), *index));
             sums.extend(integers.map(|(_, arg)| Linear::of(arg)));
@@ -64,6 +64,8 @@ impl Integers {
         for test in rule.conditions() {
             if let Some(whole) = tested_whole(test) {
                 sums.push(Linear::of(whole));
+            } else if let Some((subset, _)) = test.as_subset_test() {
+                sums.push(Linear::of(subset));
             } else if let Some((Operator::InRange, [member, ..])) = test.as_operation() {
                 sums.push(Linear::of(member));
             } else if let Some((left, right)) = test.as_equation() {
@@ -92,13 +94,11 @@ fn tested_whole(test: &Term) -> Option<&Term> {
 }
 
 fn is_integer(term: &Term, variables: &[bool]) -> bool {
-    use Operator::*;
     match (term, term.as_operation()) {
         (Term::Var(var), _) => variables[*var],
-        (Term::Number(number), _) => number.value().fract() == 0.0,
-        (_, Some((FloorDivide, _))) => true,
-        (_, Some((Add | Subtract | Multiply | Negate | Abs | Min | Max | Mod, operands))) => {
-            operands.iter().all(|operand| is_integer(operand, variables))
+        (Term::Number(number), _) => number.num().is_whole(),
+        (_, Some((operator, operands))) => {
+            operator.gives_whole(operands.iter().map(|operand| is_integer(operand, variables)))
         }
         _ => false,
     }

@@ -24,6 +24,7 @@ pub fn inequalities<'a>(tests: impl IntoIterator<Item = &'a Term>) -> Vec<Inequa
             Some((Less | AtMost, [small, large]) | (Greater | AtLeast, [large, small])) => {
                 at_most(small, large)
             }
+
             Some((Equal | Unifies | Is, [left, right])) => {
                 at_most(left, right);
                 at_most(right, left);

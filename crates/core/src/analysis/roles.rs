@@ -150,6 +150,11 @@ impl Roles {
         self.roles.get(predicate)?.aggregator
     }
 
+    /// Its rules and facts, if it has any, only ever say that an item is true.
+    pub fn is_never_false(&self, predicate: &Predicate) -> bool {
+        self.aggregator(predicate).is_none_or(|aggregator| aggregator == Aggregator::Or)
+    }
+
     /// It has rules, is a declared input or is read as an item, so as an argument it is evaluated.
     pub fn has_value(&self, predicate: &Predicate) -> bool {
         self.holds(predicate, |role| role.has_rules() || role.declared_input || role.is_read)

@@ -69,11 +69,8 @@ impl Signs {
                 let largest = self.largest.get(&part.predicate()).copied().unwrap_or(0.0);
                 whole.value() <= 0.0 || largest > whole.value()
             }
-            (_, Some((Subtract | Negate | Log, _))) => true,
-            (_, Some((Max, operands))) => operands.iter().all(is_signed),
-            (_, Some((Power, [base, _]))) => is_signed(base),
-            (_, Some((Add | Multiply | Divide | FloorDivide | Min | Mod, operands))) => {
-                operands.iter().any(is_signed)
+            (_, Some((operator, operands))) => {
+                operator.may_be_negative(operands.iter().map(is_signed))
             }
             _ => false,
         }

@@ -82,10 +82,14 @@ impl Atom {
         self.args.is_empty() && self.name.as_str() == NIL
     }
 
+    pub fn names_a_list_cell(&self) -> bool {
+        self.name.as_str() == CONS
+    }
+
     /// The first element and the rest, when this is a list cell.
     pub fn as_list_cell(&self) -> Option<(&Term, &Term)> {
         match self.args.as_slice() {
-            [first, rest] if self.name.as_str() == CONS => Some((first, rest)),
+            [first, rest] if self.names_a_list_cell() => Some((first, rest)),
             _ => None,
         }
     }
@@ -123,7 +127,7 @@ impl Predicate {
     /// Whether it is a function that the language has, unless a program defines it.
     pub fn is_built_in(&self) -> bool {
         Operator::function(self.name.as_str(), self.arity).is_some()
-            || matches!((self.name.as_str(), self.arity), ("range", 1 | 2) | ("$key", 1))
+            || matches!((self.name.as_str(), self.arity), ("range", 1 | 2) | ("$key" | "not", 1))
     }
 
     /// The name as it is written: quoted, if it has to be.

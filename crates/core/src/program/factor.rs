@@ -116,7 +116,15 @@ impl Factor {
         self.terms().iter().any(|term| term.mentions(var))
     }
 
-    /// Visits every item whose value it needs, outermost first.
+    /// Visits the items without which it [has no value](Term::each_required_read).
+    pub fn each_required_read<'a>(&'a self, visit: &mut impl FnMut(&'a Atom)) {
+        if let Factor::Item(atom) = self {
+            visit(atom);
+        }
+        self.terms().iter().for_each(|term| term.each_required_read(visit));
+    }
+
+    /// Visits every item that it mentions, outermost first.
     pub fn each_read<'a>(&'a self, visit: &mut impl FnMut(&'a Atom)) {
         if let Factor::Item(atom) = self {
             visit(atom);

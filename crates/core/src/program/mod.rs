@@ -1,5 +1,6 @@
 //! Terms, rules, semirings, unification and printing. Nothing here knows of text positions.
 
+mod aggregator;
 mod atom;
 mod factor;
 mod fingerprint;
@@ -22,22 +23,23 @@ mod unify;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+pub use aggregator::{Aggregator, Combiner, Product};
 pub use atom::{Atom, Predicate};
 pub use factor::Factor;
 pub use fingerprint::{fingerprint, mix};
 pub use fixed::Fixed;
 pub use linear::Linear;
 pub use number::Number;
-pub use operator::{Operation, Operator};
+pub use operator::{Operator, row};
 pub use print::{ConditionStyle, Printer, Style};
 pub use products::Products;
 pub use resolve::Valued;
 pub use rule::Rule;
-pub use semiring::{Aggregator, Product, Semiring};
+pub use semiring::Semiring;
 pub use sizes::Sizes;
 pub use symbol::{Symbol, continues_name, is_name_start, is_variable_start};
 pub use table::{Cell, Rows, Table};
-pub use term::{Term, Var};
+pub use term::{Operation, Term, Var};
 pub use unify::{Clash, Substitution, match_atom, match_term, unifiable};
 
 /// What a file says, without its layout.

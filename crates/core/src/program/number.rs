@@ -4,27 +4,31 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use crate::arithmetic::Num;
+
 /// A literal such as `3`, `-0.5`, `1e-3` or `inf`. `1` and `1.0` are equal.
 #[derive(Clone)]
 pub struct Number(Arc<Literal>);
 
 struct Literal {
     spelling: Box<str>,
-    value: f64,
+    value: Num,
     /// `mantissa × 10^exponent` with no trailing zero; absent for `inf` and beyond 38 digits.
     decimal: Option<(i128, i32)>,
 }
 
 impl Number {
     pub fn parse(spelling: &str) -> Option<Number> {
-        let value = spelling.parse().or_else(|_| spelling.replace('∞', "inf").parse());
-        let value = value.ok().filter(|value: &f64| !value.is_nan())?;
-        Some(Number::spelled(spelling, value, exact_decimal(spelling)))
+        Some(Number::spelled(spelling, Num::parse(spelling)?))
     }
 
     pub fn integer(value: i64) -> Number {
-        let spelling = value.to_string();
-        Number::spelled(&spelling, value as f64, exact_decimal(&spelling))
+        Number::of(value.into())
+    }
+
+    /// The literal with all the digits of this value.
+    pub fn of(value: Num) -> Number {
+        Number::spelled(&value.spelling(), value)
     }
 
     pub fn negated(&self) -> Number {
@@ -34,13 +38,18 @@ impl Number {
         Number::parse(&negated).expect("a number has a negative")
     }
 
-    fn spelled(spelling: &str, value: f64, decimal: Option<(i128, i32)>) -> Number {
+    fn spelled(spelling: &str, value: Num) -> Number {
+        let decimal = exact_decimal(spelling);
         Number(Arc::new(Literal { spelling: spelling.into(), value, decimal }))
     }
 
     /// The nearest float.
     pub fn value(&self) -> f64 {
-        self.0.value
+        self.0.value.float()
+    }
+
+    pub fn num(&self) -> &Num {
+        &self.0.value
     }
 
     /// The exact value as `mantissa × 10^exponent`.
@@ -73,9 +82,7 @@ fn exact_decimal(spelling: &str) -> Option<(i128, i32)> {
 impl PartialEq for Number {
     fn eq(&self, other: &Number) -> bool {
         self.0.decimal == other.0.decimal
-            && (self.0.decimal.is_some()
-                || self.0.spelling == other.0.spelling
-                || (self.0.value.is_infinite() && self.0.value == other.0.value))
+            && (self.0.decimal.is_some() || self.0.value == other.0.value)
     }
 }
 

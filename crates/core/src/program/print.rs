@@ -1,5 +1,6 @@
 //! Rules as text that parses back to the same rule.
 
+use super::row::{Level, Notation};
 use super::{
     Aggregator, Atom, Factor, Operator, Product, Rule, Symbol, Term, Var, continues_name,
     is_name_start,
@@ -24,21 +25,6 @@ pub enum ConditionStyle {
     Bracketed,
     /// `f(X), X < 3` where commas join the factors, and bracketed elsewhere.
     Bare,
-}
-
-/// How tightly an operator binds, as in the grammar.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
-    Or,
-    And,
-    Not,
-    Comparison,
-    Sum,
-    Product,
-    Sign,
-    Power,
-    Pair,
-    Atomic,
 }
 
 /// Prints the parts of one rule with its variables' names.
@@ -85,7 +71,8 @@ impl Printer {
             || (aggregator == Aggregator::Sum && self.style.comma_product);
         // Beside one factor under `max=`, a bracketed condition's sign would pick a semiring.
         let may_bracket = aggregator.is_semiring()
-            && !(is_lone && rule.semiring.ranks())
+            && !(is_lone && aggregator.goes_with(Product::Plus))
+            && rule.brackets.is_empty()
             && !rule.has_key()
             && rule.conditions().all(Term::is_comparison);
         let level = if product == Product::Plus { Level::Product } else { Level::Sign };
@@ -94,7 +81,7 @@ impl Printer {
             let sign = product.operator(matches!(factor, Factor::Inverse(_))).spelling();
             let joiner = if has_commas && sign != "/" { "," } else { sign };
             match factor {
-                Factor::Key(term) => key = Some(self.at_least(Level::Or, term, false)),
+                Factor::Key(term) => key = Some(self.term(term)),
                 Factor::Condition(test)
                     if self.style.conditions == ConditionStyle::For || !may_bracket =>
                 {
@@ -105,15 +92,24 @@ impl Printer {
                     let level = if is_bare { Level::Comparison } else { Level::Atomic };
                     operands.push((joiner, self.at_least(level, test, false)));
                 }
+                Factor::Value(term)
+                    if term.is_key_difference() && aggregator.goes_with(Product::Plus) =>
+                {
+                    operands.push((joiner, self.at_least(Level::Atomic, term, false)))
+                }
                 _ if is_lone && self.style.conditions == ConditionStyle::For => {
                     operands.push((joiner, self.factor(factor)))
                 }
                 _ => {
                     let is_alone = is_lone && (!may_bracket || rule.body.len() == 1);
-                    let level = if is_alone { Level::Or } else { level };
+                    let level = if is_alone { Level::Conditional } else { level };
                     operands.push((joiner, self.at_least(level, &factor.to_term(), false)));
                 }
             }
+        }
+        for run in &rule.brackets {
+            operands[run.start].1.insert(0, '(');
+            operands[run.end - 1].1.push(')');
         }
         let mut operands = operands.into_iter();
         let first = operands.next().map_or("true".into(), |(_, text)| text);
@@ -142,7 +138,7 @@ impl Printer {
                 (Some((rises, _, [_, middle])), Some((still_rises, operator, [same, last])))
                     if rises == still_rises && middle == same =>
                 {
-                    let last = self.at_least(Level::Sum, last, false);
+                    let last = self.at_least(Level::Shift, last, false);
                     text += &format!(" {} {last}", operator.spelling());
                 }
                 _ => text += &format!(", {}", self.term(pair[1])),
@@ -163,7 +159,7 @@ impl Printer {
     }
 
     pub fn term(&self, term: &Term) -> String {
-        self.at_least(Level::Or, term, false)
+        self.at_least(Level::Conditional, term, false)
     }
 
     pub fn atom(&self, atom: &Atom) -> String {
@@ -216,7 +212,7 @@ impl Printer {
         let mut elements = vec![first];
         while let Term::Compound(atom) = rest {
             if atom.is_empty_list() {
-                return format!("[{}]", self.joined(elements));
+                return format!("[{}]", self.joined_above(Level::And, elements));
             }
             let Some((next, tail)) = atom.as_list_cell() else {
                 break;
@@ -224,41 +220,56 @@ impl Printer {
             elements.push(next);
             rest = tail;
         }
-        format!("[{}|{}]", self.joined(elements), self.joined([rest]))
+        let [elements, rest] =
+            [elements, vec![rest]].map(|terms| self.joined_above(Level::And, terms));
+        format!("[{elements}|{rest}]")
     }
 
-    fn joined<'a>(&self, terms: impl IntoIterator<Item = &'a Term>) -> String {
+    fn joined(&self, terms: &[Term]) -> String {
+        self.joined_above(Level::Conditional, terms)
+    }
+
+    fn joined_above<'a>(&self, level: Level, terms: impl IntoIterator<Item = &'a Term>) -> String {
         let is_tight = !self.style.space_after_comma;
         let texts: Vec<_> =
-            terms.into_iter().map(|term| self.at_least(Level::And, term, is_tight)).collect();
+            terms.into_iter().map(|term| self.at_least(level, term, is_tight)).collect();
         texts.join(if is_tight { "," } else { ", " })
     }
 
     fn operation(&self, operator: Operator, operands: &[Term], is_tight: bool) -> (Level, String) {
-        use Operator::*;
-        let sign = operator.spelling();
+        let mut sign = operator.spelling().to_string();
         let operand = |index: usize, level| self.at_least(level, &operands[index], is_tight);
-        // The operation's level, and the least that its two operands may have.
-        let (level, left, right) = match operator {
-            Negate => return (Level::Sign, format!("-{}", operand(0, Level::Atomic))),
-            Not => return (Level::Not, format!("!{}", operand(0, Level::Atomic))),
-            InRange => {
-                let (member, bounds) = (operand(0, Level::Sum), self.joined(&operands[1..]));
+        let level = match (operator, operator.row().notation) {
+            (_, Notation::Infix(level)) => level,
+            (_, Notation::Prefix(level)) => {
+                let gap = if operator == Operator::Absent { " " } else { "" };
+                return (level, format!("{sign}{gap}{}", operand(0, Level::Atomic)));
+            }
+            (Operator::InRange, _) => {
+                let (member, bounds) = (operand(0, Level::Shift), self.joined(&operands[1..]));
                 return (Level::Comparison, format!("{member} in range({bounds})"));
             }
-            _ if operator.is_function() || operator == Key => {
-                return (Level::Atomic, format!("{sign}({})", self.joined(operands)));
+            (Operator::If, _) => {
+                let [test, yes] = [0, 1].map(|index| operand(index, Level::Or));
+                let no = operand(2, Level::Conditional);
+                return (Level::Conditional, format!("if {test} then {yes} else {no}"));
             }
-            Or => (Level::Or, Level::Or, Level::And),
-            And => (Level::And, Level::And, Level::Not),
-            Add | Subtract => (Level::Sum, Level::Sum, Level::Product),
-            Multiply | Divide | FloorDivide => (Level::Product, Level::Product, Level::Sign),
-            Power => (Level::Power, Level::Atomic, Level::Power),
-            _ => (Level::Comparison, Level::Sum, Level::Sum),
+            _ => return (Level::Atomic, format!("{sign}({})", self.joined(operands))),
         };
+        // The least levels that the two operands may have.
+        let (left, right) = match level {
+            Level::Power => (Level::Atomic, Level::Power),
+            Level::Comparison => (Level::Shift, Level::Shift),
+            _ => (level, level.tighter()),
+        };
+        // With a single sign, `a & b` would be read back as the bitwise operator.
+        if operator.is_test() && !operator.is_comparison() && !operands.iter().any(Term::is_boolean)
+        {
+            sign = sign.repeat(2);
+        }
         let (left, right) = (operand(0, left), operand(1, right));
         // Two signs with nothing between could read as one.
-        let is_tight = is_tight && operator.is_arithmetic() && !right.starts_with(['-', '&']);
+        let is_tight = is_tight && level >= Level::Sum && !right.starts_with(['-', '&']);
         let gap = if is_tight { "" } else { " " };
         (level, format!("{left}{gap}{sign}{gap}{right}"))
     }

@@ -72,7 +72,11 @@ impl Program {
             {
                 self.promoted_facts.push(index);
                 let semiring = Semiring { aggregator: Some(aggregator), product: None };
-                let one = if semiring.ranks() { Term::truth(true) } else { Term::integer(1) };
+                let one = if semiring.ranks() {
+                    Term::truth(true)
+                } else {
+                    Factor::one(aggregator.usual_product()).to_term()
+                };
                 *rule =
                     Arc::new(Rule::new(&rule.head, &[Factor::Value(one)], semiring, &rule.names));
             }

@@ -8,14 +8,18 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Atom, Factor, Operator, Predicate, Product, Program, Rule, Symbol, Term};
+use super::{Atom, Factor, Operator, Predicate, Product, Program, Rule, Symbol, Term, Var};
 
 /// The predicates that have values, and so are evaluated wherever they stand.
 #[derive(Clone, Debug, Default)]
 pub struct Valued {
     predicates: FxHashSet<Predicate>,
+    /// The names of functions that the program reads as inputs, without declaring them.
+    awaited: FxHashSet<Predicate>,
     /// For each head of the form `a(X)/b(Y)`, its two predicates.
     slashed: FxHashSet<[Predicate; 2]>,
+    /// The names of functions that the program uses for nested terms, as in the fact `won(round(1),ann).`
+    constructors: FxHashSet<Predicate>,
 }
 
 impl Valued {
@@ -31,7 +35,57 @@ impl Valued {
         }
         let foreign = program.foreign.iter().filter_map(|statement| statement.defines.as_ref());
         valued.predicates.extend(foreign.map(|(predicate, _)| predicate.clone()));
+        for rule in &program.rules {
+            valued.note_hidden_functions(rule);
+        }
         valued
+    }
+
+    /// Takes note of each function that cannot be meant as one here. In `total += floor(I)`, nothing
+    /// binds `I` unless `floor/1` is an input. In `d(sin(X))`, nothing does unless it is a nested term.
+    fn note_hidden_functions(&mut self, rule: &Rule) {
+        let mut has_function = false;
+        rule.each_term(&mut |term| {
+            has_function |= term.any(&mut |part| as_function(part).is_some())
+        });
+        if !has_function {
+            return;
+        }
+        let reads = rule.reads();
+        let atoms = || reads.iter().copied().chain([&rule.head]);
+        let is_given = |var: Var| {
+            let mut is_given = rule
+                .conditions()
+                .any(|test| test.is_comparison() && has_outside_functions(test, var));
+            is_given |=
+                atoms().flat_map(|atom| &atom.args).any(|arg| has_outside_functions(arg, var));
+            is_given
+        };
+        let needs_binding = |term: &Term| {
+            term.parts().iter().any(|part| part.as_var().is_some_and(|var| !is_given(var)))
+        };
+        // Among data, a function would have been worked out already.
+        let is_data = rule.conditions().next().is_none()
+            && rule.var_count() == 0
+            && rule.body.iter().all(|factor| factor.to_term().is_constant());
+        let mut in_arguments = Vec::new();
+        let sides =
+            rule.conditions().filter(|test| test.as_equation().is_some()).flat_map(Term::parts);
+        atoms()
+            .flat_map(|atom| &atom.args)
+            .chain(sides)
+            .for_each(|arg| arg.each_subterm(&mut |part| in_arguments.push(part)));
+        rule.each_term(&mut |term| {
+            term.each_subterm(&mut |part| {
+                let Some(function) = as_function(part).filter(may_name_data) else { return };
+                let is_argument = in_arguments.iter().any(|other| std::ptr::eq(*other, part));
+                if is_argument && (is_data || needs_binding(part)) {
+                    self.constructors.insert(function);
+                } else if needs_binding(part) {
+                    self.awaited.insert(function);
+                }
+            })
+        });
     }
 
     /// Also the inputs that are read without being declared, whose data is yet to come.
@@ -81,7 +135,10 @@ impl Valued {
     /// The rule as the program reads it, with as many factors as before.
     pub fn resolve(&self, rule: &Arc<Rule>) -> Arc<Rule> {
         let mut changes = !self.slashed.is_empty();
-        rule.each_term(&mut |term| changes |= term.any(&mut |part| self.as_item(part).is_some()));
+        rule.each_term(&mut |term| {
+            changes |= term
+                .any(&mut |part| self.as_item(part).or_else(|| self.as_nested_term(part)).is_some())
+        });
         if !changes {
             return rule.clone();
         }
@@ -97,12 +154,25 @@ impl Valued {
             }
         }
         let head = rule.head.map_args(in_term);
-        Arc::new(Rule::numbered(head, body, rule.semiring, rule.names.clone()))
+        let mut resolved = Rule::numbered(head, body, rule.semiring, rule.names.clone());
+        if resolved.operands().count() == rule.operands().count() {
+            resolved.brackets = rule.brackets.clone();
+        }
+        Arc::new(resolved)
     }
 
     fn term(&self, term: &Term) -> Term {
         let term = term.map_parts(&mut |part| self.term(part));
-        self.as_item(&term).map_or(term, Term::item)
+        let nested = self.as_nested_term(&term).map(|atom| Term::Compound(atom.into()));
+        self.as_item(&term).map(Term::item).or(nested).unwrap_or(term)
+    }
+
+    fn as_nested_term(&self, term: &Term) -> Option<Atom> {
+        if self.constructors.is_empty() {
+            return None;
+        }
+        let name = as_function(term).filter(|function| self.constructors.contains(function))?.name;
+        Some(Atom { name, args: term.parts().iter().map(|arg| self.as_argument(arg)).collect() })
     }
 
     fn as_item(&self, term: &Term) -> Option<Atom> {
@@ -111,11 +181,12 @@ impl Valued {
             (_, Some((Operator::Divide, [Term::Item(left), Term::Item(right)]))) => {
                 return self.slashed_item(left, right);
             }
-            (_, Some((operator, _))) if operator.is_function() => Symbol::new(operator.spelling()),
-            _ => return None,
+            _ => as_function(term)?.name,
         };
         let predicate = Predicate { name, arity: term.parts().len() };
-        if !self.predicates.contains(&predicate) {
+        let is_awaited =
+            self.awaited.contains(&predicate) && !self.constructors.contains(&predicate);
+        if !self.predicates.contains(&predicate) && !is_awaited {
             return None;
         }
         let mut args = term.parts().to_vec();
@@ -141,13 +212,35 @@ impl Valued {
     }
 }
 
+/// The predicate that would hide the function at the top of the term. `not(X)` is such a function too.
+fn as_function(term: &Term) -> Option<Predicate> {
+    let (operator, operands) = term.as_operation()?;
+    if operator.is_function() || operator == Operator::Absent {
+        Some(Predicate { name: Symbol::new(operator.spelling()), arity: operands.len() })
+    } else {
+        None
+    }
+}
+
+/// Whether programs of an earlier release could use the name for their data. These seven have always
+/// been functions, and only a predicate with values hides them.
+fn may_name_data(function: &Predicate) -> bool {
+    !matches!(function.name.as_str(), "abs" | "min" | "max" | "mod" | "exp" | "log" | "sqrt")
+}
+
+/// Whether the variable occurs in the term other than as the whole argument of a function.
+fn has_outside_functions(term: &Term, var: Var) -> bool {
+    let is_function = as_function(term).is_some();
+    let mut parts = term.parts().iter().filter(|part| !is_function || part.as_var().is_none());
+    term.as_var() == Some(var) || parts.any(|part| has_outside_functions(part, var))
+}
+
 impl Rule {
     /// Whether the rest of the program can change which factors bind its variables.
     pub fn depends_on_context(&self) -> bool {
         let mut is_ambiguous = |term: &Term| match term {
             Term::Compound(atom) => atom.as_list_cell().is_none() && !atom.is_ground(),
-            Term::Operation(operation) => operation.operator.is_function(),
-            _ => false,
+            _ => as_function(term).is_some(),
         };
         let mut found = false;
         self.each_term(&mut |term| found |= term.any(&mut is_ambiguous));

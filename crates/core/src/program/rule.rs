@@ -1,6 +1,7 @@
 //! Rules.
 
 use std::fmt;
+use std::ops::Range;
 
 use super::fixed::fixed_variables;
 use super::{
@@ -17,6 +18,9 @@ pub struct Rule {
     pub semiring: Semiring,
     /// The name of each variable, in order of first appearance. Only `_` may repeat.
     pub names: Vec<Symbol>,
+    /// The runs of operands that the user has put in brackets, outermost first. They only say in which
+    /// order to round, and a rule that a rewrite builds has none.
+    pub brackets: Vec<Range<usize>>,
     fixed: Vec<Fixed>,
 }
 
@@ -62,17 +66,26 @@ impl Rule {
             if body.iter().any(|factor| matches!(factor, Factor::Value(Term::Operation(_)))) {
                 body = flattened(body, &mut semiring);
             }
-            lead_with_an_operand(&mut body, semiring.product.unwrap_or(Product::Times));
+            lead_with_an_operand(&mut body, shown_product(semiring));
+            if shown_product(semiring) == Product::Plus {
+                join_key_difference(&mut body);
+            }
         }
         let mut valued = body.iter().filter(|factor| factor.is_valued());
         semiring.product = match (valued.next(), valued.next()) {
-            (Some(_), Some(_)) => semiring.product.or(Some(Product::Times)),
+            (Some(_), Some(_)) => Some(shown_product(semiring)),
             // A Boolean counts as the product's one, so here the product matters even alone.
             (Some(lone), None) if semiring.ranks() && may_be_boolean(lone) => semiring.product,
             _ => None,
         };
         let fixed = fixed_variables(&body, names.len());
-        Rule { head, body, semiring, names, fixed }
+        Rule { head, body, semiring, names, brackets: Vec::new(), fixed }
+    }
+
+    /// The rule with other terms, whose variables, operands and brackets stay as they are.
+    pub fn with_parts(&self, head: Atom, body: Vec<Factor>) -> Rule {
+        let fixed = fixed_variables(&body, self.names.len());
+        Rule { head, body, fixed, ..self.clone() }
     }
 
     pub fn var_count(&self) -> usize {
@@ -133,12 +146,27 @@ impl Rule {
         factors.filter_map(|(index, factor)| Some((index, factor.as_item()?)))
     }
 
-    /// Every item whose value it needs: the subgoals, and those in arguments, sums and conditions.
+    /// Every item that it mentions: the subgoals, and those in arguments, sums and conditions.
     pub fn reads(&self) -> Vec<&Atom> {
         let mut reads = Vec::with_capacity(self.body.len());
         self.body.iter().for_each(|factor| factor.each_read(&mut |item| reads.push(item)));
         self.head.args.iter().for_each(|arg| arg.each_read(&mut |item| reads.push(item)));
         reads
+    }
+
+    /// The items without which it [cannot fire](Term::each_required_read). Only these bind variables.
+    pub fn required_reads(&self) -> Vec<&Atom> {
+        let mut reads = Vec::with_capacity(self.body.len());
+        self.body.iter().for_each(|factor| factor.each_required_read(&mut |item| reads.push(item)));
+        self.head.args.iter().for_each(|arg| arg.each_required_read(&mut |item| reads.push(item)));
+        reads
+    }
+
+    /// Whether the condition of some `if` decides which items it needs.
+    pub fn branches_read(&self) -> bool {
+        let mut found = false;
+        self.each_term(&mut |term| found |= term.has_a_branch_that_reads());
+        found
     }
 
     pub fn conditions(&self) -> impl Iterator<Item = &Term> {
@@ -215,6 +243,38 @@ impl Rule {
     }
 }
 
+/// The product of a body with several operands. Unless the rule says, it is `*` wherever that may be.
+fn shown_product(semiring: Semiring) -> Product {
+    if semiring.ranks() {
+        semiring.product.unwrap_or(Product::Times)
+    } else {
+        semiring.product_or_usual()
+    }
+}
+
+/// `I - K + f(K)` has the operands `I - K` and `f(K)`, as it has when it is read from text.
+fn join_key_difference(body: &mut Vec<Factor>) {
+    let operands: Vec<_> = (0..body.len()).filter(|&at| body[at].is_valued()).collect();
+    let is_plain =
+        |&at: &usize| body[at].as_item().is_none() && body[at].terms()[0].is_key_arithmetic();
+    let leading = operands.iter().take_while(|at| is_plain(at)).count();
+    if leading < 2 || leading == operands.len() {
+        return;
+    }
+    let (mut sum, mut longest) = (body[operands[0]].to_term(), None);
+    for (count, &at) in operands.iter().enumerate().take(leading).skip(1) {
+        let sign = Product::Plus.operator(matches!(body[at], Factor::Inverse(_)));
+        sum = Term::operation(sign, [sum, body[at].to_term()]);
+        if sum.is_key_difference() {
+            longest = Some((count, sum.clone()));
+        }
+    }
+    if let Some((count, difference)) = longest {
+        body[operands[0]] = Factor::Value(difference);
+        operands[1..=count].iter().rev().for_each(|&at| drop(body.remove(at)));
+    }
+}
+
 fn may_be_boolean(factor: &Factor) -> bool {
     match factor {
         Factor::Value(term) => term.is_boolean(),
@@ -238,7 +298,9 @@ fn as_conjunct(factor: &mut Factor) {
 fn flattened(body: Vec<Factor>, semiring: &mut Semiring) -> Vec<Factor> {
     fn add(term: &Term, product: Product, flat: &mut Vec<Factor>) {
         match term.as_operation().map(|(operator, operands)| (Product::of(operator), operands)) {
-            Some((Some((own, is_inverse)), [left, right])) if own == product => {
+            Some((Some((own, is_inverse)), [left, right]))
+                if own == product && !term.is_key_difference() =>
+            {
                 add(left, product, flat);
                 if is_inverse {
                     flat.push(Factor::Inverse(right.clone()));
@@ -250,7 +312,7 @@ fn flattened(body: Vec<Factor>, semiring: &mut Semiring) -> Vec<Factor> {
             _ => flat.push(Factor::value(term.clone())),
         }
     }
-    let mut product = semiring.product.unwrap_or(Product::Times);
+    let mut product = shown_product(*semiring);
     if let [Factor::Value(lone)] =
         body.iter().filter(|factor| factor.is_valued()).collect::<Vec<_>>()[..]
         && semiring.aggregator != Some(Aggregator::Sum)
@@ -263,7 +325,11 @@ fn flattened(body: Vec<Factor>, semiring: &mut Semiring) -> Vec<Factor> {
                 body.insert(first, Factor::one(Product::Plus));
                 return body;
             }
-            Some((own, _)) if semiring.ranks() || own == Product::Times => product = own,
+            Some((own, _))
+                if semiring.aggregator.is_some_and(|aggregator| aggregator.goes_with(own)) =>
+            {
+                product = own
+            }
             _ => return body,
         }
         semiring.product = Some(product);

@@ -1,6 +1,7 @@
 //! Many ground items of one predicate, held as a table and not as a rule for each.
 
 use super::{Atom, Predicate, Printer, Style, Term};
+use crate::arithmetic::Num;
 
 /// The arguments of the items. Each distinct term is held once.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,9 +22,9 @@ pub struct Table {
     pub values: Option<Vec<Cell>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Cell {
-    Number(f64),
+    Number(Num),
     /// An index into the rows' `terms`.
     Term(u32),
 }
@@ -62,8 +63,9 @@ impl Table {
     /// One fact, whose arguments and value are constant.
     pub fn of_fact(item: &Atom, value: &Term) -> Table {
         let arity = item.args.len() as u32;
-        let cell =
-            value.as_number().map_or(Cell::Term(arity), |number| Cell::Number(number.value()));
+        let cell = value
+            .as_number()
+            .map_or(Cell::Term(arity), |number| Cell::Number(number.num().clone()));
         let terms = item.args.iter().chain([value]).cloned().collect();
         let rows =
             Rows { predicate: item.predicate(), terms, cells: (0..arity).collect(), count: 1 };
@@ -87,7 +89,9 @@ impl Table {
                 cells,
                 count: kept.len(),
             },
-            values: values.as_ref().map(|values| kept.iter().map(|&row| values[row]).collect()),
+            values: values
+                .as_ref()
+                .map(|values| kept.iter().map(|&row| values[row].clone()).collect()),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::atom::{CONS, NIL, PAIR};
-use super::{Atom, Linear, Number, Operation, Operator, Symbol};
+use super::{Atom, Linear, Number, Operator, Symbol};
 
 /// A variable, numbered from zero within its rule.
 pub type Var = usize;
@@ -21,6 +21,12 @@ pub enum Term {
     /// The value of an item.
     Item(Arc<Atom>),
     Operation(Arc<Operation>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Operation {
+    pub operator: Operator,
+    pub operands: Vec<Term>,
 }
 
 impl Term {
@@ -107,11 +113,42 @@ impl Term {
             || self.as_operation().is_some_and(|(operator, _)| operator.is_test())
     }
 
-    /// Whether it is a test other than `&`, `|` and `!`.
+    /// Whether it is a test other than `&`, `|`, `!` and `not`.
     pub fn is_comparison(&self) -> bool {
-        self.as_operation().is_some_and(|(operator, _)| {
-            operator.is_test() && !matches!(operator, Operator::And | Operator::Or | Operator::Not)
+        self.as_operation().is_some_and(|(operator, _)| operator.is_comparison())
+    }
+
+    /// The subset and the set, when the term is `(T & S) == T` or `(T | S) == S`, in any order.
+    pub fn as_subset_test(&self) -> Option<(&Term, &Term)> {
+        let (left, right) = self.as_equation()?;
+        [(left, right), (right, left)].into_iter().find_map(|(operation, result)| {
+            let (operator, [first, second]) = operation.as_operation()? else { return None };
+            let other =
+                if first == result { second } else { Some(first).filter(|_| second == result)? };
+            match operator {
+                Operator::BitAnd => Some((result, other)),
+                Operator::BitOr => Some((other, result)),
+                _ => None,
+            }
         })
+    }
+
+    /// Whether it has only variables and numbers, under `+`, `-` and `*`.
+    pub fn is_key_arithmetic(&self) -> bool {
+        use Operator::*;
+        match self.as_operation() {
+            Some((Add | Subtract | Negate | Multiply, operands)) => {
+                operands.iter().all(Term::is_key_arithmetic)
+            }
+            _ => matches!(self, Term::Var(_) | Term::Number(_)),
+        }
+    }
+
+    /// Whether it is a difference of keys, such as `I - K`. Timestamps are huge and their difference is
+    /// small, so a float that is added to one of them loses its digits. No rewrite parts the two.
+    pub fn is_key_difference(&self) -> bool {
+        matches!(self.as_operation(), Some((Operator::Subtract, sides))
+            if sides.iter().all(|side| side.is_key_arithmetic() && !side.is_ground()))
     }
 
     /// Whether it is an item or an operation, and so stands for another term.
@@ -189,13 +226,32 @@ impl Term {
         }
     }
 
-    /// Visits every item whose value it needs, outermost first.
+    /// Visits every item that it mentions, outermost first.
     pub fn each_read<'a>(&'a self, visit: &mut impl FnMut(&'a Atom)) {
         self.each_subterm(&mut |term| {
             if let Term::Item(item) = term {
                 visit(item);
             }
         });
+    }
+
+    /// Visits the items without which it has no value. An item under `not` is none, nor is one in a
+    /// branch of `if`.
+    pub fn each_required_read<'a>(&'a self, visit: &mut impl FnMut(&'a Atom)) {
+        if let Term::Item(item) = self {
+            visit(item);
+        }
+        let parts = match self.as_operation() {
+            Some((Operator::If, [condition, ..])) => std::slice::from_ref(condition),
+            Some((Operator::Absent, [item])) => item.parts(),
+            _ => self.parts(),
+        };
+        parts.iter().for_each(|part| part.each_required_read(visit));
+    }
+
+    /// Whether a condition in it decides which items it needs.
+    pub fn has_a_branch_that_reads(&self) -> bool {
+        self.any(&mut |part| matches!(part.as_operation(), Some((Operator::If, [_, branches @ ..])) if branches.iter().any(Term::reads_an_item)))
     }
 
     pub fn map_reads(&self, replace: &impl Fn(Atom) -> Atom) -> Term {

@@ -7,6 +7,7 @@ use rustc_hash::FxBuildHasher;
 use super::cell::{Mark, is_number, number, truth, unprotected};
 use super::sheet::{Row, Sheet};
 use super::{Expected, Problem, Shape, Values};
+use dyna_core::arithmetic::Num;
 use dyna_core::program::{Cell, Number, Rows, Symbol, Table, Term, mix};
 use dyna_core::wording::shortened;
 
@@ -175,7 +176,8 @@ impl<'a> Terms<'a> {
         match truth(text) {
             Some(holds) if is_numeric => Cell::Term(self.add(Term::truth(holds))),
             _ if is_numeric
-                && let Some(Ok(number)) = number(text, self.mark).map(|own| own.parse()) =>
+                && let Some(number) =
+                    number(text, self.mark).and_then(|spelling| Num::parse(&spelling)) =>
             {
                 Cell::Number(number)
             }

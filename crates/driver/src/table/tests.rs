@@ -18,13 +18,13 @@ fn shown(text: &str, expected: &Expected) -> String {
         Err(problem) => return told(problem),
     };
     let facts = rows.printed().enumerate().map(|(at, item)| {
-        match values.as_ref().map(|values| values[at]) {
+        match values.as_ref().map(|values| &values[at]) {
             None => item,
             Some(Cell::Number(number)) => format!("{item}={number}"),
             Some(Cell::Term(term)) => format!(
                 "{item}={}",
                 dyna_core::program::Printer::nameless(Default::default())
-                    .term(&rows.terms[term as usize])
+                    .term(&rows.terms[*term as usize])
             ),
         }
     });

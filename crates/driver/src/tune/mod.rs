@@ -170,6 +170,8 @@ fn trial(
     };
     let settings = Settings {
         max_memory: workload.max_memory,
+        // Steps are what is compared, and large integers would only make them slow.
+        is_float: true,
         gathers_statistics: true,
         watch: &watch,
         ..Settings::default()
@@ -282,7 +284,8 @@ fn agree(first: &Run, second: &Run) -> bool {
     const ROUNDING: f64 = 1e-9;
     let is_same = |(left, right): (&Datum, &Datum)| match (left, right) {
         (Datum::Number(left), Datum::Number(right)) => {
-            left == right || (left - right).abs() <= ROUNDING * left.abs().min(right.abs()) + 1e-300
+            let (x, y) = left.in_proportion(right);
+            left == right || (x - y).abs() <= ROUNDING * x.abs().min(y.abs()) + 1e-300
         }
         _ => left == right,
     };

@@ -23,11 +23,11 @@ use super::fixpoint::Recursion;
 use super::items::{Args, Key};
 use super::join::Cursor;
 use super::{Chart, Firings, Goal, ItemId, Witness};
-use crate::Failure;
 use crate::facts::OUTSIDE;
 use crate::plan::{Compiled, Stratum};
 use crate::store::UNBOUND;
 use crate::value::{Numeric, Value};
+use crate::{Caution, Failure};
 use dyna_core::program::Aggregator;
 
 /// What is done with a recursive firing.
@@ -61,7 +61,9 @@ pub struct Agenda<'a, N> {
     /// No firing reads two items of the recursion, so several can start their joins together.
     takes_many: bool,
     pub goals: Vec<(usize, Goal)>,
-    queue: VecDeque<ItemId>,
+    pub queue: VecDeque<ItemId>,
+    /// How many more items may be published.
+    pub budget: u64,
     /// While it guesses. An item whose value improves is entered again.
     heap: BinaryHeap<Reverse<(u64, ItemId)>>,
     /// Joins that have stopped at a recursive subgoal, by the index and the key that they looked up.
@@ -81,6 +83,7 @@ impl<'a, N> Agenda<'a, N> {
             takes_many: false,
             goals,
             queue,
+            budget: u64::MAX,
             heap,
             waiting,
             waiting_count,
@@ -127,10 +130,13 @@ impl<'a, N> Agenda<'a, N> {
 
 impl<'a, N: Numeric> Chart<'a, N> {
     pub(super) fn solve_stratum(&mut self, stratum: &Stratum) -> Result<(), Failure> {
+        if stratum.has_guards && !stratum.is_on_demand {
+            return self.solve_with_guards(stratum);
+        }
         let relations = || stratum.relations.iter().map(|&relation| &self.plan.relations[relation]);
         let rules =
             || relations().flat_map(|relation| &relation.rules).map(|&at| &self.plan.rules[at]);
-        let is_streamed = self.keeping == Firings::Streamed
+        let is_streamed = self.keeping != Firings::Stored
             && !stratum.is_on_demand
             && rules().any(|rule| rule.late.is_some());
         let first = relations().next().map(|relation| relation.aggregator);
@@ -139,18 +145,20 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let sources: Vec<_> = rules().map(|rule| rule.source).collect();
 
         let mut agenda = Agenda::new(if is_streamed { Pass::Guess(ranking) } else { Pass::Store });
-        agenda.is_depth_first = self.keeping == Firings::Streamed
+        agenda.is_depth_first = self.keeping != Firings::Stored
             && !is_streamed
             && !stratum.may_not_end
             && relations().any(|relation| !relation.triggers.is_empty());
-        let takes_many = self.keeping == Firings::Streamed && rules().all(Compiled::takes_many);
+        let takes_many = self.keeping != Firings::Stored && rules().all(Compiled::takes_many);
         agenda.takes_many = takes_many;
         self.start(stratum, &mut agenda)?;
         self.work_off(&mut agenda)?;
         if agenda.pass == Pass::Count {
             // What the guess saw of signs and sizes, it saw in values that were not complete.
             self.negatives.retain(|rule, _| !sources.contains(rule));
-            self.underflow.take_if(|rule| sources.contains(rule));
+            self.cautions.retain(|caution, rule| {
+                *caution == Caution::FractionalKey || !sources.contains(rule)
+            });
             drop(agenda);
             agenda = self.replay(stratum, takes_many)?;
         }
@@ -175,15 +183,20 @@ impl<'a, N: Numeric> Chart<'a, N> {
     }
 
     /// Gives the stratum its facts, and its goals unless they are to come from its readers.
-    fn start(&mut self, stratum: &Stratum, agenda: &mut Agenda<'a, N>) -> Result<(), Failure> {
+    pub(super) fn start(
+        &mut self,
+        stratum: &Stratum,
+        agenda: &mut Agenda<'a, N>,
+    ) -> Result<(), Failure> {
         for &relation in &stratum.relations {
             for (args, fact) in self.facts(relation) {
                 let (item, is_new) = self.item(relation, args.iter().copied(), agenda);
+                let rule = fact.rule;
                 let has_changed =
-                    self.deliver(item, || fact, self.plan.relations[relation].aggregator);
+                    self.deliver(item, fact, self.plan.relations[relation].aggregation());
                 self.schedule(item, is_new, has_changed, agenda);
-                if fact.rule != OUTSIDE && !agenda.is_repeat {
-                    self.firings[fact.rule as usize] += 1;
+                if rule != OUTSIDE && !agenda.is_repeat {
+                    self.firings[rule as usize] += 1;
                 }
                 self.spend(0, relation, agenda)?;
             }
@@ -201,7 +214,11 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 self.pursue(relation, &goal, agenda)?;
                 continue;
             }
+            if agenda.budget == 0 {
+                return Ok(());
+            }
             let Some((turn, item)) = agenda.pop() else { return Ok(()) };
+            agenda.budget -= 1;
             if !self.items.publish(item) {
                 continue;
             }

@@ -2,50 +2,76 @@
 
 use std::cmp::Ordering;
 
+use smallvec::SmallVec;
+
 use crate::expression::{Expression, Frame};
 use crate::fault::Problem;
 use crate::item::Contribution;
 use crate::plan::{Formula, FormulaKind, PlainProduct, Role};
 use crate::store::{Store, TRUE, UNBOUND};
-use crate::value::{Numeric, Value, calculate, is_less};
-use dyna_core::program::{Aggregator, Operator, Product, Semiring};
+use crate::value::{Computed, Numeric, Value, calculate};
+use dyna_core::analysis::Representation;
+use dyna_core::arithmetic::Num;
+use dyna_core::program::row::Meaning;
+use dyna_core::program::{Aggregator, Combiner, Operator, Product};
+
+/// A product of numbers in the making. It gives up on anything that the user might be told of.
+struct QuickProduct<N> {
+    product: Product,
+    total: Option<N>,
+    has_negatives: bool,
+}
+
+impl<N: Numeric> QuickProduct<N> {
+    #[inline(always)]
+    fn new(product: Product) -> Self {
+        QuickProduct { product, total: None, has_negatives: false }
+    }
+
+    #[inline(always)]
+    fn multiply(&mut self, number: &N) -> Option<()> {
+        self.has_negatives |= number.num().is_negative();
+        let Some(total) = &mut self.total else {
+            self.total = Some(number.clone());
+            return Some(());
+        };
+        let is_ordinary = |number: &N| matches!(number.num(), Num::Small(_) | Num::Float(_));
+        *total = match self.product {
+            Product::Plus => total.plus(number),
+            Product::Times if is_ordinary(total) && is_ordinary(number) => total.times(number),
+            Product::Times => return None,
+        };
+        if total.num().is_nan() { None } else { Some(()) }
+    }
+}
 
 impl<N: Numeric> PlainProduct<N> {
-    /// Nearly every firing is this. It gives up on anything that the user might be told of.
+    /// The value of nearly every firing. `None` leaves the firing to its [`Formula`].
     #[inline(always)]
-    pub fn value(
+    pub fn value<'v>(
         &self,
-        read: impl Fn(usize) -> Option<Value<N>>,
+        read: impl Fn(usize) -> Option<&'v Value<N>>,
         mut other: impl FnMut(&Expression<N>) -> Option<N>,
         minds_signs: bool,
-    ) -> Option<N> {
-        let (mut total, mut least) = (Value::one(self.product), f64::INFINITY);
-        let mut multiply = |number: N| {
-            least = if number.float() < least { number.float() } else { least };
-            total = product_of(self.product, total, number);
-        };
+    ) -> Option<N>
+    where
+        N: 'v,
+    {
+        let mut quick = QuickProduct::new(self.product);
         for &lookup in &self.reads {
             match read(lookup)? {
-                Value::Number(number) => multiply(number),
+                Value::Number(number) => quick.multiply(number)?,
                 Value::Term(TRUE) => {}
                 Value::Term(_) => return None,
             }
         }
         for operand in &self.others {
-            multiply(other(operand)?);
+            quick.multiply(&other(operand)?)?;
         }
-        let size = total.float().abs();
-        let is_sound = size >= f64::MIN_POSITIVE
-            || (size == 0.0 && (least == 0.0 || self.product == Product::Plus));
-        if is_sound && !(minds_signs && least < 0.0) { Some(total) } else { None }
-    }
-}
-
-#[inline]
-fn product_of<N: Numeric>(product: Product, left: N, right: N) -> N {
-    match product {
-        Product::Times => left.times(right),
-        Product::Plus => left.plus(right),
+        if minds_signs && quick.has_negatives {
+            return None;
+        }
+        Some(quick.total.unwrap_or_else(|| Value::one(self.product)))
     }
 }
 
@@ -58,42 +84,24 @@ impl<N: Numeric> Formula<N> {
         store: &mut Store,
         is_negative: &mut bool,
     ) -> Option<Value<N>> {
-        match self.product_of_numbers(frame, store, is_negative) {
-            Some(number) => Some(Value::Number(number)),
-            None => self.any_value(frame, store, is_negative),
-        }
-    }
-
-    /// It gives up on anything else, and on a result that may have underflowed.
-    #[inline]
-    fn product_of_numbers(
-        &self,
-        frame: &Frame<N>,
-        store: &mut Store,
-        is_negative: &mut bool,
-    ) -> Option<N> {
-        let mut total: Option<N> = None;
-        for (role, operand) in &self.operands {
-            let (Role::Factor, Value::Number(number)) = (role, operand.value(frame, store)) else {
-                return None;
-            };
-            *is_negative |= number.float() < 0.0;
-            total = Some(total.map_or(number, |total| product_of(self.product, total, number)));
-        }
-        total.filter(|total| total.float().abs() >= f64::MIN_POSITIVE)
-    }
-
-    fn any_value(
-        &self,
-        frame: &Frame<N>,
-        store: &mut Store,
-        is_negative: &mut bool,
-    ) -> Option<Value<N>> {
         let (mut total, mut lone, mut fault) = (None, None, None);
-        for (role, operand) in &self.operands {
-            let value = operand.value(frame, store);
-            match (*role, value.as_truth()) {
-                _ if value.fault().is_some() => fault = fault.or(Some(value)),
+        // The totals so far outside the brackets that are open.
+        let mut outer: SmallVec<[Option<N>; 1]> = SmallVec::new();
+        for &(mut role, ref operand) in &self.operands {
+            let value = match role {
+                Role::Open => {
+                    outer.push(total.take());
+                    continue;
+                }
+                Role::Close => {
+                    role = Role::Factor;
+                    let inner = std::mem::replace(&mut total, outer.pop().flatten());
+                    inner.map_or(Value::truth(true), Value::Number)
+                }
+                _ => operand.value(frame, store),
+            };
+            match (role, value.as_truth()) {
+                _ if value.fault().is_some() => fault = fault.or(value.fault()),
                 (Role::Condition { is_zero_true }, _) => {
                     if !value.holds_as_item(is_zero_true, store) {
                         return None;
@@ -102,32 +110,38 @@ impl<N: Numeric> Formula<N> {
                 _ if self.kind == FormulaKind::Lone => lone = Some(value),
                 (Role::Factor, Some(false)) => return None,
                 (Role::Factor, Some(true)) => {}
-                (role, _) => {
-                    let next = value.number(store).and_then(|number| {
-                        *is_negative |= number.float() < 0.0;
-                        let operator = self.product.operator(role == Role::Inverse);
-                        match (total, role) {
-                            (None, Role::Factor) => Ok(number),
-                            _ => calculate(
-                                operator,
-                                total.unwrap_or(Value::one(self.product)),
-                                number,
-                                store,
-                            ),
-                        }
-                    });
-                    match next {
-                        Ok(number) => total = Some(number),
-                        Err(id) => fault = fault.or(Some(Value::Term(id))),
-                    }
-                }
+                _ => match self.extend(total.take(), role, value, store, is_negative) {
+                    Ok(number) => total = Some(number),
+                    Err(id) => fault = fault.or(Some(id)),
+                },
             }
         }
-        fault.or(match self.kind {
-            FormulaKind::Product => Some(Value::Number(total.unwrap_or(Value::one(self.product)))),
+        fault.map(Value::Term).or_else(|| match self.kind {
+            FormulaKind::Product => {
+                Some(Value::Number(total.unwrap_or_else(|| Value::one(self.product))))
+            }
             FormulaKind::Lone => lone,
             FormulaKind::Truth => Some(Value::truth(true)),
         })
+    }
+
+    /// The product so far with one more operand.
+    #[inline]
+    fn extend(
+        &self,
+        total: Option<N>,
+        role: Role,
+        value: Value<N>,
+        store: &mut Store,
+        is_negative: &mut bool,
+    ) -> Computed<N> {
+        let number = value.number(store)?;
+        *is_negative |= number.num().is_negative();
+        if total.is_none() && role == Role::Factor {
+            return Ok(number);
+        }
+        let total = total.unwrap_or_else(|| Value::one(self.product));
+        calculate(self.product.operator(role == Role::Inverse), [&total, &number, &number], store)
     }
 
     /// The value as an item with this aggregator takes it: `None` if it is no contribution.
@@ -138,24 +152,19 @@ impl<N: Numeric> Formula<N> {
         aggregator: Aggregator,
         store: &mut Store,
     ) -> Option<Value<N>> {
-        match (aggregator, value) {
-            (_, Value::Number(_)) if aggregator.is_numeric() => Some(value),
+        match value {
+            Value::Number(_) if aggregator.is_numeric() => Some(value),
             _ if value.fault().is_some() || self.kind == FormulaKind::Truth => Some(value),
-            (Aggregator::Any | Aggregator::All, _) => Some(Value::truth(value.holds(store))),
+            _ if aggregator.is_logical() => Some(Value::truth(value.holds(store))),
             _ if !aggregator.is_numeric() => {
                 Some(value.as_number(store).map_or(value, Value::Number))
             }
-            (Aggregator::Min | Aggregator::Max, Value::Term(id)) if store.text(id).is_some() => {
+            Value::Term(id) if aggregator.ranks() && store.natural_order(id, id).is_some() => {
                 Some(value)
             }
             _ => match value.as_truth() {
-                Some(holds) => {
-                    if holds {
-                        Some(Value::Number(Value::one(self.product)))
-                    } else {
-                        None
-                    }
-                }
+                Some(true) => Some(Value::Number(Value::one(self.product))),
+                Some(false) => None,
                 None => Some(value.number(store).into()),
             },
         }
@@ -163,11 +172,11 @@ impl<N: Numeric> Formula<N> {
 }
 
 impl<N: Numeric> Contribution<N> {
-    /// Takes in one more number or `true`, and says whether that made a difference. Anything else
-    /// it leaves to [`combine`].
+    /// A shortcut for [`combine`], which takes in one more number or `true` under the four commonest
+    /// aggregators. It says whether that made a difference, and gives `None` for any other case.
     #[inline(always)]
-    pub fn absorb(&mut self, new: Contribution<N>, aggregator: Aggregator) -> Option<bool> {
-        let (old, own) = match (self.value, new.value) {
+    pub fn absorb(&mut self, new: &Contribution<N>, aggregator: Aggregator) -> Option<bool> {
+        let (old, own) = match (&mut self.value, &new.value) {
             (Value::Number(old), Value::Number(own)) => (old, own),
             (Value::Term(TRUE), Value::Term(TRUE)) if aggregator == Aggregator::Or => {
                 return Some(false);
@@ -179,35 +188,56 @@ impl<N: Numeric> Contribution<N> {
         }
         let wins = match aggregator {
             Aggregator::Sum => {
-                let sum = Some(old.plus(own)).filter(|sum| !sum.float().is_nan())?;
-                (self.value, self.rule) = (Value::Number(sum), new.rule);
-                return Some(!are_equal(old, sum));
+                let sum = Some(old.plus(own)).filter(|sum| !sum.num().is_nan())?;
+                let has_changed = sum.num() != old.num();
+                (*old, self.rule) = (sum, new.rule);
+                return Some(has_changed);
             }
-            Aggregator::Min => is_less(own, old),
-            Aggregator::Max => is_less(old, own),
+            Aggregator::Min => own.num() < old.num(),
+            Aggregator::Max => own.num() > old.num(),
             _ => return None,
         };
-        let (value, rule) =
-            if wins { (own.beating(old), new.rule) } else { (old.beating(own), self.rule) };
-        (self.value, self.rule) = (Value::Number(value), rule);
+        if wins {
+            let beaten = std::mem::replace(old, own.clone());
+            old.beat(&beaten);
+            self.rule = new.rule;
+        } else {
+            old.beat(own);
+        }
         Some(wins)
     }
 
-    /// To whatever reads it.
-    pub fn differs_from(self, other: Contribution<N>) -> bool {
+    /// Whether a reader of the item could tell the two apart.
+    pub fn differs_from(&self, other: &Contribution<N>) -> bool {
         self.key != other.key
-            || match (self.value, other.value) {
-                (Value::Number(own), Value::Number(other)) => !are_equal(own, other),
+            || match (&self.value, &other.value) {
+                (Value::Number(own), Value::Number(other)) => own.num() != other.num(),
                 (Value::Term(own), Value::Term(other)) => own != other,
                 _ => true,
             }
     }
 }
 
+/// The contribution with its number reduced or rounded, as its relation holds numbers.
 #[inline]
-fn are_equal<N: Numeric>(left: N, right: N) -> bool {
-    let (left, right) = left.in_proportion(right);
-    left == right
+pub fn represented<N: Numeric>(
+    mut contribution: Contribution<N>,
+    representation: &Representation,
+    store: &mut Store,
+) -> Contribution<N> {
+    if let Value::Number(number) = &contribution.value {
+        let held = match representation {
+            Representation::Exact => return contribution,
+            Representation::Floats => calculate(Operator::ToFloat, [number; 3], store),
+            Representation::Residues(modulus) => {
+                let modulus =
+                    N::literal(modulus.as_number().expect("a run settles its moduli first"));
+                calculate(Operator::Residue, [number, &modulus, &modulus], store)
+            }
+        };
+        contribution.value = held.into();
+    }
+    contribution
 }
 
 /// The total with one more contribution. Any fault that arises is not blamed yet.
@@ -218,100 +248,87 @@ pub fn combine<N: Numeric>(
     new: Contribution<N>,
     store: &mut Store,
 ) -> Contribution<N> {
-    match total.absorb(new, aggregator) {
-        Some(_) => total,
-        None => combine_any(aggregator, total, new, store),
+    if total.absorb(&new, aggregator).is_some() {
+        return total;
     }
-}
-
-fn combine_any<N: Numeric>(
-    aggregator: Aggregator,
-    total: Contribution<N>,
-    new: Contribution<N>,
-    store: &mut Store,
-) -> Contribution<N> {
-    let with = |value| Contribution { value, ..new };
-    match aggregator {
-        Aggregator::Last if new.rule != total.rule => {
-            if new.rule > total.rule {
-                new
-            } else {
-                total
-            }
+    let value = match aggregator.combiner() {
+        Combiner::Last if new.rule != total.rule => {
+            return if new.rule > total.rule { new } else { total };
         }
-        _ if total.value.fault().is_some() => total,
-        _ if new.value.fault().is_some() => new,
-        Aggregator::Or => total,
-        Aggregator::Any => with(Value::truth(total.value.holds(store) || new.value.holds(store))),
-        Aggregator::All => with(Value::truth(total.value.holds(store) && new.value.holds(store))),
-        Aggregator::Only | Aggregator::Last if is_same(total.value, new.value, store) => total,
-        Aggregator::Only | Aggregator::Last => {
+        _ if total.value.fault().is_some() => return total,
+        _ if new.value.fault().is_some() => return new,
+        Combiner::Only | Combiner::Last if is_same(&total.value, &new.value, store) => {
+            return total;
+        }
+        Combiner::Only | Combiner::Last => {
             let values = [total.value.term(store), new.value.term(store)];
-            with(Value::Term(store.raise(Problem::TwoValues(aggregator, values))))
+            Value::Term(store.raise(Problem::TwoValues(aggregator, values)))
+        }
+        Combiner::Apply(_) if aggregator == Aggregator::Or => return total,
+        Combiner::Apply(operator) if let Meaning::Logic(holds) = operator.row().meaning => {
+            Value::truth(holds(total.value.holds(store), new.value.holds(store)))
         }
         // A bare fact, said twice, is still true.
-        _ if total.value.as_truth().is_some() && new.value.as_truth().is_some() => total,
-        Aggregator::Sum | Aggregator::Multiply | Aggregator::Min | Aggregator::Max => {
-            let operator = match aggregator {
-                Aggregator::Sum => Operator::Add,
-                Aggregator::Multiply => Operator::Multiply,
-                Aggregator::Min => Operator::Min,
-                _ => Operator::Max,
-            };
-            combine_numbers(
-                operator,
-                Semiring { aggregator: Some(aggregator), product: None },
-                total,
-                new,
-                store,
-            )
+        Combiner::Apply(_)
+            if total.value.as_truth().is_some() && new.value.as_truth().is_some() =>
+        {
+            return total;
         }
-    }
+        Combiner::Apply(operator) => {
+            return combine_numbers(aggregator, operator, total, new, store);
+        }
+    };
+    Contribution { value, ..new }
 }
 
 fn combine_numbers<N: Numeric>(
+    aggregator: Aggregator,
     operator: Operator,
-    semiring: Semiring,
     total: Contribution<N>,
     new: Contribution<N>,
     store: &mut Store,
 ) -> Contribution<N> {
-    let one = Value::Number(Value::<N>::one(semiring.product_or_usual()));
-    let [left, right] =
-        [total.value, new.value].map(|value| if value.as_truth().is_some() { one } else { value });
-    if !semiring.ranks() {
-        let result = left
-            .number(store)
-            .and_then(|left| calculate(operator, left, right.number(store)?, store));
-        return Contribution { value: result.into(), ..new };
-    }
+    let one = || Value::Number(Value::<N>::one(aggregator.usual_product()));
+    let [left, right] = [total.value, new.value]
+        .map(|value| if value.as_truth().is_some() { one() } else { value });
+    let order = if aggregator.ranks() { right.order(&left, store) } else { None };
     let better = if operator == Operator::Min { Ordering::Less } else { Ordering::Greater };
-    let (value, order) = match (left, right, right.order(left, store)) {
-        (Value::Term(_), Value::Term(_), Some(order)) => {
-            (if order == better { right } else { left }, order)
+    let value = match (left, right, order) {
+        (left @ Value::Term(_), right @ Value::Term(_), Some(order)) => {
+            if order == better {
+                right
+            } else {
+                left
+            }
         }
-        (.., order) => {
-            let result = left
-                .number(store)
-                .and_then(|left| calculate(operator, left, right.number(store)?, store));
-            (result.into(), order.unwrap_or(better))
+        (left, right, _) => {
+            let both = left.number(store).and_then(|left| Ok((left, right.number(store)?)));
+            both.and_then(|(left, right)| calculate(operator, [&left, &right, &right], store))
+                .into()
         }
     };
     // Of equal values, the least key wins a minimum and the greatest a maximum, as in Dyna 2.
     let is_new_better = match (order, total.key, new.key) {
-        (Ordering::Equal, _, UNBOUND) => false,
-        (Ordering::Equal, UNBOUND, _) => true,
-        (Ordering::Equal, old, new) => store.order(new, old) == better,
-        _ => order == better,
+        (None, ..) => true,
+        (Some(Ordering::Equal), _, UNBOUND) => false,
+        (Some(Ordering::Equal), UNBOUND, _) => true,
+        (Some(Ordering::Equal), old, new) => store.order(new, old) == better,
+        (Some(order), ..) => order == better,
     };
-    Contribution { value, ..if is_new_better || value.fault().is_some() { new } else { total } }
+    let (rule, key) = if is_new_better { (new.rule, new.key) } else { (total.rule, total.key) };
+    Contribution { value, rule, key }
 }
 
-/// Two ways to compute one number may round differently.
-pub fn is_same<N: Numeric>(left: Value<N>, right: Value<N>, store: &Store) -> bool {
+/// Whether two values are equal, but for the rounding of floats that were computed in two ways.
+pub fn is_same<N: Numeric>(left: &Value<N>, right: &Value<N>, store: &Store) -> bool {
     const ROUNDING: f64 = 1e-12;
-    match left.as_number(store).zip(right.as_number(store)).map(|(x, y)| x.in_proportion(y)) {
-        Some((x, y)) if x.fract() != 0.0 && x.is_finite() => (x - y).abs() <= ROUNDING * x.abs(),
+    match left.as_number(store).zip(right.as_number(store)) {
+        Some((x, y))
+            if !x.num().is_infinite() && (!x.num().is_whole() || x.num().has_lost_digits()) =>
+        {
+            let (x, y) = x.num().in_proportion(y.num());
+            (x - y).abs() <= ROUNDING * x.abs()
+        }
         _ => left.equals(right, store),
     }
 }

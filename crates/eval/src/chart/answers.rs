@@ -6,7 +6,8 @@ use crate::limits::Limit;
 use crate::store::UNBOUND;
 use crate::value::{Numeric, Value};
 use crate::{Datum, Failure};
-use dyna_core::program::{Aggregator, Predicate, limits};
+use dyna_core::arithmetic::functions::log;
+use dyna_core::program::{Predicate, limits};
 
 /// Subterms in all the nested terms of a result.
 pub const RESULT_SIZE: usize = 10_000 * limits::NESTING;
@@ -40,7 +41,7 @@ impl<N: Numeric> Chart<'_, N> {
     /// The faults that items hold, wanted or not, in the order of the items.
     pub fn faults(&self) -> impl Iterator<Item = Fault> {
         let items = self.items.all().iter().take_while(|_| self.store().has_faults());
-        items.filter_map(|item| self.store().fault(item.total?.value.fault()?))
+        items.filter_map(|item| self.store().fault(item.total.as_ref()?.value.fault()?))
     }
 
     /// Two values under `=` are wrong whatever reads them, since a reader may have used the first.
@@ -72,15 +73,14 @@ pub fn datum<N: Numeric>(
     let relation = &chart.plan.relations[chart.items[item].relation as usize];
     // A bare fact among facts with a number shows the one that it counts as.
     if value.as_truth().is_some() && relation.aggregator.is_numeric() {
-        value = Value::Number(N::integer((relation.aggregator != Aggregator::Min).into()));
+        value = Value::Number(Value::one(relation.aggregator.usual_product()));
     }
     match value.as_number(chart.store()) {
-        Some(number) if is_log && number.float() < 0.0 => {
+        Some(number) if is_log => log(number.num()).map(Datum::Number).map_err(|_| {
             let item = chart.term(item);
-            Err(Failure::NoLogarithm { item: chart.store().shown(item) })
-        }
-        Some(number) if is_log => Ok(Datum::Number(number.logarithm())),
-        _ => Datum::of(value, chart.store(), room).ok_or_else(|| too_long(&relation.predicate)),
+            Failure::NoLogarithm { item: chart.store().shown(item) }
+        }),
+        _ => Datum::of(&value, chart.store(), room).ok_or_else(|| too_long(&relation.predicate)),
     }
 }
 

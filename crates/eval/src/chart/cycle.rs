@@ -11,9 +11,11 @@ use super::{Chart, Contribution, ItemId};
 use crate::Failure;
 use crate::expression::Expression;
 use crate::fault::Problem;
-use crate::plan::Role;
+use crate::plan::{Relation, Role};
 use crate::store::UNBOUND;
 use crate::value::{Numeric, Value};
+use dyna_core::analysis::Representation;
+use dyna_core::arithmetic::{EXACT_FLOATS, Num};
 use dyna_core::program::{Aggregator, Product};
 
 /// The relative change at which an iteration stops: a few roundings.
@@ -56,6 +58,12 @@ impl<N> Cycle<'_, '_, N> {
 impl<N: Numeric> Chart<'_, N> {
     pub(super) fn settle_cycle(&mut self, graph: &Graph<N>, places: &[u32]) -> Result<(), Failure> {
         let cycle = Cycle { graph, places };
+        // Residues may repeat while the integers behind them grow without bound.
+        if (0..places.len()).any(|member| {
+            matches!(self.relation(&cycle, member).representation, Representation::Residues(_))
+        }) {
+            return Err(Failure::NoResidues);
+        }
         let is_sum =
             (0..places.len()).all(|member| self.aggregator(&cycle, member) == Aggregator::Sum);
         self.has_summed_a_cycle |=
@@ -63,9 +71,9 @@ impl<N: Numeric> Chart<'_, N> {
         // A best derivation repeats no item on a branch, unless going round the cycle gains.
         let first_passes = PASSES_BEFORE_NEWTON + if is_sum { 0 } else { places.len() };
         let mut outcome = self.iterate(&cycle, first_passes)?;
-        let (so_far, mut grows) = (self.size(&cycle), false);
+        let (so_far, is_tropical, mut grows) = (self.size(&cycle), self.is_tropical(&cycle), false);
         if outcome == Iteration::Unfinished {
-            if self.is_tropical(&cycle) {
+            if is_tropical {
                 grows = true;
             } else {
                 match self.newton(&cycle)? {
@@ -81,18 +89,22 @@ impl<N: Numeric> Chart<'_, N> {
             if outcome != Iteration::Settled {
                 // The iteration may have been given up before it came to this item.
                 let (term, rule) =
-                    (self.term(item), self.rule_of(graph, graph.sources.of(place)[0]).0);
+                    (self.term(item), self.rule_of(graph.recursion, graph.sources.of(place)[0]).0);
                 let fault = self.store.raise(Problem::Diverges { grows });
                 let value = Value::Term(self.store.blame(fault, rule.source, term));
                 self.items[item].total = Some(self.keyed(value, rule, UNBOUND));
             } else if let Some(Contribution { value: Value::Number(number), .. }) =
                 &mut self.items[item].total
             {
-                *number = number.as_limit();
+                // An iteration stops a few roundings short of its limit, and 1.99999999999999 is 2.
+                if !is_tropical && number.num().snapped() != *number.num() {
+                    *number = N::of(number.num().snapped());
+                }
+                number.mark_as_limit();
             }
         }
         if outcome == Iteration::Settled
-            && cycle.firings().any(|firing| self.rule_of(graph, firing).0.key.is_some())
+            && cycle.firings().any(|firing| self.rule_of(graph.recursion, firing).0.key.is_some())
         {
             self.choose_keys(&cycle);
         }
@@ -100,12 +112,16 @@ impl<N: Numeric> Chart<'_, N> {
     }
 
     pub(super) fn aggregator(&self, cycle: &Cycle<N>, member: usize) -> Aggregator {
-        self.plan.relations[self.items[cycle.item(member)].relation as usize].aggregator
+        self.relation(cycle, member).aggregator
+    }
+
+    fn relation(&self, cycle: &Cycle<N>, member: usize) -> &Relation<N> {
+        &self.plan.relations[self.items[cycle.item(member)].relation as usize]
     }
 
     pub(super) fn float(&self, item: ItemId) -> Option<f64> {
         let number = self.items.value(item)?.as_number(self.store)?;
-        if number.fits_a_float() { Some(number.float()) } else { None }
+        number.num().to_float().as_exact_float()
     }
 
     fn size(&self, cycle: &Cycle<N>) -> f64 {
@@ -119,7 +135,7 @@ impl<N: Numeric> Chart<'_, N> {
     fn is_tropical(&self, cycle: &Cycle<N>) -> bool {
         let first = self.aggregator(cycle, 0);
         let only_adds = |firing| {
-            let formula = &self.rule_of(cycle.graph, firing).1.formula;
+            let formula = &self.rule_of(cycle.graph.recursion, firing).1.formula;
             let is_plain = |(role, operand): &(Role, Expression<N>)| {
                 *role != Role::Inverse && !matches!(operand, Expression::Operation(..))
             };
@@ -138,33 +154,48 @@ impl<N: Numeric> Chart<'_, N> {
             (VecDeque::from_iter(0..count), vec![true; count], vec![0; count]);
         let patience = MOST_PATIENCE.min(self.meter.limits.whole.steps / 20);
         let last_step = self.steps + patience + 1000 * cycle.firings().count() as u64;
-        let mut is_soaring = false;
+        let (mut is_soaring, mut largest) = (false, 0.0f64);
         while let Some(member) = stale.pop_front() {
             is_stale[member] = false;
             updates[member] += 1;
             if updates[member] > passes || self.steps > last_step {
                 return Ok(Iteration::Unfinished);
             }
-            let [old, new] = self.update(cycle.graph, cycle.places[member], false);
-            self.check_limits(self.items[cycle.item(member)].relation as usize)?;
-            let size = |value: Option<Value<N>>| Some(value?.as_number(self.store)?.float().abs());
-            is_soaring |= size(old)
+            let (item, old) =
+                (cycle.item(member), self.update(cycle.graph, cycle.places[member], false));
+            self.check_limits(self.items[item].relation as usize)?;
+            let (before, new) = (old.as_ref().map(|old| &old.value), self.items.value(item));
+            let size = |value: Option<&Value<N>>| Some(value?.as_number(self.store)?.float().abs());
+            is_soaring |= size(before)
                 .zip(size(new))
                 .is_some_and(|(old, new)| old < new && HUGE < new && new.is_finite());
             if is_soaring
-                && size(old).is_some_and(f64::is_finite)
+                && size(before).is_some_and(f64::is_finite)
                 && !size(new).is_some_and(f64::is_finite)
             {
                 return Ok(Iteration::Overflowed);
             }
-            let has_settled = match (old, new) {
-                (Some(Value::Number(old)), Some(Value::Number(new))) => are_close(old, new),
-                (Some(old), Some(new)) => {
-                    old.equals(new, self.store) || (old.fault().is_some() && new.fault().is_some())
+            largest =
+                size(new).filter(|size| size.is_finite()).map_or(largest, |size| size.max(largest));
+            let (mut has_settled, mut gain) = (false, f64::INFINITY);
+            match (before, new) {
+                (Some(Value::Number(old)), Some(Value::Number(new))) => {
+                    has_settled = are_close(old.num(), new.num());
+                    if !new.num().is_whole() {
+                        gain = old.num().minus(new.num()).float().abs();
+                    }
                 }
-                (old, new) => old.is_none() && new.is_none(),
-            };
-            if !has_settled {
+                (Some(old), Some(new)) => {
+                    has_settled = old.equals(new, self.store)
+                        || (old.fault().is_some() && new.fault().is_some());
+                }
+                (None, None) => has_settled = true,
+                _ => {}
+            }
+            if !has_settled && gain <= TOLERANCE * largest && self.is_rounding(cycle, member, gain)
+            {
+                self.items[item].total = old;
+            } else if !has_settled {
                 for reader in cycle
                     .graph
                     .readers
@@ -181,6 +212,20 @@ impl<N: Numeric> Chart<'_, N> {
         Ok(Iteration::Settled)
     }
 
+    /// Whether the best firing of a cost has gained only what its sum may have lost by rounding. The
+    /// cycle `0.1 + 0.7 - 0.8` costs nothing, though floats make it a little less.
+    fn is_rounding(&mut self, cycle: &Cycle<N>, member: usize, gain: f64) -> bool {
+        let recursion = cycle.graph.recursion;
+        self.aggregator(cycle, member).ranks()
+            && cycle.graph.sources.of(cycle.places[member]).iter().any(|&firing| {
+                let contribution = self.contribution(recursion, firing, false);
+                let mut sizes = recursion.reads(firing).iter().filter_map(|&item| self.float(item));
+                self.rule_of(recursion, firing).1.formula.product == Product::Plus
+                    && sizes.any(|size| size.is_finite() && gain <= TOLERANCE * size.abs())
+                    && self.is_best(cycle, member, contribution)
+            })
+    }
+
     /// Gives each item the key of a firing that has its value, after the items that this firing
     /// reads. So back-pointers never go round in a circle, even where a cycle costs nothing.
     fn choose_keys(&mut self, cycle: &Cycle<N>) {
@@ -190,7 +235,7 @@ impl<N: Numeric> Chart<'_, N> {
         let (mut own, mut readers) = (vec![Vec::new(); count], vec![Vec::new(); count]);
         for (member, own) in own.iter_mut().enumerate() {
             for &firing in graph.sources.of(cycle.places[member]) {
-                let contribution = self.contribution(graph, firing, false);
+                let contribution = self.contribution(graph.recursion, firing, false);
                 if self.is_best(cycle, member, contribution) {
                     let reads = graph.recursion.reads(firing).iter();
                     let reads: Vec<_> =
@@ -201,7 +246,7 @@ impl<N: Numeric> Chart<'_, N> {
                 }
             }
         }
-        let base = |member: usize| graph.base[cycle.places[member] as usize];
+        let base = |member: usize| graph.base[cycle.places[member] as usize].clone();
         let mut blocked: Vec<_> =
             own.iter().map(|own| own.iter().filter(|&&at| best[at].2 > 0).count()).collect();
         let mut complete: Vec<_> = (0..count).filter(|&member| blocked[member] == 0).collect();
@@ -216,7 +261,7 @@ impl<N: Numeric> Chart<'_, N> {
             }
             let (item, mut total) = (cycle.item(member), base(member));
             for &at in own[member].iter().filter(|&&at| best[at].2 == 0) {
-                if let Some(new) = self.contribution(graph, best[at].0, true) {
+                if let Some(new) = self.contribution(graph.recursion, best[at].0, true) {
                     total = Some(self.combined(item, total, new));
                 }
             }
@@ -244,17 +289,20 @@ impl<N: Numeric> Chart<'_, N> {
         member: usize,
         contribution: Option<Contribution<N>>,
     ) -> bool {
-        let Some((own, total)) = contribution.zip(self.items[cycle.item(member)].total) else {
+        let Some((own, total)) = contribution.zip(self.items.value(cycle.item(member))) else {
             return false;
         };
-        match (own.value, total.value) {
-            (Value::Number(own), Value::Number(total)) => are_close(own, total),
+        match (&own.value, total) {
+            (Value::Number(own), Value::Number(total)) => are_close(own.num(), total.num()),
             (own, total) => own.equals(total, self.store),
         }
     }
 }
 
-fn are_close<N: Numeric>(old: N, new: N) -> bool {
+fn are_close(old: &Num, new: &Num) -> bool {
+    if old.is_integer() && new.is_integer() {
+        return old == new;
+    }
     let (old, new) = old.in_proportion(new);
     is_close(old, new)
 }
@@ -262,6 +310,6 @@ fn are_close<N: Numeric>(old: N, new: N) -> bool {
 /// Whole numbers are exact, so between two of them any change counts.
 pub fn is_close(old: f64, new: f64) -> bool {
     let is_exact =
-        (old - new).abs() >= 1.0 && (old - new).fract() == 0.0 && old.abs() < 2f64.powi(53);
+        (old - new).abs() >= 1.0 && (old - new).fract() == 0.0 && old.abs() < EXACT_FLOATS;
     old == new || (!is_exact && (old - new).abs() <= TOLERANCE * old.abs().min(new.abs()))
 }

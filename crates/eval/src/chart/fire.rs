@@ -6,7 +6,6 @@ use super::agenda::{Agenda, Pass};
 use super::items::picked;
 use super::join::Cursor;
 use super::{Chart, Contribution, ItemId};
-use crate::Failure;
 use crate::datum::DEEPEST;
 use crate::expression::{Expression, Frame};
 use crate::fault::{Fault, Problem};
@@ -14,6 +13,7 @@ use crate::limits::Limit;
 use crate::plan::{Compiled, Late};
 use crate::store::{TermId, UNBOUND, is_fault};
 use crate::value::{Numeric, Value};
+use crate::{Caution, Failure};
 
 impl<'a, N: Numeric> Chart<'a, N> {
     #[inline(always)]
@@ -30,7 +30,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 let (frame, store) = (cursor.frame(&self.items), &mut *self.store);
                 let read = |lookup: usize| self.items.value(frame.matched[lookup]);
                 let other = |operand: &Expression<N>| match operand.value(&frame, store) {
-                    Value::Number(number) if !store.has_underflowed => Some(number),
+                    Value::Number(number) if store.caution.is_none() => Some(number),
                     _ => None,
                 };
                 plain.value(read, other, rule.minds_signs).map(Value::Number)
@@ -41,8 +41,8 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let Some(value) = plain else { return self.fire_in_full(cursor, agenda) };
         self.work += u64::from(!agenda.is_repeat);
         let (head, is_new) = self.head(cursor, agenda)?;
-        let new = || Contribution { value, rule: rule.source as u32, key: UNBOUND };
-        let has_changed = self.deliver(head, new, rule.aggregator);
+        let new = Contribution { value, rule: rule.source as u32, key: UNBOUND };
+        let has_changed = self.deliver(head, new, rule.aggregation);
         self.schedule(head, is_new, has_changed, agenda);
         Ok(())
     }
@@ -68,7 +68,8 @@ impl<'a, N: Numeric> Chart<'a, N> {
         }
         let late = if value.fault().is_none() { rule.late.as_ref() } else { None };
         if late.is_none() {
-            let Some(fitted) = rule.early.fitted(value, rule.aggregator, self.store) else {
+            let Some(fitted) = rule.early.fitted(value, rule.aggregation.aggregator, self.store)
+            else {
                 return Ok(());
             };
             value = fitted;
@@ -98,7 +99,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             Some(self.keyed(value, rule, key))
         };
         self.take_note(rule, head, is_negative);
-        let has_changed = new.is_some_and(|new| self.deliver(head, || new, rule.aggregator));
+        let has_changed = new.is_some_and(|new| self.deliver(head, new, rule.aggregation));
         self.schedule(head, is_new, has_changed, agenda);
         Ok(())
     }
@@ -113,6 +114,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let rule = cursor.rule;
         for (spare, arg) in &rule.head.computed {
             cursor.bindings[*spare] = arg.term(&cursor.frame(&self.items), self.store);
+            self.note_caution(rule.source);
         }
         let known = self.items.find(rule.relation, picked(&rule.head.variables, &cursor.bindings));
         let head = match known {
@@ -136,6 +138,13 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let args = picked(&rule.head.variables, &cursor.bindings);
         if let Some(fault) = args.clone().find(|&arg| is_fault(arg)) {
             return Err(self.stop(fault, rule));
+        }
+        if rule
+            .divided
+            .iter()
+            .any(|&var| self.store.number(cursor.bindings[var]).is_some_and(|key| !key.is_whole()))
+        {
+            self.cautions.entry(Caution::FractionalKey).or_insert(rule.source);
         }
         if self.store.greatest_depth() >= DEEPEST {
             let relation = &self.plan.relations[rule.relation];
@@ -170,17 +179,26 @@ impl<'a, N: Numeric> Chart<'a, N> {
         with_key: bool,
     ) -> Option<Contribution<N>> {
         let mut fault = None;
-        for (&item, &is_value_used) in matched.iter().zip(&late.is_value_used) {
+        for (&item, subgoal) in
+            matched.iter().zip(&late.reads).filter(|(_, subgoal)| !subgoal.is_optional)
+        {
             let value = self.items.value(item)?;
-            if is_value_used {
+            if subgoal.is_value_used {
                 fault = fault.or(value.fault());
             }
         }
         let (frame, mut is_negative) =
             (Frame { bindings: &[], matched, saved, items: self.items.all() }, false);
-        let value = late.formula.value(&frame, self.store, &mut is_negative)?;
-        let value =
-            late.formula.fitted(fault.map_or(value, Value::Term), rule.aggregator, self.store)?;
+        let value = late.formula.value(&frame, self.store, &mut is_negative);
+        let Some(value) = value else {
+            self.note_caution(rule.source);
+            return None;
+        };
+        let value = late.formula.fitted(
+            fault.map_or(value, Value::Term),
+            rule.aggregation.aggregator,
+            self.store,
+        )?;
         let key = if with_key && value.fault().is_none() { rule.key.as_ref() } else { None };
         let key = key.map_or(UNBOUND, |key| key.term(&frame, self.store));
         self.take_note(rule, head, is_negative);
@@ -194,9 +212,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             let item = self.term(head);
             self.negatives.insert(rule.source, item);
         }
-        if std::mem::take(&mut self.store.has_underflowed) {
-            self.underflow.get_or_insert(rule.source);
-        }
+        self.note_caution(rule.source);
     }
 
     /// A key that is built from a missing one is missing too. Any other fault in it spoils the value.

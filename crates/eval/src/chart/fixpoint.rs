@@ -43,12 +43,16 @@ impl<N> Recursion<N> {
 
     pub fn push(&mut self, rule: usize, head: ItemId, reads: &[ItemId], saved: &[Value<N>])
     where
-        N: Copy,
+        N: Clone,
     {
         let starts = (self.reads.len() as u32, self.saved.len() as u32);
         self.firings.push(Firing { rule: rule as u32, head, reads: starts.0, saved: starts.1 });
         self.reads.extend_from_slice(reads);
         self.saved.extend_from_slice(saved);
+    }
+
+    pub fn heads(&self) -> impl Iterator<Item = ItemId> {
+        self.firings.iter().map(|firing| firing.head)
     }
 
     pub fn reads(&self, firing: u32) -> &[ItemId] {
@@ -122,7 +126,10 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 [place] if !graph.readers.of(place).contains(&place) => {
                     self.update(&graph, place, true);
                 }
-                _ => self.settle_cycle(&graph, &component)?,
+                _ => {
+                    self.require_no_guard(&graph, &component)?;
+                    self.settle_cycle(&graph, &component)?;
+                }
             }
         }
         graph.items.iter().for_each(|&item| self.items[item].place = UNBOUND);
@@ -136,7 +143,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             if item.place == UNBOUND {
                 item.place = items.len() as u32;
                 items.push(firing.head);
-                base.push(item.total);
+                base.push(item.total.clone());
             }
         }
         let place = |item: ItemId| self.items[item].place;
@@ -151,8 +158,12 @@ impl<'a, N: Numeric> Chart<'a, N> {
         Graph { recursion, items, base, sources, readers }
     }
 
-    pub(super) fn rule_of(&self, graph: &Graph<N>, firing: u32) -> (&'a Compiled<N>, &'a Late<N>) {
-        let rule = &self.plan.rules[graph.recursion.firings[firing as usize].rule as usize];
+    pub(super) fn rule_of(
+        &self,
+        recursion: &Recursion<N>,
+        firing: u32,
+    ) -> (&'a Compiled<N>, &'a Late<N>) {
+        let rule = &self.plan.rules[recursion.firings[firing as usize].rule as usize];
         (rule, rule.late.as_ref().expect("only a rule with late subgoals has its firings stored"))
     }
 
@@ -160,14 +171,23 @@ impl<'a, N: Numeric> Chart<'a, N> {
     #[inline]
     pub(super) fn contribution(
         &mut self,
-        graph: &Graph<N>,
+        recursion: &Recursion<N>,
         firing: u32,
         with_key: bool,
     ) -> Option<Contribution<N>> {
-        let Firing { head, saved, .. } = graph.recursion.firings[firing as usize];
-        let (matched, saved) =
-            (graph.recursion.reads(firing), &graph.recursion.saved[saved as usize..]);
-        self.complete(self.rule_of(graph, firing), head, matched, saved, with_key)
+        let Firing { head, saved, .. } = recursion.firings[firing as usize];
+        let (matched, saved) = (recursion.reads(firing), &recursion.saved[saved as usize..]);
+        self.complete(self.rule_of(recursion, firing), head, matched, saved, with_key)
+    }
+
+    /// A stored firing was counted when it was found, before its conditions could fail.
+    pub(super) fn discount_failed_firings(&mut self, recursion: &Recursion<N>) {
+        for firing in 0..recursion.firings.len() as u32 {
+            if self.contribution(recursion, firing, false).is_none() {
+                let source = self.rule_of(recursion, firing).0.source;
+                self.firings[source] -= 1;
+            }
+        }
     }
 
     /// What the item's firings give together, with the values that their items have now.
@@ -177,9 +197,9 @@ impl<'a, N: Numeric> Chart<'a, N> {
         place: u32,
         with_key: bool,
     ) -> Option<Contribution<N>> {
-        let (item, mut total) = (graph.items[place as usize], graph.base[place as usize]);
+        let (item, mut total) = (graph.items[place as usize], graph.base[place as usize].clone());
         for &firing in graph.sources.of(place) {
-            if let Some(new) = self.contribution(graph, firing, with_key) {
+            if let Some(new) = self.contribution(graph.recursion, firing, with_key) {
                 total = Some(self.combined(item, total, new));
             }
         }
@@ -187,16 +207,15 @@ impl<'a, N: Numeric> Chart<'a, N> {
         total
     }
 
-    /// Computes the item afresh, and gives its old and its new value.
+    /// Computes the item afresh, and gives what it had before.
     pub(super) fn update(
         &mut self,
         graph: &Graph<N>,
         place: u32,
         with_key: bool,
-    ) -> [Option<Value<N>>; 2] {
+    ) -> Option<Contribution<N>> {
         let new = self.total(graph, place, with_key);
-        let old = std::mem::replace(&mut self.items[graph.items[place as usize]].total, new);
-        [old, new].map(|total| Some(total?.value))
+        std::mem::replace(&mut self.items[graph.items[place as usize]].total, new)
     }
 }
 

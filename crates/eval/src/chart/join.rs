@@ -6,7 +6,7 @@ use super::agenda::Agenda;
 use super::items::{Key, Matches, picked};
 use super::{Chart, ItemId, Items};
 use crate::Failure;
-use crate::expression::{Expression, Frame};
+use crate::expression::Frame;
 use crate::fault::{Fault, Problem};
 use crate::plan::{Action, Compiled, Scan};
 use crate::store::{TermId, UNBOUND, is_fault};
@@ -91,9 +91,13 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 Action::Range { var, lower, upper } => {
                     return self.range(cursor, at, *var, [lower, upper], agenda);
                 }
+                Action::Subsets { var, set } => return self.subsets(cursor, at, *var, set, agenda),
+                Action::Supersets { var, set, lower, upper } => {
+                    return self.supersets(cursor, at, (*var, set), [lower, upper], agenda);
+                }
                 Action::IsInteger(var) => {
                     let number = self.store.number(cursor.bindings[*var]);
-                    (number.is_some_and(|number| number.fract() == 0.0), None, false)
+                    (number.is_some_and(|number| number.is_whole()), None, false)
                 }
                 Action::Test { test, is_argument, is_zero_true } => {
                     let frame = cursor.frame(&self.items);
@@ -119,6 +123,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
                     }
                 }
             };
+            self.note_caution(cursor.rule.source);
             match fault.and_then(|fault| self.store.fault(fault)) {
                 None if passes => {}
                 None => return self.dead_end(agenda),
@@ -132,7 +137,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
     }
 
     #[inline]
-    fn dead_end(&mut self, agenda: &Agenda<'a, N>) -> Outcome {
+    pub(super) fn dead_end(&mut self, agenda: &Agenda<'a, N>) -> Outcome {
         self.work += u64::from(!agenda.is_repeat);
         Ok(())
     }
@@ -179,10 +184,34 @@ impl<'a, N: Numeric> Chart<'a, N> {
         if scan.asks_or_waits {
             self.ask_and_wait(cursor, at, scan, agenda)?;
         }
+        if scan.subgoal.is_optional {
+            return self.look_for(cursor, at, scan, agenda);
+        }
         match self.items.matching(scan, picked(&scan.key.variables, &cursor.bindings)) {
             Some(matches) => self.go_through(cursor, at, scan, matches, agenda),
             None => self.dead_end(agenda),
         }
+    }
+
+    /// Goes on with the item under `not`, or without it. One of the same recursion may be yet to come,
+    /// so it is added without a value.
+    #[inline(never)]
+    fn look_for(
+        &mut self,
+        cursor: &mut Cursor<'a, N>,
+        at: usize,
+        scan: &Scan,
+        agenda: &mut Agenda<'a, N>,
+    ) -> Outcome {
+        let (relation, args) =
+            (scan.subgoal.relation, picked(&scan.key.variables, &cursor.bindings));
+        let item = if scan.subgoal.is_late {
+            Some(self.item(relation, args, agenda).0)
+        } else {
+            self.items.find(relation, args)
+        };
+        cursor.matched[scan.lookup] = item.unwrap_or(UNBOUND);
+        self.join(cursor, at + 1, agenda)
     }
 
     /// Demands the scan's items, and leaves a copy of the join for those that are yet to come.
@@ -203,7 +232,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 if subgoal.is_recursive { Some(&mut *agenda) } else { None },
             )?;
         }
-        if subgoal.is_recursive && !cursor.rule.is_triggered {
+        if subgoal.is_recursive && !subgoal.is_optional && !cursor.rule.is_triggered {
             let key = Key::of(picked(&scan.key.variables, &cursor.bindings));
             let waiting = agenda.waiting.entry((scan.index.number, key)).or_default();
             waiting.push(Cursor { waits_at: at, ..cursor.clone() });
@@ -266,37 +295,6 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 Some(Action::Scan(scan)) => self.scan(cursor, next, scan, agenda)?,
                 Some(_) => self.join(cursor, next, agenda)?,
             }
-        }
-        Ok(())
-    }
-
-    fn range(
-        &mut self,
-        cursor: &mut Cursor<'a, N>,
-        at: usize,
-        var: Var,
-        [lower, upper]: [&[Expression<N>]; 2],
-        agenda: &mut Agenda<'a, N>,
-    ) -> Outcome {
-        let (mut first, mut last) = (f64::NEG_INFINITY, f64::INFINITY);
-        for (bound, is_lower) in
-            lower.iter().map(|bound| (bound, true)).chain(upper.iter().map(|bound| (bound, false)))
-        {
-            let limit = bound.value(&cursor.frame(&self.items), self.store).number(self.store);
-            match limit.map_err(|fault| self.stop(fault, cursor.rule))?.float() {
-                limit if is_lower => first = first.max(limit.ceil()),
-                limit => last = last.min(limit.floor()),
-            }
-        }
-        if last < first {
-            return self.dead_end(agenda);
-        }
-        let count = if last == first { 1 } else { (last - first + 1.0) as u64 };
-        self.foresee(count, cursor.rule.relation)?;
-        for offset in 0..count {
-            self.spend(1, cursor.rule.relation, agenda)?;
-            cursor.bindings[var] = self.store.add_number(first + offset as f64);
-            self.join(cursor, at + 1, agenda)?;
         }
         Ok(())
     }

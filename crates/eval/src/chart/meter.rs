@@ -5,6 +5,7 @@ use super::{Chart, Goal};
 use crate::Failure;
 use crate::limits::{Allowance, Limits, Progress};
 use crate::value::Numeric;
+use dyna_core::arithmetic::BigUsage;
 
 /// Steps from one look at the limits to the next: well under a millisecond.
 const INTERVAL: u64 = 4096;
@@ -16,11 +17,19 @@ pub struct Meter<'a> {
     /// The memory at the last look, without that of the agenda.
     memory: u64,
     next_look: u64,
+    /// What large integers had used before this evaluation.
+    big_before: BigUsage,
 }
 
 impl<'a> Meter<'a> {
     pub fn new(limits: Limits<'a>) -> Self {
-        Meter { limits, before_stratum: Allowance::default(), memory: 0, next_look: 0 }
+        Meter {
+            limits,
+            before_stratum: Allowance::default(),
+            memory: 0,
+            next_look: 0,
+            big_before: BigUsage::now(),
+        }
     }
 }
 
@@ -60,7 +69,15 @@ impl<'a, N: Numeric> Chart<'a, N> {
     #[inline(never)]
     fn look(&mut self, relation: usize, agenda_memory: usize) -> Result<(), Failure> {
         let goals = self.goals.capacity() * size_of::<(usize, Goal)>() * 3 / 2;
-        self.meter.memory = (self.items.memory() + self.store.memory() + goals) as u64;
+        let big = self.meter.big_before.since();
+        self.meter.memory =
+            (self.items.memory() + self.store.memory() + goals) as u64 + big.memory as u64;
+        if let Some(limit) = self.meter.limits.big_integers.passed_by_big(big) {
+            return Err(Failure::TooLarge {
+                predicate: self.plan.relations[relation].predicate.clone(),
+                limit,
+            });
+        }
         let used =
             Allowance { memory: self.meter.memory + agenda_memory as u64, steps: self.steps };
         self.require(used, relation)?;

@@ -13,18 +13,22 @@ mod batch;
 mod cycle;
 mod fire;
 mod fixpoint;
+mod guards;
 mod items;
 mod join;
 mod meter;
 mod newton;
+mod ranges;
 mod witness;
+
+use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use self::agenda::{Agenda, Pass};
-use self::aggregate::combine;
 pub use self::aggregate::is_same;
+use self::aggregate::{combine, represented};
 pub use self::answers::{RESULT_SIZE, datum, shown_value, too_long};
 use self::batch::{Batch, FEWEST_ROWS};
 pub use self::items::Items;
@@ -32,14 +36,14 @@ use self::items::{Key, picked};
 use self::join::Cursor;
 use self::meter::Meter;
 pub use self::witness::Witness;
-use super::Failure;
 use super::facts::Facts;
 pub use super::item::{Contribution, ItemId};
 use super::limits::Limits;
-use super::plan::Plan;
+use super::plan::{Aggregation, Plan};
 use super::store::{Store, TermId, UNBOUND};
 use super::value::{Numeric, Value};
-use dyna_core::program::{Aggregator, Predicate};
+use super::{Caution, Failure};
+use dyna_core::program::Predicate;
 
 pub struct Chart<'a, N> {
     pub plan: &'a Plan<N>,
@@ -50,8 +54,8 @@ pub struct Chart<'a, N> {
     pub work: u64,
     /// For each rule that minds signs, an item for which it had a negative factor.
     pub negatives: FxHashMap<usize, TermId>,
-    /// The first rule in which a number became too small.
-    pub underflow: Option<usize>,
+    /// For each caution, the first rule that called for it.
+    pub cautions: BTreeMap<Caution, usize>,
     pub has_summed_a_cycle: bool,
     pub steps: u64,
     inputs: &'a [(Predicate, Facts<N>)],
@@ -68,6 +72,8 @@ pub struct Chart<'a, N> {
 pub enum Firings {
     /// Each is used as it is found, unless it is on demand, on a cycle or behind one.
     Streamed,
+    /// The same, in a plan that can also find the firings of an item again.
+    Explained,
     Stored,
 }
 
@@ -89,7 +95,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             firings: vec![0; plan.rule_count + 1],
             work: 0,
             negatives: FxHashMap::default(),
-            underflow: None,
+            cautions: BTreeMap::new(),
             has_summed_a_cycle: false,
             steps: plan.rules.len() as u64,
             inputs,
@@ -132,9 +138,9 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let own = &self.plan.relations[relation];
         let inputs = self.inputs.iter().filter(|(predicate, _)| *predicate == own.predicate);
         [&own.facts].into_iter().chain(inputs.map(|(_, facts)| facts)).flat_map(|facts| {
-            facts.values.iter().enumerate().map(|(at, &(value, rule))| {
+            facts.values.iter().enumerate().map(|(at, (value, rule))| {
                 let args = &facts.args[at * own.predicate.arity..][..own.predicate.arity];
-                (args, Contribution { value, rule, key: UNBOUND })
+                (args, Contribution { value: value.clone(), rule: *rule, key: UNBOUND })
             })
         })
     }
@@ -222,31 +228,35 @@ impl<'a, N: Numeric> Chart<'a, N> {
     }
 
     /// Adds what a fact or a firing gives to its item, and says whether that made a difference.
-    /// It comes as a function, so that the usual cases never put it on the stack.
     #[inline(always)]
-    fn deliver(
-        &mut self,
-        item: ItemId,
-        new: impl Fn() -> Contribution<N>,
-        aggregator: Aggregator,
-    ) -> bool {
-        let has_changed = match &mut self.items[item].total {
-            Some(total) => total.absorb(new(), aggregator),
-            None if new().value.fault().is_some() => None,
-            empty => {
-                *empty = Some(new());
-                Some(true)
+    fn deliver(&mut self, item: ItemId, new: Contribution<N>, aggregation: Aggregation) -> bool {
+        if let Value::Number(number) = &new.value {
+            // The limits are looked at every so many steps, and one step may take megabytes.
+            self.steps += number.num().bulk() / 4;
+        }
+        match &mut self.items[item].total {
+            _ if !aggregation.is_exact => {}
+            Some(total) => {
+                if let Some(has_changed) = total.absorb(&new, aggregation.aggregator) {
+                    return has_changed;
+                }
             }
-        };
-        has_changed.unwrap_or_else(|| self.deliver_in_full(item, new()))
+            None if new.value.fault().is_some() => {}
+            empty => {
+                *empty = Some(new);
+                return true;
+            }
+        }
+        self.deliver_in_full(item, new)
     }
 
     #[inline(never)]
     fn deliver_in_full(&mut self, item: ItemId, new: Contribution<N>) -> bool {
-        let old = self.items[item].total;
-        let total = self.combined(item, old, new);
+        let old = self.items[item].total.take();
+        let total = self.combined(item, old.clone(), new);
+        let has_changed = old.is_none_or(|old| old.differs_from(&total));
         self.items[item].total = Some(total);
-        old.is_none_or(|old| old.differs_from(total))
+        has_changed
     }
 
     #[inline]
@@ -256,12 +266,28 @@ impl<'a, N: Numeric> Chart<'a, N> {
         total: Option<Contribution<N>>,
         new: Contribution<N>,
     ) -> Contribution<N> {
-        let aggregator = self.plan.relations[self.items[id].relation as usize].aggregator;
-        let mut total = total.map_or(new, |total| combine(aggregator, total, new, self.store));
+        let relation = &self.plan.relations[self.items[id].relation as usize];
+        let new = represented(new, &relation.representation, self.store);
+        let mut total = match total {
+            Some(total) => {
+                let total = combine(relation.aggregator, total, new, self.store);
+                represented(total, &relation.representation, self.store)
+            }
+            None => new,
+        };
+        self.note_caution(total.rule as usize);
         if let Some(fault) = total.value.fault() {
             let term = self.term(id);
             total.value = Value::Term(self.store.blame(fault, total.rule as usize, term));
         }
         total
+    }
+
+    /// Puts down to this rule whatever arithmetic has had to say since the last call.
+    #[inline]
+    fn note_caution(&mut self, rule: usize) {
+        if let Some(caution) = self.store.caution.take() {
+            self.cautions.entry(caution).or_insert(rule);
+        }
     }
 }

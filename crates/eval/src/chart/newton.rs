@@ -34,13 +34,13 @@ impl<N: Numeric> Chart<'_, N> {
     pub(super) fn newton(&mut self, cycle: &Cycle<N>) -> Result<Newton, Failure> {
         let members = 0..cycle.places.len();
         let start: Vec<_> =
-            members.clone().map(|member| self.items[cycle.item(member)].total).collect();
+            members.clone().map(|member| self.items[cycle.item(member)].total.clone()).collect();
         let floats: Option<Vec<_>> =
             members.clone().map(|member| self.float(cycle.item(member))).collect();
         let outcome =
             floats.and_then(|floats| self.approach(cycle, floats)).unwrap_or(Newton::Undecided);
         if !matches!(outcome, Newton::Solved) {
-            members.for_each(|member| self.items[cycle.item(member)].total = start[member]);
+            members.for_each(|member| self.items[cycle.item(member)].total = start[member].clone());
         }
         self.check_limits(self.items[cycle.item(0)].relation as usize)?;
         Ok(outcome)
@@ -141,7 +141,12 @@ impl<N: Numeric> Chart<'_, N> {
     }
 
     fn firing_value(&mut self, cycle: &Cycle<N>, firing: u32) -> Option<f64> {
-        Some(self.contribution(cycle.graph, firing, false)?.value.as_number(self.store)?.float())
+        Some(
+            self.contribution(cycle.graph.recursion, firing, false)?
+                .value
+                .as_number(self.store)?
+                .float(),
+        )
     }
 }
 

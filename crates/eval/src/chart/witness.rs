@@ -41,7 +41,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let (rule, frame) = (cursor.rule, cursor.frame(&self.items));
         let value =
             rule.early.value(&frame, self.store, &mut false).filter(|_| cursor.fault.is_none())?;
-        let value = rule.early.fitted(value, rule.aggregator, self.store)?;
+        let value = rule.early.fitted(value, rule.aggregation.aggregator, self.store)?;
         let key = rule.key.as_ref().map_or(UNBOUND, |key| key.term(&frame, self.store));
         let reads =
             rule.subgoals.iter().zip(frame.matched).filter(|(subgoal, _)| !subgoal.is_incidental);

@@ -174,14 +174,16 @@ impl<'a> Contract<'a> {
         self.universe = if makes_values { None } else { Some(values.to_vec()) };
     }
 
-    /// The semiring with `max=` or `min=` that inputs must suit, if a cycle is never to gain.
+    /// The semiring with `max=` or `min=` that inputs must suit, if a cycle is never to gain. Inputs
+    /// that suit `max=` suit `logsumexp=` too.
     pub fn ranking(&self) -> Option<(Aggregator, Product)> {
         let mut counts = BTreeMap::new();
         let graphs = self.rules.each_ref().map(PredicateGraph::of);
         for (rules, graph) in self.rules.iter().zip(&graphs) {
-            for rule in
-                rules.iter().filter(|rule| rule.semiring.ranks() && rule.operands().count() > 1)
-            {
+            for rule in rules.iter().filter(|rule| {
+                rule.semiring.aggregator.is_some_and(Aggregator::is_zero_true)
+                    && rule.operands().count() > 1
+            }) {
                 let kind = (rule.aggregates_with(Aggregator::Min), rule.ranks_products());
                 *counts.entry(kind).or_insert(0) +=
                     usize::from(graph.is_recursive(&rule.head.predicate()));

@@ -80,7 +80,8 @@ impl<'a> Series<'a> {
         let dense: Vec<_> =
             dense.iter().filter(is_fit).map(|value| pair.store.add(value)).collect();
         let count = if usage.has_arithmetic { INDEX_VALUES } else { SPARSE_VALUES };
-        let sparse = (0..count).map(|value| pair.store.add_number(value as f64)).collect();
+        let sparse =
+            (0..count).map(|value| pair.store.add_number(&(value as i64).into())).collect();
         Series {
             contract,
             usage,
@@ -337,7 +338,7 @@ impl<'a> Series<'a> {
         }
         let store = &self.pair.store;
         let datum = |value| {
-            Datum::of(value, store, &mut { limits::UNIFIED_SIZE })
+            Datum::of(&value, store, &mut { limits::UNIFIED_SIZE })
                 .unwrap_or(Datum::Term("an error".into()))
         };
         let values =

@@ -12,7 +12,8 @@ use super::Rng;
 use crate::expression::{Compiler, Expression, Frame};
 use crate::flat::Flat;
 use crate::store::{Store, TermId, is_fault};
-use crate::value::snapped;
+use crate::value::Value;
+use dyna_core::arithmetic::{Num, snapped};
 use dyna_core::program::{Atom, Linear, Operator, Term, Var, limits};
 
 /// Unification steps for one derivation.
@@ -39,6 +40,7 @@ impl Tree {
         self.bindings.resize(first + rule.slots.len(), None);
         self.steps += 4 * (1 + rule.lookups.len());
         let shift = &mut |var| Term::Var(first + var);
+
         for test in rule.tests.iter().filter(|test| test.term.as_var().is_none()) {
             let test = test.term.map_vars(shift);
             match test.as_equation() {
@@ -46,9 +48,11 @@ impl Tree {
                 None => self.conditions.push(test),
             }
         }
+        // An item under `not` is left out of the derivation.
         let subgoals = rule
             .lookups
             .iter()
+            .filter(|lookup| !lookup.is_optional)
             .map(|lookup| (lookup.pattern.map_vars(shift), first + lookup.value));
         let subgoals = subgoals.collect();
         Some((rule.head.map_vars(shift), subgoals))
@@ -163,11 +167,15 @@ impl Tree {
     }
 }
 
-fn compile(term: &Term, store: &mut Store) -> Expression<f64> {
-    Compiler { store, resolve: &mut |term| term.as_var().map(Expression::Var) }.compile(term, true)
+fn compile(term: &Term, store: &mut Store) -> Expression<Num> {
+    let resolve = &mut |term: &Term| match term.as_operation() {
+        Some((Operator::Absent, _)) => Some(Expression::Constant(Value::truth(true))),
+        _ => term.as_var().map(Expression::Var),
+    };
+    Compiler { store, resolve }.compile(term, true)
 }
 
-fn evaluate(expression: &Expression<f64>, chosen: &[TermId], store: &mut Store) -> TermId {
+fn evaluate(expression: &Expression<Num>, chosen: &[TermId], store: &mut Store) -> TermId {
     expression.term(&Frame { bindings: chosen, matched: &[], saved: &[], items: &[] }, store)
 }
 
@@ -185,7 +193,7 @@ fn repair(
         }
     }
     for _ in 0..REPAIRS {
-        let holds = |test: &Expression<f64>| evaluate(test, chosen, store) == crate::store::TRUE;
+        let holds = |test: &Expression<Num>| evaluate(test, chosen, store) == crate::store::TRUE;
         let Some(failing) = tests.iter().map(holds).position(|holds| !holds) else { return };
         move_to_boundary(&conditions[failing], chosen, values, rng, store);
     }
@@ -212,7 +220,7 @@ fn move_to_boundary(
             .linear(&form);
         let value = evaluate(&boundary, chosen, store);
         // A third would be one key or another, depending on how it is computed.
-        if store.number(value).is_some_and(|number| snapped(number * 1e3).fract() == 0.0) {
+        if store.number(value).is_some_and(|number| snapped(number.float() * 1e3).fract() == 0.0) {
             chosen[var] = value;
         }
     }

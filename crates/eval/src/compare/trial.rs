@@ -86,8 +86,15 @@ impl Pair {
                 }
                 let stages: Vec<&Rule> = stages.iter().collect();
                 // An exact number must know whether it lies on a cycle, and only stored firings tell.
-                Evaluator::new(&stages, &wanted, given, Firings::Stored, &mut store)
-                    .map(|evaluator| Side { evaluator, trusts_signs })
+                Evaluator::new(
+                    &stages,
+                    &wanted,
+                    given,
+                    &Default::default(),
+                    Firings::Stored,
+                    &mut store,
+                )
+                .map(|evaluator| Side { evaluator, trusts_signs })
             };
             // Stages fix an order, which a rule that is run on demand may not allow.
             sides.push(plan(true).or_else(|_| plan(false)).map_err(|failure| (side, failure))?);
@@ -103,17 +110,23 @@ impl Pair {
         };
         let facts: Vec<_> = input.iter().map(given).collect();
         let mut inputs: Vec<(Predicate, Facts<Exact>)> = Vec::new();
-        for ((item, _), &(term, value)) in input.iter().zip(&facts) {
+        for ((item, _), &(term, ref value)) in input.iter().zip(&facts) {
             let known = inputs.iter().position(|(own, _)| *own == item.predicate());
             let at = known.unwrap_or(inputs.len());
             if known.is_none() {
                 inputs.push((item.predicate(), Facts::default()));
             }
             inputs[at].1.args.extend(self.store.args(term));
-            inputs[at].1.values.push((value, OUTSIDE));
+            inputs[at].1.values.push((value.clone(), OUTSIDE));
         }
         let whole = Allowance { memory: u64::MAX, steps };
-        let limits = Limits { whole, unproven: whole, rounds: 500, watch: &|_| true };
+        let limits = Limits {
+            whole,
+            unproven: whole,
+            big_integers: Allowance { steps: steps.saturating_mul(64), ..whole },
+            rounds: 500,
+            watch: &|_| true,
+        };
         let is_signed = input
             .iter()
             .any(|(_, value)| value.as_number().is_some_and(|number| number.value() < 0.0));
@@ -124,11 +137,11 @@ impl Pair {
                 // Whether an endless sum of both signs converges depends on the order of its terms.
                 results.has_negatives |= chart.has_summed_a_cycle && is_signed;
                 // An output that is also an input has a value even where no rule mentions it.
-                for ((item, _), &(term, value)) in input.iter().zip(&facts) {
+                for ((item, _), &(term, ref value)) in input.iter().zip(&facts) {
                     if chart.find(term).is_none()
                         && contract.outputs.iter().any(|pattern| pattern.subsumes(item))
                     {
-                        results.outputs.insert(term, value);
+                        results.outputs.insert(term, value.clone());
                     }
                 }
                 results
@@ -157,7 +170,7 @@ impl Pair {
         let store = &self.store;
         let partial: Vec<_> = first.partial.iter().chain(&second.partial).collect();
         self.sampled.extend(partial.iter().map(|(predicate, _)| predicate.clone()));
-        let diverges = |value: Option<Value<Exact>>| {
+        let diverges = |value: Option<&Value<Exact>>| {
             let fault = value.and_then(Value::fault).and_then(|fault| store.fault(fault));
             fault.is_some_and(|fault| matches!(fault.problem, Problem::Diverges { .. }))
         };
@@ -177,7 +190,7 @@ impl Pair {
                 }
                 self.compared.insert(predicate);
             }
-            let values = [first, second].map(|results| results.outputs.get(&item).copied());
+            let values = [first, second].map(|results| results.outputs.get(&item));
             match values {
                 [Some(_), Some(_)] if values.into_iter().any(diverges) => {
                     divergence = divergence.max(Some(!values.into_iter().all(diverges)));
@@ -186,7 +199,7 @@ impl Pair {
                     if left.fault().is_some()
                         && (right.fault().is_some() || contract.may_skip_errors) => {}
                 [Some(left), Some(right)] if is_same(left, right, store) => agree = true,
-                _ => return Outcome::Differ(item, values),
+                _ => return Outcome::Differ(item, values.map(Option::<&_>::cloned)),
             }
         }
         match divergence {
@@ -201,7 +214,7 @@ impl Side {
     fn results(&self, chart: &mut Chart<Exact>) -> Results {
         let answers = chart.answers().into_iter().flat_map(|(_, items)| items);
         Results {
-            outputs: answers.filter_map(|id| Some((chart.term(id), chart.items.value(id)?))).collect(),
+            outputs: answers.filter_map(|id| Some((chart.term(id), chart.items.value(id)?.clone()))).collect(),
             partial: chart.plan.answers.partial.clone(),
             has_negatives: chart.negatives.keys().any(|&rule| self.trusts_signs[rule]),
             computes_with_names: chart.faults().any(|fault| matches!(fault.problem, Problem::NotANumber(culprit) if culprit != TRUE && culprit != FALSE)),
@@ -210,9 +223,9 @@ impl Side {
     }
 }
 
-fn is_same(left: Value<Exact>, right: Value<Exact>, store: &Store) -> bool {
+fn is_same(left: &Value<Exact>, right: &Value<Exact>, store: &Store) -> bool {
     match left.as_number(store).zip(right.as_number(store)) {
-        Some((left, right)) => left.agrees_with(right),
+        Some((left, right)) => left.agrees_with(&right),
         None => left.equals(right, store),
     }
 }

@@ -125,6 +125,6 @@ impl Weights {
 
 /// To the twelve digits in which a counterexample is printed.
 pub fn number(value: f64) -> Term {
-    let rounded = crate::Datum::rounded(value.clamp(f64::MIN, f64::MAX));
+    let rounded = dyna_core::arithmetic::Num::printed_float(value.clamp(f64::MIN, f64::MAX));
     Term::Number(Number::parse(&rounded.to_string()).expect("it is finite"))
 }

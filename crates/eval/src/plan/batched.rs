@@ -55,7 +55,11 @@ impl Batched {
         let mut actions = actions.iter().enumerate();
         while let Some((action, next)) = actions.next() {
             let Action::Scan(scan) = next else { return None };
-            if scan.asks_or_waits || scan.subgoal.needs_key || !scan.patterns.is_empty() {
+            if scan.asks_or_waits
+                || scan.subgoal.is_optional
+                || scan.subgoal.needs_key
+                || !scan.patterns.is_empty()
+            {
                 return None;
             }
             let key = origins(&scan.key, &bound, |pattern| match pattern {

@@ -62,16 +62,19 @@ impl<N: Numeric> Plan<N> {
     pub(super) fn compile_stratum(
         &mut self,
         sources: &[usize],
-        Problem { rules, given, .. }: Problem,
+        problem: Problem,
         store: &mut Store,
     ) -> Result<(), Unplanned> {
-        let mut compiled = Vec::new();
-        while let Some(&source) = sources.get(compiled.len()) {
-            match self.compile(source, rules[source], Direction::Forward, given, store) {
+        let (mut cases, mut compiled) = (Vec::new(), Vec::new());
+        for &source in sources {
+            cases.extend(problem.cases(source).map_err(Unplanned::Failed)?);
+        }
+        while let Some(case) = cases.get(compiled.len()) {
+            match self.compile(case, Direction::Forward, problem, store) {
                 Ok(rule) => compiled.push(rule),
                 Err(Refusal::Failed(failure)) => return Err(Unplanned::Failed(failure)),
                 Err(Refusal::Stuck(Stuck(unbound))) => {
-                    self.need_more(source, rules[source], &unbound)?;
+                    self.need_more(case.source, &case.rule, &unbound)?;
                     compiled.clear();
                 }
             }
@@ -84,7 +87,7 @@ impl<N: Numeric> Plan<N> {
         let unbound: Vec<_> =
             unbound.iter().copied().filter(|&var| var < rule.var_count()).collect();
         let (mut wanted, mut offered, mut inherited) = (Vec::new(), Vec::new(), None);
-        for item in rule.reads() {
+        for item in rule.required_reads() {
             let table = &self.relations[self.relation_ids[&item.predicate()]];
             for position in (0..item.args.len()).filter(|position| !table.needs.contains(position))
             {

@@ -5,7 +5,7 @@ use crate::expression::{Compiler, Expression};
 use crate::flat::{Flat, Slot};
 use crate::store::Store;
 use crate::value::Numeric;
-use dyna_core::program::{Aggregator, Product, Rule, Term};
+use dyna_core::program::{Aggregator, Operator, Product, Rule, Term};
 
 pub struct Formula<N> {
     pub operands: Vec<(Role, Expression<N>)>,
@@ -27,7 +27,12 @@ pub enum FormulaKind {
 pub enum Role {
     Factor,
     Inverse,
-    Condition { is_zero_true: bool },
+    Condition {
+        is_zero_true: bool,
+    },
+    /// The operands from here to the matching `Close` are multiplied first. Neither has a value itself.
+    Open,
+    Close,
 }
 
 /// The part of a recursive firing that has to wait. Its reads count the late subgoals alone.
@@ -35,8 +40,8 @@ pub struct Late<N> {
     /// What a firing keeps of its bindings, after the product of the early operands if there is one.
     pub saved: Vec<Expression<N>>,
     pub saves_product: bool,
-    /// For each read, its [`Subgoal::is_value_used`].
-    pub is_value_used: Vec<bool>,
+    /// The subgoal of each read.
+    pub reads: Vec<Subgoal>,
     pub formula: Formula<N>,
 }
 
@@ -49,12 +54,36 @@ pub struct PlainProduct<N> {
 }
 
 pub fn early_slot<N>(flat: &Flat, term: &Term) -> Option<Expression<N>> {
-    let var = term.as_var()?;
+    slot(flat, term, &Some)
+}
+
+/// A variable, or `not` of one. `place` says where a frame has the item of each lookup, if it does.
+fn slot<N>(
+    flat: &Flat,
+    term: &Term,
+    place: &dyn Fn(usize) -> Option<usize>,
+) -> Option<Expression<N>> {
+    let is_negated = matches!(term.as_operation(), Some((Operator::Absent, _)));
+    let var = if is_negated { &term.parts()[0] } else { term }.as_var()?;
     Some(match flat.slots[var] {
         Slot::Plain => Expression::Var(var),
-        Slot::Value(at) => Expression::Read(at),
-        Slot::Key(at) => Expression::Key(at),
+        Slot::Value(at) if is_negated => {
+            Expression::Absent { read: place(at)?, is_zero_true: flat.lookups[at].is_zero_true }
+        }
+        Slot::Value(at) => Expression::Read(place(at)?),
+        Slot::Key(at) => Expression::Key(place(at)?),
     })
+}
+
+/// The operands in the order of the text, with their brackets.
+fn in_brackets(flat: &Flat, role: impl Fn(bool) -> Role) -> Vec<(Role, Term)> {
+    let (mut all, mark) = (Vec::new(), |role| (role, Term::integer(0)));
+    for (at, (term, is_inverse)) in flat.operands.iter().enumerate() {
+        all.extend(flat.brackets.iter().filter(|run| run.start == at).map(|_| mark(Role::Open)));
+        all.push((role(*is_inverse), term.clone()));
+        all.extend(flat.brackets.iter().filter(|run| run.end == at + 1).map(|_| mark(Role::Close)));
+    }
+    all
 }
 
 /// The early formula, the late one if the rule has late subgoals, and the key.
@@ -79,17 +108,20 @@ pub fn formulas<N: Numeric>(
     let late_subgoals: Vec<_> = (0..subgoals.len()).filter(|&at| subgoals[at].is_late).collect();
     let late_read = |term: &Term| {
         let place = |at| late_subgoals.iter().position(|&late| late == at);
-        match flat.slots[term.as_var()?] {
-            Slot::Value(at) => place(at).map(Expression::Read),
-            Slot::Key(at) => place(at).map(Expression::Key),
-            Slot::Plain => None,
-        }
+        slot(flat, term, &place).filter(|read: &Expression<N>| read.as_var().is_none())
     };
     let is_late = |term: &Term| term.any(&mut |part| late_read(part).is_some());
-    let all = flat.operands.iter().map(|(term, is_inverse)| (role(*is_inverse), term.clone()));
-    let (mut waiting, known): (Vec<_>, Vec<_>) = all.partition(|(_, term)| {
-        is_late(term) || (kind == FormulaKind::Lone && !late_subgoals.is_empty())
-    });
+    // A sum of floats depends on its order, and an error counts only if the late tests then hold.
+    let all_wait = !late_subgoals.is_empty()
+        && (kind == FormulaKind::Lone
+            || !flat.brackets.is_empty()
+            || late_subgoals.iter().any(|&at| subgoals[at].is_guard));
+    let mut follows_a_late_one = false;
+    let (mut waiting, known): (Vec<_>, Vec<_>) =
+        in_brackets(flat, role).into_iter().partition(|(_, term)| {
+            follows_a_late_one |= is_late(term) && product == Product::Plus;
+            is_late(term) || all_wait || follows_a_late_one
+        });
     let mut compiler = Compiler { store, resolve: &mut |term| early_slot(flat, term) };
     let operands =
         known.iter().map(|(role, term)| (*role, compiler.compile(term, false))).collect();
@@ -123,8 +155,8 @@ pub fn formulas<N: Numeric>(
     let mut compiler = Compiler { store, resolve: &mut |term| early_slot(flat, term) };
     let saved = saved.iter().map(|term| compiler.compile(term, false)).collect();
     let formula = Formula { operands, product, kind };
-    let is_value_used = late_subgoals.iter().map(|&at| subgoals[at].is_value_used).collect();
-    (early, Some(Late { saved, saves_product, is_value_used, formula }), key)
+    let reads = late_subgoals.iter().map(|&at| subgoals[at]).collect();
+    (early, Some(Late { saved, saves_product, reads, formula }), key)
 }
 
 pub fn plain_product<N: Numeric>(
@@ -134,7 +166,10 @@ pub fn plain_product<N: Numeric>(
     store: &mut Store,
 ) -> Option<PlainProduct<N>> {
     let aggregator = rule.semiring.aggregator?;
-    if flat.key.is_some() || !(aggregator.is_numeric() || aggregator == Aggregator::Only) {
+    if flat.key.is_some()
+        || !flat.brackets.is_empty()
+        || !(aggregator.is_numeric() || aggregator == Aggregator::Only)
+    {
         return None;
     }
     // Under `=`, a lone `true` stays one.
@@ -150,16 +185,18 @@ pub fn plain_product<N: Numeric>(
     };
     let mut compiler = Compiler { store, resolve: &mut |term| early_slot(flat, term) };
     let (mut reads, mut others) = (Vec::new(), Vec::new());
+    let product = rule.semiring.product_or_usual();
+    let minds_order = product == Product::Plus && flat.operands.len() > 2;
     for (term, is_inverse) in &flat.operands {
         match compiler.compile(term, false) {
             _ if *is_inverse => return None,
+            Expression::Read(_) if minds_order && !others.is_empty() => return None,
             Expression::Read(at) => reads.push(at),
             _ if term.any(&mut { is_late }) => return None,
             other => others.push(other),
         }
     }
     let is_whole = (0..subgoals.len()).all(|at| !subgoals[at].is_late || reads.contains(&at));
-    let product = rule.semiring.product_or_usual();
     if is_whole && !flat.operands.is_empty() {
         Some(PlainProduct { reads, others, product })
     } else {

@@ -33,6 +33,17 @@ pub enum Step {
         var: Var,
         bounds: Bounds,
     },
+    /// Runs through the subsets of a set of bits.
+    Subsets {
+        var: Var,
+        set: Term,
+    },
+    /// Runs through the supersets of a set of bits that lie within the bounds.
+    Supersets {
+        var: Var,
+        set: Term,
+        bounds: Bounds,
+    },
     /// A variable that runs over the integers has got its value otherwise.
     IsInteger(Var),
 }
@@ -63,12 +74,14 @@ struct Planner<'a> {
 }
 
 /// The join that starts with these variables bound, and with the `driver` lookup if there is one.
+/// With `ranges_demands`, a variable that only a lookup on demand mentions may run through its range.
 pub fn order(
     flat: &Flat,
     access: &[Access],
     fan_out: FanOut,
     given: &[Var],
     driver: Option<usize>,
+    ranges_demands: bool,
 ) -> Result<Vec<Step>, Stuck> {
     let (bound, tests) = (vec![false; flat.slots.len()], flat.tests.clone());
     let lookups = (0..flat.lookups.len()).collect();
@@ -77,10 +90,14 @@ pub fn order(
     if let Some(lookup) = driver {
         planner.scan(lookup);
     }
+    let plain: Vec<_> =
+        (0..flat.slots.len()).filter(|&var| flat.slots[var] == Slot::Plain).collect();
     while planner.use_a_test()
+        || planner.run_through_sets()
         || planner.look_up(false)
-        || planner.run_through_a_range()
+        || planner.run_through_a_range(&flat.integers)
         || planner.look_up(true)
+        || (ranges_demands && planner.run_through_a_range(&plain))
     {}
     let unbound: Vec<_> = (0..flat.slots.len()).filter(|&var| !planner.bound[var]).collect();
     if unbound.is_empty() { Ok(planner.steps) } else { Err(Stuck(unbound)) }
@@ -102,7 +119,8 @@ impl Planner<'_> {
     }
 
     fn bind(&mut self, step: Step, variables: &[Var]) {
-        let is_range = matches!(step, Step::Range { .. });
+        let is_range =
+            matches!(step, Step::Range { .. } | Step::Subsets { .. } | Step::Supersets { .. });
         self.steps.push(step);
         for &var in variables {
             self.bound[var] = true;
@@ -157,14 +175,20 @@ impl Planner<'_> {
     /// those that ask on demand, and those with an argument that is better computed first.
     fn look_up(&mut self, is_last_resort: bool) -> bool {
         let rank = |&at: &usize| {
-            let (Lookup { pattern, .. }, access) = (&self.flat.lookups[at], self.access[at]);
-            if !access.needs.iter().all(|&need| self.is_known(&pattern.args[need])) {
+            let (Lookup { pattern, is_optional, .. }, access) =
+                (&self.flat.lookups[at], self.access[at]);
+            let is_needed = |position: &usize| *is_optional || access.needs.contains(position);
+            if !(0..pattern.args.len())
+                .filter(is_needed)
+                .all(|need| self.is_known(&pattern.args[need]))
+            {
                 return None;
             }
             let (mut known, mut unknown, mut is_opaque) = (0, 0, false);
             pattern.each_var(&mut |var| {
                 *if self.bound[var] { &mut known } else { &mut unknown } += 1;
-                is_opaque |= !self.bound[var] && self.is_opaque_argument(var);
+                is_opaque |=
+                    !self.bound[var] && (self.is_opaque_argument(var) || self.is_a_subset(var));
             });
             let is_put_off = is_opaque || !access.needs.is_empty();
             let rank = (is_opaque, access.waits, known == 0 && unknown > 0, unknown, at);
@@ -187,6 +211,12 @@ impl Planner<'_> {
         }
         self.scan(lookup);
         true
+    }
+
+    /// Whether a subset test will give the variable its values, once the set is known.
+    fn is_a_subset(&self, var: Var) -> bool {
+        let mut subsets = self.tests.iter().filter_map(|test| test.term.as_subset_test());
+        subsets.any(|(subset, _)| subset.as_var() == Some(var))
     }
 
     fn known_arguments(&self, lookup: usize) -> Vec<usize> {
@@ -223,9 +253,28 @@ impl Planner<'_> {
         }
     }
 
-    fn run_through_a_range(&mut self) -> bool {
-        let candidates: Vec<_> =
-            self.flat.integers.iter().filter(|&&var| !self.bound[var]).collect();
+    /// Binds one side of a subset test whose other side is known.
+    fn run_through_sets(&mut self) -> bool {
+        let is_free = |term: &Term| {
+            term.as_var().filter(|&var| !self.bound[var] && self.flat.slots[var] == Slot::Plain)
+        };
+        let step = self.tests.iter().filter_map(|test| test.term.as_subset_test()).find_map(
+            |(subset, set)| {
+                if let (Some(var), true) = (is_free(subset), self.is_known(set)) {
+                    return Some((Step::Subsets { var, set: set.clone() }, var));
+                }
+                let var = is_free(set).filter(|_| self.is_known(subset))?;
+                let limits = inequalities(self.tests.iter().map(|test| &test.term));
+                let bounds = Some(Bounds::of(&limits, var, &|var| self.bound[var]))
+                    .filter(Bounds::is_finite)?;
+                Some((Step::Supersets { var, set: subset.clone(), bounds }, var))
+            },
+        );
+        step.map(|(step, var)| self.bind(step, &[var])).is_some()
+    }
+
+    fn run_through_a_range(&mut self, variables: &[Var]) -> bool {
+        let candidates: Vec<_> = variables.iter().filter(|&&var| !self.bound[var]).collect();
         if candidates.is_empty() {
             return false;
         }

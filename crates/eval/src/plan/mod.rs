@@ -7,6 +7,7 @@ mod fan_out;
 mod formula;
 mod given;
 mod join;
+mod late;
 mod rule;
 mod scan;
 mod wanted;
@@ -18,15 +19,15 @@ pub use self::demand::{Need, Seed, Seeds};
 pub use self::formula::{Formula, FormulaKind, Late, PlainProduct, Role};
 pub use self::given::Given;
 use self::rule::Direction;
-pub use self::rule::{Action, Compiled};
+pub use self::rule::{Action, Aggregation, Compiled};
 pub use self::scan::{EXACT_KEY, Index, Scan};
 pub use self::wanted::{Answers, Wanted};
 use super::Failure;
 use super::facts::Facts;
 use super::store::{Functor, Store};
 use super::value::{Numeric, Value};
-use dyna_core::analysis::{PredicateGraph, may_ask_forever};
-use dyna_core::program::{Aggregator, Factor, Predicate, Rule, Term};
+use dyna_core::analysis::{Case, PredicateGraph, Representation, Representations, may_ask_forever};
+use dyna_core::program::{Aggregator, Factor, Operator, Predicate, Rule, Term};
 
 pub struct Plan<N> {
     pub relations: Vec<Relation<N>>,
@@ -49,6 +50,8 @@ pub struct Relation<N> {
     /// It has rules that are no plain facts.
     is_derived: bool,
     pub aggregator: Aggregator,
+    /// Any modulus in it is a number.
+    pub representation: Representation,
     pub stratum: usize,
     pub rules: Vec<usize>,
     /// The same rules, compiled to start from an item and find its firings.
@@ -66,7 +69,9 @@ pub struct Stratum {
     pub relations: Vec<usize>,
     /// Its rules run only for the goals that their readers ask for.
     pub is_on_demand: bool,
-    /// It has only `=` and `:-`, so an item's first firing gives its final value.
+    /// Some condition [waits](late) for a value of the recursion.
+    pub has_guards: bool,
+    /// It has only `=` and `:-`, and no `not` of its own items, so an item's first firing gives its final value.
     is_eager: bool,
     /// Termination analysis cannot show that the recursion ends.
     pub may_not_end: bool,
@@ -81,6 +86,29 @@ pub struct Problem<'a> {
     pub runaways: &'a [bool],
     pub wanted: &'a Wanted,
     pub given: Given<'a>,
+    pub representations: &'a Representations,
+    /// A variable may run through its range to ask for items on demand. That can be far more work than
+    /// waiting for a reader to give the variable, so it is only for programs that have no other plan.
+    pub ranges_demands: bool,
+}
+
+impl Problem<'_> {
+    /// The rule with this index, as the engine runs it.
+    fn cases(&self, source: usize) -> Result<Vec<Case>, Failure> {
+        let (rule, representations) = (self.rules[source], self.representations);
+        let representation = representations.get(&rule.head.predicate());
+        Case::all(source, representations.reduce(rule), representation)
+            .ok_or(Failure::TooManyCases { rule: source })
+    }
+}
+
+impl<N> Relation<N> {
+    pub fn aggregation(&self) -> Aggregation {
+        Aggregation {
+            aggregator: self.aggregator,
+            is_exact: self.representation == Representation::Exact,
+        }
+    }
 }
 
 /// Why there is no plan.
@@ -105,6 +133,10 @@ impl<N: Numeric> Plan<N> {
                 }
                 None => {
                     plan.relations[relation].is_derived = true;
+                    plan.relations[relation].representation =
+                        problem.representations.get(&rule.head.predicate()).clone();
+                    plan.strata[plan.relations[relation].stratum].is_eager &=
+                        !negates_its_recursion(rule, problem.graph);
                     sources[plan.relations[relation].stratum].push(source);
                 }
             }
@@ -125,11 +157,12 @@ impl<N: Numeric> Plan<N> {
     }
 
     /// Prepares for explaining items.
-    pub fn add_backward_rules(&mut self, rules: &[&Rule], given: Given, store: &mut Store) {
-        let sources: Vec<_> = self.rules.iter().map(|rule| rule.source).collect();
-        for source in sources.into_iter().filter(|&source| source < rules.len()) {
-            let Ok(rule) = self.compile(source, rules[source], Direction::Backward, given, store)
-            else {
+    pub fn add_backward_rules(&mut self, problem: Problem, store: &mut Store) {
+        let mut sources: Vec<_> = self.rules.iter().map(|rule| rule.source).collect();
+        sources.dedup();
+        sources.retain(|&source| source < problem.rules.len());
+        for case in sources.into_iter().flat_map(|source| problem.cases(source)).flatten() {
+            let Ok(rule) = self.compile(&case, Direction::Backward, problem, store) else {
                 unreachable!("a rule that can be run can be run with its head known")
             };
             self.relations[rule.relation].backward_rules.push(self.rules.len());
@@ -206,6 +239,7 @@ impl<N: Numeric> Plan<N> {
                 facts: Facts::default(),
                 is_derived: false,
                 aggregator,
+                representation: Representation::Exact,
                 stratum: self.strata.len(),
                 rules: Vec::new(),
                 backward_rules: Vec::new(),
@@ -221,13 +255,30 @@ impl<N: Numeric> Plan<N> {
     fn add_rule(&mut self, rule: Compiled<N>) {
         let number = self.rules.len();
         self.relations[rule.relation].rules.push(number);
+        self.strata[self.relations[rule.relation].stratum].has_guards |=
+            rule.subgoals.iter().any(|subgoal| subgoal.is_guard);
         if rule.is_triggered {
-            for (join, subgoal) in rule.subgoals.iter().filter(|own| own.is_recursive).enumerate() {
+            for (join, subgoal) in rule
+                .subgoals
+                .iter()
+                .filter(|subgoal| subgoal.is_recursive && !subgoal.is_optional)
+                .enumerate()
+            {
                 self.relations[subgoal.relation].triggers.push((number, join));
             }
         }
         self.rules.push(rule);
     }
+}
+
+fn negates_its_recursion(rule: &Rule, graph: &PredicateGraph) -> bool {
+    let mut found = false;
+    rule.each_term(&mut |term| {
+        found |= term.any(&mut |part| {
+            matches!(part.as_operation(), Some((Operator::Absent, [Term::Item(item)])) if graph.is_recursive_read(rule, item))
+        })
+    });
+    found
 }
 
 /// The value of a fact that needs no computing. Most of a data file is such facts.

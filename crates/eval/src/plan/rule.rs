@@ -3,25 +3,32 @@
 use super::arguments::Arguments;
 use super::batched::Batched;
 use super::formula::{
-    Formula, FormulaKind, Late, PlainProduct, Role, early_slot, formulas, plain_product,
+    Formula, FormulaKind, Late, PlainProduct, early_slot, formulas, plain_product,
 };
-use super::given::Given;
 use super::join::{Access, Step, Stuck, order};
 use super::scan::{Place, Scan};
-use super::{Plan, Relation};
+use super::{Plan, Problem, late};
 use crate::Failure;
 use crate::expression::{Compiler, Expression};
 use crate::flat::{Flat, Slot};
 use crate::store::{Pattern, Store};
 use crate::value::Numeric;
-use dyna_core::analysis::determines_its_variables;
-use dyna_core::program::{Aggregator, Atom, Rule, Term, Var};
+use dyna_core::analysis::{Case, determines_its_variables};
+use dyna_core::program::{Aggregator, Atom, Term, Var};
+
+/// How an item takes in a contribution.
+#[derive(Clone, Copy)]
+pub struct Aggregation {
+    pub aggregator: Aggregator,
+    /// The values are neither reduced nor rounded.
+    pub is_exact: bool,
+}
 
 pub struct Compiled<N> {
     /// The index of the rule in the program.
     pub source: usize,
     pub relation: usize,
-    pub aggregator: Aggregator,
+    pub aggregation: Aggregation,
     pub head: Arguments<Expression<N>>,
     /// For messages.
     pub shown_head: String,
@@ -43,6 +50,8 @@ pub struct Compiled<N> {
     pub key: Option<Expression<N>>,
     /// A negative factor would make it wrong to fold the rule.
     pub minds_signs: bool,
+    /// The variables of the head that are solved for by a division, as `I` is from `f(2*I)`.
+    pub divided: Vec<Var>,
 }
 
 #[derive(Clone, Copy)]
@@ -51,6 +60,10 @@ pub struct Subgoal {
     pub is_recursive: bool,
     /// Its value is not known until the recursion has found all its items.
     pub is_late: bool,
+    /// Its item must be complete before a condition reads it, and so may not lie on a cycle.
+    pub is_guard: bool,
+    /// It stands under `not`.
+    pub is_optional: bool,
     pub needs_key: bool,
     /// Under `_ is item` it is not, and an error that the item holds goes no further.
     pub is_value_used: bool,
@@ -64,6 +77,8 @@ pub enum Action<N> {
     Test { test: Expression<N>, is_argument: bool, is_zero_true: bool },
     Assign { target: Pattern, source: Expression<N>, binds: Vec<Var>, is_argument: bool },
     Range { var: Var, lower: Vec<Expression<N>>, upper: Vec<Expression<N>> },
+    Subsets { var: Var, set: Expression<N> },
+    Supersets { var: Var, set: Expression<N>, lower: Vec<Expression<N>>, upper: Vec<Expression<N>> },
     IsInteger(Var),
 }
 
@@ -97,16 +112,21 @@ pub enum Refusal {
 impl<N: Numeric> Plan<N> {
     pub(super) fn compile(
         &mut self,
-        source: usize,
-        rule: &Rule,
+        case: &Case,
         direction: Direction,
-        given: Given,
+        Problem { given, ranges_demands, .. }: Problem,
         store: &mut Store,
     ) -> Result<Compiled<N>, Refusal> {
+        let (source, rule) = (case.source, &case.rule);
         let relation = self.relation_ids[&rule.head.predicate()];
         let stratum = &self.strata[self.relations[relation].stratum];
         let (is_on_demand, is_eager) = (stratum.is_on_demand, stratum.is_eager);
-        let mut flat = Flat::of(rule);
+        let mut flat = Flat::with_ranged(rule, case.ranged.clone());
+        for lookup in &mut flat.lookups {
+            lookup.is_zero_true = self.relations[self.relation_ids[&lookup.pattern.predicate()]]
+                .aggregator
+                .is_zero_true();
+        }
         let goal = match direction {
             Direction::Forward => flat.ask_for(&self.relations[relation].needs),
             Direction::Backward => flat.ask_for(&Vec::from_iter(0..rule.head.args.len())),
@@ -122,35 +142,66 @@ impl<N: Numeric> Plan<N> {
                 relation: read,
                 is_recursive,
                 is_late,
+                is_guard: is_late && lookup.is_optional,
+                is_optional: lookup.is_optional,
                 needs_key,
                 is_value_used,
                 is_on_demand: direction == Direction::Forward
                     && self.strata[self.relations[read].stratum].is_on_demand,
-                is_incidental: lookup.written.is_ground()
-                    && rule.items().all(|(_, item)| *item != lookup.written)
-                    && !flat.operands.iter().any(|(operand, _)| operand.mentions(lookup.value)),
+                is_incidental: lookup.is_optional
+                    || lookup.written.is_ground()
+                        && rule.items().all(|(_, item)| *item != lookup.written)
+                        && !flat.operands.iter().any(|(operand, _)| operand.mentions(lookup.value)),
             });
         }
+        let read: Vec<_> =
+            subgoals.iter().map(|subgoal| &self.relations[subgoal.relation]).collect();
+        let is_monotone = |at: usize| {
+            let aggregator = read[at].aggregator;
+            aggregator == Aggregator::Or || aggregator.is_zero_true() || rule.semiring.is_boolean()
+        };
         let late_tests =
-            self.take_late_tests(&mut flat, &subgoals, source, rule).map_err(Refusal::Failed)?;
+            late::take_tests(&mut flat, &mut subgoals, &is_monotone).map_err(|at| {
+                Refusal::Failed(Failure::Unstratified {
+                    rule: source,
+                    read: read[at].predicate.clone(),
+                })
+            })?;
 
-        let recursive: Vec<_> =
-            (0..subgoals.len()).filter(|&at| subgoals[at].is_recursive).collect();
+        let recursive: Vec<_> = (0..subgoals.len())
+            .filter(|&at| subgoals[at].is_recursive && !subgoals[at].is_optional)
+            .collect();
         let is_triggered = !is_on_demand
             && !recursive.is_empty()
             && recursive.iter().all(|&at| can_start_a_join(&flat.lookups[at].written));
         let access = |subgoal: &Subgoal| Access {
             needs: if subgoal.is_on_demand { &self.relations[subgoal.relation].needs } else { &[] },
-            waits: subgoal.is_recursive && !is_triggered,
+            waits: subgoal.is_recursive && (!is_triggered || subgoal.is_optional),
         };
         let access: Vec<_> = subgoals.iter().map(access).collect();
         let drivers =
             if is_triggered { recursive.into_iter().map(Some).collect() } else { vec![None] };
         let fan_out =
             |lookup: usize, known: &[usize]| self.fan_out(subgoals[lookup].relation, known, given);
-        let orders =
-            drivers.into_iter().map(|driver| order(&flat, &access, &fan_out, &goal, driver));
+        let orders = drivers
+            .into_iter()
+            .map(|driver| order(&flat, &access, &fan_out, &goal, driver, ranges_demands));
         let orders: Vec<_> = orders.collect::<Result<_, _>>().map_err(Refusal::Stuck)?;
+
+        let divided = |step: &Step| match step {
+            Step::Solve { var, form }
+                if form.leaves.iter().any(|(_, scale)| scale.fract() != 0.0) =>
+            {
+                Some(*var)
+            }
+            _ => None,
+        };
+        let divided = orders
+            .iter()
+            .flatten()
+            .filter_map(divided)
+            .filter(|&var| rule.head.mentions(var))
+            .collect();
 
         let mut compiler = Compiler { store, resolve: &mut |term| early_slot(&flat, term) };
         let mut joins: Vec<Vec<_>> = Vec::new();
@@ -178,7 +229,8 @@ impl<N: Numeric> Plan<N> {
         let mut compiled = Compiled {
             source,
             relation,
-            aggregator: self.relations[relation].aggregator,
+            aggregation: self.relations[relation].aggregation(),
+            divided,
             head,
             shown_head: dyna_core::program::Printer::new(rule, Default::default()).atom(&rule.head),
             slot_count: flat.slots.len() + spares,
@@ -200,52 +252,6 @@ impl<N: Numeric> Plan<N> {
         Ok(compiled)
     }
 
-    /// Takes out the conditions that are an item of the same recursion, and refuses any other use
-    /// of such an item's value but as an operand or in the key.
-    fn take_late_tests(
-        &self,
-        flat: &mut Flat,
-        subgoals: &[Subgoal],
-        source: usize,
-        rule: &Rule,
-    ) -> Result<Vec<(Role, Term)>, Failure> {
-        let slots = flat.slots.clone();
-        let late_in = |term: &Term, keys_only: bool| {
-            let mut found = None;
-            term.each_var(&mut |var| match slots[var] {
-                Slot::Value(at) if subgoals[at].is_late && !keys_only => found = Some(at),
-                Slot::Key(at) if subgoals[at].is_late => found = Some(at),
-                _ => {}
-            });
-            found.map(|at| &self.relations[subgoals[at].relation])
-        };
-        let mut taken = Vec::new();
-        flat.tests.retain(|test| match late_in(&test.term, false) {
-            Some(table)
-                if test.term.as_var().is_some()
-                    && (table.is_boolean()
-                        || table.is_zero_true()
-                        || rule.semiring.is_boolean()) =>
-            {
-                taken.push((
-                    Role::Condition { is_zero_true: table.is_zero_true() },
-                    test.term.clone(),
-                ));
-                false
-            }
-            _ => true,
-        });
-        let early = flat.tests.iter().map(|test| &test.term).chain(&flat.head.args);
-        let misuses = early.map(|term| late_in(term, false));
-        let keys = flat.operands.iter().map(|(operand, _)| late_in(operand, true));
-        match misuses.chain(keys).flatten().next() {
-            Some(table) => {
-                Err(Failure::Unstratified { rule: source, read: table.predicate.clone() })
-            }
-            None => Ok(taken),
-        }
-    }
-
     fn action(
         &mut self,
         step: Step,
@@ -263,7 +269,7 @@ impl<N: Numeric> Plan<N> {
             }
             Step::Test(test) => {
                 let is_zero_true = match test.term.as_var().map(|var| flat.slots[var]) {
-                    Some(Slot::Value(at)) => self.relations[subgoals[at].relation].is_zero_true(),
+                    Some(Slot::Value(at)) => flat.lookups[at].is_zero_true,
                     _ => false,
                 };
                 Action::Test {
@@ -291,19 +297,16 @@ impl<N: Numeric> Plan<N> {
                     .map(|forms| forms.iter().map(|form| compiler.linear(form)).collect());
                 Action::Range { var, lower, upper }
             }
+            Step::Subsets { var, set } => {
+                Action::Subsets { var, set: compiler.compile(&set, true) }
+            }
+            Step::Supersets { var, set, bounds } => {
+                let [lower, upper] = [bounds.lower, bounds.upper]
+                    .map(|forms| forms.iter().map(|form| compiler.linear(form)).collect());
+                Action::Supersets { var, set: compiler.compile(&set, true), lower, upper }
+            }
             Step::IsInteger(var) => Action::IsInteger(var),
         }
-    }
-}
-
-impl<N> Relation<N> {
-    fn is_boolean(&self) -> bool {
-        self.aggregator == Aggregator::Or
-    }
-
-    /// Under `min=` and `max=`, zero is a cost like any other.
-    fn is_zero_true(&self) -> bool {
-        self.aggregator.ranks()
     }
 }
 

@@ -5,11 +5,11 @@
 
 use rustc_hash::FxHashSet;
 
-use super::given::Given;
 use super::rule::{Direction, Refusal};
 use super::{Plan, Problem, Unplanned};
 use crate::store::{Pattern, Store};
 use crate::value::Numeric;
+use dyna_core::analysis::Case;
 use dyna_core::program::{
     Aggregator, Atom, Factor, Operator, Predicate, Rule, Semiring, Symbol, Term,
 };
@@ -83,7 +83,7 @@ impl<N: Numeric> Plan<N> {
                     }
                 }
             }
-            self.add_probe(pattern, &open, problem.given, store)?;
+            self.add_probe(pattern, &open, problem, store)?;
         }
         Ok(())
     }
@@ -92,7 +92,7 @@ impl<N: Numeric> Plan<N> {
         &mut self,
         pattern: &Atom,
         sampled: &[usize],
-        given: Given,
+        problem: Problem,
         store: &mut Store,
     ) -> Result<(), Unplanned> {
         let names = vec![Symbol::new("_"); pattern.var_count() + 1];
@@ -116,7 +116,13 @@ impl<N: Numeric> Plan<N> {
         }
         self.answers.probes.push(self.relations.len());
         self.add_stratum(&[head.predicate()], |_| Aggregator::Or, store);
-        match self.compile(self.rule_count, &probe, Direction::Forward, given, store) {
+        let case = Case {
+            source: self.rule_count,
+            rule: probe,
+            ranged: Vec::new(),
+            representation: Default::default(),
+        };
+        match self.compile(&case, Direction::Forward, problem, store) {
             Ok(rule) => self.add_rule(rule),
             Err(Refusal::Failed(failure)) => return Err(Unplanned::Failed(failure)),
             Err(Refusal::Stuck(_)) => {

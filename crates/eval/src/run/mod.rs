@@ -1,15 +1,16 @@
-//! Runs a program on its data, in floating point, with the engine that suits it.
+//! Runs a program on its data, with the engine and the [`numbers`] that suit it.
 //!
 //! The [`dense`] engine is some fifty times as fast, but has costs up front: a plan, and arrays that
 //! may turn out almost empty. Before each, the general engine gets about as long as that cost.
 
 mod dense;
+mod numbers;
 
 use std::cell::{Cell, OnceCell};
 
-use super::limits::Progress;
+use super::limits::{ARITHMETIC, Limit, Progress};
 use super::results::{Run, by_joins};
-use super::wide::Wide;
+use super::task::Task;
 use super::{Failure, Settings, Wanted};
 use dyna_core::analysis::Roles;
 use dyna_core::program::{Program, Table};
@@ -27,56 +28,46 @@ pub fn run(
     if let Some((rule, builtin)) = Roles::first_unknown_builtin(program) {
         return Err(Failure::Builtin { rule, builtin });
     }
-    let facts = program.rules.len() + tables.iter().map(|own| own.rows.count).sum::<usize>();
+    numbers::attempt_in_turn(program, tables, wanted, settings, &on_either_engine)
+}
+
+fn on_either_engine(task: Task) -> Result<Run, Failure> {
+    let facts =
+        task.program.rules.len() + task.tables.iter().map(|table| table.rows.count).sum::<usize>();
     let finished = OnceCell::new();
     let ends_within = |steps: u64| {
         if steps > facts as u64
-            && let Some(outcome) = briefly(program, tables, wanted, settings, steps)
+            && let Some(outcome) = briefly(task, steps)
         {
             finished.get_or_init(|| outcome);
         }
         finished.get().is_some()
     };
-    if !settings.explains
-        && !matches!(wanted, Wanted::Sampled(_))
+    if !task.settings.explains
+        && !matches!(task.wanted, Wanted::Sampled(_))
         && !ends_within(SMALL)
-        && let Some(outcome) = dense::run(program, tables, wanted, settings, &ends_within)
+        && let Some(outcome) = dense::run(task, &ends_within)
     {
         return outcome;
     }
-    finished.into_inner().unwrap_or_else(|| in_general(program, tables, wanted, settings))
+    finished.into_inner().unwrap_or_else(|| by_joins(task))
 }
 
 /// The outcome in the general engine, if it takes no more than about so many steps.
-fn briefly(
-    program: &Program,
-    tables: &[&Table],
-    wanted: &Wanted,
-    settings: &Settings,
-    steps: u64,
-) -> Option<Result<Run, Failure>> {
+fn briefly(task: Task, steps: u64) -> Option<Result<Run, Failure>> {
     let is_long = Cell::new(false);
     let watch = |progress: Progress| {
         is_long.set(progress.work > steps);
-        !is_long.get() && (settings.watch)(progress)
+        !is_long.get() && (task.settings.watch)(progress)
     };
-    match in_general(program, tables, wanted, &Settings { watch: &watch, ..*settings }) {
+    match by_joins(Task { settings: Settings { watch: &watch, ..task.settings }, ..task }) {
         Err(Failure::Stopped) if is_long.get() => None,
-        // Arrays take less memory.
-        Err(Failure::TooLarge { .. }) => None,
+        // Arrays take less memory, though not less arithmetic.
+        Err(Failure::TooLarge { limit, .. })
+            if limit != Limit::Count(task.big_integers.steps, ARITHMETIC) =>
+        {
+            None
+        }
         outcome => Some(outcome),
-    }
-}
-
-fn in_general(
-    program: &Program,
-    tables: &[&Table],
-    wanted: &Wanted,
-    settings: &Settings,
-) -> Result<Run, Failure> {
-    if settings.is_log {
-        by_joins::<Wide>(program, tables, wanted, settings)
-    } else {
-        by_joins::<f64>(program, tables, wanted, settings)
     }
 }

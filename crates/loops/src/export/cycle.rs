@@ -7,8 +7,7 @@
 use super::Refusal;
 use super::kernel::Writer;
 use super::text::string;
-use crate::{Affine, Clause, Cycle, Formula, TableId};
-use dyna_core::program::{Aggregator, Operator};
+use crate::{Affine, Cycle, TableId};
 use dyna_core::wording::listed;
 
 /// For a cycle that only nears its limit. It is enough where each round gains one part in 3,000.
@@ -36,8 +35,13 @@ impl Region {
         self.view(&self.name) + if self.slices.is_some() { ".copy()" } else { "" }
     }
 
-    fn is_close(&self, old: &str, new: &str) -> String {
-        format!("{}({old}, {new})", if self.slices.is_some() { "_are_close" } else { "_is_close" })
+    /// Among costs, a cycle that gains only by rounding has settled too.
+    fn is_close(&self, old: &str, new: &str, are_costs: bool) -> String {
+        match (&self.slices, are_costs) {
+            (None, _) => format!("_is_close({old}, {new})"),
+            (Some(_), false) => format!("_are_close({old}, {new})"),
+            (Some(_), true) => format!("_are_close({old}, {new}, _largest({new}))"),
+        }
     }
 }
 
@@ -52,7 +56,7 @@ impl Writer<'_> {
         let items = regions.iter().map(size).collect::<Vec<_>>().join(" + ");
         let depth = self.code.depth;
         self.code.comment("A cycle: repeat until nothing changes.");
-        let settled = if self.only_improves(cycle) {
+        let settled = if cycle.only_improves {
             self.round_in_place(cycle, &regions, &items)?
         } else {
             self.round_afresh(cycle, &regions, &items)?
@@ -91,16 +95,6 @@ impl Writer<'_> {
         Region { table: id, name: self.scope.module.tables[id].values.clone(), slices }
     }
 
-    fn only_improves(&self, cycle: &Cycle) -> bool {
-        let aggregator = |id: TableId| self.scope.module.table(id).aggregator;
-        let first = aggregator(cycle.tables[0].0);
-        let is_tropical = |clause: &Clause| only_adds(&clause.value, clause, cycle);
-        self.scope.module.plan.is_eager(cycle.tables[0].0)
-            || (first.ranks() || first == Aggregator::Or)
-                && cycle.tables.iter().all(|&(id, _)| aggregator(id) == first)
-                && cycle.nests.iter().all(|nest| is_tropical(&nest.clause))
-    }
-
     fn nests(&mut self, cycle: &Cycle) -> Result<(), Refusal> {
         self.loops += 1;
         cycle.nests.iter().try_for_each(|nest| self.nest(nest))?;
@@ -120,7 +114,7 @@ impl Writer<'_> {
         for region in regions {
             let before = self.scope.names.fresh(&format!("{}_before", region.name));
             self.code.line(format!("{before} = {}", region.copy()));
-            tests.push(region.is_close(&before, &region.view(&region.name)));
+            tests.push(region.is_close(&before, &region.view(&region.name), true));
         }
         self.nests(cycle)?;
         Ok(tests.join(" and "))
@@ -148,8 +142,9 @@ impl Writer<'_> {
         resets.iter().for_each(|reset| self.code.line(reset));
         self.nests(cycle)?;
         let targets = std::mem::take(&mut self.targets);
-        let test =
-            |own: &Region| own.is_close(&own.view(&own.name), &own.view(&targets[&own.table]));
+        let test = |own: &Region| {
+            own.is_close(&own.view(&own.name), &own.view(&targets[&own.table]), false)
+        };
         let settled = self.scope.names.fresh("settled");
         let tests: Vec<_> = regions.iter().map(test).collect();
         self.code.line(format!("{settled} = {}", tests.join(" and ")));
@@ -161,21 +156,5 @@ impl Writer<'_> {
             ));
         }
         Ok(settled)
-    }
-}
-
-/// Whether the items of the cycle are only summands of the formula.
-fn only_adds(formula: &Formula, clause: &Clause, cycle: &Cycle) -> bool {
-    let is_in_cycle = |part: &Formula| match part {
-        Formula::Read(read) => cycle.tables.iter().any(|(id, _)| *id == clause.reads[*read].table),
-        _ => false,
-    };
-    match formula {
-        Formula::Read(_) => true,
-        Formula::Apply(Operator::Add, both) => both.iter().all(|own| only_adds(own, clause, cycle)),
-        Formula::Apply(Operator::Subtract, both) => {
-            only_adds(&both[0], clause, cycle) && !both[1].any(&is_in_cycle)
-        }
-        _ => !formula.any(&is_in_cycle),
     }
 }

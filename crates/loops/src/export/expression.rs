@@ -6,16 +6,18 @@ use rustc_hash::FxHashMap;
 
 use super::module::{Module, Parameter};
 use super::text::{self, Names};
-use crate::{Affine, Formula, Range, Slot, TableId};
+use crate::{Affine, Call, Expression, Function, Inputs, Node, Range, Slot, TableId, Type};
 use dyna_core::program::Operator;
 
 /// How tightly an expression binds.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
+    Conditional,
     Or,
     And,
     Not,
     Comparison,
+    Bits,
     Sum,
     Product,
     Sign,
@@ -28,7 +30,7 @@ pub struct Scope<'a> {
     pub names: Names,
     /// The counters and the locals.
     pub slots: FxHashMap<Slot, String>,
-    /// The value of each read of the current clause.
+    /// The value of each read of the current nest.
     pub reads: FxHashMap<usize, String>,
     /// All that the expressions so far have needed from outside the function.
     pub parameters: BTreeSet<Parameter>,
@@ -127,21 +129,24 @@ impl<'a> Scope<'a> {
     }
 
     pub fn range(&mut self, range: &Range, is_falling: bool) -> String {
-        let quotient = |(numerator, divisor): (Affine, i64)| {
-            // A falling range starts before the end, and stops before the start.
-            let numerator = Formula::Integer(numerator - if is_falling { divisor } else { 0 });
-            match divisor {
-                1 => numerator,
-                _ => Formula::binary(
-                    Operator::FloorDivide,
-                    numerator,
-                    Formula::Integer(divisor.into()),
-                ),
+        let mut extreme = |name: &str, bounds: Vec<(Affine, i64)>| {
+            let mut quotients = Vec::new();
+            for (numerator, divisor) in bounds {
+                // A falling range starts before the end, and stops before the start.
+                let numerator = Expression::index(numerator - if is_falling { divisor } else { 0 });
+                quotients.push(match divisor {
+                    1 => self.expression(&numerator, Level::Sum),
+                    _ => format!("{} // {divisor}", self.expression(&numerator, Level::Product)),
+                });
+            }
+            if quotients.len() == 1 {
+                quotients.remove(0)
+            } else {
+                format!("{name}({})", quotients.join(", "))
             }
         };
-        let [starts, ends] = range.bounds().map(|side| side.into_iter().map(quotient).collect());
-        let start = self.formula(&Formula::extreme(Operator::Max, starts), Level::Or);
-        let end = self.formula(&Formula::extreme(Operator::Min, ends), Level::Or);
+        let [starts, ends] = range.bounds();
+        let (start, end) = (extreme("max", starts), extreme("min", ends));
         match start.as_str() {
             _ if is_falling => format!("range({end}, {start}, -1)"),
             "0" => format!("range({end})"),
@@ -149,119 +154,151 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// A key that is not affine.
-    pub fn integer(&mut self, formula: &Formula) -> String {
-        match formula {
-            Formula::Apply(Operator::Power, operands) => self.call("_whole_power", operands).0,
-            _ => self.expression(formula, true).0,
-        }
-    }
-
     /// In brackets if it binds less tightly than the level.
-    pub fn formula(&mut self, formula: &Formula, level: Level) -> String {
-        self.operand(formula, level, false)
-    }
-
-    fn operand(&mut self, formula: &Formula, level: Level, is_key: bool) -> String {
-        match self.expression(formula, is_key) {
-            (text, own) if own < level => format!("({text})"),
-            (text, _) => text,
-        }
-    }
-
-    fn call(&mut self, function: &str, operands: &[Formula]) -> (String, Level) {
-        let operands: Vec<_> =
-            operands.iter().map(|own| self.operand(own, Level::Or, true)).collect();
-        (format!("{function}({})", operands.join(", ")), Level::Atom)
-    }
-
-    fn expression(&mut self, formula: &Formula, is_key: bool) -> (String, Level) {
-        match formula {
-            Formula::Number(number) => (text::number(*number), Level::Sign),
-            Formula::Integer(form) => {
+    pub fn expression(&mut self, expression: &Expression, level: Level) -> String {
+        let (text, own) = match &expression.node {
+            Node::Constant(number) => (text::number(number.float()), Level::Sign),
+            Node::Affine(form) => {
                 let text = self.affine(form);
                 let level = if text.contains(' ') { Level::Sum } else { Level::Sign };
                 (text, level)
             }
-            Formula::Read(read) => (self.reads[read].clone(), Level::Atom),
-            Formula::Apply(operator, operands) if operator.is_test() => {
-                self.test(*operator, operands)
+            Node::Read(read) => (self.reads[read].clone(), Level::Atom),
+            Node::Call(call) => self.call(call, expression.ty),
+        };
+        if own < level { format!("({text})") } else { text }
+    }
+
+    /// The same as a float. Under Numba a product of integers would wrap around, and NumPy's Booleans
+    /// have no product.
+    pub fn float(&mut self, expression: &Expression, level: Level) -> String {
+        match (expression.ty, expression.as_constant()) {
+            (Type::Number(_), _) => self.expression(expression, level),
+            (_, Some(constant)) => text::number(constant),
+            (Type::Index | Type::Truth, None) => {
+                format!("float({})", self.expression(expression, Level::Conditional))
             }
-            Formula::Apply(operator, operands) => {
-                self.arithmetic(formula, *operator, operands, is_key)
-            }
-            Formula::OnLogarithms(Operator::Add, operands) => self.call("np.logaddexp", operands),
-            Formula::OnLogarithms(Operator::Divide, operands) => self.call("_log_divide", operands),
-            Formula::OnLogarithms(_, operands) => self.call("_log_power", operands),
         }
     }
 
-    fn arithmetic(
+    /// Whether all these inputs are integers.
+    pub fn are_integers(&mut self, inputs: &Inputs) -> String {
+        match self.module.assumptions.iter().position(|(known, _)| known == inputs) {
+            Some(index) => self.parameter(Parameter::AreIntegers(index)),
+            None => "True".into(),
+        }
+    }
+
+    /// A call of a function of Python, or of `runtime.py`.
+    fn named(&mut self, name: &str, call: &Call) -> (String, Level) {
+        let mut arguments: Vec<_> = call
+            .operands
+            .iter()
+            .map(|operand| self.expression(operand, Level::Conditional))
+            .collect();
+        arguments.extend(call.needs_digits.as_ref().map(|inputs| self.are_integers(inputs)));
+        (format!("{name}({})", arguments.join(", ")), Level::Atom)
+    }
+
+    fn infix(
         &mut self,
-        formula: &Formula,
-        operator: Operator,
-        operands: &[Formula],
-        is_key: bool,
+        sign: &str,
+        [level, tighter]: [Level; 2],
+        operands: &[Expression],
     ) -> (String, Level) {
+        let left =
+            self.expression(&operands[0], if level == Level::Bits { tighter } else { level });
+        (format!("{left} {sign} {}", self.expression(&operands[1], tighter)), level)
+    }
+
+    fn call(&mut self, call: &Call, ty: Type) -> (String, Level) {
+        match call.function {
+            Function::Plain(operator) | Function::OfWeights(operator) => {
+                self.operation(operator, call, ty)
+            }
+            Function::Snapping(operator) => (
+                format!("{} {} 0", self.named("_order", call).0, operator.spelling()),
+                Level::Comparison,
+            ),
+            Function::OnLogarithms(operator) => {
+                self.named(&format!("_log{}", helper(operator)), call)
+            }
+            Function::Snap => self.named("_snapped", call),
+            Function::Key => self.named("_whole", call),
+            Function::Holds { is_zero_true: true } => {
+                (format!("not {}", self.named("isnan", call).0), Level::Not)
+            }
+            Function::Holds { is_zero_true: false } => {
+                (format!("{} > 0", self.named("abs", call).0), Level::Comparison)
+            }
+        }
+    }
+
+    /// An operator is a call of its helper, unless Python has a sign or a function that means the same.
+    fn operation(&mut self, operator: Operator, call: &Call, ty: Type) -> (String, Level) {
         use Operator::*;
-        let is_integer = formula.is_integer();
-        let (sign, level, tighter) = match operator {
-            Add | Subtract => (operator.spelling(), Level::Sum, Level::Product),
-            Multiply if self.module.has_infinity && !is_integer => {
-                return self.call("_times", operands);
+        let (operands, is_index) = (&call.operands[..], ty == Type::Index);
+        let (sum, product) = ([Level::Sum, Level::Product], [Level::Product, Level::Sign]);
+        match operator {
+            _ if call.needs_digits.is_some() => self.named(&helper(operator), call),
+            Not => (format!("not {}", self.expression(&operands[0], Level::Sum)), Level::Not),
+            And => self.infix("and", [Level::And, Level::Not], operands),
+            Or => self.infix("or", [Level::Or, Level::And], operands),
+            If => {
+                let test = self.expression(&operands[0], Level::Or);
+                let [yes, no] = [&operands[1], &operands[2]].map(|branch| {
+                    if is_index {
+                        self.expression(branch, Level::Or)
+                    } else {
+                        self.float(branch, Level::Or)
+                    }
+                });
+                (format!("{yes} if {test} else {no}"), Level::Conditional)
             }
-            Multiply => ("*", Level::Product, Level::Sign),
-            Divide if operands[1].as_constant().is_some_and(|divisor| divisor != 0.0) => {
-                ("/", Level::Product, Level::Sign)
+            _ if operator.is_comparison() => {
+                (self.infix(operator.spelling(), [Level::Bits; 2], operands).0, Level::Comparison)
             }
-            FloorDivide if is_integer => ("//", Level::Product, Level::Sign),
-            Mod if is_integer => ("%", Level::Product, Level::Sign),
-            Negate => {
-                return (format!("-{}", self.formula(&operands[0], Level::Atom)), Level::Sign);
+            Add | Subtract => self.infix(operator.spelling(), sum, operands),
+            Negate => (format!("-{}", self.expression(&operands[0], Level::Atom)), Level::Sign),
+            Multiply if self.module.has_infinity => self.named("_multiply", call),
+            Multiply if !operands.iter().any(|operand| matches!(operand.ty, Type::Number(_))) => {
+                let left = self.float(&operands[0], Level::Product);
+                (format!("{left} * {}", self.expression(&operands[1], Level::Sign)), Level::Product)
             }
-            Min | Max if is_integer => return self.call(operator.spelling(), operands),
+            Multiply => self.infix("*", product, operands),
+            Divide if !operator.may_fail(operands[1].as_constant(), false) => {
+                self.infix("/", product, operands)
+            }
+            FloorDivide if is_index => self.infix("//", product, operands),
+            Mod if is_index => self.infix("%", product, operands),
+            BitAnd | BitOr if is_index => {
+                self.infix(operator.spelling(), [Level::Bits, Level::Sum], operands)
+            }
+            Abs => self.named("abs", call),
+            Min | Max if is_index => self.named(operator.spelling(), call),
             // Python's own would drop a NaN. NumPy's take two operands.
             Min | Max => {
-                let function = if operator == Min { "np.minimum" } else { "np.maximum" };
-                let (last, others) = operands.split_last().expect("it has operands");
-                return self
-                    .call(function, &[Formula::extreme(operator, others.into()), last.clone()]);
+                let name = if operator == Min { "np.minimum" } else { "np.maximum" };
+                let texts: Vec<_> = operands
+                    .iter()
+                    .map(|operand| self.float(operand, Level::Conditional))
+                    .collect();
+                let nested =
+                    texts.into_iter().reduce(|left, right| format!("{name}({left}, {right})"));
+                (nested.expect("it has operands"), Level::Atom)
             }
-            Abs => return self.call("abs", operands),
-            Exp => return self.call("np.exp", operands),
-            Divide => return self.call("_divide", operands),
-            FloorDivide => return self.call("_floor_divide", operands),
-            _ => {
-                let function = if operator == Power { "power" } else { operator.spelling() };
-                return self.call(&format!("_{function}"), operands);
+            Exp => self.named("np.exp", call),
+            _ if is_index => {
+                (format!("int({})", self.named(&helper(operator), call).0), Level::Atom)
             }
-        };
-        let mut left = self.operand(&operands[0], level, is_key);
-        // Under Numba a product of integers would wrap around, and NumPy's Booleans have no product.
-        let has_constant = operands.iter().any(|operand| operand.as_constant().is_some());
-        if operator == Multiply && (operands[0].is_test() || is_integer && !is_key && !has_constant)
-        {
-            left = self.call("float", &operands[..1]).0;
+            _ => self.named(&helper(operator), call),
         }
-        (format!("{left} {sign} {}", self.operand(&operands[1], tighter, is_key)), level)
     }
+}
 
-    fn test(&mut self, operator: Operator, operands: &[Formula]) -> (String, Level) {
-        let (word, level) = match operator {
-            Operator::Not => {
-                return (format!("not {}", self.formula(&operands[0], Level::Sum)), Level::Not);
-            }
-            Operator::And => ("and", Level::And),
-            Operator::Or => ("or", Level::Or),
-            _ => (operator.spelling(), Level::Comparison),
-        };
-        let side = |operand: &Formula| match operand {
-            _ if level < Level::Comparison => self.formula(operand, Level::Not),
-            Formula::Apply(own, _) if own.is_arithmetic() && !operand.is_integer() => {
-                self.call("_snapped", std::slice::from_ref(operand)).0
-            }
-            _ => self.formula(operand, Level::Sum),
-        };
-        (operands.iter().map(side).collect::<Vec<_>>().join(&format!(" {word} ")), level)
-    }
+/// The name of the operator's definition in `runtime.py`: `_floor_divide` for `FloorDivide`.
+pub fn helper(operator: Operator) -> String {
+    let word =
+        |c: char| if c.is_uppercase() { format!("_{}", c.to_ascii_lowercase()) } else { c.into() };
+    format!("{operator:?}").chars().map(word).collect()
 }

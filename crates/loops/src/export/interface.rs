@@ -6,8 +6,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Refusal;
 use crate::{Block, Data, Given, Plan, Problem, Proof, Side};
-use dyna_core::analysis::Roles;
-use dyna_core::program::{Predicate, Program, Rule};
+use dyna_core::analysis::{Allowed, Representations, Roles};
+use dyna_core::arithmetic::Num;
+use dyna_core::program::{Number, Predicate, Program, Rule};
 
 pub struct Interface {
     pub plan: Plan,
@@ -29,6 +30,18 @@ impl Interface {
             if let Some(builtin) = roles.unknown_builtin(rule) {
                 let reason = format!("the builtin {builtin} is unknown");
                 return Err(Refusal { rule: index, reason });
+            }
+            let mut is_too_wide = false;
+            let is_beyond_floats =
+                |number: &Number| matches!(number.num().to_float(), Num::Wide(..));
+            rule.each_term(&mut |term| {
+                is_too_wide |= term.any(&mut |part| part.as_number().is_some_and(is_beyond_floats))
+            });
+            if is_too_wide {
+                return Err(Refusal {
+                    rule: index,
+                    reason: "it has a number that no float of NumPy holds".into(),
+                });
             }
         }
         let reads = needed.iter().flat_map(|(_, rule)| rule.reads()).map(|item| item.predicate());
@@ -54,10 +67,24 @@ impl Interface {
                 None => {}
             }
         }
-        let plan = |given: &[Given]| {
-            Plan::new(Problem { rules: &rules, given, outputs: Some(&outputs), is_log })
+        let plan = |residues: bool| {
+            let (all, wanted): (Vec<_>, Vec<_>) = (
+                rules.iter().map(|(_, rule)| *rule).collect(),
+                outputs.iter().map(Predicate::pattern).collect(),
+            );
+            let representations =
+                &Representations::of(&all, &wanted, Allowed { residues, floats: false });
+            with_fewest_assumptions(given.clone(), &|given| {
+                Plan::new(Problem {
+                    rules: &rules,
+                    given,
+                    outputs: Some(&outputs),
+                    is_log,
+                    representations,
+                })
+            })
         };
-        let mut plan = with_fewest_assumptions(given, &plan)?;
+        let mut plan = plan(true).or_else(|_| plan(false))?;
         data.code(&mut plan);
         Ok(Interface { plan, inputs, outputs, data })
     }

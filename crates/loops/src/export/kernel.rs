@@ -3,11 +3,11 @@
 use rustc_hash::FxHashMap;
 
 use super::Refusal;
-use super::expression::{Level, Scope};
+use super::expression::{Level, Scope, helper};
 use super::module::{Module, Parameter};
 use super::text::{Code, string};
-use crate::{Affine, Block, Clause, Formula, Local, Nest, Slot, Stage, Step, TableId};
-use dyna_core::program::{Aggregator, Operator};
+use crate::{Block, Nest, Presence, Read, Slot, Sort, Stage, Step, Table, TableId};
+use dyna_core::program::{Combiner, Operator};
 
 /// Python allows twenty blocks inside each other.
 const MOST_LOOPS: usize = 18;
@@ -66,7 +66,7 @@ pub fn write<'a>(module: &'a Module, stage: &'a Stage, code: &mut Code) -> Resul
             }
             Parameter::Table(id) if !module.is_integer(id) => "float",
             Parameter::Given(_) => "float",
-            Parameter::Flag(_) => "bool",
+            Parameter::Flag(_) | Parameter::AreIntegers(_) => "bool",
             _ => "int",
         };
         format!("{}: {kind}", module.name(parameter))
@@ -76,7 +76,8 @@ pub fn write<'a>(module: &'a Module, stage: &'a Stage, code: &mut Code) -> Resul
         1 => "float".into(),
         count => format!("tuple[{}]", vec!["float"; count].join(", ")),
     };
-    let name = format!("_compute_{}", module.tables[stage.tables[0]].values);
+    let name =
+        format!("{}_compute_{}", module.variant.prefix(), module.tables[stage.tables[0]].values);
     let signature: Vec<_> = parameters.iter().map(typed).collect();
     code.line("@_compiled");
     code.call(&format!("def {name}("), &signature, &format!(") -> {returned}:"));
@@ -112,32 +113,36 @@ impl Writer<'_> {
     }
 
     pub fn nest(&mut self, nest: &Nest) -> Result<(), Refusal> {
-        let (clause, module) = (&nest.clause, self.scope.module);
-        let own_loops = nest.steps.iter().filter(|step| matches!(step, Step::For(_))).count();
+        let module = self.scope.module;
+        let own_loops = nest.steps.iter().filter(|step| matches!(step, Step::For(..))).count();
         if self.loops + own_loops > MOST_LOOPS {
             let reason = format!("it needs more than {MOST_LOOPS} nested loops; try --optimize");
-            return Err(Refusal { rule: clause.rule, reason });
+            return Err(Refusal { rule: nest.rule, reason });
         }
-        self.code.comment(&module.program.rules[clause.rule].to_string());
+        self.code.comment(&module.program.rules[nest.rule].to_string());
         let (depth, names) = (self.code.depth, self.scope.names.clone());
         let (outer, range, inner) = nest.innermost();
         self.steps(nest, outer, true);
         // A cell that the innermost loop keeps adding to is held in a variable meanwhile.
-        let Some(range) = range else {
+        if range.is_none() {
             self.steps(nest, inner, false);
             self.fire(nest, None);
             (self.code.depth, self.scope.names) = (depth, names);
             return Ok(());
-        };
-        let Slot::Local(local) = range.slot else { unreachable!("a nest loops over its locals") };
-        let moves =
-            clause.head.iter().flat_map(Affine::slots).any(|own| clause.depends_on(own, local));
-        let aggregator = module.table(clause.table).aggregator;
+        }
+        let table = module.table(nest.table);
         let mut total = None;
         self.flush();
         let loop_depth = self.code.depth;
-        if !moves && !clause.head.is_empty() && aggregator.is_numeric() {
-            total = Some(self.scope.names.fresh(if aggregator.ranks() { "best" } else { "total" }));
+        if let Combiner::Apply(operator) = table.combiner
+            && nest.is_head_fixed
+            && !nest.head.is_empty()
+            && table.value == Sort::Number
+            && nest.modulus.is_none()
+        {
+            total = Some(self.scope.names.fresh(
+                if matches!(operator, Operator::Min | Operator::Max) { "best" } else { "total" },
+            ));
             self.code.line(format!("{} = np.nan", total.as_ref().expect("it was just set")));
         }
         self.steps(nest, &nest.steps[outer.len()..], false);
@@ -145,8 +150,9 @@ impl Writer<'_> {
         if let Some(total) = total {
             self.code.depth = loop_depth;
             self.code.open(format!("if not isnan({total})"));
-            let cell = self.cell(clause);
-            self.code.line(format!("{cell} = {}({cell}, {total})", self.combiner(clause.table)));
+            let cell = self.cell(nest);
+            let combined = self.combined(nest, &cell, &total);
+            self.code.line(format!("{cell} = {combined}"));
         }
         (self.code.depth, self.scope.names) = (depth, names);
         Ok(())
@@ -157,7 +163,7 @@ impl Writer<'_> {
         self.code.comment("The table has room enough, unless a cycle makes its keys grow.");
         self.steps(nest, &nest.steps, true);
         self.flush();
-        let predicate = &self.scope.module.table(nest.clause.table).predicate;
+        let predicate = &self.scope.module.table(nest.table).predicate;
         let message = string(&format!("the keys of {predicate} grow without bound"));
         self.code.line(format!("raise ArithmeticError({message})"));
         (self.code.depth, self.scope.names) = (depth, names);
@@ -179,7 +185,6 @@ impl Writer<'_> {
     }
 
     fn steps(&mut self, nest: &Nest, steps: &[Step], is_outer: bool) {
-        let clause = &nest.clause;
         let are_required = |first: &Step, second: &Step| {
             matches!((first, second), (Step::Require(_), Step::Require(_)))
         };
@@ -193,37 +198,44 @@ impl Writer<'_> {
                     let constraints: Vec<_> = run.iter().filter_map(constraint).collect();
                     self.conditions.extend(self.scope.comparisons(&constraints));
                 }
-                Step::For(range) => {
+                Step::For(range, name) => {
                     self.flush();
-                    let Slot::Local(local) = range.slot else {
-                        unreachable!("it is the nest's own")
-                    };
-                    let Local::Variable(name) = &clause.locals[local] else { unreachable!() };
                     let (values, name) =
                         (self.scope.range(range, false), self.scope.names.fresh(name.as_str()));
                     self.code.open(format!("for {name} in {values}"));
                     self.scope.slots.insert(range.slot, name);
                 }
-                Step::Read(read) => self.read(nest, *read, is_outer),
-                Step::Compute(local) => {
-                    let Local::Computed(formula) = &clause.locals[*local] else { unreachable!() };
-                    let value = self.scope.integer(formula);
+                &Step::Read { read, local, presence } => {
+                    self.read(nest, read, local, presence, is_outer)
+                }
+                Step::Compute(local, key) => {
+                    let value = self.scope.expression(key, Level::Conditional);
                     let name = self.assign("key", &value);
                     self.scope.slots.insert(Slot::Local(*local), name);
                 }
-                Step::Test(test) => {
-                    self.conditions.push(self.scope.formula(&clause.tests[*test], Level::And))
-                }
+                Step::Test(test) => self.conditions.push(self.scope.expression(test, Level::And)),
             }
         }
     }
 
-    fn read(&mut self, nest: &Nest, read: usize, is_outer: bool) {
-        let (clause, module) = (&nest.clause, self.scope.module);
-        let (id, keys) = (clause.reads[read].table, &clause.reads[read].keys);
-        let is_used = clause.tests.iter().chain([&clause.value]).any(|formula| formula.uses(read));
+    fn read(
+        &mut self,
+        nest: &Nest,
+        read: usize,
+        local: Option<usize>,
+        presence: Presence,
+        is_outer: bool,
+    ) {
+        let (module, &Read { table: id, ref keys, .. }) = (self.scope.module, &nest.reads[read]);
+        let is_used = nest.expressions().any(|expression| expression.uses(read));
         if module.is_integer(id) && !self.stage.tables.contains(&id) {
-            self.conditions.push(self.scope.parameter(Parameter::Flag(id)));
+            let flag = self.scope.parameter(Parameter::Flag(id));
+            if presence == Presence::Optional {
+                let name = self.scope.parameter(Parameter::Table(id));
+                self.scope.reads.insert(read, format!("({name} if {flag} else np.nan)"));
+                return;
+            }
+            self.conditions.push(flag);
             if is_used {
                 let name = self.scope.parameter(Parameter::Table(id));
                 self.scope.reads.insert(read, format!("float({name})"));
@@ -236,7 +248,9 @@ impl Writer<'_> {
         let variables = words.filter(|word| word.starts_with(char::is_uppercase));
         let suffix = Some(variables.collect::<String>()).filter(|own| !own.is_empty());
         let wish = format!("{}_{}", module.tables[id].values, suffix.as_deref().unwrap_or("value"));
-        if let Some(local) = clause.local_of(read) {
+        if presence == Presence::Optional {
+            // The test that reads the item first checks its keys.
+        } else if let Some(local) = local {
             self.conditions.push(format!("not isnan({value})"));
             let name = self.assign(&wish, &format!("int({value})"));
             self.scope.slots.insert(Slot::Local(local), name);
@@ -245,69 +259,56 @@ impl Writer<'_> {
                 value = self.assign(&wish, &value);
             }
             self.conditions.push(format!("not isnan({value})"));
-        } else if is_outer || needs_check(nest, read) {
+        } else if is_outer || presence != Presence::Propagated {
             self.conditions.push(format!("not isnan({value})"));
         }
         self.scope.reads.insert(read, value);
     }
 
-    fn cell(&mut self, clause: &Clause) -> String {
-        let own = &self.scope.module.tables[clause.table].values;
-        let target = self.targets.get(&clause.table).unwrap_or(own).clone();
-        target + &self.scope.subscript(clause.table, &clause.head)
+    fn cell(&mut self, nest: &Nest) -> String {
+        let own = &self.scope.module.tables[nest.table].values;
+        let target = self.targets.get(&nest.table).unwrap_or(own).clone();
+        target + &self.scope.subscript(nest.table, &nest.head)
     }
 
-    fn combiner(&self, id: TableId) -> &'static str {
-        let table = self.scope.module.table(id);
-        match table.aggregator {
-            Aggregator::Sum if table.is_log => "_log_sum",
-            Aggregator::Sum => "_sum",
-            Aggregator::Multiply if table.is_log => "_sum",
-            Aggregator::Multiply => "_product",
-            Aggregator::Min | Aggregator::All => "_min",
-            Aggregator::Max | Aggregator::Any | Aggregator::Or => "_max",
-            Aggregator::Only | Aggregator::Last => "_last",
-        }
+    /// The cell after it has taken in the value.
+    fn combined(&mut self, nest: &Nest, cell: &str, value: &str) -> String {
+        let plan = self.scope.module.plan;
+        let name = match plan.tables[nest.table].combiner {
+            Combiner::Apply(operator) => format!("_with{}", helper(operator)),
+            Combiner::Only | Combiner::Last => "_with_last".into(),
+        };
+        let Some(modulus) = &nest.modulus else { return format!("{name}({cell}, {value})") };
+        let modulus = self.scope.expression(modulus, Level::Conditional);
+        format!(
+            "{name}({cell}, {value}, {modulus}, {})",
+            self.scope.are_integers(&plan.reduced_inputs)
+        )
     }
 
     /// Gives the value to the head, or to the variable that stands for it.
     fn fire(&mut self, nest: &Nest, total: Option<&str>) {
-        let (clause, module) = (&nest.clause, self.scope.module);
-        let table = module.table(clause.table);
+        let table = self.scope.module.table(nest.table);
         self.flush();
-        let mut value = match &clause.value {
-            Formula::Integer(form) if form.terms.is_empty() => format!("{}.0", form.constant),
-            value if value.is_test() || value.is_integer() => {
-                format!("float({})", self.scope.formula(value, Level::Or))
-            }
-            value => self.scope.formula(value, Level::Or),
-        };
-        let cell = total.map_or_else(|| self.cell(clause), String::from);
-        if table.aggregator == Aggregator::Or {
+        let mut value = self.scope.float(&nest.value, Level::Conditional);
+        let cell = total.map_or_else(|| self.cell(nest), String::from);
+        if always_gives_true(nest, table) {
             return self.code.line(format!("{cell} = 1.0"));
         }
-        if self.scope.module.plan.takes_one_value(clause.table) {
+        if table.combiner == Combiner::Only {
             value = self.assign("value", &value);
             let (name, aggregator) = (&table.predicate, table.aggregator.spelling());
             let message = format!("an item of {name} has two values, and `{aggregator}` takes one");
             self.code.line(format!("if _differ({cell}, {value}):"));
             self.code.line(format!("    raise ValueError({})", string(&message)));
         }
-        self.code.line(format!("{cell} = {}({cell}, {value})", self.combiner(clause.table)));
+        let combined = self.combined(nest, &cell, &value);
+        self.code.line(format!("{cell} = {combined}"));
     }
 }
 
-/// Whether a read without a value would not simply make the firing's value NaN, or fail a test.
-fn needs_check(nest: &Nest, read: usize) -> bool {
-    let Clause { tests, value, .. } = &nest.clause;
-    let fails_without_it = |test: &Formula| match test {
-        Formula::Apply(operator, sides)
-            if operator.is_ordering() || *operator == Operator::Equal =>
-        {
-            sides.iter().any(|side| side.passes_on_absence_of(read))
-        }
-        _ => false,
-    };
-    tests.iter().chain([value]).any(Formula::may_fail)
-        || !(value.passes_on_absence_of(read) || tests.iter().any(fails_without_it))
+fn always_gives_true(nest: &Nest, table: &Table) -> bool {
+    table.value == Sort::Truth
+        && table.combiner == Combiner::Apply(Operator::Max)
+        && nest.value.as_constant() == Some(1.0)
 }

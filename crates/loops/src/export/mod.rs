@@ -18,8 +18,9 @@ mod text;
 mod usage;
 
 use self::interface::Interface;
-use self::module::Module;
+use self::module::{Module, Variant};
 use self::text::Code;
+use crate::{Expression, Nest};
 use dyna_core::program::Program;
 
 #[derive(Clone, Copy, Default)]
@@ -47,20 +48,65 @@ impl From<crate::Refusal> for Refusal {
 /// It reads the rules of the core alone, so the caller must refuse a file that has others.
 pub fn python(program: &Program, options: Options) -> Result<String, Refusal> {
     let interface = Interface::of(program, options.is_log)?;
-    let module = Module::new(program, &interface, options);
-    let mut parts = Vec::new();
-    let mut kernels = Vec::new();
-    for stage in &interface.plan.stages {
+    let module = Module::new(program, &interface, options, Variant::Only);
+    Ok(assembled(&module, definitions(&module)?))
+}
+
+/// The same for a rewrite of a program. A helper of the rewrite may divide where the program as written
+/// never gets to. `run` carries such an error as a value, and Python raises it at once. So the module
+/// then also has the loops of the written program, and `solve` turns to those after an error.
+pub fn python_of_rewrite(
+    rewrite: &Program,
+    written: &Program,
+    options: Options,
+) -> Result<String, Refusal> {
+    let interface = Interface::of(rewrite, options.is_log)?;
+    let is_new = |nest: &&Nest| !written.rules.contains(&rewrite.rules[nest.rule]);
+    let Some(failing) = interface
+        .plan
+        .nests()
+        .into_iter()
+        .filter(is_new)
+        .find(|nest| nest.expressions().any(Expression::may_fail))
+    else {
+        return python(rewrite, options);
+    };
+    let Ok(fallback) = Interface::of(written, options.is_log) else {
+        return python(rewrite, options);
+    };
+    let first = Module::new(rewrite, &interface, options, Variant::Optimized);
+    let second = Module::new(written, &fallback, options, Variant::AsWritten);
+    if !summary::have_one_interface(&first, &second) {
+        return Err(Refusal {
+            rule: failing.rule,
+            reason: "it may fail where the program as written does not".into(),
+        });
+    }
+    let Ok(written) = definitions(&second) else { return python(rewrite, options) };
+    Ok(assembled(
+        &first,
+        [vec![solve::with_fallback(&first)], definitions(&first)?, written].concat(),
+    ))
+}
+
+/// The function that solves the program, its kernels, and its facts.
+fn definitions(module: &Module) -> Result<Vec<String>, Refusal> {
+    let (mut parts, mut kernels) = (Vec::new(), Vec::new());
+    for stage in &module.plan.stages {
         let mut code = Code::default();
-        kernels.push(kernel::write(&module, stage, &mut code)?);
+        kernels.push(kernel::write(module, stage, &mut code)?);
         parts.push(code.text);
     }
-    parts.insert(0, solve::write(&module, &kernels));
+    parts.insert(0, solve::write(module, &kernels));
+    parts.extend(summary::facts(module));
+    Ok(parts)
+}
+
+fn assembled(module: &Module, mut parts: Vec<String>) -> String {
     let (decorator, helpers) = runtime::needed_by(&parts.concat());
     parts.splice(0..0, decorator.map(String::from));
-    parts.extend(summary::facts(&module));
     // The helpers come last, since a reader wants the loops first.
     parts.extend(helpers.into_iter().map(String::from));
     let body = parts.iter().map(|part| part.trim_end()).collect::<Vec<_>>().join("\n\n\n");
-    Ok(format!("{}\n{}\n\n{body}\n", summary::heading(&module), runtime::imports(&body)))
+    format!("{}\n{}\n\n{body}\n", summary::heading(module), runtime::imports(&body))
 }

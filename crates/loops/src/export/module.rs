@@ -1,23 +1,44 @@
 //! The names that hold throughout a module.
 
+use std::collections::BTreeSet;
+
 use super::Options;
 use super::interface::Interface;
 use super::text::Names;
-use crate::{Formula, Plan, Slot, Table, TableId};
-use dyna_core::program::{Predicate, Program};
+use crate::{Expression, Inputs, Nest, Node, Plan, Slot, Sort, Table, TableId, Type};
+use dyna_core::arithmetic::NumberKind;
+use dyna_core::program::{Combiner, Operator, Predicate, Program};
 
 pub struct Module<'a> {
     pub program: &'a Program,
     pub interface: &'a Interface,
     pub plan: &'a Plan,
     pub options: Options<'a>,
+    pub variant: Variant,
     /// For each input, its keyword, and the variable that takes it. They differ for `len` or `np`.
     pub keywords: Vec<(String, String)>,
     pub tables: Vec<TableNames>,
     quantities: Vec<String>,
+    /// Each set of inputs of which the code has to know whether they are integers, and the name of that flag.
+    pub assumptions: Vec<(Inputs, String)>,
     pub names: Names,
     /// With `inf` in the program, a product must see to it that zero times infinity is zero.
     pub has_infinity: bool,
+}
+
+/// Which of the module's programs some definitions are for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Variant {
+    Only,
+    Optimized,
+    AsWritten,
+}
+
+impl Variant {
+    /// What keeps its private names apart from those of the other program.
+    pub fn prefix(self) -> &'static str {
+        if self == Variant::AsWritten { "_written" } else { "" }
+    }
 }
 
 pub struct TableNames {
@@ -39,10 +60,17 @@ pub enum Parameter {
     Least(TableId),
     Greatest(TableId),
     Quantity(usize),
+    /// One of the module's assumptions.
+    AreIntegers(usize),
 }
 
 impl<'a> Module<'a> {
-    pub fn new(program: &'a Program, interface: &'a Interface, options: Options<'a>) -> Module<'a> {
+    pub fn new(
+        program: &'a Program,
+        interface: &'a Interface,
+        options: Options<'a>,
+        variant: Variant,
+    ) -> Module<'a> {
         let (plan, inputs) = (&interface.plan, &interface.inputs);
         let (mut names, mut keyword_names) = (Names::of_module(), Names::of_keywords());
         let mut keywords = Vec::new();
@@ -71,16 +99,36 @@ impl<'a> Module<'a> {
             tables.push(TableNames { values, given, flag, least, greatest });
         }
         let quantities = plan.quantities.iter().map(|own| names.fresh(&own.name)).collect();
-        let is_infinite = |part: &Formula| part.as_constant().is_some_and(f64::is_infinite);
-        let has_infinity = plan.nests().iter().any(|nest| nest.clause.value.any(&is_infinite));
+        let is_infinite = |part: &Expression| part.as_constant().is_some_and(f64::is_infinite);
+        let has_infinity = plan.nests().iter().any(|nest| nest.value.any(&mut { is_infinite }));
+        let mut sets: BTreeSet<_> = (0..plan.tables.len())
+            .filter(|&id| may_round(plan, id))
+            .map(|id| plan.tables[id].inputs.clone())
+            .collect();
+        let overflows = plan.stages.iter().flat_map(|stage| &stage.overflows);
+        for expression in plan.nests().into_iter().chain(overflows).flat_map(Nest::expressions) {
+            expression.any(&mut |part| {
+                sets.extend(part.as_call().and_then(|call| call.needs_digits.clone()));
+                false
+            });
+        }
+        let named = |inputs: Inputs| {
+            let own: Vec<_> = inputs.iter().map(|&id| tables[id].given.as_str()).collect();
+            let wish =
+                if let [only] = own[..] { format!("{only}_is_whole") } else { "are_whole".into() };
+            (inputs, names.fresh(&wish))
+        };
+        let assumptions = sets.into_iter().filter(|inputs| !inputs.is_empty()).map(named).collect();
         let mut module = Module {
             program,
             interface,
             plan,
             options,
+            variant,
             keywords,
             tables,
             quantities,
+            assumptions,
             names,
             has_infinity,
         };
@@ -90,7 +138,7 @@ impl<'a> Module<'a> {
 
     fn has_infinite_facts(&self) -> bool {
         let mut rows = self.interface.data.facts.iter().flat_map(|facts| facts.rows());
-        rows.any(|row| row.iter().any(|cell| cell.is_infinite()))
+        rows.any(|(_, value)| value.is_infinite())
     }
 
     pub fn table(&self, id: TableId) -> &'a Table {
@@ -115,6 +163,7 @@ impl<'a> Module<'a> {
             Parameter::Least(id) => &self.tables[id].least,
             Parameter::Greatest(id) => &self.tables[id].greatest,
             Parameter::Quantity(index) => &self.quantities[index],
+            Parameter::AreIntegers(index) => &self.assumptions[index].1,
         }
     }
 
@@ -135,6 +184,22 @@ impl<'a> Module<'a> {
     pub fn output_name(&self, output: &Predicate) -> String {
         distinct_name(output, &self.interface.outputs, '/')
     }
+}
+
+/// Whether the rules of the table may make an integer with more digits than a float holds.
+pub fn may_round(plan: &Plan, id: TableId) -> bool {
+    let table = &plan.tables[id];
+    let chooses = !matches!(table.combiner, Combiner::Apply(operator) if !matches!(operator, Operator::Min | Operator::Max));
+    let is_a_copy = |value: &Expression| match &value.node {
+        Node::Constant(number) => number.as_exact_float().is_some(),
+        _ => !matches!(value.ty, Type::Number(_)) || value.as_call().is_none(),
+    };
+    let mut nests = plan.nests().into_iter().filter(|nest| nest.table == id);
+    table.value == Sort::Number
+        && table.kind != Some(NumberKind::Float)
+        && nests.any(|nest| {
+            nest.value.ty.kind() != NumberKind::Float && !(chooses && is_a_copy(&nest.value))
+        })
 }
 
 /// With its arity, if another of the list has the same name.

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import warnings
 from importlib import import_module
-from math import floor, isinf, isnan
+from math import floor, gcd, isinf, isnan
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -38,11 +38,27 @@ def _array(name: str, given: ArrayLike, dimensions: int, true: float | None = 1.
     if table.ndim != dimensions:
         wanted = f"a {dimensions}-dimensional array" if dimensions else "a number"
         raise ValueError(f"{name} must be {wanted}, but has shape {table.shape}")
+    if array.dtype.kind in "iuO" and _are_integers(array):
+        _warn_of_rounding(name, table)
     if array.dtype.kind != "b":
         return table
     if true is None:
         raise ValueError(f"{name} must hold numbers, since True would count as 0 in one rule and as 1 in another")
     return np.where(array, true, false)
+
+
+def _are_integers(given: ArrayLike | None) -> bool:
+    """Whether an input holds only integers. A float beyond 2**53 is none, since it has lost digits."""
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind in "biu":
+            return True
+        if array.dtype.kind == "O":
+            return all(isinstance(value, int) or value is None or _are_integers(float(value)) for value in array.flat)
+        finite = array[np.isfinite(array)]
+        return bool((finite == np.floor(finite)).all() and (np.abs(finite) < 2**53).all())
+    except (TypeError, ValueError):
+        return False
 
 
 def _from_facts(facts: dict[tuple[int, ...], float], dimensions: int) -> Table:
@@ -118,43 +134,83 @@ def _warn_of_underflow(name: str, table: Table) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
+def _warn_of_overflow(name: str, table: Table) -> None:
+    if np.isinf(table).any():
+        message = f"{name} has values so large that they have overflowed; export with --log"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def _warn_of_range(name: str, values: ArrayLike, *factors: ArrayLike) -> None:
+    """A product that is zero or infinite, while none of its factors is, has left the range of floats."""
+    sizes = np.abs(np.asarray(values))
+    if ((sizes < 1e-307) | (sizes == np.inf)).any():
+        tables = [np.asarray(factor) for factor in factors]
+        may_cancel = any((table < 0).any() and table.size > sizes.size for table in tables) and not np.isinf(sizes).any()
+        if not may_cancel and not any(((table == 0) | np.isinf(table)).any() for table in tables):
+            message = f"{name} has a value that is too large or too small for a float; export with --log"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def _warn_of_rounding(name: str, values: ArrayLike) -> None:
+    if _largest(np.atleast_1d(np.asarray(values, dtype=np.float64)).ravel()) >= 2**53:
+        message = f"{name} has integers beyond 2**53, which floats round; `dyna-lsp run` keeps every digit"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def _warn_of_cancellation(name: str, *factors: ArrayLike) -> None:
+    """Products of both signs may each be rounded, and still have a sum that looks exact."""
+    tables = [np.atleast_1d(np.asarray(factor, dtype=np.float64)).ravel() for factor in factors]
+    if any((table < 0).any() for table in tables):
+        _warn_of_rounding(f"a product in {name}", np.prod([_largest(table) for table in tables]))
+
+
 @_compiled
-def _min(total: float, value: float) -> float:
+def _largest(table: Table) -> float:
+    """The greatest size of any finite value."""
+    largest = 0.0
+    for value in table.flat:
+        if largest < abs(value) < np.inf:
+            largest = abs(float(value))
+    return largest
+
+
+@_compiled
+def _with_min(total: float, value: float) -> float:
     return value if value < total or isnan(total) else total
 
 
 @_compiled
-def _max(total: float, value: float) -> float:
+def _with_max(total: float, value: float) -> float:
     return value if value > total or isnan(total) else total
 
 
 @_compiled
-def _sum(total: float, value: float) -> float:
+def _with_add(total: float, value: float) -> float:
     if isnan(value):
         return total
     return value if isnan(total) else total + value
 
 
 @_compiled
-def _product(total: float, value: float) -> float:
+def _with_multiply(total: float, value: float) -> float:
     if isnan(value):
         return total
     if isnan(total):
         return value
     if total != 0 and value != 0 and abs(total * value) < 1e-307:
         raise FloatingPointError("a product underflows to zero; export with --log")
-    return _times(total, value)
+    return _multiply(total, value)
 
 
 @_compiled
-def _log_sum(total: float, value: float) -> float:
+def _with_log_add_exp(total: float, value: float) -> float:
     if isnan(value):
         return total
     return value if isnan(total) else np.logaddexp(total, value)
 
 
 @_compiled
-def _last(total: float, value: float) -> float:
+def _with_last(total: float, value: float) -> float:
     return total if isnan(value) else value
 
 
@@ -163,23 +219,27 @@ def _differ(total: float, value: float) -> bool:
     """Whether both have a value, and more than rounding lies between them."""
     if isnan(total) or isnan(value) or total == value:
         return False
-    return isinf(total) or total == np.floor(total) or abs(total - value) > 1e-12 * abs(total)
+    is_exact = total == np.floor(total) and abs(total) < 2.0**53
+    return isinf(total) or is_exact or abs(total - value) > 1e-12 * abs(total)
 
 
 @_compiled
-def _is_close(old: float, new: float) -> bool:
+def _is_close(old: float, new: float, scale: float = 0.0) -> bool:
     if isinf(new) and 1e20 < abs(old) < np.inf:
         raise ArithmeticError("the values of a cycle do not converge: they grow without bound")
     if old == new or isnan(old) and isnan(new):
         return True
-    return abs(old - new) <= 1e-14 * min(abs(old), abs(new))
+    if old == np.floor(old) and new == np.floor(new) and abs(old) < 2.0**53:
+        return False
+    # The scale may be that of a huge number which stands for "no way".
+    return abs(old - new) <= 1e-14 * max(min(scale, 1e3), min(abs(old), abs(new)))
 
 
 @_compiled
-def _are_close(old: Table, new: Table) -> bool:
+def _are_close(old: Table, new: Table, scale: float = 0.0) -> bool:
     settled = True
     for keys, before in np.ndenumerate(old):
-        settled &= _is_close(before, float(new[keys]))
+        settled &= _is_close(before, float(new[keys]), scale)
     return settled
 
 
@@ -193,9 +253,9 @@ def _snapped(value: float) -> float:
 
 
 @_compiled
-def _times(left: float, right: float) -> float:
+def _multiply(left: float, right: float) -> float:
     """Zero times infinity is zero."""
-    return 0.0 if left == 0 and isinf(right) or right == 0 and isinf(left) else left * right
+    return 0.0 if left == 0 and isinf(right) or right == 0 and isinf(left) else float(left) * right
 
 
 @_compiled
@@ -206,15 +266,201 @@ def _divide(dividend: float, divisor: float) -> float:
 
 
 @_compiled
-def _floor_divide(dividend: float, divisor: float) -> float:
-    return float(np.floor(_snapped(_divide(dividend, divisor))))
+def _whole(value: float) -> int:
+    if value != np.floor(value) or isinf(value):
+        raise ArithmeticError("a key, or an operand that must be an integer, is not one")
+    if abs(value) >= 2.0**53:
+        raise OverflowError("the result needs the last digits of an integer beyond 2**53, which a float has lost")
+    return int(value)
+
+
+@_compiled
+def _trusted(result: float, left: float, right: float, are_integers: bool) -> float:
+    """The result, unless it looks exact and comes from an integer that was rounded."""
+    if are_integers and abs(result) < 2.0**53 <= max(abs(left), abs(right)) < np.inf:
+        raise OverflowError("the result needs the last digits of an integer beyond 2**53, which a float has lost")
+    return result
+
+
+@_compiled
+def _add(left: float, right: float, are_integers: bool) -> float:
+    return _trusted(left + right, left, right, are_integers)
+
+
+@_compiled
+def _subtract(left: float, right: float, are_integers: bool) -> float:
+    return _trusted(left - right, left, right, are_integers)
+
+
+@_compiled
+def _order(left: float, right: float, are_integers: bool = False) -> float:
+    """A number that compares with 0 as the left one does with the right one, where 0.1 + 0.2 is 0.3."""
+    gap = 0.0 if left == right else float(left - right)
+    if abs(gap) <= 1e-11 * abs(left) < np.inf and (gap != 0 or abs(left) >= 2.0**53):
+        _trusted(0.0 if abs(gap) <= 1e-13 * abs(left) else np.inf, left, right, are_integers)
+        return _snapped(left) - _snapped(right)
+    return gap
+
+
+@_compiled
+def _nearly_whole(value: float) -> float:
+    """The integer that the value misses only by rounding, so that 0.3 // 0.1 is 3."""
+    whole = float(np.rint(value))
+    return whole if abs(value) < 1e9 and abs(whole - value) <= 1e-14 * abs(value) else float(value)
+
+
+@_compiled
+def _floor(value: float) -> float:
+    return float(np.floor(_nearly_whole(value)))
+
+
+@_compiled
+def _ceil(value: float) -> float:
+    return float(np.ceil(_nearly_whole(value)))
+
+
+@_compiled
+def _round(value: float) -> float:
+    return float(np.rint(value))
+
+
+@_compiled
+def _floor_divide(dividend: float, divisor: float, are_integers: bool = False) -> float:
+    quotient = _divide(dividend, divisor)
+    if dividend == np.floor(dividend) and divisor == np.floor(divisor) and not isinf(dividend) and not isinf(divisor):
+        return _trusted(float(dividend) // divisor, dividend, divisor, are_integers)
+    if isnan(quotient) and not isnan(dividend) and not isnan(divisor):
+        raise ArithmeticError("`//` has no result for infinite numbers like these")
+    return _floor(quotient)
 
 
 @_compiled
 def _mod(dividend: float, divisor: float) -> float:
-    if dividend == np.floor(dividend) and divisor == np.floor(divisor) and divisor != 0:
-        return dividend % divisor
-    return dividend - divisor * _floor_divide(dividend, divisor)
+    quotient = _divide(dividend, divisor)
+    if dividend == np.floor(dividend) and divisor == np.floor(divisor):
+        return float(_whole(dividend) % _whole(divisor))
+    if isinf(dividend) or isinf(divisor):
+        raise ArithmeticError("`mod` has no result for infinite numbers")
+    return 0.0 if abs(quotient) < 1e9 and _nearly_whole(quotient) == np.rint(quotient) else dividend % divisor
+
+
+@_compiled
+def _residue(dividend: float, divisor: float, _is_reduced: bool) -> float:
+    return _mod(dividend, divisor)
+
+
+@_compiled
+def _multiply_modulo(left: float, right: float, modulus: float, are_integers: bool) -> float:
+    """The product, reduced by the modulus if all that it is computed from are integers."""
+    if not are_integers or modulus <= 0:
+        return _multiply(left, right)
+    whole = _whole(modulus)
+    first, second = _whole(left) % whole, _whole(right) % whole
+    # Under Numba both products may wrap around, and their small difference is right all the same.
+    return float((first * second - int(float(first) * second / whole) * whole) % whole)
+
+
+@_compiled
+def _power_modulo(base: float, exponent: float, modulus: float, are_integers: bool) -> float:
+    if not are_integers or modulus <= 0:
+        return _power(base, exponent)
+    if exponent < 0:
+        raise ArithmeticError("a power under `mod` has a negative exponent")
+    result, rest = _mod(1.0, modulus), _whole(exponent)
+    while rest > 0:
+        if rest & 1:
+            result = _multiply_modulo(result, base, modulus, True)
+        base, rest = _multiply_modulo(base, base, modulus, True), rest >> 1
+    return result
+
+
+@_compiled
+def _with_multiply_modulo(total: float, value: float, modulus: float, are_integers: bool) -> float:
+    return value if isnan(total) else _multiply_modulo(total, value, modulus, are_integers)
+
+
+@_compiled
+def _shift_left(value: float, count: float) -> float:
+    if _whole(count) < 0:
+        raise ArithmeticError("a shift by a negative number")
+    return _multiply(_whole(value), _power(2.0, count))
+
+
+@_compiled
+def _shift_right(value: float, count: float) -> float:
+    if _whole(count) < 0:
+        raise ArithmeticError("a shift by a negative number")
+    return float(_whole(value) >> min(_whole(count), 63))
+
+
+@_compiled
+def _bit_and(left: float, right: float) -> float:
+    return float(_whole(left) & _whole(right))
+
+
+@_compiled
+def _bit_or(left: float, right: float) -> float:
+    return float(_whole(left) | _whole(right))
+
+
+@_compiled
+def _xor(left: float, right: float) -> float:
+    return float(_whole(left) ^ _whole(right))
+
+
+@_compiled
+def _popcount(value: float) -> float:
+    count, rest = 0.0, abs(_whole(value))
+    while rest:
+        count, rest = count + 1, rest & (rest - 1)
+    return count
+
+
+@_compiled
+def _subset(bits: float, rank: float) -> float:
+    """The subset of a set of bits that has this rank among its subsets."""
+    subset, ones, rest = 0, int(bits), int(rank)
+    while rest:
+        subset |= (ones & -ones) * (rest & 1)
+        ones, rest = ones & (ones - 1), rest >> 1
+    return float(subset)
+
+
+@_compiled
+def _gcd(left: float, right: float) -> float:
+    return float(gcd(_whole(left), _whole(right)))
+
+
+@_compiled
+def _log2(value: float) -> float:
+    return float(np.log2(value)) if value > 0 else _log(value)
+
+
+@_compiled
+def _tanh(value: float) -> float:
+    return float(np.tanh(value))
+
+
+@_compiled
+def _finite(value: float) -> float:
+    if isinf(value):
+        raise ArithmeticError("an infinite angle has no sine or cosine")
+    return value
+
+
+@_compiled
+def _sin(value: float) -> float:
+    return float(np.sin(_finite(value)))
+
+
+@_compiled
+def _cos(value: float) -> float:
+    return float(np.cos(_finite(value)))
+
+
+@_compiled
+def _log_add_exp(left: float, right: float) -> float:
+    return left + right if isnan(left) or isnan(right) else float(np.logaddexp(left, right))
 
 
 @_compiled
@@ -224,13 +470,6 @@ def _power(base: float, exponent: float) -> float:
     if base < 0 and exponent != np.floor(exponent):
         raise ArithmeticError("a negative number has no fractional power")
     return float(np.power(float(base), float(exponent)))
-
-
-@_compiled
-def _whole_power(base: int, exponent: int) -> int:
-    if exponent < 0 or abs(_power(base, exponent)) >= 2.0**53:
-        raise ArithmeticError("a power in an index is not an integer of 53 bits")
-    return int(_power(base, exponent))
 
 
 @_compiled
@@ -258,4 +497,4 @@ def _log_divide(dividend: float, divisor: float) -> float:
 def _log_power(base: float, exponent: float) -> float:
     if base == -np.inf and exponent < 0:
         raise ZeroDivisionError("division by zero")
-    return _times(base, exponent)
+    return _multiply(base, exponent)

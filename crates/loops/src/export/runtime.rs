@@ -41,7 +41,7 @@ pub fn imports(code: &str) -> String {
     if is_compiled {
         text += "from importlib import import_module\n";
     }
-    let mut math = vec!["floor", "isinf", "isnan"];
+    let mut math = vec!["floor", "gcd", "isinf", "isnan"];
     math.retain(|name| mentions(code, name));
     if !math.is_empty() {
         text += &format!("from math import {}\n", math.join(", "));

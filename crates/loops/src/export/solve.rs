@@ -2,14 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use super::expression::Scope;
+use super::expression::{Level, Scope};
 use super::kernel::Kernel;
-use super::module::{Module, Parameter};
+use super::module::{Module, Parameter, Variant, may_round};
 use super::summary;
 use super::text::{Code, string};
 use super::usage::Usage;
-use crate::{Affine, Axis, Formula, Sort, Stage, TableId};
-use dyna_core::program::{Aggregator, Operator, Predicate};
+use crate::{Affine, Axis, Expression, Inputs, Node, Sort, Stage, TableId};
+use dyna_core::arithmetic::NumberKind;
+use dyna_core::program::row::Digits;
+use dyna_core::program::{Combiner, Operator, Predicate};
 
 struct Writer<'a> {
     module: &'a Module<'a>,
@@ -22,6 +24,7 @@ pub fn write(module: &Module, kernels: &[Kernel]) -> String {
     let mut writer = Writer { module, code: Code::default(), defined: BTreeSet::new() };
     writer.signature();
     let usage = Usage::of(module);
+    module.assumptions.iter().for_each(|(inputs, flag)| writer.test_for_integers(inputs, flag));
     let mut given: Vec<_> =
         (0..module.tables.len()).filter(|&id| module.table(id).given.is_some()).collect();
     given.sort_by_key(|&id| module.input(id));
@@ -34,6 +37,21 @@ pub fn write(module: &Module, kernels: &[Kernel]) -> String {
     let entries: Vec<_> = outputs.iter().map(|output| writer.entry(output)).collect();
     writer.blank_line();
     writer.code.call("return {", &entries, "}");
+    writer.code.text
+}
+
+/// The `solve` of a module that has both an optimized program and the program as written.
+pub fn with_fallback(module: &Module) -> String {
+    let mut writer = Writer { module, code: Code::default(), defined: BTreeSet::new() };
+    writer.open("solve");
+    let arguments: Vec<_> =
+        module.keywords.iter().map(|(keyword, _)| format!("{keyword}={keyword}")).collect();
+    writer.code.open("try");
+    writer.code.call("return _solve_optimized(", &arguments, ")");
+    writer.code.depth = 1;
+    writer.code.open("except ArithmeticError");
+    writer.code.comment("The error may lie in a part of a helper that no output needs.");
+    writer.code.call("return _solve_as_written(", &arguments, ")");
     writer.code.text
 }
 
@@ -50,7 +68,8 @@ impl Writer<'_> {
             || self.module.plan.ids.get(input).is_none_or(has_rules)
     }
 
-    fn signature(&mut self) {
+    /// The parameters of `solve` as keywords, and as the variables that take them.
+    fn parameters(&self) -> [Vec<String>; 2] {
         let module = self.module;
         let (mut keywords, mut variables) = (Vec::new(), Vec::new());
         for (input, (keyword, variable)) in module.interface.inputs.iter().zip(&module.keywords) {
@@ -63,17 +82,59 @@ impl Writer<'_> {
         if !keywords.is_empty() {
             keywords.insert(0, "*".into());
         }
-        self.code.call("def solve(", &keywords, ") -> dict[str, Any]:");
+        [keywords, variables]
+    }
+
+    /// Opens a function with the keywords of `solve`. Only `solve` itself has the docstring.
+    fn open(&mut self, name: &str) {
+        self.code.call(&format!("def {name}("), &self.parameters()[0], ") -> dict[str, Any]:");
         self.code.depth = 1;
-        self.code.text += &summary::docstring(module);
+        if name == "solve" {
+            self.code.text += &summary::docstring(self.module);
+        }
+    }
+
+    fn signature(&mut self) {
+        let (module, prefix) = (self.module, self.module.variant.prefix());
+        self.open(match module.variant {
+            Variant::Only => "solve",
+            Variant::Optimized => "_solve_optimized",
+            Variant::AsWritten => "_solve_as_written",
+        });
         // A keyword such as `len` must not hide the builtin from the code that needs it.
         if module.keywords.iter().any(|(keyword, variable)| keyword != variable) {
             let keywords: Vec<_> = module.keywords.iter().map(|(own, _)| own.clone()).collect();
-            self.code.call("return _solve(", &keywords, ")\n\n");
+            self.code.call(&format!("return {prefix}_solve("), &keywords, ")\n\n");
             self.code.depth = 0;
-            self.code.call("def _solve(", &variables, ") -> dict[str, Any]:");
+            self.code.call(
+                &format!("def {prefix}_solve("),
+                &self.parameters()[1],
+                ") -> dict[str, Any]:",
+            );
             self.code.depth = 1;
         }
+    }
+
+    /// It comes before the inputs are converted, since a float no longer shows that it was an integer.
+    fn test_for_integers(&mut self, inputs: &Inputs, flag: &str) {
+        let module = self.module;
+        let test = |&id: &TableId| {
+            let (name, facts) =
+                (&module.tables[id].given, module.interface.data.of(&module.table(id).predicate));
+            let has_fractions = facts.is_some_and(|facts| {
+                facts.rows().any(|(_, value)| NumberKind::of(value) == NumberKind::Float)
+            });
+            match (module.input(id), has_fractions) {
+                (None, false) => "True".into(),
+                (None, true) => "False".into(),
+                (Some(_), false) => format!("_are_integers({name})"),
+                (Some(_), true) => format!("{name} is not None and _are_integers({name})"),
+            }
+        };
+        self.code.line(format!(
+            "{flag} = {}",
+            inputs.iter().map(test).collect::<Vec<_>>().join(" and ")
+        ));
     }
 
     /// Checks and converts the items that come from outside the rules.
@@ -82,7 +143,8 @@ impl Writer<'_> {
         let (name, arity) = (&module.tables[id].given, table.axes.len());
         let input = module.input(id);
         let label = string(input.map_or(name, |input| &module.keywords[input].0));
-        let default = match module.interface.data.of(&table.predicate) {
+        let facts = module.interface.data.of(&table.predicate);
+        let default = match facts {
             Some(facts) => summary::default(module, facts),
             None if arity == 0 => "np.nan".into(),
             None => format!("_table({})", vec!["0"; arity].join(", ")),
@@ -99,6 +161,11 @@ impl Writer<'_> {
             }
             Some(_) => format!("{name} = {converted}"),
         });
+        if facts
+            .is_some_and(|facts| facts.rows().any(|(_, value)| value.as_exact_float().is_none()))
+        {
+            self.code.line(format!("_warn_of_rounding({label}, {name})"));
+        }
         if usage.is_multiplied[id] && !module.has_infinity {
             self.code.line(format!("_require_finite({label}, {name})"));
         }
@@ -131,21 +198,24 @@ impl Writer<'_> {
         let value = match parameter {
             Parameter::Least(id) => format!("_least({})", module.tables[id].values),
             Parameter::Greatest(id) => format!("_greatest({})", module.tables[id].values),
-            Parameter::Quantity(index) => self.integer(&module.plan.quantities[index].formula),
-            Parameter::Table(_) | Parameter::Given(_) | Parameter::Flag(_) => return,
+            Parameter::Quantity(index) => self.integer(&module.plan.quantity_value(index)),
+            Parameter::Table(_)
+            | Parameter::Given(_)
+            | Parameter::Flag(_)
+            | Parameter::AreIntegers(_) => return,
         };
         self.code.line(format!("{} = {value}", module.name(parameter)));
     }
 
-    fn integer(&mut self, formula: &Formula) -> String {
+    fn integer(&mut self, expression: &Expression) -> String {
         let mut scope = Scope::new(self.module);
-        let text = scope.integer(formula);
+        let text = scope.expression(expression, Level::Conditional);
         scope.parameters.into_iter().for_each(|parameter| self.define(parameter));
         text
     }
 
     fn affine(&mut self, form: Affine) -> String {
-        self.integer(&Formula::Integer(form))
+        self.integer(&Expression::index(form))
     }
 
     fn allocate(&mut self, id: TableId) {
@@ -191,9 +261,46 @@ impl Writer<'_> {
             if may_underflow(module, stage, id) {
                 self.code
                     .line(format!("_warn_of_underflow({label}, {})", module.tables[id].values));
+                if !module.has_infinity {
+                    self.code
+                        .line(format!("_warn_of_overflow({label}, {})", module.tables[id].values));
+                }
+            }
+            if let Some(factors) = factors_of_one_product(module, stage, id) {
+                self.code.call(
+                    "_warn_of_range(",
+                    &[vec![label.clone(), module.tables[id].values.clone()], factors].concat(),
+                    ")",
+                );
+            }
+            if may_round(module.plan, id) {
+                self.warn_of_rounding(stage, id, &label);
             }
             self.require_integers(id, &label);
         }
+    }
+
+    fn warn_of_rounding(&mut self, stage: &Stage, id: TableId, label: &str) {
+        let (module, table) = (self.module, self.module.table(id));
+        let (name, depth) = (&module.tables[id].values, self.code.depth);
+        if !table.inputs.is_empty() {
+            self.code.open(format!("if {}", Scope::new(module).are_integers(&table.inputs)));
+        }
+        self.code.line(format!("_warn_of_rounding({label}, {name})"));
+        let is_summed = table.combiner == Combiner::Apply(Operator::Add);
+        let nests = stage
+            .nests()
+            .into_iter()
+            .filter(|nest| nest.table == id && is_summed && nest.value.may_be_a_long_integer());
+        for nest in nests {
+            let factors = (0..nest.reads.len()).filter(|&read| nest.value.uses(read));
+            let factors: Vec<_> =
+                factors.map(|read| module.tables[nest.reads[read].table].values.as_str()).collect();
+            if factors.len() > 1 {
+                self.code.line(format!("_warn_of_cancellation({label}, {})", factors.join(", ")));
+            }
+        }
+        self.code.depth = depth;
     }
 
     /// `"name": value`
@@ -237,14 +344,40 @@ fn may_be_negative(axis: &Axis) -> bool {
     axis.start().as_constant().is_none_or(|start| start < 0)
 }
 
+/// The tables that this one is computed from, if its one rule only multiplies, divides and takes powers.
+fn factors_of_one_product(module: &Module, stage: &Stage, id: TableId) -> Option<Vec<String>> {
+    let [nest] = stage.nests()[..] else { return None };
+    let is_other = &mut |part: &Expression| match &part.node {
+        Node::Call(_) => {
+            !part.operator().is_some_and(|operator| operator.has_digits(Digits::Growing))
+        }
+        Node::Read(read) => nest.reads[*read].table == id,
+        Node::Constant(_) | Node::Affine(_) => {
+            part.as_constant().is_none_or(|constant| constant <= 0.0)
+        }
+    };
+    if nest.value.as_call().is_none()
+        || nest.value.any(is_other)
+        || module.table(id).given.is_some()
+        || module.has_infinity
+    {
+        return None;
+    }
+    let factors = (0..nest.reads.len()).filter(|&read| nest.value.uses(read));
+    Some(factors.map(|read| module.tables[nest.reads[read].table].values.clone()).collect())
+}
+
 /// Whether the table is a recursion of products, which shrink with each step.
 fn may_underflow(module: &Module, stage: &Stage, id: TableId) -> bool {
     let table = module.table(id);
-    let shrinks = stage.nests().into_iter().map(|nest| &nest.clause).any(|clause| {
+    let shrinks = stage.nests().into_iter().any(|nest| {
         let is_product =
-            matches!(clause.value, Formula::Apply(Operator::Multiply | Operator::Divide, _));
-        let is_recursive = clause.reads.iter().any(|read| stage.tables.contains(&read.table));
-        clause.table == id && is_product && is_recursive
+            matches!(nest.value.operator(), Some(Operator::Multiply | Operator::Divide));
+        let is_recursive = nest.reads.iter().any(|read| stage.tables.contains(&read.table));
+        nest.table == id && is_product && is_recursive
     });
-    shrinks && !table.axes.is_empty() && !table.is_log && table.aggregator != Aggregator::Multiply
+    shrinks
+        && !table.axes.is_empty()
+        && !table.is_log
+        && table.combiner != Combiner::Apply(Operator::Multiply)
 }

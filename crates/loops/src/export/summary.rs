@@ -1,8 +1,11 @@
 //! What a module says of itself, and the facts of the file.
 
+use std::collections::BTreeSet;
+
 use super::module::Module;
 use super::text::{Code, escaped, number};
 use crate::{Facts, Sort, Table};
+use dyna_core::arithmetic::Num;
 use dyna_core::program::{Predicate, Printer, Style};
 
 pub fn heading(module: &Module) -> String {
@@ -123,14 +126,28 @@ fn codes(module: &Module) -> Vec<String> {
     lines
 }
 
+/// Whether a caller gives both modules the same arguments, and codes each symbol alike.
+pub fn have_one_interface(first: &Module, second: &Module) -> bool {
+    let [own, other] = [first, second].map(|module| {
+        let mut codes = codes(module);
+        codes.sort();
+        (BTreeSet::from_iter(module.keywords.iter().map(|(keyword, _)| keyword.clone())), codes)
+    });
+    own == other
+}
+
 fn constant_name(module: &Module, facts: &Facts) -> String {
-    format!("_FACTS_{}", module.tables[module.plan.ids[&facts.predicate]].values)
+    format!(
+        "{}_FACTS_{}",
+        module.variant.prefix(),
+        module.tables[module.plan.ids[&facts.predicate]].values
+    )
 }
 
 /// The expression for the file's own facts.
 pub fn default(module: &Module, facts: &Facts) -> String {
     match facts.predicate.arity {
-        0 => facts.rows().map(|row| number(row[0])).collect(),
+        0 => facts.rows().map(|(_, value)| number(value.float())).collect(),
         arity => format!("_from_facts({}, {arity})", constant_name(module, facts)),
     }
 }
@@ -139,11 +156,10 @@ pub fn default(module: &Module, facts: &Facts) -> String {
 pub fn facts(module: &Module) -> Vec<String> {
     let mut constants = Vec::new();
     for facts in module.interface.data.facts.iter().filter(|own| own.predicate.arity > 0) {
-        let entry = |row: &[f64]| {
-            let (value, keys) = row.split_last().expect("a row has a value");
-            let keys: Vec<_> = keys.iter().map(|&key| (key as i64).to_string()).collect();
+        let entry = |(keys, value): (&[i64], &Num)| {
+            let keys: Vec<_> = keys.iter().map(i64::to_string).collect();
             let comma = if keys.len() == 1 { "," } else { "" };
-            format!("({}{comma}): {}", keys.join(", "), number(*value))
+            format!("({}{comma}): {}", keys.join(", "), number(value.float()))
         };
         let (mut code, entries) = (Code::default(), facts.rows().map(entry).collect::<Vec<_>>());
         let name = constant_name(module, facts);

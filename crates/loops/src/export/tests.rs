@@ -18,10 +18,10 @@ fn a_loop_is_headed_by_its_rule_and_has_the_users_names() {
     let expected = "
     for Day in range(len(x) - 1):
         # s(Day+1) += s(Day) + x(Day+1).
-        s[Day + 1] = _sum(s[Day + 1], s[Day] + x[Day + 1])
+        s[Day + 1] = _with_add(s[Day + 1], s[Day] + x[Day + 1])
 ";
     assert!(module.contains(expected), "{module}");
-    assert!(!module.contains("def _min"), "it has a helper that it does not call");
+    assert!(!module.contains("def _with_min"), "it has a helper that it does not call");
 }
 
 #[test]

@@ -7,7 +7,7 @@ const KEYWORDS: &str = "False None True and as assert async await break class co
     while with yield";
 /// What the generated code itself uses. Its other names start with `_`, and the user's never do.
 const RESERVED: &str = "Any ArithmeticError ArrayLike NDArray Table TypeVar ValueError abs bool cast dict float \
-    floor import_module int isinf isnan len max min np range solve str tuple warnings";
+    floor gcd import_module int isinf isnan len max min np range solve str tuple warnings";
 
 /// The names that are taken in a scope.
 #[derive(Clone)]

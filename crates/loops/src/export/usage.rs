@@ -1,7 +1,7 @@
 //! How the rules use the values of each table, which decides what `solve` makes of an input.
 
 use super::module::Module;
-use crate::{Formula, Sort, TableId};
+use crate::{Expression, Sort, TableId};
 use dyna_core::program::{Factor, Operator, Product};
 
 pub struct Usage {
@@ -21,9 +21,9 @@ impl Usage {
         let [is_multiplied, is_cost, is_weight, is_tested] =
             std::array::from_fn(|_| vec![false; plan.tables.len()]);
         let mut usage = Usage { is_multiplied, is_cost, is_weight, is_tested };
-        let clauses: Vec<_> = plan.nests().into_iter().map(|nest| &nest.clause).collect();
-        for clause in &clauses {
-            let rule = &module.program.rules[clause.rule];
+        let nests = plan.nests();
+        for nest in &nests {
+            let rule = &module.program.rules[nest.rule];
             let is_plus = rule.semiring.product_or_usual() == Product::Plus;
             for factor in &rule.body {
                 let mut skipped = 0;
@@ -39,20 +39,20 @@ impl Usage {
                 reads[skipped..].iter().for_each(|&id| usage.is_tested[id] = true);
             }
         }
-        while let Some(id) = clauses.iter().find_map(|clause| {
+        while let Some(id) = nests.iter().find_map(|nest| {
             let is_multiplied = |read: usize| {
-                let multiplies = |part: &Formula| match part {
-                    Formula::Apply(Operator::Multiply, both) => {
-                        part.uses(read)
-                            && both.iter().all(|own| own.as_constant().is_none_or(|c| c == 0.0))
-                    }
-                    _ => false,
+                let multiplies = &mut |part: &Expression| {
+                    part.operator() == Some(Operator::Multiply)
+                        && part.uses(read)
+                        && part.operands().iter().all(|factor| {
+                            factor.as_constant().is_none_or(|constant| constant == 0.0)
+                        })
                 };
-                usage.is_multiplied[clause.table] && clause.value.uses(read)
-                    || clause.tests.iter().chain([&clause.value]).any(|own| own.any(&multiplies))
+                usage.is_multiplied[nest.table] && nest.value.uses(read)
+                    || nest.expressions().any(|expression| expression.any(multiplies))
             };
-            let reads = (0..clause.reads.len()).filter(|&read| is_multiplied(read));
-            reads.map(|read| clause.reads[read].table).find(|&id| !usage.is_multiplied[id])
+            let reads = (0..nest.reads.len()).filter(|&read| is_multiplied(read));
+            reads.map(|read| nest.reads[read].table).find(|&id| !usage.is_multiplied[id])
         }) {
             usage.is_multiplied[id] = true;
         }

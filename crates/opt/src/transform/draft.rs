@@ -95,10 +95,11 @@ impl Draft {
         Term::Var(self.names.len() - 1)
     }
 
+    /// The items without which it cannot fire.
     pub fn reads(&self) -> Vec<&Atom> {
         let mut reads = Vec::new();
-        self.body.iter().for_each(|factor| factor.each_read(&mut |item| reads.push(item)));
-        self.head.args.iter().for_each(|arg| arg.each_read(&mut |item| reads.push(item)));
+        self.body.iter().for_each(|factor| factor.each_required_read(&mut |item| reads.push(item)));
+        self.head.args.iter().for_each(|arg| arg.each_required_read(&mut |item| reads.push(item)));
         reads
     }
 
@@ -288,6 +289,6 @@ pub(super) fn tidied(term: Term) -> Term {
 /// The semiring, with a product even where its rules show none.
 pub(super) fn with_a_product(semiring: Semiring) -> Semiring {
     // Adding zero, unlike multiplying by one, asks nothing of the signs.
-    let usual = if semiring.ranks() { Product::Plus } else { Product::Times };
+    let usual = if semiring.may_add() { Product::Plus } else { Product::Times };
     Semiring { product: semiring.product.or(Some(usual)), ..semiring }
 }

@@ -60,7 +60,10 @@ impl Rewrite {
         let matched = [subgoal.map_args(from_host), guest.head.map_args(from_guest)];
         let mut needed = Vec::new();
         for arg in matched.iter().flat_map(|atom| &atom.args) {
-            arg.each_read(&mut |item| needed.push(item));
+            arg.each_required_read(&mut |item| needed.push(item));
+            if arg.has_a_branch_that_reads() {
+                return Err(Refusal::Branches);
+            }
         }
         keep_mentions(&needed, &head, &mut body, &mut names);
         let mut semiring = semiring;
@@ -73,7 +76,7 @@ impl Rewrite {
         }
         let (inlined, origins) = Rule::renumbered(&head, &body, semiring, &names);
         let is_lost = |&var: &Var| values[var] == Term::Var(var) && !origins.contains(&var);
-        if semiring.aggregator == Some(Aggregator::Sum)
+        if semiring.counts_firings()
             && let Some(lost) = (0..var_count).find(is_lost)
         {
             return Err(Refusal::Vanishes(names[lost].clone()));
@@ -121,8 +124,8 @@ impl Rewrite {
             // What is true weighs one, so the guest's body turns into conditions.
             None | Some(Aggregator::Or) => Some((host.semiring, as_conditions(&guest.body))),
             _ if !is_weighed => None,
-            // Under `min=` and `max=` a product of the guest's would have to be one factor.
-            Some(Aggregator::Only) if guest.operands().count() == 1 || !host.semiring.ranks() => {
+            // Where the product may be `+`, a product of the guest's would have to be one factor.
+            Some(Aggregator::Only) if guest.operands().count() == 1 || !host.semiring.may_add() => {
                 Some((host.semiring, guest.body.clone()))
             }
             // A bare fact beside rules for a number counts as one only once it is aggregated.
@@ -239,8 +242,11 @@ pub(super) fn keep_mentions(
 ) {
     for &item in needed {
         let mut is_mentioned = false;
-        head.args.iter().for_each(|arg| arg.each_read(&mut |read| is_mentioned |= read == item));
-        body.iter().for_each(|own| own.each_read(&mut |read| is_mentioned |= read == item));
+        head.args
+            .iter()
+            .for_each(|arg| arg.each_required_read(&mut |read| is_mentioned |= read == item));
+        body.iter()
+            .for_each(|own| own.each_required_read(&mut |read| is_mentioned |= read == item));
         if !is_mentioned {
             let sides = [Term::Var(names.len()), Term::item(item.clone())];
             body.push(Factor::Condition(Term::operation(Operator::Is, sides)));

@@ -33,6 +33,8 @@ impl Rewrite {
             Err(Refusal::UnreadText)
         } else if self.why_dead(id).is_some() {
             Err(Refusal::Dead)
+        } else if rule.branches_read() {
+            Err(Refusal::Branches)
         } else if rule.has_key() {
             Err(Refusal::Keyed(rule.head.predicate()))
         } else if let Some(aggregator) = rule.semiring.aggregator.filter(|own| !own.is_semiring()) {

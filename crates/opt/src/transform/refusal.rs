@@ -5,6 +5,8 @@ use dyna_core::program::{Predicate, Symbol, limits};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Refusal {
+    #[error("an `if` decides which items the rule needs")]
+    Branches,
     #[error("there is no such rule or factor")]
     NoSuchTarget,
     #[error(transparent)]

@@ -125,7 +125,7 @@ impl Rewrite {
                 Err(Refusal::OtherSemiring(first.head.predicate()))
             };
         }
-        if !reader.aggregates_with(Aggregator::Sum) {
+        if !reader.semiring.counts_firings() {
             return Ok(());
         }
         let boolean = || rules().filter(|rule| rule.semiring.is_boolean());

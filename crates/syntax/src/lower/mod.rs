@@ -6,12 +6,14 @@
 
 mod term;
 
+use std::ops::Range;
+
 use tree_sitter::Node;
 
 use self::term::Place;
 use super::{Name, Span};
 use dyna_core::program::{
-    Aggregator, Atom, Cause, Factor, Operator, Product, Rule, Semiring, Symbol, Term,
+    Aggregator, Atom, Cause, Combiner, Factor, Operator, Product, Rule, Semiring, Symbol, Term,
 };
 
 /// An error means that the rule is outside the core.
@@ -25,6 +27,8 @@ pub struct Lowering<'a> {
     /// The factors found so far, with their places.
     factors: Vec<Factor>,
     pub spans: Vec<Span>,
+    /// The runs of operands that stand in brackets.
+    brackets: Vec<Range<usize>>,
 }
 
 /// The children that carry meaning: no punctuation and no comments.
@@ -51,7 +55,14 @@ fn outside<T>(construct: impl Into<String>, advice: &'static str) -> Lowered<T> 
 
 impl<'a> Lowering<'a> {
     pub fn new(source: &'a str, names: &'a [Name]) -> Lowering<'a> {
-        Lowering { source, names, items: Vec::new(), factors: Vec::new(), spans: Vec::new() }
+        Lowering {
+            source,
+            names,
+            items: Vec::new(),
+            factors: Vec::new(),
+            spans: Vec::new(),
+            brackets: Vec::new(),
+        }
     }
 
     fn text(&self, node: Node) -> &'a str {
@@ -75,7 +86,7 @@ impl<'a> Lowering<'a> {
         let mut semiring = Semiring::default();
         if let Some(spelling) = node.child_by_field_name("aggregator").map(|sign| self.text(sign)) {
             let Some(aggregator) = Aggregator::spelled(spelling) else {
-                let advice = "use +=, min=, max=, :-, =, :=, *=, |= or &=";
+                let advice = "use +=, min=, max=, logsumexp=, :-, =, :=, *=, |= or &=";
                 return outside(format!("the aggregator `{spelling}`"), advice);
             };
             let product = self.body(&operands(field(node, "body")), aggregator)?;
@@ -89,7 +100,18 @@ impl<'a> Lowering<'a> {
                 (condition, Some(key)) => self.condition(condition).and_then(|()| self.key(key))?,
             }
         }
-        Ok(Rule::numbered(head, std::mem::take(&mut self.factors), semiring, variables))
+        let written = self.operand_count();
+        let mut rule = Rule::numbered(head, std::mem::take(&mut self.factors), semiring, variables);
+        if rule.operands().count() == written {
+            rule.brackets = std::mem::take(&mut self.brackets);
+            rule.brackets.sort_by_key(|run| (run.start, std::cmp::Reverse(run.end)));
+            rule.brackets.dedup();
+        }
+        Ok(rule)
+    }
+
+    fn operand_count(&self) -> usize {
+        self.factors.iter().filter(|factor| factor.is_valued()).count()
     }
 
     fn head(&mut self, node: Node) -> Lowered<Atom> {
@@ -109,7 +131,7 @@ impl<'a> Lowering<'a> {
         let parts = [&parts[..parts.len() - 1], &[last]].concat();
         let is_test = |part: &Node| without_brackets(*part).kind() == "comparison";
         // In `a, b, VALUE` all but the last are conditions; dyna-pi also has comparisons after it.
-        let value = match ranks {
+        let value = match aggregator.goes_with(Product::Plus) {
             true => parts.iter().rposition(|part| !is_test(part)).unwrap_or(parts.len() - 1),
             false => parts.len() - 1,
         };
@@ -117,7 +139,7 @@ impl<'a> Lowering<'a> {
         for (index, &part) in parts.iter().enumerate() {
             match aggregator {
                 Aggregator::Or => self.conjunct(part)?,
-                Aggregator::Sum => self.factor(part, Product::Times, aggregator)?,
+                Aggregator::Sum => self.factor(part, part, Product::Times, aggregator)?,
                 _ if index == value => product = self.value(part, aggregator)?,
                 _ => self.condition(part)?,
             }
@@ -155,30 +177,104 @@ impl<'a> Lowering<'a> {
     fn value(&mut self, node: Node, aggregator: Aggregator) -> Lowered<Option<Product>> {
         let operator = self.infix(without_brackets(node)).and_then(Operator::infix);
         let product = operator.and_then(Product::of).map(|(product, _)| product);
-        let ranks = aggregator.ranks();
-        if let Some(product) = product.filter(|&product| ranks || product == Product::Times) {
-            return self.factor(node, product, aggregator).map(|()| Some(product));
-        }
-        let mut value = self.term(node, Place::Operand)?;
-        // Data such as `word(0) = the.` gives a constant, unless the name has a value of its own.
-        if let (Aggregator::Only | Aggregator::Last, Term::Item(atom)) = (aggregator, &value)
-            && atom.is_ground()
+        if let Some(product) = product
+            .filter(|&product| aggregator.goes_with(product) && !self.is_kept_whole(node, node))
         {
-            self.items.retain(|&start| start != without_brackets(node).start_byte());
-            value = Term::Compound(atom.clone());
+            return self.factor(node, node, product, aggregator).map(|()| Some(product));
         }
+        let value = match aggregator.combiner() {
+            Combiner::Only | Combiner::Last => self.assigned(node)?,
+            Combiner::Apply(_) if aggregator.is_logical() => self.test(node)?,
+            Combiner::Apply(_) => self.term(node, Place::Operand)?,
+        };
         self.push(Factor::value(value), node.byte_range());
         Ok(None)
     }
 
-    fn factor(&mut self, node: Node, product: Product, aggregator: Aggregator) -> Lowered<()> {
+    /// The value of `=` or `:=`. Data such as `word(0) = the.` gives a constant, unless the name has a
+    /// value of its own.
+    fn assigned(&mut self, node: Node) -> Lowered<Term> {
+        let node = without_brackets(node);
+        if node.kind() == "conditional" {
+            return self.conditional(node, &Self::assigned);
+        }
+        if node.kind() == "atom"
+            && self.text(field(node, "name")) == "not"
+            && !self.has_variable(node)
+        {
+            return self.term(node, Place::Argument);
+        }
+        Ok(match self.term(node, Place::Operand)? {
+            Term::Item(atom) if atom.is_ground() => {
+                self.items.retain(|&start| start != node.start_byte());
+                Term::Compound(atom)
+            }
+            value => value,
+        })
+    }
+
+    /// Whether the node is a [difference of keys](Term::is_key_difference) that stays one operand: it is
+    /// in brackets, or the whole `value` has something else than keys to add to it.
+    fn is_kept_whole(&self, node: Node, value: Node) -> bool {
+        let inner = without_brackets(node);
+        self.infix(inner) == Some("-")
+            && operands(inner)
+                .into_iter()
+                .all(|side| self.is_key_arithmetic(side, false) && self.has_variable(side))
+            && (node != inner || !self.is_key_arithmetic(value, true))
+    }
+
+    fn is_key_arithmetic(&self, node: Node, may_compare: bool) -> bool {
+        let node = without_brackets(node);
+        let sign = node.child_by_field_name("operator").map(|sign| self.text(sign));
+        match (node.kind(), sign) {
+            ("variable" | "number", _) => true,
+            ("comparison", _) => may_compare,
+            ("binary_expression", Some(sign @ ("+" | "-" | "*")))
+            | ("unary_expression", Some(sign @ "-")) => operands(node)
+                .into_iter()
+                .all(|part| self.is_key_arithmetic(part, may_compare && sign == "+")),
+            _ => false,
+        }
+    }
+
+    fn has_variable(&self, node: Node) -> bool {
+        node.kind() == "variable" || operands(node).into_iter().any(|part| self.has_variable(part))
+    }
+
+    /// Adds the factors of a part of the `value`.
+    fn factor(
+        &mut self,
+        node: Node,
+        value: Node,
+        product: Product,
+        aggregator: Aggregator,
+    ) -> Lowered<()> {
+        let first = self.operand_count();
+        self.factors_inside(node, value, product, aggregator)?;
+        // Brackets at the start say nothing, since a product is taken from the left.
+        if node.kind() == "parenthesized" && first > 0 && self.operand_count() > first + 1 {
+            self.brackets.push(first..self.operand_count());
+        }
+        Ok(())
+    }
+
+    fn factors_inside(
+        &mut self,
+        node: Node,
+        value: Node,
+        product: Product,
+        aggregator: Aggregator,
+    ) -> Lowered<()> {
         let inner = without_brackets(node);
         let sign = self.infix(inner).and_then(Operator::infix).and_then(Product::of);
-        if let Some((_, is_inverse)) = sign.filter(|&(own, _)| own == product) {
-            self.factor(field(inner, "left"), product, aggregator)?;
+        if let Some((_, is_inverse)) =
+            sign.filter(|&(own, _)| own == product && !self.is_kept_whole(node, value))
+        {
+            self.factor(field(inner, "left"), value, product, aggregator)?;
             let right = field(inner, "right");
             if !is_inverse {
-                return self.factor(right, product, aggregator);
+                return self.factor(right, value, product, aggregator);
             }
             let inverted = self.term(right, Place::Operand)?;
             self.push(Factor::Inverse(inverted), right.byte_range());
@@ -186,7 +282,7 @@ impl<'a> Lowering<'a> {
             self.condition(inner)?;
         } else if inner.kind() == "parenthesized" && aggregator == Aggregator::Sum {
             for part in operands(inner) {
-                self.factor(part, product, aggregator)?;
+                self.factor(part, value, product, aggregator)?;
             }
         } else {
             let value = self.term(inner, Place::Operand)?;
@@ -214,7 +310,10 @@ impl<'a> Lowering<'a> {
     fn condition(&mut self, node: Node) -> Lowered<()> {
         let node = without_brackets(node);
         match (node.kind(), self.infix(node)) {
-            ("parenthesized", _) | (_, Some("&" | "&&")) => {
+            (kind, sign)
+                if kind == "parenthesized"
+                    || (matches!(sign, Some("&" | "&&")) && self.is_logical(node, true)?) =>
+            {
                 for part in operands(node) {
                     self.condition(part)?;
                 }
@@ -225,7 +324,7 @@ impl<'a> Lowering<'a> {
                 }
             }
             _ => {
-                let test = self.term(node, Place::Operand)?;
+                let test = self.test(node)?;
                 self.push(Factor::Condition(test), node.byte_range());
             }
         }

@@ -50,7 +50,11 @@ impl Lowering<'_> {
                 Ok(Term::list(elements, tail))
             }
             "unary_expression" => self.prefixed(node),
-            "binary_expression" => self.binary(node),
+            "binary_expression" => self.binary(node, false),
+            "conditional" => {
+                self.conditional(node, &|lowering, branch| lowering.term(branch, place))
+            }
+            "negation" => self.test(field(node, "operand")).map(negated),
             "comparison" => {
                 let tests = self.links(node)?.into_iter().map(|(test, _)| test);
                 let both = |left, right| Term::operation(Operator::And, [left, right]);
@@ -69,6 +73,11 @@ impl Lowering<'_> {
             return Ok(Term::operation(function, self.terms(&arguments, Place::Operand)?));
         }
         match (name, &arguments[..]) {
+            ("not", &[operand])
+                if place == Place::Operand && !self.is_a_plain_argument(operand) =>
+            {
+                self.test(operand).map(negated)
+            }
             ("true" | "false", []) if node.kind() == "atom" => Ok(Term::truth(name == "true")),
             ("null", []) if place == Place::Operand => {
                 outside("`null`", "leave the item without a rule, and it has no value")
@@ -87,6 +96,60 @@ impl Lowering<'_> {
         }
     }
 
+    /// Whether `not(…)` with this argument can only be an item of the user's own `not/1`.
+    fn is_a_plain_argument(&self, node: Node) -> bool {
+        matches!(node.kind(), "variable" | "number" | "string" | "list")
+            || self.infix(node).and_then(Operator::infix).is_some_and(Operator::is_arithmetic)
+    }
+
+    pub(super) fn conditional(
+        &mut self,
+        node: Node,
+        branch: &dyn Fn(&mut Self, Node) -> Lowered<Term>,
+    ) -> Lowered<Term> {
+        let condition = self.test(field(node, "condition"))?;
+        let (yes, no) =
+            (branch(self, field(node, "consequence"))?, branch(self, field(node, "alternative"))?);
+        Ok(Term::operation(Operator::If, [condition, yes, no]))
+    }
+
+    /// A term that stands where a condition is expected.
+    pub(super) fn test(&mut self, node: Node) -> Lowered<Term> {
+        let node = without_brackets(node);
+        if node.kind() == "binary_expression" {
+            self.binary(node, true)
+        } else {
+            self.term(node, Place::Operand)
+        }
+    }
+
+    /// Whether an `&` or a `|` is "and" or "or". It is where an operand is a test, and between two items
+    /// where a condition is expected. Otherwise it is bitwise.
+    pub(super) fn is_logical(&self, node: Node, is_condition: bool) -> Lowered<bool> {
+        let sides = [field(node, "left"), field(node, "right")];
+        let is_a_shift = |side: &Node| matches!(self.infix(*side), Some("<<" | ">>"));
+        if sides.iter().any(|side| side.kind() == "comparison") && sides.iter().any(is_a_shift) {
+            let advice = "bracket the bits that are compared, as in (S >> I & 1) == 0";
+            return outside("a shift and a comparison on the two sides of `&` or `|`", advice);
+        }
+        let mut is_logical = matches!(self.infix(node), Some("&&" | "||"));
+        for side in sides.map(without_brackets) {
+            is_logical |= match (side.kind(), self.infix(side)) {
+                (_, Some("&" | "|" | "&&" | "||")) => self.is_logical(side, is_condition)?,
+                ("comparison" | "negation" | "parenthesized", _) => true,
+                ("unary_expression", _) => self.text(field(side, "operator")) == "!",
+                ("atom", _) => matches!(self.text(field(side, "name")), "true" | "false" | "not"),
+                _ => false,
+            };
+        }
+        let is_item = |side: Node| {
+            side.kind() == "atom"
+                && Operator::function(self.text(field(side, "name")), arguments(side).len())
+                    .is_none()
+        };
+        Ok(is_logical || (is_condition && sides.map(without_brackets).into_iter().all(is_item)))
+    }
+
     fn prefixed(&mut self, node: Node) -> Lowered<Term> {
         let operand = field(node, "operand");
         match self.text(field(node, "operator")) {
@@ -96,7 +159,7 @@ impl Lowering<'_> {
                 }
                 term => Term::operation(Operator::Negate, [term]),
             }),
-            "!" => Ok(Term::operation(Operator::Not, [self.term(operand, Place::Operand)?])),
+            "!" => Ok(Term::operation(Operator::Not, [self.test(operand)?])),
             "&" if without_brackets(operand).kind() == "atom" => {
                 Ok(Term::Quoted(self.atom(without_brackets(operand))?.into()))
             }
@@ -108,7 +171,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn binary(&mut self, node: Node) -> Lowered<Term> {
+    fn binary(&mut self, node: Node, is_condition: bool) -> Lowered<Term> {
         let (sign, sides) =
             (self.text(field(node, "operator")), [field(node, "left"), field(node, "right")]);
         if sign == ":" {
@@ -116,6 +179,13 @@ impl Lowering<'_> {
             return Ok(Term::pair(left, self.term(sides[1], Place::Argument)?));
         }
         match Operator::infix(sign) {
+            Some(logic @ (Operator::And | Operator::Or))
+                if self.is_logical(node, is_condition)? =>
+            {
+                Ok(Term::operation(logic, [self.test(sides[0])?, self.test(sides[1])?]))
+            }
+            Some(Operator::And) => self.operation(Operator::BitAnd, &sides),
+            Some(Operator::Or) => self.operation(Operator::BitOr, &sides),
             Some(operator) => self.operation(operator, &sides),
             None => outside("`with_key` inside an expression", "put it after the whole value"),
         }
@@ -155,6 +225,21 @@ impl Lowering<'_> {
         };
         links.push((test, left.start_byte()..right.end_byte()));
         Ok(links)
+    }
+}
+
+/// `not`, brought down to the items in a test, since it alone lets an item be without a value.
+fn negated(test: Term) -> Term {
+    use Operator::*;
+    match (&test, test.as_operation()) {
+        (Term::Item(_), _) => Term::operation(Absent, [test]),
+        (_, Some((And, [left, right]))) => {
+            Term::operation(Or, [left, right].map(|side| negated(side.clone())))
+        }
+        (_, Some((Or, [left, right]))) => {
+            Term::operation(And, [left, right].map(|side| negated(side.clone())))
+        }
+        _ => Term::operation(Not, [test]),
     }
 }
 

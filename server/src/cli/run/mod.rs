@@ -48,9 +48,12 @@ pub struct Arguments {
     /// Print one predicate as a table
     #[arg(long, conflicts_with = "json")]
     csv: bool,
-    /// Compute without underflow, and print the natural logarithm of each value
+    /// Print the natural logarithm of each value
     #[arg(long)]
     log: bool,
+    /// Round large integers to floats, wherever nothing needs their last digits
+    #[arg(long)]
+    float: bool,
     /// Use no more memory than this, such as 500M or 4G [default: half of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = data::memory)]
     max_memory: Option<u64>,
@@ -83,6 +86,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let result = linked.run(&Settings {
         max_memory: arguments.max_memory,
         is_log: arguments.log,
+        is_float: arguments.float,
         explains,
         watch: &|progress| line.show(progress),
         ..Settings::default()
@@ -104,7 +108,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     } else {
         None
     };
-    for (rule, warning) in running::warnings(&result, &linked.program) {
+    for (rule, warning) in running::warnings(&result, &linked) {
         tell(rule, Severity::Warning, &warning);
     }
     if let Some(left_out) = running::left_out(&result) {
@@ -117,7 +121,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         if explains {
             object["explanation"] = explain::as_json(&result.explanation, &project, &linked);
         }
-        writeln!(out, "{object}")?;
+        writeln!(out, "{}", json::text(&object))?;
         return Ok(Status::Success);
     }
     if explains {

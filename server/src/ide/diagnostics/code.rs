@@ -56,6 +56,7 @@ codes! {
     UnevaluatedArgument = "unevaluated-argument", Warning;
     UnknownBuiltin = "unknown-builtin", Warning;
     UnreadFacts = "unread-facts", Warning;
+    UnintendedCondition = "unintended-condition", Warning;
     NegativeWeight = "negative-weight", Info;
     Foldable = "foldable", Info;
     Optimizable = "optimizable", Info;

@@ -3,8 +3,8 @@
 use strsim::osa_distance;
 
 use super::{Code, Diagnostic};
-use dyna_core::analysis::{Folder, growing_variable, unbound_variables};
-use dyna_core::program::{Aggregator, Rule};
+use dyna_core::analysis::{Folder, growing_variable, pitfalls, unbound_variables};
+use dyna_core::program::{Aggregator, Predicate, Rule};
 use dyna_core::wording::listed;
 use dyna_driver::{Edit, Snapshot};
 use dyna_syntax::{Meaning, Placed, Span};
@@ -30,6 +30,15 @@ pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
         }
         if rule.var_count() == 0 {
             continue;
+        }
+        let roles = snapshot.roles();
+        let is_never_false = |predicate: &Predicate| {
+            roles.is_never_false(predicate)
+                && (roles.is_data(predicate) || !roles.is_input(predicate))
+        };
+        for (at, message) in pitfalls(rule, &is_never_false) {
+            let span = statement.factors().nth(at).unwrap_or(statement.span());
+            found.push(Diagnostic::new(Code::UnintendedCondition, span, message));
         }
         let place = |var| statement.occurrences(var).next().unwrap_or(statement.span());
         if let Some(folded) =

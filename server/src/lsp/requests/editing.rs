@@ -103,6 +103,12 @@ fn completion_item(
     let (label, kind, detail, snippet) = match choice {
         Completion::Variable(name) => (name, CompletionItemKind::VARIABLE, None, None),
         Completion::Keyword(word) => (word.into(), CompletionItemKind::KEYWORD, None, None),
+        Completion::Function(name, arity) => {
+            let arguments = ["A".to_string(), "B".into()];
+            let snippet =
+                Some(call_snippet(name, &arguments[..arity], ",")).filter(|_| abilities.snippets);
+            (name.into(), CompletionItemKind::FUNCTION, Some("built in".into()), snippet)
+        }
         Completion::Template(_) if !abilities.snippets => return None,
         Completion::Template(template) => (
             template.name.into(),

@@ -175,8 +175,10 @@ impl Domains {
             let smaller = bounds[var].as_ref().map_or(domain, |bound| bound.smaller(domain));
             bounds[var] = Some(smaller.clone());
         };
-        let in_body =
-            rule.reads().into_iter().map(|item| (item, self.positions.get(&item.predicate())));
+        let in_body = rule
+            .required_reads()
+            .into_iter()
+            .map(|item| (item, self.positions.get(&item.predicate())));
         for (atom, positions) in
             in_body.chain([(&rule.head, self.setting.declared.get(&rule.head.predicate()))])
         {
@@ -258,7 +260,7 @@ impl Domains {
 const RANGES: usize = usize::MAX - 1;
 
 fn is_copied(rule: &Rule, var: Var) -> bool {
-    rule.reads().iter().any(|item| item.args.contains(&Term::Var(var)))
+    rule.required_reads().iter().any(|item| item.args.contains(&Term::Var(var)))
 }
 
 /// The variables of an argument that is a variable or a sum of them, as in `I`, `I+1` and `I-A`.

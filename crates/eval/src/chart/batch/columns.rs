@@ -32,7 +32,7 @@ impl<N: Numeric> Batch<N> {
             items: Vec::new(),
             parents: [0; ROWS],
             keys: [Key::padded([0; EXACT_KEY]); ROWS],
-            values: [N::integer(0); ROWS],
+            values: std::array::from_fn(|_| N::of(0.into())),
             matches: [Matches::NONE; ROWS],
             heads: [UNBOUND; ROWS],
         })
@@ -63,7 +63,7 @@ impl<N: Numeric> Batch<N> {
         items: &Items<N>,
     ) -> Option<()> {
         let constant = |operand: &Expression<N>| match operand {
-            Expression::Constant(Value::Number(number)) => Some(*number),
+            Expression::Constant(Value::Number(number)) => Some(number.clone()),
             _ => None,
         };
         for (row, value) in self.values[..self.count].iter_mut().enumerate() {

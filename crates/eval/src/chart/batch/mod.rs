@@ -161,7 +161,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         value: impl Fn(N) -> Value<N>,
         agenda: &mut Agenda<'a, N>,
     ) {
-        for (row, (&head, &number)) in rows.heads[..rows.count].iter().zip(&rows.values).enumerate()
+        for (row, (&head, number)) in rows.heads[..rows.count].iter().zip(&rows.values).enumerate()
         {
             let is_new = head == next_new;
             if is_new {
@@ -176,9 +176,12 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 }
                 self.tally(head, agenda);
             }
-            let new =
-                || Contribution { value: value(number), rule: rule.source as u32, key: UNBOUND };
-            let has_changed = self.deliver(head, new, rule.aggregator);
+            let new = Contribution {
+                value: value(number.clone()),
+                rule: rule.source as u32,
+                key: UNBOUND,
+            };
+            let has_changed = self.deliver(head, new, rule.aggregation);
             self.schedule(head, is_new, has_changed, agenda);
         }
         if !agenda.is_repeat {

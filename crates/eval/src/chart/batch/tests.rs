@@ -29,17 +29,31 @@ fn outcome(text: &str, firings: Firings) -> (Outcome, bool) {
     let rules: Vec<_> = program.rules.iter().map(Arc::as_ref).collect();
     let given = Given { tables: &[], aggregator: &|_| Aggregator::Or };
     let wanted = Wanted::Matching(Vec::new());
-    let evaluator = Evaluator::<f64>::new(&rules, &wanted, given, firings, &mut store).unwrap();
+    let evaluator = Evaluator::<dyna_core::arithmetic::Num>::new(
+        &rules,
+        &wanted,
+        given,
+        &Default::default(),
+        firings,
+        &mut store,
+    )
+    .unwrap();
     let whole = Allowance { memory: 1 << 30, steps: 1 << 30 };
-    let limits = Limits { whole, unproven: whole, rounds: 1000, watch: &|_| true };
+    let limits = Limits {
+        big_integers: Allowance::UNLIMITED,
+        whole,
+        unproven: whole,
+        rounds: 1000,
+        watch: &|_| true,
+    };
     let outcome = evaluator.evaluate(&[], limits, &mut store, &mut 0, |chart| {
         let mut values = BTreeMap::new();
         for item in 0..chart.items.next_id() {
             let (term, value) = (chart.term(item), chart.items.value(item));
             let value = match value {
-                Some(Value::Number(number)) => format!("{:.8e}", number + 0.0),
+                Some(Value::Number(number)) => format!("{:.8e}", number.float() + 0.0),
                 Some(value) if value.fault().is_some() => "an error".into(),
-                Some(Value::Term(term)) => chart.store().shown(term),
+                Some(Value::Term(term)) => chart.store().shown(*term),
                 None => "nothing".into(),
             };
             assert!(values.insert(chart.store().shown(term), value).is_none());

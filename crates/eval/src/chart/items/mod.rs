@@ -65,11 +65,8 @@ impl<N> Items<N> {
     }
 
     #[inline(always)]
-    pub fn value(&self, id: ItemId) -> Option<Value<N>>
-    where
-        N: Copy,
-    {
-        Some(self[id].total.as_ref()?.value)
+    pub fn value(&self, id: ItemId) -> Option<&Value<N>> {
+        Some(&self[id].total.as_ref()?.value)
     }
 
     /// The number that the next new item gets.

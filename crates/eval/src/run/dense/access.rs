@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::cell::Cell;
 use super::grid::Grid;
 use super::machine::{Form, Halt};
 use dyna_loops::TableId;
@@ -63,16 +64,16 @@ impl Chunk {
 }
 
 #[inline(always)]
-pub fn reach(grids: &mut [Grid], table: TableId, address: i64) -> Result<(), Halt> {
+pub fn reach<C: Cell>(grids: &mut [Grid<C>], table: TableId, address: i64) -> Result<(), Halt> {
     if grids[table].reach(address) { Ok(()) } else { Err(Halt::Full(table)) }
 }
 
 /// An offset that some constraint rules out may find any cell, since its lane is dropped later.
 #[inline(always)]
-pub fn gathered(grid: &Grid, address: i64, offset: f64, stride: i64) -> f64 {
-    if offset.is_nan() {
-        offset
+pub fn gathered<C: Cell>(grid: &Grid<C>, address: i64, offset: &C, stride: i64) -> C {
+    if offset.is_absent() {
+        C::ABSENT
     } else {
-        grid.get(address.wrapping_add((offset as i64).wrapping_mul(stride)))
+        grid.get(address.wrapping_add(offset.index().wrapping_mul(stride)))
     }
 }

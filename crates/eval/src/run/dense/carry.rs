@@ -5,30 +5,24 @@
 use std::ops::Range;
 
 use super::access::{Access, gathered, reach};
-use super::function::{greatest, least};
-use super::kernel::{Direction, Kernel, Node, Operation, Shape, Statement};
+use super::cell::Cell;
+use super::floats::{greatest, least, scan};
+use super::kernel::{Direction, Kernel, Node, Operation, PLACES, Scan, Shape, Statement};
 use super::machine::{Halt, Machine};
 use super::total::Tally;
 use dyna_core::program::Operator;
 
-/// A statement whose value is the cell that the lane before has written, plus a node.
-#[derive(Clone, Copy)]
-pub struct Scan {
-    pub costs: usize,
-    /// The value may be the `min` or the `max` of that and another node.
-    pub rivals: Option<(Operator, usize)>,
-}
-
-impl Kernel {
+impl<C: Cell> Kernel<C> {
     #[inline(always)]
     pub fn carry(
         &mut self,
         mut chunk: Range<i64>,
         direction: Direction,
-        machine: &mut Machine,
+        machine: &mut Machine<C>,
     ) -> Result<(), Halt> {
-        if let [only @ Statement { scan: Some(scan), .. }] = &self.statements[..] {
-            let tally = only.scan(*scan, &chunk, direction, machine)?;
+        if let [only] = &mut self.statements[..]
+            && let Some(tally) = only.scan(&chunk, direction, machine)?
+        {
             only.record(tally, machine);
             return Ok(());
         }
@@ -49,40 +43,34 @@ impl Kernel {
     }
 }
 
-impl Statement {
+impl<C: Cell> Statement<C> {
     /// Computes the carried nodes in one lane, which is at this place in the buffers, and fires.
     #[inline(always)]
-    fn fire(&mut self, lane: i64, place: usize, machine: &mut Machine) -> Result<Tally, Halt> {
-        let value_of = |nodes: &[Node], node: usize| match nodes[node].shape {
-            Shape::Lanes => self.buffers[node][place],
-            _ => nodes[node].value,
-        };
-        let offset = |nodes: &[Node], access: &Access| {
-            access.offset.map_or((0.0, 0), |(node, stride)| (value_of(nodes, node), stride))
-        };
+    fn fire(&mut self, lane: i64, place: usize, machine: &mut Machine<C>) -> Result<Tally, Halt> {
         for &at in &self.carried {
+            let value_of = |node: usize| value_of(&self.nodes[node], &self.buffers[node], place);
             self.nodes[at].value = match &self.nodes[at].operation {
                 Operation::Load(Access { table, line, offset: None }, _) => {
                     machine.grids[*table].get(line.at(lane))
                 }
-                Operation::Load(access, _) => {
-                    let (offset, stride) = offset(&self.nodes, access);
-                    gathered(&machine.grids[access.table], access.line.at(lane), offset, stride)
+                Operation::Load(Access { table, line, offset: Some((node, stride)) }, _) => {
+                    gathered(&machine.grids[*table], line.at(lane), value_of(*node), *stride)
                 }
-                Operation::Apply(function, left, right) => {
-                    let (left, right) =
-                        (value_of(&self.nodes, *left), value_of(&self.nodes, *right));
-                    function.of(left, right, &mut machine.alarms)
+                Operation::Apply(op, operands) => {
+                    C::apply(*op, operands.map(value_of), &mut machine.alarms)
                 }
                 Operation::Scalar(_) | Operation::Ramp(_) => unreachable!("it needs no table"),
             };
         }
-        let (value, mut tally) = (value_of(&self.nodes, self.nodes.len() - 1), Tally::default());
-        if !value.is_nan() {
-            let (offset, stride) = offset(&self.nodes, &self.head);
-            let address = self.head.line.at(lane) + offset as i64 * stride;
+        let value_of = |node: usize| value_of(&self.nodes[node], &self.buffers[node], place);
+        let (value, mut tally) = (value_of(self.nodes.len() - 1), Tally::default());
+        if !value.is_absent() {
+            let offset =
+                self.head.offset.map_or(0, |(node, stride)| value_of(node).index() * stride);
+            let address = self.head.line.at(lane) + offset;
             reach(&mut machine.grids, self.head.table, address)?;
-            self.total.add(
+            C::add(
+                &self.total,
                 &mut machine.grids[self.head.table].cells[address as usize],
                 value,
                 &mut tally,
@@ -91,28 +79,40 @@ impl Statement {
         Ok(tally)
     }
 
+    /// `None` unless the statement is a scan, and the cells are floats.
     #[inline(always)]
     fn scan(
-        &self,
-        Scan { costs, rivals }: Scan,
+        &mut self,
         lanes: &Range<i64>,
         direction: Direction,
-        machine: &mut Machine,
-    ) -> Result<Tally, Halt> {
+        machine: &mut Machine<C>,
+    ) -> Result<Option<Tally>, Halt> {
+        let Some(Scan { costs, rivals }) = self.scan else { return Ok(None) };
         let (first, last) = (self.head.line.at(lanes.start), self.head.line.at(lanes.end - 1));
         reach(&mut machine.grids, self.head.table, last)?;
         let grid = &mut machine.grids[self.head.table];
         let before = grid.get(if direction == Direction::Rising { first - 1 } else { last + 1 });
-        let cells = &mut grid.cells[first as usize..=last as usize];
-        let others = &self.buffers[rivals.map_or(costs, |(_, node)| node)];
-        let row = cells.iter_mut().zip(self.buffers[costs].iter().zip(others));
-        Ok(match (direction, rivals.map(|(operator, _)| operator)) {
-            (Direction::Rising, None) => self.total.scan(before, row, |own, _| own),
-            (Direction::Rising, Some(Operator::Min)) => self.total.scan(before, row, least),
-            (Direction::Rising, Some(_)) => self.total.scan(before, row, greatest),
-            (Direction::Falling, None) => self.total.scan(before, row.rev(), |own, _| own),
-            (Direction::Falling, Some(Operator::Min)) => self.total.scan(before, row.rev(), least),
-            (Direction::Falling, Some(_)) => self.total.scan(before, row.rev(), greatest),
-        })
+        let before = before.number().map_or(f64::NAN, |number| number.float());
+        let cells = C::as_floats(&mut grid.cells[first as usize..=last as usize]);
+        let (Some(cells), Some(all)) = (cells, C::as_floats(self.buffers.as_flattened_mut()))
+        else {
+            return Ok(None);
+        };
+        let buffer = |node: usize| &all[node * PLACES..][..PLACES];
+        let others = buffer(rivals.map_or(costs, |(_, node)| node));
+        let (row, total) = (cells.iter_mut().zip(buffer(costs).iter().zip(others)), &self.total);
+        Ok(Some(match (direction, rivals.map(|(operator, _)| operator)) {
+            (Direction::Rising, None) => scan(total, before, row, |sum, _| sum),
+            (Direction::Rising, Some(Operator::Min)) => scan(total, before, row, least),
+            (Direction::Rising, Some(_)) => scan(total, before, row, greatest),
+            (Direction::Falling, None) => scan(total, before, row.rev(), |sum, _| sum),
+            (Direction::Falling, Some(Operator::Min)) => scan(total, before, row.rev(), least),
+            (Direction::Falling, Some(_)) => scan(total, before, row.rev(), greatest),
+        }))
     }
+}
+
+#[inline(always)]
+fn value_of<'a, C>(node: &'a Node<C>, buffer: &'a [C; PLACES], place: usize) -> &'a C {
+    if node.shape == Shape::Lanes { &buffer[place] } else { &node.value }
 }

@@ -2,29 +2,21 @@
 
 use rustc_hash::FxHashMap;
 
-use super::function::Function;
+use super::cell::Cell;
+use super::function::Op;
 use super::grid::Grid;
 use super::kernel::{Direction, Kernel};
-use super::machine::{Check, Form, Routine, Scalar, Span};
+use super::machine::{Check, Form, Scalar, Span};
+use super::routine::Routine;
 use super::statement::{self, Across};
-use dyna_core::program::{Operator, Program};
-use dyna_loops::{Affine, Block, Clause, Formula, Local, Nest, Plan, Range, Slot, Step, TableId};
+use dyna_loops::{
+    Affine, Block, Expression, Nest, Node, Plan, Presence, Range, Slot, Step, TableId,
+};
 
-#[derive(Clone, Copy)]
-pub struct Compiler<'a> {
-    pub program: &'a Program,
+pub struct Compiler<'a, C> {
     pub plan: &'a Plan,
-    pub grids: &'a [Grid],
+    pub grids: &'a [Grid<C>],
     pub parameters: &'a FxHashMap<Slot, i64>,
-}
-
-/// Where a formula stands, which decides how its arithmetic is done.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Place {
-    Value,
-    /// The outermost product under `max=` or `min=`.
-    Weights,
-    Test,
 }
 
 /// Counters and locals take turns, since neither has a limit.
@@ -36,32 +28,9 @@ pub fn register(slot: Slot) -> usize {
     }
 }
 
-/// The function of a formula that is no leaf, and the place of each operand.
-pub fn function(formula: &Formula, place: Place) -> (Function, [Place; 2]) {
-    let inner = if place == Place::Test { Place::Test } else { Place::Value };
-    match *formula {
-        Formula::Apply(operator @ (Operator::Multiply | Operator::Divide), _)
-            if place == Place::Weights =>
-        {
-            (Function::OfWeights(operator), [Place::Weights, Place::Value])
-        }
-        Formula::Apply(operator, _) if operator.is_test() => {
-            (Function::Plain(operator), [Place::Test; 2])
-        }
-        Formula::Apply(operator, _) => (Function::Plain(operator), [inner; 2]),
-        Formula::OnLogarithms(operator, _) => (Function::OnLogarithms(operator), [inner; 2]),
-        _ => unreachable!("a leaf has no function"),
-    }
-}
-
-/// In a test, each result is taken for the short decimal that it nearly is.
-pub fn is_snapped(formula: &Formula, place: Place) -> bool {
-    place == Place::Test && !formula.is_test() && !formula.is_integer()
-}
-
-impl Compiler<'_> {
+impl<C: Cell> Compiler<'_, C> {
     /// `None` if there is a cycle among them.
-    pub fn blocks(&self, blocks: &[Block]) -> Option<Vec<Routine>> {
+    pub fn blocks(&self, blocks: &[Block]) -> Option<Vec<Routine<C>>> {
         let mut routines = Vec::new();
         for block in blocks {
             routines.push(match block {
@@ -74,7 +43,7 @@ impl Compiler<'_> {
                     let each = |nest: &&Nest| {
                         let sweep_of = Some((direction, &nests[..]));
                         statement::compile(
-                            *self,
+                            self,
                             nest,
                             &nest.steps,
                             sweep.range.slot,
@@ -98,13 +67,13 @@ impl Compiler<'_> {
     }
 
     /// The nest from some step on.
-    fn nest(&self, nest: &Nest, steps: &[Step]) -> Routine {
+    fn nest(&self, nest: &Nest, steps: &[Step]) -> Routine<C> {
         let kernel = |range: &Range, across: Option<Across>, steps| {
-            let statements = vec![statement::compile(*self, nest, steps, range.slot, across, None)];
+            let statements = vec![statement::compile(self, nest, steps, range.slot, across, None)];
             let width = across.map_or(1, |across| across.width);
             Routine::Kernel(Kernel::new(self.span(range), None, width, statements))
         };
-        let is_loop = |step: &Step| matches!(step, Step::For(_));
+        let is_loop = |step: &Step| matches!(step, Step::For(..));
         match (steps.iter().position(is_loop), steps) {
             (None, _) => {
                 let once = Range {
@@ -113,20 +82,20 @@ impl Compiler<'_> {
                 };
                 kernel(&once, None, steps)
             }
-            (_, [Step::For(range), rest @ ..]) if !rest.iter().any(is_loop) => {
+            (_, [Step::For(range, _), rest @ ..]) if !rest.iter().any(is_loop) => {
                 kernel(range, None, rest)
             }
-            (_, [Step::For(range), rest @ ..]) if let Some(across) = self.across(rest) => {
+            (_, [Step::For(range, _), rest @ ..]) if let Some(across) = self.across(rest) => {
                 kernel(range, Some(across), rest)
             }
-            (_, [Step::For(range), rest @ ..]) => Routine::Loop {
+            (_, [Step::For(range, _), rest @ ..]) => Routine::Loop {
                 register: register(range.slot),
                 span: self.span(range),
                 is_falling: false,
                 body: vec![self.nest(nest, rest)],
             },
             (Some(at), _) => {
-                let checks = steps[..at].iter().filter_map(|step| self.check(&nest.clause, step));
+                let checks = steps[..at].iter().filter_map(|step| self.check(nest, step));
                 Routine::Checked(checks.collect(), Box::new(self.nest(nest, &steps[at..])))
             }
         }
@@ -135,8 +104,8 @@ impl Compiler<'_> {
     /// The one loop among the steps, if it is short and always the same.
     fn across(&self, steps: &[Step]) -> Option<Across> {
         const WIDEST: usize = 128;
-        let mut loops = steps.iter().filter(|step| matches!(step, Step::For(_)));
-        let (Some(Step::For(range)), None) = (loops.next(), loops.next()) else { return None };
+        let mut loops = steps.iter().filter(|step| matches!(step, Step::For(..)));
+        let (Some(Step::For(range, _)), None) = (loops.next(), loops.next()) else { return None };
         let is_cut = |step: &Step| matches!(step, Step::Require(own) if own.mentions(range.slot));
         let span = self.span(range);
         let is_fixed = span.starts.iter().chain(&span.ends).all(|(form, _)| form.terms.is_empty());
@@ -150,39 +119,39 @@ impl Compiler<'_> {
     }
 
     /// `None` for a step that cannot fail.
-    pub fn check(&self, clause: &Clause, step: &Step) -> Option<Check> {
+    pub fn check(&self, nest: &Nest, step: &Step) -> Option<Check<C>> {
         Some(match *step {
-            Step::Require(ref constraint) if self.always_holds(clause, constraint) => return None,
+            Step::Require(ref constraint) if self.always_holds(nest, constraint) => return None,
             Step::Require(ref constraint) => Check::Require(self.form(constraint)),
-            Step::Read(read) => {
-                let (table, keys) = (clause.reads[read].table, &clause.reads[read].keys);
-                let register = clause.local_of(read).map(|local| register(Slot::Local(local)));
+            Step::Read { read, local, presence } => {
+                let (table, keys) = (nest.reads[read].table, &nest.reads[read].keys);
+                let register = local.map(|local| register(Slot::Local(local)));
+                let address = self.form(&self.address(table, keys));
                 Check::Read {
                     table,
-                    address: self.form(&self.address(table, keys)),
+                    address,
                     read,
                     register,
+                    is_optional: presence == Presence::Optional,
                 }
             }
-            Step::Compute(local) => {
-                let Local::Computed(formula) = &clause.locals[local] else { unreachable!() };
-                let value = self.scalar(formula, Place::Value);
-                Check::Compute { value, register: register(Slot::Local(local)) }
+            Step::Compute(local, ref key) => {
+                Check::Compute { value: self.scalar(key), register: register(Slot::Local(local)) }
             }
-            Step::Test(test) => Check::Test(self.scalar(&clause.tests[test], Place::Test)),
-            Step::For(_) => unreachable!("a loop is no check"),
+            Step::Test(ref test) => Check::Test(self.scalar(test)),
+            Step::For(..) => unreachable!("a loop is no check"),
         })
     }
 
     /// Whether the constraint holds for every value that the tables have.
-    pub fn always_holds(&self, clause: &Clause, constraint: &Affine) -> bool {
+    pub fn always_holds(&self, nest: &Nest, constraint: &Affine) -> bool {
         let mut worst = constraint.clone();
         for &(slot, coefficient) in &constraint.terms {
             if let Slot::Local(local) = slot
-                && let Local::Value(read) = clause.locals[local]
+                && let Some(read) = nest.read_into(local)
             {
                 let extreme = if coefficient > 0 { Slot::Least } else { Slot::Greatest };
-                worst = worst.substituted(slot, &extreme(clause.reads[read].table).into());
+                worst = worst.substituted(slot, &extreme(read.table).into());
             }
         }
         self.folded(&worst).as_constant().is_some_and(|margin| margin >= 0)
@@ -217,36 +186,26 @@ impl Compiler<'_> {
         Span { starts, ends }
     }
 
-    pub fn scalar(&self, formula: &Formula, place: Place) -> Scalar {
-        let (first, others) = match formula {
-            Formula::Number(number) => return Scalar::Number(*number),
-            Formula::Integer(form) => return Scalar::Integer(self.form(form)),
-            Formula::Read(read) => return Scalar::Read(*read),
-            _ => formula.operands().split_first().expect("an operator has operands"),
+    /// The cells must be able to hold the expression's constants.
+    pub fn scalar(&self, expression: &Expression) -> Scalar<C> {
+        let call = match &expression.node {
+            Node::Constant(number) => {
+                return Scalar::Number(C::of(number).expect("the constants fit the cells"));
+            }
+            Node::Affine(form) => return Scalar::Integer(self.form(form)),
+            Node::Read(read) => return Scalar::Read(*read),
+            Node::Call(call) => call,
         };
-        let (function, [left, right]) = function(formula, place);
-        let apply = |function, left, right| Scalar::Apply(function, Box::new([left, right]));
-        let mut result = self.scalar(first, left);
-        if others.is_empty() {
-            result = apply(function, result, Scalar::Number(0.0));
+        let (op, operands) = (
+            Op::Call(call.function, expression.ty.kind()),
+            call.operands.iter().map(|operand| self.scalar(operand)),
+        );
+        if op.is_pairwise() {
+            return operands
+                .reduce(|left, right| Scalar::Apply(op, vec![left, right]))
+                .expect("it has operands");
         }
-        for other in others {
-            result = apply(function, result, self.scalar(other, right));
-        }
-        if is_snapped(formula, place) {
-            apply(Function::Snap, result, Scalar::Number(0.0))
-        } else {
-            result
-        }
-    }
-
-    pub fn place_of_value(&self, clause: &Clause) -> Place {
-        let is_plain = !self.plan.tables[clause.table].is_log;
-        if is_plain && self.program.rules[clause.rule].ranks_products() {
-            Place::Weights
-        } else {
-            Place::Value
-        }
+        Scalar::Apply(op, operands.collect())
     }
 }
 

@@ -1,18 +1,17 @@
-//! What is computed, on one number or on a row of them. Every function passes on a NaN.
+//! What a node computes from exact numbers. Each kind of [cell](super::cell) builds on this.
 
-use crate::expression::test;
-use crate::store::Store;
-use crate::value::{Value, calculate, snapped};
+use crate::Caution;
+use crate::limits::{Allowance, Limit};
+use crate::value::compare;
+use dyna_core::arithmetic::{BigUsage, Num, NumberKind};
 use dyna_core::program::Operator;
+use dyna_core::program::row::{Meaning, Notation};
+use dyna_loops::{Function, as_key};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Function {
-    Plain(Operator),
-    OnLogarithms(Operator),
-    /// A product under `max=` or `min=`, where a negative factor calls for a warning.
-    OfWeights(Operator),
-    /// The first operand, as a comparison takes it.
-    Snap,
+pub enum Op {
+    /// A function of the plan, and the kind of its result.
+    Call(Function, NumberKind),
     /// The first operand, where the second holds.
     IfTrue,
     /// The first operand, where the second has a value.
@@ -20,175 +19,99 @@ pub enum Function {
 }
 
 /// What has gone wrong so far.
-#[derive(Default)]
 pub struct Alarms {
     /// Something happened that only the general engine can tell the user about.
-    pub is_doubtful: bool,
-    pub has_underflowed: bool,
-    /// `calculate` keeps its faults here.
-    store: Store,
+    pub needs_general_engine: bool,
+    /// A result does not fit a cell.
+    pub is_inexact: bool,
+    /// The limit that large integers have passed.
+    pub passed: Option<Limit>,
+    allowance: Allowance,
+    before: BigUsage,
 }
 
-#[derive(Clone, Copy)]
-pub enum Operand<'a> {
-    Same(f64),
-    Lanes(&'a [f64]),
+impl Alarms {
+    pub fn new(allowance: Allowance) -> Alarms {
+        Alarms {
+            needs_general_engine: false,
+            is_inexact: false,
+            passed: None,
+            allowance,
+            before: BigUsage::now(),
+        }
+    }
+
+    pub fn look_at_big_integers(&mut self) {
+        self.passed = self.passed.or(self.allowance.passed_by_big(self.before.since()));
+    }
+
+    /// The number, unless it is a large integer and those have used up what they may.
+    #[inline]
+    pub fn admit(&mut self, number: Num) -> Option<Num> {
+        if number.bulk() > 0 {
+            self.look_at_big_integers();
+            return Some(number).filter(|_| self.passed.is_none());
+        }
+        Some(number)
+    }
 }
 
-impl Function {
-    /// A function of one operand ignores the second.
-    #[inline(always)]
-    pub fn of(self, left: f64, right: f64, alarms: &mut Alarms) -> f64 {
-        let quick = match self {
-            Function::Plain(Operator::Add) => left + right,
-            Function::Plain(Operator::Min) => least(left, right),
-            Function::Plain(Operator::Max) => greatest(left, right),
-            _ => f64::NAN,
+impl Op {
+    pub fn plain(operator: Operator) -> Op {
+        Op::Call(Function::Plain(operator), NumberKind::Integer)
+    }
+
+    pub fn operator(self) -> Option<Operator> {
+        if let Op::Call(function, _) = self { function.operator() } else { None }
+    }
+
+    /// Whether it takes any number of operands, two at a time.
+    pub fn is_pairwise(self) -> bool {
+        self.operator().is_some_and(|operator| operator.row().notation == Notation::Variadic)
+    }
+
+    /// An operand without a value leaves the result without one, unless it is optional or not chosen.
+    pub fn of(self, operands: [Option<&Num>; 3], alarms: &mut Alarms) -> Option<Num> {
+        let truth = |holds: bool| Num::Small(holds.into());
+        let [first, second, third] = operands;
+        let function = match self {
+            Op::IfTrue => {
+                return first.filter(|_| second.is_some_and(|test| !test.is_zero())).cloned();
+            }
+            Op::IfPresent => return second.and(first).cloned(),
+            Op::Call(function, _) => function,
         };
-        if quick.is_nan() { self.in_full(left, right, alarms) } else { quick }
-    }
-
-    fn in_full(self, left: f64, right: f64, alarms: &mut Alarms) -> f64 {
-        if left.is_nan() || right.is_nan() {
-            return f64::NAN;
-        }
-        let result = match self {
-            Function::IfTrue if right == 0.0 => return f64::NAN,
-            Function::IfTrue | Function::IfPresent => left,
-            Function::Snap => snapped(left),
-            Function::Plain(operator) if operator.is_test() => {
-                test(operator, &[left, right].map(Value::Number), &alarms.store).into()
+        let result = match function {
+            Function::Holds { is_zero_true } => {
+                Some(truth(first.is_some_and(|value| is_zero_true || !value.is_zero())))
             }
-            Function::OfWeights(_) if left < 0.0 || right < 0.0 => f64::NAN,
-            Function::Plain(operator) | Function::OfWeights(operator) => {
-                let result =
-                    calculate(operator, left, right, &mut alarms.store).unwrap_or(f64::NAN);
-                alarms.has_underflowed |= std::mem::take(&mut alarms.store.has_underflowed);
-                // With logarithms the general engine would still have the number.
-                if operator == Operator::Exp && result.is_infinite() { f64::NAN } else { result }
+            Function::Plain(Operator::If) => {
+                return if first?.is_zero() { third } else { second }.cloned();
             }
-            Function::OnLogarithms(Operator::Add) => log_sum(left, right),
-            Function::OnLogarithms(Operator::Divide) if right == f64::NEG_INFINITY => f64::NAN,
-            Function::OnLogarithms(Operator::Divide) => left - right,
-            Function::OnLogarithms(_) if left == f64::NEG_INFINITY && right <= 0.0 => f64::NAN,
-            Function::OnLogarithms(_) => left * right,
+            Function::Snap => Some(first?.snapped()),
+            Function::Key => as_key(first?).map(Num::Small),
+            Function::OfWeights(_) if first?.is_negative() || second?.is_negative() => {
+                second.map(|_| None)?
+            }
+            Function::Plain(operator)
+            | Function::Snapping(operator)
+            | Function::OfWeights(operator) => {
+                let (left, right) = (first?, second?);
+                match operator.row().meaning {
+                    Meaning::Logic(holds) => Some(truth(holds(!left.is_zero(), !right.is_zero()))),
+                    Meaning::Ordering(_) | Meaning::Equality(_) => {
+                        operator.holds_for(compare(left, right)?).map(truth)
+                    }
+                    _ => {
+                        let result = operator.apply([left, right, third?]).ok();
+                        result
+                            .filter(|result| Caution::of(operator, [left, right], result).is_none())
+                    }
+                }
+            }
+            Function::OnLogarithms(_) => unreachable!("only an export keeps logarithms"),
         };
-        alarms.is_doubtful |= result.is_nan();
-        result
+        alarms.needs_general_engine |= result.is_none();
+        alarms.admit(result?)
     }
-
-    /// The common functions go through the lanes without a branch, and only note whether any lane
-    /// was out of the ordinary. Then, and for the other functions, each lane is computed in full.
-    #[inline(always)]
-    pub fn of_lanes(self, left: Operand, right: Operand, out: &mut [f64], alarms: &mut Alarms) {
-        use Function::*;
-        use Operator::*;
-        let operands = (left, right, &mut *out);
-        let is_lost = |x: f64, y: f64, result: f64| result.is_nan() & !either_is_nan(x, y);
-        // Once it has been noted, an underflow is nothing new.
-        let tiny = if alarms.has_underflowed { 0.0 } else { f64::MIN_POSITIVE };
-        let is_odd = |x: f64, y: f64, result: f64| {
-            is_lost(x, y, result) | ((result.abs() < tiny) & (x != 0.0) & (y != 0.0))
-        };
-        let is_odd_weight = |x: f64, y: f64, result| is_odd(x, y, result) | (x < 0.0) | (y < 0.0);
-        let is_extreme = |x: f64, _, result: f64| !result.is_normal() & !x.is_nan();
-        let is_near_tie = |x: f64, y: f64, _| (x != y) & ((x - y).abs() <= 1e-11 * x.abs());
-        let never = |_, _, _| false;
-        let needs_care = match self {
-            Plain(Add) => each(operands, |x, y| x + y, is_lost),
-            Plain(Subtract) => each(operands, |x, y| x - y, is_lost),
-            Plain(Multiply) => each(operands, |x, y| x * y, is_odd),
-            OfWeights(Multiply) => each(operands, |x, y| x * y, is_odd_weight),
-            Plain(Divide) => each(operands, |x, y| x / y, |x, y, z| is_odd(x, y, z) | (y == 0.0)),
-            Plain(Min) => each(operands, least, never),
-            Plain(Max) => each(operands, greatest, never),
-            Plain(Abs) => each(operands, |x, _| x.abs(), never),
-            Plain(Less) => each(operands, |x, y| truth(x, y, x < y), is_near_tie),
-            Plain(AtMost) => each(operands, |x, y| truth(x, y, x <= y), is_near_tie),
-            Plain(Equal) => each(operands, |x, y| truth(x, y, x == y), is_near_tie),
-            Plain(Unequal) => each(operands, |x, y| truth(x, y, x != y), is_near_tie),
-            Plain(Log) => each(operands, |x, _| x.ln(), is_lost),
-            Plain(Sqrt) => each(operands, |x, _| x.sqrt(), is_lost),
-            Plain(Exp) => each(operands, |x, _| x.exp(), is_extreme),
-            Snap => each(operands, |x, _| x, |x, _, _| x.floor() < x),
-            IfTrue => each(operands, |x, y| if y.abs() > 0.0 { x } else { f64::NAN }, never),
-            IfPresent => each(operands, |x, y| if y.is_nan() { y } else { x }, never),
-            _ => true,
-        };
-        if needs_care {
-            for (lane, out) in out.iter_mut().enumerate() {
-                *out = self.in_full(left.at(lane), right.at(lane), alarms);
-            }
-        }
-    }
-}
-
-impl Operand<'_> {
-    #[inline(always)]
-    pub fn at(self, lane: usize) -> f64 {
-        match self {
-            Operand::Same(value) => value,
-            Operand::Lanes(values) => values[lane],
-        }
-    }
-}
-
-/// Says whether any lane passed the test, which gets both operands and the result.
-#[inline(always)]
-fn each(
-    (left, right, out): (Operand, Operand, &mut [f64]),
-    function: impl Fn(f64, f64) -> f64,
-    test: impl Fn(f64, f64, f64) -> bool,
-) -> bool {
-    // A count, since the compiler does not vectorize a flag.
-    let mut passed = 0u64;
-    let mut lane = |out: &mut f64, x: f64, y: f64| {
-        *out = function(x, y);
-        passed += u64::from(test(x, y, *out));
-    };
-    match (left, right) {
-        (Operand::Lanes(xs), Operand::Lanes(ys)) => {
-            for ((out, &x), &y) in out.iter_mut().zip(xs).zip(ys) {
-                lane(out, x, y);
-            }
-        }
-        (Operand::Lanes(xs), Operand::Same(y)) => {
-            for (out, &x) in out.iter_mut().zip(xs) {
-                lane(out, x, y);
-            }
-        }
-        (Operand::Same(x), Operand::Lanes(ys)) => {
-            for (out, &y) in out.iter_mut().zip(ys) {
-                lane(out, x, y);
-            }
-        }
-        (Operand::Same(_), Operand::Same(_)) => return true,
-    }
-    passed != 0
-}
-
-#[inline(always)]
-fn either_is_nan(x: f64, y: f64) -> bool {
-    x.is_nan() | y.is_nan()
-}
-
-#[inline(always)]
-pub fn least(x: f64, y: f64) -> f64 {
-    if (y < x) | y.is_nan() { y } else { x }
-}
-
-#[inline(always)]
-pub fn greatest(x: f64, y: f64) -> f64 {
-    if (y > x) | y.is_nan() { y } else { x }
-}
-
-#[inline(always)]
-fn truth(x: f64, y: f64, holds: bool) -> f64 {
-    let truth = if holds { 1.0 } else { 0.0 };
-    if either_is_nan(x, y) { f64::NAN } else { truth }
-}
-
-pub fn log_sum(x: f64, y: f64) -> f64 {
-    let (low, high) = if x < y { (x, y) } else { (y, x) };
-    if low.is_infinite() { high } else { high + (low - high).exp().ln_1p() }
 }

@@ -1,14 +1,16 @@
-//! A table's values in one array, where NaN is no value.
+//! A table's values in one array.
 
 use std::ops::Range;
 
-/// Cells are set to NaN this many at a time, just before they are needed and so while in the cache.
+use super::cell::Cell;
+use dyna_core::arithmetic::Num;
+
+/// Cells are emptied this many at a time, just before they are needed and so while in the cache.
 const GROWTH: usize = 4096;
 
-#[derive(Default)]
-pub struct Grid {
+pub struct Grid<C> {
     /// Those that have been reached. The others have no value, and take no memory yet.
-    pub cells: Vec<f64>,
+    pub cells: Vec<C>,
     /// How many cells it may come to have.
     pub room: usize,
     pub keys: Vec<Range<i64>>,
@@ -22,7 +24,22 @@ pub fn size(keys: &[Range<i64>]) -> f64 {
     keys.iter().map(|keys| (keys.end - keys.start).max(0) as f64).product()
 }
 
-impl Grid {
+impl<C> Default for Grid<C> {
+    fn default() -> Self {
+        Grid { cells: Vec::new(), room: 0, keys: Vec::new(), strides: Vec::new(), origin: 0 }
+    }
+}
+
+impl<C: Cell> Grid<C> {
+    /// The same items in cells of another kind. `None` if the system has no such room.
+    pub fn converted<D: Cell>(self, convert: impl Fn(C) -> D) -> Option<Grid<D>> {
+        let Grid { cells: old, room, keys, strides, origin } = self;
+        let mut cells = Vec::new();
+        cells.try_reserve_exact(room).ok()?;
+        cells.extend(old.into_iter().map(convert));
+        Some(Grid { cells, room, keys, strides, origin })
+    }
+
     /// `layout` lists the axes from the outermost, which is stored backwards if `is_reversed`.
     /// `None` if the system has no such room.
     pub fn new(
@@ -30,7 +47,7 @@ impl Grid {
         layout: &[usize],
         is_reversed: bool,
         room: usize,
-    ) -> Option<Grid> {
+    ) -> Option<Self> {
         let (mut strides, mut origin, mut stride) = (vec![0; keys.len()], 0i64, 1i64);
         for &axis in layout.iter().rev() {
             let Range { start, end } = keys[axis];
@@ -58,17 +75,17 @@ impl Grid {
     }
 
     #[inline(always)]
-    pub fn get(&self, address: i64) -> f64 {
-        self.cells.get(address as usize).copied().unwrap_or(f64::NAN)
+    pub fn get(&self, address: i64) -> C {
+        self.cells.get(address as usize).cloned().unwrap_or(C::ABSENT)
     }
 
     /// Fills `out` from cells that lie a step apart.
     #[inline(always)]
-    pub fn copy(&self, first: i64, step: i64, out: &mut [f64]) {
+    pub fn copy(&self, first: i64, step: i64, out: &mut [C]) {
         let row = self.cells.get(first as usize..).and_then(|rest| rest.get(..out.len()));
         match (step, row) {
             (0, _) => out.fill(self.get(first)),
-            (1, Some(row)) => out.copy_from_slice(row),
+            (1, Some(row)) => out.clone_from_slice(row),
             _ => (0..).zip(out).for_each(|(steps, out)| *out = self.get(first + step * steps)),
         }
     }
@@ -82,7 +99,7 @@ impl Grid {
     #[inline(never)]
     fn grow(&mut self, address: usize) -> bool {
         if address < self.room {
-            self.cells.resize((address + GROWTH).min(self.room), f64::NAN);
+            self.cells.resize((address + GROWTH).min(self.room), C::ABSENT);
         }
         address < self.room
     }
@@ -96,7 +113,7 @@ impl Grid {
         let mut counts = vec![0; (keys.end - keys.start) as usize];
         let blocks = self.cells.chunks(stride.unsigned_abs() as usize);
         for (block, place) in blocks.zip((0..counts.len()).cycle()) {
-            counts[place] += block.iter().filter(|value| !value.is_nan()).count();
+            counts[place] += block.iter().filter(|value| !value.is_absent()).count();
         }
         if stride < 0 {
             counts.reverse();
@@ -104,7 +121,7 @@ impl Grid {
         keys.zip(counts).filter(|&(_, count)| count > 0).collect()
     }
 
-    pub fn values(&self) -> impl Iterator<Item = f64> {
-        self.cells.iter().copied().filter(|value| !value.is_nan())
+    pub fn values(&self) -> impl Iterator<Item = Num> {
+        self.cells.iter().filter_map(C::number)
     }
 }

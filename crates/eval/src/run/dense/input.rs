@@ -11,6 +11,7 @@ use crate::plan::Given;
 use crate::store::Store;
 use crate::termination::MOST_RULES_TO_PLAN;
 use dyna_core::analysis::unbound_variables;
+use dyna_core::arithmetic::Num;
 use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
 use dyna_loops::{Data, Facts};
 
@@ -99,6 +100,13 @@ fn runs_forward(rules: &[(usize, &Rule)], wanted: &Wanted) -> bool {
     let rules: Vec<_> = rules.iter().map(|(_, rule)| *rule).collect();
     let given = Given { tables: &[], aggregator: &|_| Aggregator::Only };
     rules.iter().all(|rule| unbound_variables(rule).is_empty())
-        && Evaluator::<f64>::new(&rules, wanted, given, Firings::Streamed, &mut Store::default())
-            .is_ok_and(|evaluator| evaluator.has_one_plan())
+        && Evaluator::<Num>::new(
+            &rules,
+            wanted,
+            given,
+            &Default::default(),
+            Firings::Streamed,
+            &mut Store::default(),
+        )
+        .is_ok_and(|evaluator| evaluator.has_one_plan())
 }

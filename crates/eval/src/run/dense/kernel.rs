@@ -16,16 +16,17 @@
 use std::ops::Range;
 
 use super::access::{Access, Chunk, Line, gathered, reach};
-use super::carry::Scan;
-use super::function::{Function, Operand};
+use super::cell::{Cell, Operand};
+use super::function::Op;
 use super::grid::Grid;
 use super::machine::{Check, EFFORT_OF_A_TURN, Halt, Machine, Scalar, Span};
 use super::total::{Tally, Total};
+use dyna_core::program::Operator;
 
 /// A few nodes' worth of them stays in the first cache.
 pub const PLACES: usize = 512;
 
-pub struct Kernel {
+pub struct Kernel<C> {
     span: Span,
     /// Absent if no lane needs another.
     sweep: Option<Direction>,
@@ -33,7 +34,7 @@ pub struct Kernel {
     width: usize,
     /// In a chunk.
     lanes: usize,
-    pub statements: Vec<Statement>,
+    pub statements: Vec<Statement<C>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,28 +43,36 @@ pub enum Direction {
     Falling,
 }
 
-/// One clause, within the loop.
-pub struct Statement {
+/// A statement whose value is the cell that the lane before has written, plus a node.
+#[derive(Clone, Copy)]
+pub struct Scan {
+    pub costs: usize,
+    /// The value may be the `min` or the `max` of that and another node.
+    pub rivals: Option<(Operator, usize)>,
+}
+
+/// One nest, within the loop.
+pub struct Statement<C> {
     pub rule: usize,
     /// The steps that are the same in every lane.
-    pub checks: Vec<Check>,
+    pub checks: Vec<Check<C>>,
     pub span: Span,
     /// The last is the value of the firing.
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<Node<C>>,
     pub head: Access,
     pub total: Total,
     pub scan: Option<Scan>,
     pub carried: Vec<usize>,
     /// The lanes in which it can fire, this time round.
     pub live: Range<i64>,
-    pub buffers: Vec<[f64; PLACES]>,
+    pub buffers: Vec<[C; PLACES]>,
 }
 
-pub struct Node {
-    pub operation: Operation,
+pub struct Node<C> {
+    pub operation: Operation<C>,
     pub shape: Shape,
     /// Its value, if it has just one.
-    pub value: f64,
+    pub value: C,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,25 +84,26 @@ pub enum Shape {
     Carried,
 }
 
-pub enum Operation {
-    Scalar(Scalar),
+pub enum Operation<C> {
+    Scalar(Scalar<C>),
     Ramp(Line),
     /// With the first address and the length of what its buffer holds, if the table is complete.
     Load(Access, Option<(i64, usize)>),
-    Apply(Function, usize, usize),
+    /// A function of fewer than three operands has its last one again.
+    Apply(Op, [usize; 3]),
 }
 
-impl Kernel {
+impl<C: Cell> Kernel<C> {
     pub fn new(
         span: Span,
         sweep: Option<Direction>,
         width: usize,
-        statements: Vec<Statement>,
-    ) -> Kernel {
+        statements: Vec<Statement<C>>,
+    ) -> Self {
         Kernel { span, sweep, width, lanes: PLACES / width, statements }
     }
 
-    pub fn run(&mut self, machine: &mut Machine) -> Result<(), Halt> {
+    pub fn run(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") {
             // SAFETY: the processor has the feature.
@@ -104,12 +114,12 @@ impl Kernel {
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2")]
-    fn run_with_avx2(&mut self, machine: &mut Machine) -> Result<(), Halt> {
+    fn run_with_avx2(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
         self.run_anywhere(machine)
     }
 
     #[inline(always)]
-    fn run_anywhere(&mut self, machine: &mut Machine) -> Result<(), Halt> {
+    fn run_anywhere(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
         let mut rest = self.span.range(&machine.integers)?;
         if rest.is_empty() {
             return Ok(());
@@ -148,10 +158,10 @@ impl Kernel {
     }
 }
 
-impl Statement {
+impl<C: Cell> Statement<C> {
     /// Works out all that is the same in every lane.
     #[inline(always)]
-    fn enter(&mut self, lanes: Range<i64>, machine: &mut Machine) {
+    fn enter(&mut self, lanes: Range<i64>, machine: &mut Machine<C>) {
         self.live = 0..0;
         if machine.passes(&self.checks) {
             self.live = self.span.narrow(lanes, &machine.integers);
@@ -177,20 +187,16 @@ impl Statement {
     }
 
     #[inline(always)]
-    pub fn record(&self, tally: Tally, machine: &mut Machine) {
+    pub fn record(&self, tally: Tally, machine: &mut Machine<C>) {
         machine.firings[self.rule] += tally.firings;
         machine.work += tally.firings;
-        machine.alarms.is_doubtful |= tally.spoiled > 0;
-        if machine.alarms.has_underflowed && machine.underflow.is_none() {
-            // Without a firing it was in lanes that do not count.
-            machine.alarms.has_underflowed = tally.firings > 0;
-            machine.underflow = Some(self.rule).filter(|_| tally.firings > 0);
-        }
+        // Exact cells may do better, and if not they leave it to the general engine.
+        machine.alarms.is_inexact |= tally.spoiled > 0;
     }
 
     /// Fills the buffers of the nodes that are not carried.
     #[inline(always)]
-    fn compute(&mut self, chunk: &Chunk, machine: &mut Machine) -> Result<(), Halt> {
+    fn compute(&mut self, chunk: &Chunk, machine: &mut Machine<C>) -> Result<(), Halt> {
         let length = chunk.length();
         for at in 0..self.nodes.len() {
             let (done, [node, ..]) = self.nodes.split_at_mut(at) else { unreachable!() };
@@ -200,10 +206,10 @@ impl Statement {
                 (Shape::Row, Operation::Load(Access { table, line, .. }, _)) => {
                     reach(&mut machine.grids, *table, line.at(chunk.lanes.end) - 1)?
                 }
-                (Shape::Lanes, Operation::Apply(function, left, right)) => {
-                    let left = operand(&done[*left], &buffers[*left], chunk, &machine.grids);
-                    let right = operand(&done[*right], &buffers[*right], chunk, &machine.grids);
-                    function.of_lanes(left, right, out, &mut machine.alarms);
+                (Shape::Lanes, Operation::Apply(op, operands)) => {
+                    let operands = operands
+                        .map(|node| operand(&done[node], &buffers[node], chunk, &machine.grids));
+                    C::apply_to_lanes(*op, operands, out, &mut machine.alarms);
                 }
                 (Shape::Lanes, Operation::Load(Access { table, line, offset: None }, held)) => {
                     let first = line.at(chunk.lanes.start);
@@ -231,12 +237,10 @@ impl Statement {
                         }
                     }
                 }
-                (Shape::Same, _) if self.scan.is_some() => out.fill(node.value),
+                (Shape::Same, _) if self.scan.is_some() => out.fill(node.value.clone()),
                 (Shape::Lanes, Operation::Ramp(line)) => {
                     for (first, places) in line.stretches(chunk) {
-                        for (steps, out) in (0i32..).zip(&mut out[places]) {
-                            *out = first as f64 + line.step as f64 * f64::from(steps);
-                        }
+                        C::fill_with_indices(&mut out[places], first, line.step);
                     }
                 }
                 _ => {}
@@ -247,37 +251,47 @@ impl Statement {
 
     /// Gives the values of the last node to the heads.
     #[inline(always)]
-    fn store(&mut self, chunk: &Chunk, machine: &mut Machine) -> Result<Tally, Halt> {
+    fn store(&mut self, chunk: &Chunk, machine: &mut Machine<C>) -> Result<Tally, Halt> {
         let (&Access { table, ref line, offset }, mut tally) = (&self.head, Tally::default());
         let (buffers, [values]) = self.buffers.split_at_mut(self.nodes.len() - 1) else {
             unreachable!()
         };
         if let Some(Node { shape: Shape::Same, value, .. }) = self.nodes.last() {
-            values[..chunk.length()].fill(*value);
+            values[..chunk.length()].fill(value.clone());
         }
-        let (grids, total) = (&mut machine.grids, self.total);
+        let (grids, total) = (&mut machine.grids, &self.total);
         for (first, places) in line.stretches(chunk) {
             let values = &values[places.clone()];
             match (offset, line.step) {
                 // Lanes that a filter has ruled out may lie outside the table.
                 (None, 1) if first >= 0 && grids[table].reach(first + values.len() as i64 - 1) => {
-                    total.add_to_row(&mut grids[table].cells[first as usize..], values, &mut tally);
+                    C::add_to_row(
+                        total,
+                        &mut grids[table].cells[first as usize..],
+                        values,
+                        &mut tally,
+                    );
                 }
-                (None, 0) if values.iter().any(|value| !value.is_nan()) => {
+                (None, 0) if values.iter().any(|value| !value.is_absent()) => {
                     reach(grids, table, first)?;
-                    total.add_to_cell(&mut grids[table].cells[first as usize], values, &mut tally);
+                    C::add_to_cell(
+                        total,
+                        &mut grids[table].cells[first as usize],
+                        values,
+                        &mut tally,
+                    );
                 }
                 _ => {
-                    for (steps, &value) in
-                        values.iter().enumerate().filter(|(_, own)| !own.is_nan())
+                    for (steps, value) in
+                        values.iter().enumerate().filter(|(_, value)| !value.is_absent())
                     {
                         let offset = offset.map_or(0, |(node, stride)| {
                             let offsets = operand(&self.nodes[node], &buffers[node], chunk, grids);
-                            offsets.at(places.start + steps) as i64 * stride
+                            offsets.at(places.start + steps).index() * stride
                         });
                         let address = first + line.step * steps as i64 + offset;
                         reach(grids, table, address)?;
-                        total.add(&mut grids[table].cells[address as usize], value, &mut tally);
+                        C::add(total, &mut grids[table].cells[address as usize], value, &mut tally);
                     }
                 }
             }
@@ -287,15 +301,15 @@ impl Statement {
 }
 
 #[inline(always)]
-fn operand<'a>(
-    node: &Node,
-    buffer: &'a [f64; PLACES],
+fn operand<'a, C>(
+    node: &'a Node<C>,
+    buffer: &'a [C; PLACES],
     chunk: &Chunk,
-    grids: &'a [Grid],
-) -> Operand<'a> {
+    grids: &'a [Grid<C>],
+) -> Operand<'a, C> {
     let length = chunk.length();
     match (node.shape, &node.operation) {
-        (Shape::Same, _) => Operand::Same(node.value),
+        (Shape::Same, _) => Operand::Same(&node.value),
         (Shape::Row, Operation::Load(Access { table, line, .. }, _)) => {
             Operand::Lanes(&grids[*table].cells[line.at(chunk.lanes.start) as usize..][..length])
         }

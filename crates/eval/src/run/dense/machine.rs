@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::function::{Alarms, Function};
+use super::cell::Cell;
+use super::function::{Alarms, Op};
 use super::grid::Grid;
-use super::kernel::Kernel;
-use crate::Progress;
 use crate::results::MOST_STEPS;
-use dyna_loops::{TableId, is_whole};
+use crate::{Limit, Progress};
+use dyna_core::program::Operator;
+use dyna_loops::TableId;
 
 /// Effort is counted in lanes. Starting a row, or a turn of an outer loop, costs about this many.
 pub const EFFORT_OF_A_TURN: u64 = 16;
@@ -25,6 +26,10 @@ const PATIENCE: u64 = 20_000_000;
 pub enum Halt {
     /// The general engine is to do the whole run.
     Declined,
+    /// A number does not fit the cells.
+    Inexact,
+    /// Large integers have passed this limit.
+    Passed(Limit),
     /// This table needs a cell that it has no room for.
     Full(TableId),
     /// The watcher said so.
@@ -44,15 +49,15 @@ pub struct Span {
     pub ends: Vec<(Form, i64)>,
 }
 
-pub enum Scalar {
-    Number(f64),
+pub enum Scalar<C> {
+    Number(C),
     Integer(Form),
     Read(usize),
-    Apply(Function, Box<[Scalar; 2]>),
+    Apply(Op, Vec<Scalar<C>>),
 }
 
 /// A step that may fail.
-pub enum Check {
+pub enum Check<C> {
     Require(Form),
     /// It also sets an integer register, if the value is part of a key.
     Read {
@@ -60,31 +65,25 @@ pub enum Check {
         address: Form,
         read: usize,
         register: Option<usize>,
+        is_optional: bool,
     },
     Compute {
-        value: Scalar,
+        value: Scalar<C>,
         register: usize,
     },
-    Test(Scalar),
+    Test(Scalar<C>),
 }
 
-pub enum Routine {
-    Loop { register: usize, span: Span, is_falling: bool, body: Vec<Routine> },
-    Checked(Vec<Check>, Box<Routine>),
-    Kernel(Kernel),
-}
-
-pub struct Machine<'a> {
-    pub grids: Vec<Grid>,
+pub struct Machine<'a, C> {
+    pub grids: Vec<Grid<C>>,
     pub integers: Vec<i64>,
-    /// The values that the checks of the current clause have read.
-    pub reads: Vec<f64>,
+    /// The values that the checks of the current nest have read.
+    pub reads: Vec<C>,
     /// For each rule of the program.
     pub firings: Vec<u64>,
     pub work: u64,
     pub alarms: Alarms,
-    /// The first rule in which a number became too small.
-    pub underflow: Option<usize>,
+
     effort: u64,
     next_look: u64,
     watch: &'a dyn Fn(Progress) -> bool,
@@ -126,74 +125,83 @@ impl Span {
     }
 }
 
-impl<'a> Machine<'a> {
-    pub fn new(tables: usize, rules: usize, watch: &'a dyn Fn(Progress) -> bool) -> Machine<'a> {
+impl<'a, C: Cell> Machine<'a, C> {
+    pub fn new(
+        tables: usize,
+        rules: usize,
+        alarms: Alarms,
+        watch: &'a dyn Fn(Progress) -> bool,
+    ) -> Self {
         Machine {
             grids: (0..tables).map(|_| Grid::default()).collect(),
             integers: Vec::new(),
             reads: Vec::new(),
             firings: vec![0; rules],
             work: 0,
-            alarms: Alarms::default(),
-            underflow: None,
+            alarms,
             effort: 0,
             next_look: 0,
             watch,
         }
     }
 
-    pub fn run(&mut self, routine: &mut Routine) -> Result<(), Halt> {
-        match routine {
-            Routine::Loop { register, span, is_falling, body } => {
-                let mut range = span.range(&self.integers)?;
-                while let Some(value) = if *is_falling { range.next_back() } else { range.next() } {
-                    self.integers[*register] = value;
-                    self.spend(EFFORT_OF_A_TURN)?;
-                    body.iter_mut().try_for_each(|routine| self.run(routine))?;
-                }
-                Ok(())
-            }
-            Routine::Checked(checks, body) if self.passes(checks) => self.run(body),
-            Routine::Checked(..) => Ok(()),
-            Routine::Kernel(kernel) => kernel.run(self),
-        }
-    }
-
     #[inline(always)]
-    pub fn passes(&mut self, checks: &[Check]) -> bool {
+    pub fn passes(&mut self, checks: &[Check<C>]) -> bool {
         checks.iter().all(|check| match check {
             Check::Require(form) => form.value(&self.integers) >= 0,
-            Check::Read { table, address, read, register } => {
-                let value = self.grids[*table].get(address.value(&self.integers));
-                self.reads[*read] = value;
+            Check::Read { table, address, read, register, is_optional } => {
+                self.reads[*read] = self.grids[*table].get(address.value(&self.integers));
                 if let Some(register) = register {
-                    self.integers[*register] = value as i64;
+                    self.integers[*register] = self.reads[*read].index();
                 }
-                !value.is_nan()
+                *is_optional || !self.reads[*read].is_absent()
             }
             Check::Compute { value, register } => {
                 let value = self.evaluate(value);
-                self.integers[*register] = value as i64;
-                self.alarms.is_doubtful |= !is_whole(value);
-                is_whole(value)
+                self.integers[*register] = value.index();
+                !value.is_absent()
             }
-            Check::Test(test) => self.evaluate(test).abs() > 0.0,
+            Check::Test(test) => self.evaluate(test).holds(),
         })
     }
 
     #[inline(always)]
-    pub fn evaluate(&mut self, scalar: &Scalar) -> f64 {
+    pub fn evaluate(&mut self, scalar: &Scalar<C>) -> C {
         match scalar {
-            Scalar::Number(number) => *number,
-            Scalar::Integer(form) => form.value(&self.integers) as f64,
-            Scalar::Read(read) => self.reads[*read],
-            Scalar::Apply(function, operands) => self.apply(*function, operands),
+            Scalar::Number(number) => number.clone(),
+            Scalar::Integer(form) => C::of_index(form.value(&self.integers)),
+            Scalar::Read(read) => self.reads[*read].clone(),
+            Scalar::Apply(op, operands) => self.apply(*op, operands),
         }
     }
 
-    fn apply(&mut self, function: Function, [left, right]: &[Scalar; 2]) -> f64 {
-        let (left, right) = (self.evaluate(left), self.evaluate(right));
-        function.of(left, right, &mut self.alarms)
+    fn apply(&mut self, op: Op, operands: &[Scalar<C>]) -> C {
+        let first = self.evaluate(&operands[0]);
+        match operands {
+            // The other branch must not raise an alarm.
+            [_, yes, no] if op.operator() == Some(Operator::If) => {
+                self.evaluate(if first.holds() { yes } else { no })
+            }
+            [_, second, third] => {
+                let (second, third) = (self.evaluate(second), self.evaluate(third));
+                C::apply(op, [&first, &second, &third], &mut self.alarms)
+            }
+            [_, second] => {
+                let second = self.evaluate(second);
+                C::apply(op, [&first, &second, &second], &mut self.alarms)
+            }
+            _ => C::apply(op, [&first; 3], &mut self.alarms),
+        }
+    }
+
+    /// Why the loops have to end, if an alarm says so. An inexact number may have raised the others.
+    pub fn heed_alarms(&self) -> Result<(), Halt> {
+        match self.alarms {
+            Alarms { passed: Some(limit), .. } => Err(Halt::Passed(limit)),
+            Alarms { is_inexact: true, .. } => Err(Halt::Inexact),
+            Alarms { needs_general_engine: true, .. } => Err(Halt::Declined),
+            _ => Ok(()),
+        }
     }
 
     #[inline(always)]
@@ -206,11 +214,15 @@ impl<'a> Machine<'a> {
     fn look(&mut self) -> Result<(), Halt> {
         let cells: u64 = self.grids.iter().map(|grid| grid.cells.len() as u64).sum();
         let room: u64 = self.grids.iter().map(|grid| grid.room as u64).sum();
-        if self.alarms.is_doubtful || self.effort > PATIENCE + room + self.work * EFFORT_OF_A_JOIN {
+        self.heed_alarms()?;
+        if self.effort > PATIENCE + room + self.work * EFFORT_OF_A_JOIN {
             return Err(Halt::Declined);
         }
-        self.next_look = self.effort + INTERVAL;
-        let progress = Progress { work: self.work, memory: cells * size_of::<f64>() as u64 };
+        // A lane of exact cells may hold megabytes.
+        self.next_look =
+            self.effort + if size_of::<C>() > size_of::<f64>() { INTERVAL / 512 } else { INTERVAL };
+        self.alarms.look_at_big_integers();
+        let progress = Progress { work: self.work, memory: cells * size_of::<C>() as u64 };
         if (self.watch)(progress) { Ok(()) } else { Err(Halt::Stopped) }
     }
 }

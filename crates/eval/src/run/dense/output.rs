@@ -1,10 +1,13 @@
 //! The wanted items, from the grids.
 
+use super::cell::Cell;
 use super::grid::Grid;
 use crate::results::Output;
 use crate::{Datum, Wanted};
+use dyna_core::arithmetic::Num;
+use dyna_core::arithmetic::functions::log;
 use dyna_core::program::{Atom, Linear, Rows, Term};
-use dyna_loops::{Alphabet, Kind, Plan, Sort, TableId, is_whole};
+use dyna_loops::{Alphabet, Kind, Plan, Sort, TableId, as_key};
 
 /// What a pattern asks of one key.
 #[derive(Clone, Copy, PartialEq)]
@@ -16,13 +19,13 @@ enum Wish {
     Impossible,
 }
 
-pub struct Reader<'a> {
+pub struct Reader<'a, C> {
     pub plan: &'a Plan,
-    pub grids: &'a [Grid],
+    pub grids: &'a [Grid<C>],
     pub is_log: bool,
 }
 
-impl Reader<'_> {
+impl<C: Cell> Reader<'_, C> {
     /// `None` if a pattern is beyond it, or a value has no logarithm.
     pub fn outputs(&self, wanted: &Wanted) -> Option<Vec<Output>> {
         let mut predicates: Vec<_> = wanted.patterns().iter().map(Atom::predicate).collect();
@@ -52,7 +55,7 @@ impl Reader<'_> {
                 Some(code.map_or(Wish::Impossible, |code| Wish::Key(code as i64)))
             }
             (_, Sort::Number) => match self.number(arg)? {
-                key if is_whole(key) => Some(Wish::Key(key as i64)),
+                key if let Some(key) = as_key(&key.into()) => Some(Wish::Key(key)),
                 key => Some(Wish::Impossible).filter(|_| key.is_nan()),
             },
             _ => None,
@@ -68,10 +71,14 @@ impl Reader<'_> {
             let Term::Item(item) = leaf else { return None };
             let id = *self.plan.ids.get(&item.predicate())?;
             let table = &self.plan.tables[id];
-            if !table.axes.is_empty() || table.value != Sort::Number || table.is_log {
+            if !table.axes.is_empty() || table.value != Sort::Number {
                 return None;
             }
-            sum += coefficient * self.grids[id].get(0);
+            sum += coefficient
+                * self.grids[id]
+                    .get(0)
+                    .number()
+                    .map_or(Some(f64::NAN), |number| number.as_exact_float())?;
         }
         Some(sum)
     }
@@ -117,7 +124,9 @@ impl Reader<'_> {
                 Wish::Repeat(first) => key(axis) == key(first),
                 Wish::Impossible => false,
             };
-            if !value.is_nan() && wishes.iter().any(|own| own.iter().enumerate().all(is_met)) {
+            if let Some(value) = value.number()
+                && wishes.iter().any(|own| own.iter().enumerate().all(is_met))
+            {
                 for (axis, own) in table.axes.iter().enumerate() {
                     let new = || terms.code(&self.term(own.sort, key(axis))) as u32;
                     cells.push(*codes[axis][places[axis]].get_or_insert_with(new));
@@ -131,15 +140,13 @@ impl Reader<'_> {
         Some(Output { rows, aggregator: table.aggregator, values })
     }
 
-    fn datum(&self, id: TableId, value: f64) -> Option<Datum> {
+    fn datum(&self, id: TableId, value: Num) -> Option<Datum> {
         let table = &self.plan.tables[id];
         match table.value {
-            Sort::Number if self.is_log && !table.is_log => {
-                Some(Datum::Number(value.ln())).filter(|_| value >= 0.0)
-            }
+            Sort::Number if self.is_log => log(&value).ok().map(Datum::Number),
             Sort::Number => Some(Datum::Number(value)),
-            Sort::Truth => Some(Datum::Truth(value != 0.0)),
-            sort => Some(Datum::of_term(&self.term(sort, value as i64))),
+            Sort::Truth => Some(Datum::Truth(!value.is_zero())),
+            sort => Some(Datum::of_term(&self.term(sort, value.as_i64()?))),
         }
     }
 }

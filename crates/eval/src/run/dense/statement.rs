@@ -3,14 +3,17 @@
 use rustc_hash::FxHashMap;
 
 use super::access::{Access, Line};
-use super::carry::Scan;
-use super::compile::{Compiler, Place, function, is_snapped};
-use super::function::Function;
-use super::kernel::{Direction, Node, Operation, PLACES, Shape, Statement};
+use super::cell::Cell;
+use super::compile::Compiler;
+use super::function::Op;
+use super::kernel::{Direction, Node, Operation, PLACES, Scan, Shape, Statement};
 use super::machine::Scalar;
 use super::total::Total;
+use dyna_core::arithmetic::NumberKind;
 use dyna_core::program::Operator;
-use dyna_loops::{Affine, Clause, Formula, Local, Nest, Range, Read, Slot, Step, TableId};
+use dyna_loops::{
+    Affine, Expression, Function, Nest, Node as Part, Presence, Range, Read, Slot, Step, TableId,
+};
 
 /// The direction of a sweep, and all the nests in it.
 type Sweep<'a> = Option<(Direction, &'a [&'a Nest])>;
@@ -23,38 +26,37 @@ pub struct Across {
     pub width: usize,
 }
 
-struct Builder<'a> {
-    compiler: Compiler<'a>,
-    clause: &'a Clause,
+struct Builder<'a, C> {
+    compiler: &'a Compiler<'a, C>,
+    nest: &'a Nest,
     /// What the loop runs over.
     lane: Slot,
     across: Option<Across>,
     sweep: Sweep<'a>,
-    nodes: Vec<Node>,
+    nodes: Vec<Node<C>>,
     /// The node of each local, and of each read, that differs from lane to lane.
     locals: FxHashMap<Slot, usize>,
     reads: FxHashMap<usize, usize>,
     /// What a lane must pass, other than to have a value.
-    filters: Vec<(Function, usize)>,
+    filters: Vec<(Op, usize)>,
 }
 
-pub fn compile(
-    compiler: Compiler,
+pub fn compile<C: Cell>(
+    compiler: &Compiler<C>,
     nest: &Nest,
     steps: &[Step],
     lane: Slot,
     across: Option<Across>,
     sweep: Sweep,
-) -> Statement {
-    let clause = &nest.clause;
+) -> Statement<C> {
     let (nodes, locals, reads, filters) = Default::default();
     let mut builder =
-        Builder { compiler, clause, lane, across, sweep, nodes, locals, reads, filters };
+        Builder { compiler, nest, lane, across, sweep, nodes, locals, reads, filters };
     let (mut checks, mut range) = (Vec::new(), Range { slot: lane, constraints: Vec::new() });
     for step in steps {
         match step {
-            Step::For(_) => {}
-            _ if !builder.differs(step) => checks.extend(compiler.check(clause, step)),
+            Step::For(..) => {}
+            _ if !builder.differs(step) => checks.extend(compiler.check(nest, step)),
             Step::Require(constraint) if !builder.is_indirect(constraint) => {
                 range.constraints.push(constraint.clone())
             }
@@ -62,40 +64,40 @@ pub fn compile(
         }
     }
     // The costs of a scan that has none.
-    let zero = sweep.map(|_| builder.number(0.0));
-    let head = builder.access(clause.table, &clause.head);
-    let (place, mut value) = (compiler.place_of_value(clause), clause.value.clone());
-    // Truths are no part of the formula, and a weight that they leave alone still needs its check.
-    if place == Place::Weights
-        && !matches!(value, Formula::Apply(Operator::Multiply | Operator::Divide, _))
-    {
-        value = Formula::binary(Operator::Multiply, value, Formula::Number(1.0));
-    }
-    let value = builder.formula(&value, place);
+    let zero = sweep.map(|_| builder.number(0));
+    let head = builder.access(nest.table, &nest.head);
+    let value = builder.expression(&nest.value);
     let value = builder.filtered(value);
     // The store reads the last buffer, which a row does not fill.
     if value + 1 < builder.nodes.len()
         || builder.nodes[value].shape == Shape::Row
         || head.offset.is_some_and(|own| own.0 == value)
     {
-        builder.apply(Function::IfPresent, value, value);
+        builder.apply(Op::IfPresent, value, value);
     }
     let (scan, nodes) = (zero.and_then(|zero| builder.scan(&head, zero)), builder.nodes);
     Statement {
-        rule: clause.rule,
+        rule: nest.rule,
         checks,
         span: compiler.span(&range),
         head,
-        total: Total::of(compiler.plan, clause.table),
+        total: Total {
+            combiner: compiler.plan.tables[nest.table].combiner,
+            modulus: nest
+                .modulus
+                .as_ref()
+                .map(|modulus| modulus.as_number().expect("a run settles its moduli first")),
+            may_be_integers: nest.value.ty.kind() != NumberKind::Float,
+        },
         scan,
         carried: (0..nodes.len()).filter(|&at| nodes[at].shape == Shape::Carried).collect(),
         live: 0..0,
-        buffers: vec![[0.0; PLACES]; nodes.len()],
+        buffers: vec![[C::ABSENT; PLACES]; nodes.len()],
         nodes,
     }
 }
 
-impl Builder<'_> {
+impl<C: Cell> Builder<'_, C> {
     fn is_indirect(&self, form: &Affine) -> bool {
         form.slots().any(|slot| self.locals.contains_key(&slot))
     }
@@ -106,10 +108,10 @@ impl Builder<'_> {
             || self.is_indirect(form)
     }
 
-    fn varies(&self, formula: &Formula) -> bool {
-        formula.any(&|part| match part {
-            Formula::Integer(form) => self.moves(form),
-            Formula::Read(read) => self.reads.contains_key(read),
+    fn varies(&self, expression: &Expression) -> bool {
+        expression.any(&mut |part| match &part.node {
+            Part::Affine(form) => self.moves(form),
+            Part::Read(read) => self.reads.contains_key(read),
             _ => false,
         })
     }
@@ -118,19 +120,15 @@ impl Builder<'_> {
     fn differs(&self, step: &Step) -> bool {
         match *step {
             Step::Require(ref constraint) => self.moves(constraint),
-            Step::Read(read) => {
-                let read = &self.clause.reads[read];
+            Step::Read { read, .. } => {
+                let read = &self.nest.reads[read];
                 read.keys.iter().any(|key| self.moves(key)) || self.is_carried(read)
             }
-            Step::Compute(local) => self.varies(self.computed(local)),
-            Step::Test(test) => self.varies(&self.clause.tests[test]),
-            Step::For(_) => unreachable!("a kernel has no loop inside"),
+            Step::Compute(_, ref expression) | Step::Test(ref expression) => {
+                self.varies(expression)
+            }
+            Step::For(..) => unreachable!("a kernel has no loop inside"),
         }
-    }
-
-    fn computed(&self, local: usize) -> &Formula {
-        let Local::Computed(formula) = &self.clause.locals[local] else { unreachable!() };
-        formula
     }
 
     /// Whether the sweep may write the item. It cannot if that lies in another row than the head.
@@ -142,79 +140,86 @@ impl Builder<'_> {
             is_fixed(key) && (key.clone() - head.clone()).as_constant().is_some_and(|gap| gap != 0)
         };
         let writes = |nest: &&Nest| {
-            nest.clause.table == read.table
-                && !read.keys.iter().zip(&nest.clause.head).any(lies_apart)
+            nest.table == read.table && !read.keys.iter().zip(&nest.head).any(lies_apart)
         };
         self.sweep.is_some_and(|(_, nests)| nests.iter().any(writes))
     }
 
     fn step(&mut self, step: &Step) {
-        let clause = self.clause;
         match *step {
-            Step::Require(ref constraint) if self.compiler.always_holds(clause, constraint) => {}
+            Step::Require(ref constraint) if self.compiler.always_holds(self.nest, constraint) => {}
             Step::Require(ref constraint) => {
-                let (zero, margin) = (self.number(0.0), self.integer(constraint));
-                let holds = self.apply(Function::Plain(Operator::AtMost), zero, margin);
-                self.filters.push((Function::IfTrue, holds));
+                let (zero, margin) = (self.number(0), self.integer(constraint));
+                let holds = self.apply(Op::plain(Operator::AtMost), zero, margin);
+                self.filters.push((Op::IfTrue, holds));
             }
-            Step::Read(read) => self.read(read),
-            Step::Compute(local) => {
-                let node = self.formula(&self.computed(local).clone(), Place::Value);
+            Step::Read { read, local, presence } => self.read(read, local, presence),
+            Step::Compute(local, ref key) => {
+                let node = self.expression(key);
                 self.locals.insert(Slot::Local(local), node);
             }
-            Step::Test(test) => {
-                let holds = self.formula(&clause.tests[test], Place::Test);
-                self.filters.push((Function::IfTrue, holds));
+            Step::Test(ref test) => {
+                let holds = self.expression(test);
+                self.filters.push((Op::IfTrue, holds));
             }
-            Step::For(_) => unreachable!("a kernel has no loop inside"),
+            Step::For(..) => unreachable!("a kernel has no loop inside"),
         }
     }
 
-    fn read(&mut self, index: usize) {
-        let (clause, read) = (self.clause, &self.clause.reads[index]);
+    fn read(&mut self, index: usize, local: Option<usize>, presence: Presence) {
+        let (nest, read) = (self.nest, &self.nest.reads[index]);
         let (access, tables) = (self.access(read.table, &read.keys), &self.compiler.plan.tables);
         let is_straight = access.line.is_straight(self.across.map_or(1, |across| across.width));
         let shape = match (self.sweep, access.offset, access.line.step) {
             _ if self.is_carried(read) => Shape::Carried,
             // It may be only a filter that keeps the read inside its table.
-            (None, None, 1) if is_straight && self.filters.is_empty() => Shape::Row,
+            (None, None, 1) if is_straight && self.filters.is_empty() && !read.is_optional => {
+                Shape::Row
+            }
             _ => Shape::Lanes,
         };
-        let is_complete = tables[read.table].stage != tables[clause.table].stage;
+        let is_complete = tables[read.table].stage != tables[nest.table].stage;
         let node = self.push(Operation::Load(access, Some((0, 0)).filter(|_| is_complete)), shape);
         self.reads.insert(index, node);
         // Whatever is worked out from it has no value either where it has none.
-        let mut is_used = clause.tests.iter().chain([&clause.value]).any(|own| own.uses(index));
-        if let Some(local) = clause.local_of(index) {
+        let mut is_used = presence != Presence::Tested;
+        if let Some(local) = local {
             self.locals.insert(Slot::Local(local), node);
             let moves_address = |own: &Read| {
                 self.compiler.address(own.table, &own.keys).mentions(Slot::Local(local))
             };
-            is_used |= clause.reads.iter().any(moves_address);
+            is_used |= nest.reads.iter().filter(|read| !read.is_optional).any(moves_address);
         }
         if !is_used {
-            self.filters.push((Function::IfPresent, node));
+            self.filters.push((Op::IfPresent, node));
         }
     }
 
-    fn push(&mut self, operation: Operation, shape: Shape) -> usize {
-        self.nodes.push(Node { operation, shape, value: f64::NAN });
+    fn push(&mut self, operation: Operation<C>, shape: Shape) -> usize {
+        self.nodes.push(Node { operation, shape, value: C::ABSENT });
         self.nodes.len() - 1
     }
 
-    fn number(&mut self, number: f64) -> usize {
-        self.push(Operation::Scalar(Scalar::Number(number)), Shape::Same)
+    fn number(&mut self, number: i64) -> usize {
+        self.push(Operation::Scalar(Scalar::Number(C::of_index(number))), Shape::Same)
     }
 
-    fn apply(&mut self, function: Function, left: usize, right: usize) -> usize {
-        let is_carried = [left, right].iter().any(|&own| self.nodes[own].shape == Shape::Carried);
-        let (function, left, right) = match function {
-            Function::Plain(Operator::Greater) => (Function::Plain(Operator::Less), right, left),
-            Function::Plain(Operator::AtLeast) => (Function::Plain(Operator::AtMost), right, left),
-            _ => (function, left, right),
+    fn apply(&mut self, op: Op, left: usize, right: usize) -> usize {
+        // `a > b` is `b < a`, so only the latter needs a loop of its own.
+        let mirrored = match op.operator() {
+            Some(Operator::Greater) => Operator::Less,
+            Some(Operator::AtLeast) => Operator::AtMost,
+            _ => return self.apply_to_three(op, [left, right, right]),
         };
-        let shape = if is_carried { Shape::Carried } else { Shape::Lanes };
-        self.push(Operation::Apply(function, left, right), shape)
+        self.apply_to_three(Op::plain(mirrored), [right, left, left])
+    }
+
+    fn apply_to_three(&mut self, op: Op, operands: [usize; 3]) -> usize {
+        let is_carried = operands.iter().any(|&node| self.nodes[node].shape == Shape::Carried);
+        self.push(
+            Operation::Apply(op, operands),
+            if is_carried { Shape::Carried } else { Shape::Lanes },
+        )
     }
 
     fn filtered(&mut self, node: usize) -> usize {
@@ -242,11 +247,10 @@ impl Builder<'_> {
     fn sum(&mut self, mut sum: Option<usize>, terms: &[(usize, i64)]) -> Option<usize> {
         for &(mut node, coefficient) in terms {
             if coefficient != 1 {
-                let factor = self.number(coefficient as f64);
-                node = self.apply(Function::Plain(Operator::Multiply), node, factor);
+                let factor = self.number(coefficient);
+                node = self.apply(Op::plain(Operator::Multiply), node, factor);
             }
-            sum =
-                Some(sum.map_or(node, |sum| self.apply(Function::Plain(Operator::Add), sum, node)));
+            sum = Some(sum.map_or(node, |sum| self.apply(Op::plain(Operator::Add), sum, node)));
         }
         sum
     }
@@ -269,48 +273,68 @@ impl Builder<'_> {
         Access { table, line, offset }
     }
 
-    fn formula(&mut self, formula: &Formula, place: Place) -> usize {
-        let (first, others) = match formula {
-            _ if !self.varies(formula) && (self.filters.is_empty() || !formula.may_fail()) => {
-                return self
-                    .push(Operation::Scalar(self.compiler.scalar(formula, place)), Shape::Same);
+    fn expression(&mut self, expression: &Expression) -> usize {
+        let call = match &expression.node {
+            _ if !self.varies(expression)
+                && (self.filters.is_empty() || !expression.may_fail()) =>
+            {
+                return self.push(Operation::Scalar(self.compiler.scalar(expression)), Shape::Same);
             }
-            Formula::Integer(form) => return self.integer(form),
-            Formula::Read(read) => return self.reads[read],
-            _ => formula.operands().split_first().expect("an operator has operands"),
+            Part::Affine(form) => return self.integer(form),
+            Part::Read(read) => return self.reads[read],
+            Part::Constant(_) => unreachable!("a constant is the same in every lane"),
+            Part::Call(call) => call,
         };
-        let (function, [left, right]) = function(formula, place);
-        let mut result = self.formula(first, left);
+        let (op, mut first) =
+            (Op::Call(call.function, expression.ty.kind()), self.expression(&call.operands[0]));
+        if let (Some(Operator::If), [_, yes, no]) = (op.operator(), &call.operands[..]) {
+            let otherwise = self.apply(Op::plain(Operator::Not), first, first);
+            let operands = [first, self.branch(yes, first), self.branch(no, otherwise)];
+            return self.apply_to_three(op, operands);
+        }
         // A lane that a condition has ruled out must not divide by zero.
-        if formula.may_fail() {
-            result = self.filtered(result);
+        if call.may_fail {
+            first = self.filtered(first);
         }
-        if others.is_empty() {
-            result = self.apply(function, result, result);
+        let mut operands = vec![first];
+        operands.extend(call.operands[1..].iter().map(|operand| self.expression(operand)));
+        match operands[..] {
+            _ if op.is_pairwise() => {
+                // The less that is done after a carried operand, the less is done lane by lane.
+                operands.sort_by_key(|&node| self.nodes[node].shape == Shape::Carried);
+                operands
+                    .into_iter()
+                    .reduce(|best, node| self.apply(op, best, node))
+                    .unwrap_or(first)
+            }
+            [_, second, third] => self.apply_to_three(op, [first, second, third]),
+            _ => self.apply(op, first, operands[operands.len() - 1]),
         }
-        let mut operands = vec![result];
-        operands.extend(others.iter().map(|other| self.formula(other, right)));
-        // The less that is done after a carried operand, the less is done lane by lane.
-        if matches!(function, Function::Plain(Operator::Min | Operator::Max)) {
-            operands.sort_by_key(|&node| self.nodes[node].shape == Shape::Carried);
-        }
-        result = operands
-            .into_iter()
-            .reduce(|sum, node| self.apply(function, sum, node))
-            .unwrap_or(result);
-        if is_snapped(formula, place) { self.apply(Function::Snap, result, result) } else { result }
+    }
+
+    /// A branch of `if`, which must not fail in the lanes where the test does not hold.
+    fn branch(&mut self, branch: &Expression, test: usize) -> usize {
+        self.filters.push((Op::IfTrue, test));
+        let node = self.expression(branch);
+        self.filters.pop();
+        node
     }
 
     fn scan(&self, head: &Access, zero: usize) -> Option<Scan> {
         let mut neighbour = head.clone();
         neighbour.line.form.constant += if self.sweep?.0 == Direction::Rising { -1 } else { 1 };
         let (mut node, mut costs, mut rivals) = (self.nodes.len() - 1, None, None);
-        if let Some((Function::Plain(operator @ (Operator::Min | Operator::Max)), carried, other)) =
-            self.carried_apart(node)
+        if let Some((
+            Op::Call(Function::Plain(operator @ (Operator::Min | Operator::Max)), _),
+            carried,
+            other,
+        )) = self.carried_apart(node)
         {
             (node, rivals) = (carried, Some((operator, other)));
         }
-        if let Some((Function::Plain(Operator::Add), carried, other)) = self.carried_apart(node) {
+        if let Some((Op::Call(Function::Plain(Operator::Add), _), carried, other)) =
+            self.carried_apart(node)
+        {
             (node, costs) = (carried, Some(other));
         }
         let is_neighbour =
@@ -323,8 +347,8 @@ impl Builder<'_> {
     }
 
     /// The node's function, its one operand that is carried, and the other.
-    fn carried_apart(&self, node: usize) -> Option<(Function, usize, usize)> {
-        let Operation::Apply(function, left, right) = self.nodes[node].operation else {
+    fn carried_apart(&self, node: usize) -> Option<(Op, usize, usize)> {
+        let Operation::Apply(function, [left, right, _]) = self.nodes[node].operation else {
             return None;
         };
         match [left, right].map(|own| self.nodes[own].shape == Shape::Carried) {

@@ -33,7 +33,7 @@ fn firing(draft: &Draft, head: Atom, factors: &[Factor]) -> Draft {
     let tests = factors.iter().filter(|factor| !factor.is_valued()).cloned().collect();
     let mut test = draft.with(head, tests, Semiring::BOOLEAN);
     let mut needed = Vec::new();
-    factors.iter().for_each(|factor| factor.each_read(&mut |item| needed.push(item)));
+    factors.iter().for_each(|factor| factor.each_required_read(&mut |item| needed.push(item)));
     test.mention(&needed);
     test
 }

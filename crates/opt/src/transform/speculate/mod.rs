@@ -23,9 +23,7 @@ pub use self::forward::Forward;
 use super::draft::Draft;
 use super::{Entry, Refusal, Rewrite, RuleId, Source};
 use dyna_core::analysis::{PredicateGraph, may_run_away};
-use dyna_core::program::{
-    Aggregator, Atom, Factor, Linear, Predicate, Rule, Semiring, Symbol, Term, Var,
-};
+use dyna_core::program::{Atom, Factor, Linear, Predicate, Rule, Semiring, Symbol, Term, Var};
 
 /// Each reader or base gets a copy of the steps, so more of them would swell the program.
 const MOST_PATHS: usize = 4;
@@ -134,7 +132,7 @@ impl Recursion {
                 gap.as_constant().is_some_and(|gap| gap * sign > 0.0)
             })
         };
-        self.steps[0].0.rule.aggregates_with(Aggregator::Sum)
+        self.steps[0].0.rule.semiring.counts_firings()
             && !(0..self.roles.len()).any(|at| moves(at, 1.0) || moves(at, -1.0))
     }
 

@@ -146,7 +146,7 @@ impl Transform for Sweep {
 /// What is kept running, and what the whole is called.
 fn words(semiring: Semiring) -> (&'static str, &'static str) {
     match semiring.aggregator {
-        Some(Aggregator::Sum) => ("total", "sum"),
+        _ if semiring.counts_firings() => ("total", "sum"),
         Some(Aggregator::Min) => ("minimum", "minimum"),
         Some(Aggregator::Max) => ("maximum", "maximum"),
         _ => ("flag", "disjunction"),
@@ -200,7 +200,7 @@ fn entry_rule(parts: &Parts, table: &Symbol, start: &Term) -> Draft {
     // A start that is dropped in favour of a later one may be all that mentions an item.
     let mut needed = Vec::new();
     for (leaf, _) in parts.starts.iter().flat_map(|bound| &bound.form.leaves) {
-        leaf.each_read(&mut |item| needed.push(item));
+        leaf.each_required_read(&mut |item| needed.push(item));
     }
     for (defined, read) in parts.arguments.iter().filter(|(defined, read)| defined != read) {
         entry.substitute(read.as_var().expect("a named sum is a variable"), defined);

@@ -1,9 +1,11 @@
 //! Holds the dense engine against the general one.
 
+mod edge_cases;
 mod generate;
 
-use super::super::{Settings, in_general};
-use crate::{Datum, Failure, Run, Wanted};
+use super::super::numbers::attempt_in_turn;
+use crate::results::by_joins;
+use crate::{Datum, Failure, Run, Settings, Wanted};
 use dyna_core::program::{Cell, Predicate, Program, Rows, Symbol, Table, Term};
 use dyna_testing::check;
 use dyna_testing::program;
@@ -16,7 +18,18 @@ fn dense(
     tables: &[&Table],
     settings: &Settings,
 ) -> Option<Result<Run, Failure>> {
-    super::run(program, tables, &Wanted::Matching(program.outputs.clone()), settings, &|_| false)
+    // No run of the arrays ends in this failure, so it can stand for one that they decline.
+    let declined = Failure::Conflict { rule: usize::MAX };
+    let engine =
+        |task: crate::task::Task| super::run(task, &|_| false).unwrap_or(Err(declined.clone()));
+    let outcome = attempt_in_turn(
+        program,
+        tables,
+        &Wanted::Matching(program.outputs.clone()),
+        settings,
+        &engine,
+    );
+    Some(outcome).filter(|outcome| outcome.as_ref().err() != Some(&declined))
 }
 
 fn items(run: &Run) -> (Vec<String>, Vec<&Datum>) {
@@ -31,20 +44,27 @@ fn agreed(text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
     let (program, settings) = (program(text), Settings { is_log, ..Settings::default() });
     let ours =
         dense(&program, tables, &settings)?.unwrap_or_else(|failure| panic!("{failure}\n{text}"));
-    let theirs =
-        in_general(&program, tables, &Wanted::Matching(program.outputs.clone()), &settings);
+    let theirs = attempt_in_turn(
+        &program,
+        tables,
+        &Wanted::Matching(program.outputs.clone()),
+        &settings,
+        &by_joins,
+    );
     let theirs = theirs.unwrap_or_else(|failure| panic!("missed: {failure}\n{text}"));
     let ((names, values), (their_names, their_values)) = (items(&ours), items(&theirs));
     assert_eq!(names, their_names, "\n{text}");
     for ((name, ours), theirs) in names.iter().zip(values).zip(their_values) {
         let is_close = match (ours, theirs) {
-            (Datum::Number(x), Datum::Number(y)) => (x - y).abs() <= 1e-9 * (1.0 + y.abs()),
+            (Datum::Number(x), Datum::Number(y)) if !y.is_integer() => {
+                x.minus(y).abs() <= y.abs().plus(&1.into()).times(&1e-9.into())
+            }
             _ => false,
         };
         assert!(is_close || ours == theirs, "{name} {ours}, and not {theirs}\n{text}");
     }
     assert_eq!(ours.firings, theirs.firings, "\n{text}");
-    assert_eq!(ours.underflow, theirs.underflow, "\n{text}");
+    assert_eq!(ours.cautions, theirs.cautions, "\n{text}");
     assert_eq!(
         (theirs.idle_fault, theirs.negatives, theirs.on_demand),
         (None, vec![], vec![]),
@@ -114,9 +134,10 @@ fn a_table_is_read_as_its_facts() {
     let predicate = Predicate { name: Symbol::new("x"), arity: 1 };
     let rows =
         Rows { predicate, terms: [2, 0].map(Term::integer).into(), cells: vec![0, 1], count: 2 };
-    let table = Table { rows, values: Some(vec![Cell::Number(3.0), Cell::Number(0.5)]) };
+    let table =
+        Table { rows, values: Some(vec![Cell::Number(3.into()), Cell::Number(0.5.into())]) };
     let run = agreed("t += x(I) * I. input x(_). output t.", &[&table], false).unwrap();
-    assert_eq!(run.outputs[0].values, [Datum::Number(6.0)]);
+    assert_eq!(run.outputs[0].values, [Datum::Number(6.into())]);
     let truths = Table { values: None, ..table };
     assert!(
         agreed("t(I) min= I + x(I). input x(_). output t(_); x(_).", &[&truths], false).is_some()
@@ -124,9 +145,9 @@ fn a_table_is_read_as_its_facts() {
 }
 
 #[test]
-fn an_underflow_is_noted_and_logarithms_avoid_it() {
+fn a_long_product_keeps_its_exponent() {
     let text = "p(0) += 1. p(I+1) += p(I) * 0.001 for I < 200. q = p(200). output q.";
-    assert_eq!(agreed(text, &[], false).unwrap().underflow, Some(1));
+    assert_eq!(agreed(text, &[], false).unwrap().outputs[0].values[0].to_string(), "1e-600");
     assert_eq!(agreed(text, &[], true).unwrap().outputs[0].values[0].to_string(), "-1381.5510558");
 }
 
@@ -175,7 +196,7 @@ fn a_large_table_with_few_items_is_never_filled() {
     let watch = |progress: crate::Progress| progress.memory < 64 << 20;
     let settings = Settings { watch: &watch, ..Settings::default() };
     let run = crate::run(&program, &[], &Wanted::Matching(program.outputs.clone()), &settings);
-    assert_eq!(run.unwrap().outputs[0].values, [Datum::Number(20_001.0)]);
+    assert_eq!(run.unwrap().outputs[0].values, [Datum::Number(20_001.into())]);
 }
 
 #[test]

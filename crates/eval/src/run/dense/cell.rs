@@ -1,0 +1,152 @@
+//! What the arrays hold: [floats](super::floats) for as long as those lose nothing, and else exact numbers.
+
+use super::function::{Alarms, Op};
+use super::total::{Tally, Total};
+use dyna_core::arithmetic::Num;
+use dyna_core::program::{Combiner, Operator};
+use dyna_loops::Function;
+
+pub trait Cell: Clone {
+    /// No value.
+    const ABSENT: Self;
+
+    /// `None` if the cell cannot hold the number as it is.
+    fn of(number: &Num) -> Option<Self>;
+    fn of_index(index: i64) -> Self;
+    fn number(&self) -> Option<Num>;
+    fn is_absent(&self) -> bool;
+    /// The value of a cell that holds a key.
+    fn index(&self) -> i64;
+    fn holds(&self) -> bool;
+
+    /// A function of fewer than three operands ignores the rest.
+    fn apply(op: Op, operands: [&Self; 3], alarms: &mut Alarms) -> Self;
+
+    /// Gives the cell the value of one firing, if there is a value.
+    fn add(total: &Total, cell: &mut Self, new: &Self, tally: &mut Tally);
+
+    #[inline(always)]
+    fn apply_to_lanes(op: Op, operands: [Operand<Self>; 3], out: &mut [Self], alarms: &mut Alarms) {
+        lane_by_lane(op, operands, out, alarms);
+    }
+
+    #[inline(always)]
+    fn fill_with_indices(cells: &mut [Self], first: i64, step: i64) {
+        (0..).zip(cells).for_each(|(steps, cell)| *cell = Self::of_index(first + step * steps));
+    }
+
+    /// Each value to its own cell.
+    #[inline(always)]
+    fn add_to_row(total: &Total, cells: &mut [Self], values: &[Self], tally: &mut Tally) {
+        cells.iter_mut().zip(values).for_each(|(cell, value)| Self::add(total, cell, value, tally));
+    }
+
+    /// All the values to one cell. At least one of them must be there.
+    #[inline(always)]
+    fn add_to_cell(total: &Total, cell: &mut Self, values: &[Self], tally: &mut Tally) {
+        values.iter().for_each(|value| Self::add(total, cell, value, tally));
+    }
+
+    /// The cells as floats, if that is what they are. A [scan](super::carry) needs that.
+    #[inline(always)]
+    fn as_floats(_cells: &mut [Self]) -> Option<&mut [f64]> {
+        None
+    }
+}
+
+pub enum Operand<'a, C> {
+    Same(&'a C),
+    Lanes(&'a [C]),
+}
+
+impl<C> Operand<'_, C> {
+    #[inline(always)]
+    pub fn at(&self, lane: usize) -> &C {
+        match self {
+            Operand::Same(value) => value,
+            Operand::Lanes(values) => &values[lane],
+        }
+    }
+}
+
+#[inline(never)]
+pub fn lane_by_lane<C: Cell>(
+    op: Op,
+    [first, second, third]: [Operand<C>; 3],
+    out: &mut [C],
+    alarms: &mut Alarms,
+) {
+    for (lane, out) in out.iter_mut().enumerate() {
+        *out = C::apply(op, [first.at(lane), second.at(lane), third.at(lane)], alarms);
+    }
+}
+
+/// Machine integers, large integers and wide floats, each in the smallest form that holds it.
+pub type Exact = Option<Num>;
+
+impl Cell for Exact {
+    const ABSENT: Exact = None;
+
+    fn of(number: &Num) -> Option<Exact> {
+        Some(Some(number.clone()))
+    }
+
+    fn of_index(index: i64) -> Exact {
+        Some(Num::Small(index))
+    }
+
+    fn number(&self) -> Option<Num> {
+        self.clone()
+    }
+
+    fn is_absent(&self) -> bool {
+        self.is_none()
+    }
+
+    fn index(&self) -> i64 {
+        self.as_ref().and_then(Num::as_i64).unwrap_or(0)
+    }
+
+    fn holds(&self) -> bool {
+        self.as_ref().is_some_and(|number| !number.is_zero())
+    }
+
+    #[inline(always)]
+    fn apply(op: Op, operands: [&Exact; 3], alarms: &mut Alarms) -> Exact {
+        if let (Op::Call(Function::Plain(operator), _), [Some(left), Some(right), _]) =
+            (op, operands)
+        {
+            let quick = match operator {
+                Operator::Add => Some(left.plus(right)),
+                Operator::Subtract => Some(left.minus(right)),
+                Operator::Multiply => Some(left.times(right)),
+                _ => None,
+            };
+            match quick {
+                Some(Num::Float(float)) if !float.is_normal() => {}
+                Some(number)
+                    if number.is_integer() || !(left.is_integer() && right.is_integer()) =>
+                {
+                    return alarms.admit(number);
+                }
+                _ => {}
+            }
+        }
+        op.of(operands.map(Option::as_ref), alarms)
+    }
+
+    #[inline(always)]
+    fn add(total: &Total, cell: &mut Exact, new: &Exact, tally: &mut Tally) {
+        let Some(new) = new else { return };
+        tally.firings += 1;
+        let Some(old) = cell else { return *cell = Some(new.clone()) };
+        match total.combiner {
+            Combiner::Apply(Operator::Min) if *new >= *old => {}
+            Combiner::Apply(Operator::Max) if *new <= *old => {}
+            _ => {
+                *cell = total.both(old, new);
+                tally.spoiled += u64::from(cell.is_none());
+            }
+        }
+    }
+}
