@@ -5,6 +5,7 @@ mod data;
 mod docs;
 mod faults;
 mod files;
+mod numbers;
 mod released;
 
 use std::io::Write;

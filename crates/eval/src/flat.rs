@@ -99,6 +99,11 @@ impl Flat {
         flat
     }
 
+    /// The lookups without which the rule cannot fire.
+    pub fn required_lookups(&self) -> impl Iterator<Item = &Lookup> {
+        self.lookups.iter().filter(|lookup| !lookup.is_optional)
+    }
+
     /// Ties these arguments of the head to new variables, which a caller will bind.
     pub fn ask_for(&mut self, positions: &[usize]) -> Vec<Var> {
         let mut goal = Vec::new();

@@ -268,7 +268,7 @@ mod tests {
             ("alpha(State) += word([S‸", "State"),
             ("alpha(State) +=\n  word(State,\n  ‸", "State"),
             ("alpha(State) m‸", "for max= min= logsumexp="),
-            ("t += 1 + lo‸", "span(I,K) word(I,K) t log log2"),
+            ("t += 1 + lo‸", "span(I,K) word(I,K) log log2"),
             ("t += if word(I,K) > 0 ‸", "then"),
             ("t += if word(I,K) > 0 then 1 ‸", "else"),
             ("alpha(S) += word(S,S) for ‸", "span(I,K) word(I,K) S"),

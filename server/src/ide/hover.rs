@@ -415,4 +415,24 @@ mod tests {
         let text = shown("'[x](y)'(X) += 1.\na += ‸'[x](y)'(X).", Markup::Markdown);
         assert!(text.contains("`'[x](y)'/1`") && text.contains("X would vanish"), "{text}");
     }
+
+    #[test]
+    fn a_predicate_says_how_its_numbers_are_held_where_the_file_settles_that() {
+        let rules = "w(0) += 1. w(I+1) += 2 * w(I) for I < n. a = mod(w(n), 97). c += I for 0 <= I < n. \
+            h += c / 2. t += x(I). g = gcd(c,4). input n; x(_). output a; h; t; g.";
+        for (name, expected) in [
+            ("w(0)", "w/1 is an intermediate. Its values are kept as residues modulo 97."),
+            ("c +=", "c/0 is an intermediate. Its values are exact integers, of any size."),
+            ("h +=", "h/0 is an output. Its values are floats."),
+            ("gcd", "gcd(A,B) is built in, and gives an exact integer."),
+        ] {
+            let (_, text) =
+                hover(&Snapshot::of(rules), rules.find(name).unwrap(), Markup::Plain).unwrap();
+            let mut sentences = expected.split(". ");
+            assert!(sentences.all(|sentence| text.contains(sentence)), "{text}");
+        }
+        let (_, text) =
+            hover(&Snapshot::of(rules), rules.find("t +=").unwrap(), Markup::Plain).unwrap();
+        assert!(!text.contains("Its values"), "{text}");
+    }
 }

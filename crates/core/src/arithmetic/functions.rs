@@ -173,8 +173,11 @@ pub fn bitwise(
 
 pub fn shift_left(number: &Num, count: &Num) -> Outcome {
     let number = Num::from(integer(number)?.into_owned());
-    let factor = power(&Num::Small(2), &shift_count(count)?.into())?;
-    Ok(number.times(&factor))
+    let count = shift_count(count)?;
+    if number.is_zero() {
+        return Ok(number);
+    }
+    Ok(number.times(&power(&Num::Small(2), &count.into())?))
 }
 
 pub fn shift_right(number: &Num, count: &Num) -> Outcome {

@@ -54,7 +54,7 @@ impl<'a> Sampler<'a> {
         };
         for (index, rule) in rules.iter().enumerate() {
             sampler.defining.entry(rule.head.predicate()).or_default().push(index);
-            for (place, lookup) in rule.lookups.iter().enumerate() {
+            for (place, lookup) in rule.required_lookups().enumerate() {
                 sampler.readers.entry(lookup.pattern.predicate()).or_default().push((index, place));
             }
         }
@@ -68,7 +68,7 @@ impl<'a> Sampler<'a> {
             let defining =
                 layer.iter().filter_map(|predicate| sampler.defining.get(predicate)).flatten();
             layer = defining
-                .flat_map(|&rule| &rules[rule].lookups)
+                .flat_map(|&rule| rules[rule].required_lookups())
                 .map(|lookup| lookup.pattern.predicate())
                 .collect();
         }
@@ -77,8 +77,7 @@ impl<'a> Sampler<'a> {
 
     fn measure_heights(&mut self) {
         let derived = |rule: &Flat| {
-            rule.lookups
-                .iter()
+            rule.required_lookups()
                 .filter(|lookup| !(self.is_input)(&lookup.pattern.predicate()))
                 .count()
         };

@@ -50,9 +50,7 @@ impl Tree {
         }
         // An item under `not` is left out of the derivation.
         let subgoals = rule
-            .lookups
-            .iter()
-            .filter(|lookup| !lookup.is_optional)
+            .required_lookups()
             .map(|lookup| (lookup.pattern.map_vars(shift), first + lookup.value));
         let subgoals = subgoals.collect();
         Some((rule.head.map_vars(shift), subgoals))

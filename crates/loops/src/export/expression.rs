@@ -175,9 +175,21 @@ impl<'a> Scope<'a> {
         match (expression.ty, expression.as_constant()) {
             (Type::Number(_), _) => self.expression(expression, level),
             (_, Some(constant)) => text::number(constant),
-            (Type::Index | Type::Truth, None) => {
+            (Type::Index, None) => {
                 format!("float({})", self.expression(expression, Level::Conditional))
             }
+            (Type::Truth, None) => {
+                format!("(1.0 if {} else 0.0)", self.expression(expression, Level::Or))
+            }
+        }
+    }
+
+    /// The same, where an index may stay an integer.
+    fn number(&mut self, expression: &Expression, level: Level) -> String {
+        if expression.ty == Type::Truth {
+            self.float(expression, level)
+        } else {
+            self.expression(expression, level)
         }
     }
 
@@ -191,11 +203,8 @@ impl<'a> Scope<'a> {
 
     /// A call of a function of Python, or of `runtime.py`.
     fn named(&mut self, name: &str, call: &Call) -> (String, Level) {
-        let mut arguments: Vec<_> = call
-            .operands
-            .iter()
-            .map(|operand| self.expression(operand, Level::Conditional))
-            .collect();
+        let mut arguments: Vec<_> =
+            call.operands.iter().map(|operand| self.number(operand, Level::Conditional)).collect();
         arguments.extend(call.needs_digits.as_ref().map(|inputs| self.are_integers(inputs)));
         (format!("{name}({})", arguments.join(", ")), Level::Atom)
     }

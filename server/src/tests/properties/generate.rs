@@ -6,7 +6,7 @@ use super::{Choices, obvious, recurrence};
 
 const INPUTS: [(&str, usize); 4] = [("a", 1), ("b", 2), ("c", 2), ("d", 3)];
 const DERIVED: [(&str, usize); 4] = [("p", 1), ("q", 2), ("r", 3), ("t", 1)];
-pub const SEMIRINGS: [(&str, &str); 7] = [
+pub const SEMIRINGS: [(&str, &str); 8] = [
     ("+=", " * "),
     ("+=", ", "),
     ("min=", " + "),
@@ -14,6 +14,7 @@ pub const SEMIRINGS: [(&str, &str); 7] = [
     (":-", ", "),
     ("max=", " + "),
     ("min=", " * "),
+    ("logsumexp=", " + "),
 ];
 
 pub fn program(choices: &mut Choices) -> String {
@@ -86,6 +87,16 @@ fn rule(
             choices.pick(&["<", "!=", "<=", "==", "="]),
             used(choices)
         ),
+        10 if choices.one_in(2) => format!(" for not {}", {
+            let readable = [&INPUTS[..], derived].concat();
+            let predicate = choices.pick(&readable);
+            atom(choices, predicate, &mut used)
+        }),
+        11 if choices.one_in(2) && aggregator != ":-" => {
+            let [test, branch] = [0, 1].map(|_| atom(choices, INPUTS[0], &mut used));
+            body.push(format!("(if {test} > 0.5 then abs({branch}) else 2)"));
+            String::new()
+        }
         14 => format!(" for {} {} 1", used(choices), choices.pick(&["!=", ">"])),
         15 => format!(" for {} is {} + 1", used(choices), used(choices)),
         _ => String::new(),

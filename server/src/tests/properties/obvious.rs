@@ -70,6 +70,8 @@ impl Writer<'_> {
                     "I * J",
                     "a(I) * (J - I)",
                     "min(I,J)",
+                    "(J - I)",
+                    "(if I < J then w(I) else g)",
                     "max(I,J+1)",
                     "- (k + g * (J - 2 * I))",
                 ],
@@ -148,8 +150,19 @@ impl Writer<'_> {
                 "J < K",
                 "_ is x(J)",
             ]);
-            let own = self
-                .maybe(2, &["0 <= I", "0 <= I < n", "I in range(n)", "1 <= I <= n", "w(I) < 2"]);
+            let own = self.maybe(
+                2,
+                &[
+                    "0 <= I",
+                    "0 <= I < n",
+                    "I in range(n)",
+                    "1 <= I <= n",
+                    "w(I) < 2",
+                    "not w(I)",
+                    "not w(J)",
+                    "not e(I,J)",
+                ],
+            );
             let mentions = |name| {
                 [head, summed, outer, slope, tie, index].iter().any(|part| part.contains(name))
             };

@@ -59,13 +59,18 @@ fn a_program_that_is_large_enough_for_the_arrays_gives_the_same_values() {
             };
             let is_short = |pair: &&[&str; 2]| pair.iter().all(|value| value.len() < 8);
             let all: Vec<_> = case.operands().into_iter().filter(on_arrays).collect();
+            let (integers, others) = all
+                .iter()
+                .partition(|pair| pair.iter().all(|value| Num::parse(value).unwrap().is_integer()));
             // With the short values alone, the cells stay floats for longer.
-            for pairs in [all.iter().filter(is_short).copied().collect(), all.clone()] {
+            for pairs in
+                [all.iter().filter(is_short).copied().collect::<Vec<_>>(), integers, others]
+            {
                 let expected = |pair: &[&str; 2]| {
                     printed(&quiet_run(&case.program(&[*pair]), is_log).unwrap())
                 };
                 let expected: Vec<_> = pairs.iter().flat_map(expected).collect();
-                let copies = ROWS / pairs.len();
+                let copies = ROWS / pairs.len().max(1);
                 let rules = case
                     .rules
                     .replace("r(I)", "r(I,K)")
@@ -73,7 +78,7 @@ fn a_program_that_is_large_enough_for_the_arrays_gives_the_same_values() {
                 let text =
                     case.program(&pairs).replace(&case.rules, &rules).replace("r(_)", "r(_,1)");
                 assert_eq!(
-                    printed(&quiet_run(&text, is_log).expect(&text)),
+                    printed(&quiet_run(&text, is_log).expect(&rules)),
                     expected,
                     "{}",
                     case.rules
@@ -157,7 +162,10 @@ fn each_row_is_true_of_its_operator() {
                 "{operator:?} {pair:?}"
             );
             let is_whole = operator.gives_whole(operands.iter().map(|operand| operand.is_whole()));
-            assert!(!is_whole || result.is_whole() || !are_finite, "{operator:?} {pair:?}");
+            assert!(
+                !is_whole || result.is_whole() || !are_finite || result.is_infinite(),
+                "{operator:?} {pair:?}"
+            );
             let kinds: Vec<_> = operands.iter().map(|operand| NumberKind::of(operand)).collect();
             let kind = operator.kind(&kinds, !b.is_negative());
             let is_ordinary = are_finite && !result.is_infinite() && !result.has_lost_digits();

@@ -4,7 +4,8 @@
 use dyna_testing::Choices;
 
 /// An aggregator, and the product that goes with it.
-const SEMIRINGS: [(&str, &str); 8] = [
+const SEMIRINGS: [(&str, &str); 9] = [
+    ("logsumexp=", "+"),
     ("+=", "*"),
     ("min=", "+"),
     ("max=", "+"),
@@ -51,7 +52,10 @@ const STARTS: [(&str, &[&str], &str); 7] = [
     ("p(I,J)", &["b(J,I-1)"], "J >= 0"),
 ];
 
-const READERS: [&str; 12] = [
+const READERS: [&str; 15] = [
+    "s += p(I,J) * p(J,I). r(0) = mod(s * 999999937 - 1, 1000000007).",
+    "r(popcount(I)) += p(I,K) for 0 <= I, (K & I) == K.",
+    "r(floor(a(J) / 2)) += p(I,J) * 12345678901234567.",
     "r(I) += 1 for _ is p(I,J).",
     "r(J) min= p(I,J) + a(I).",
     "r(I+J) += p(I,J).",
@@ -66,7 +70,7 @@ const READERS: [&str; 12] = [
     "r(K) += p(I,J) for 0 <= K, 2 * K < I.",
 ];
 
-const FACTORS: [&str; 16] = [
+const FACTORS: [&str; 21] = [
     "a(I)",
     "a(J)",
     "b(J,I)",
@@ -83,9 +87,20 @@ const FACTORS: [&str; 16] = [
     "sqrt(a(J))",
     "log(a(J))",
     "exp(b(I,J))",
+    "(if a(J) == 0 then 1 else 1 / a(J))",
+    "(if I < J then b(I,J) else a(I))",
+    "(a(I) * (a(J) * 3))",
+    "xor(I,J)",
+    "98765431",
 ];
 
-const CONDITIONS: [&str; 10] = [
+const CONDITIONS: [&str; 16] = [
+    "not e(J-1)",
+    "not b(J,I+1)",
+    "not p(I-1,J-1)",
+    "p(I-1,J) < 4",
+    "(I >> 1 & 1) == 0",
+    "not (e(I) & a(J))",
     "I != J",
     "w(I) == w(J)",
     "a(J) > 0",
