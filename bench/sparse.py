@@ -1,4 +1,4 @@
-"""`run` on sparse work, against the first release, SWI-Prolog's tabling and DuckDB's recursive queries."""
+"""`run` on sparse work, against SWI-Prolog's tabling and DuckDB's recursive queries."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import argparse
 import math
 import random
 import shutil
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,10 +15,9 @@ from pathlib import Path
 import duckdb
 
 import workloads
-from common import ROOT, SERVER, milliseconds, table, usage
+from common import SERVER, milliseconds, table, usage
 from workloads import Row, Workload
 
-RELEASE = "8345ec4"
 REPEATS = 5
 
 
@@ -99,16 +97,6 @@ def grammar() -> Task:
     return Task(workloads.sparse_grammar(), prolog, None)
 
 
-def released() -> Path:
-    folder = ROOT / "target/released"
-    if not (folder / "target/release/dyna-lsp").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-        subprocess.run(["tar", "-x"], cwd=folder, input=archive, check=True)
-        subprocess.run(["cargo", "build", "--release", "--locked", "--target-dir", "target"], cwd=folder, check=True)
-    return folder / "target/release/dyna-lsp"
-
-
 def process(*command: Path | str) -> Callable[[], tuple[float, float]]:
     def measure() -> tuple[float, float]:
         seconds, _, output = usage(command)
@@ -134,7 +122,6 @@ def timings(task: Task, folder: Path, with_peers: bool) -> dict[str, float]:
     """The least processor time of each engine. They must all give the same number."""
     program, facts, prolog = folder / "program.dyna", folder / "facts.dyna", folder / "program.pl"
     program.write_text(task.workload.program, encoding="utf-8")
-    # The first release has no `=`.
     aggregator = "min=" if "min=" in task.workload.program else "+="
     facts.write_text(task.workload.facts(aggregator), encoding="utf-8")
     tables = task.workload.write_tables(folder)
@@ -146,7 +133,6 @@ def timings(task: Task, folder: Path, with_peers: bool) -> dict[str, float]:
             for row in rows
         ]
         prolog.write_text(task.prolog + "".join(clauses), encoding="utf-8")
-        engines["release"] = process(released(), "run", program, facts)
         engines["SWI-Prolog"] = process(
             "swipl", "-O", "--table-space=8g", "-g", "answer(T), print(T)", "-t", "halt", prolog
         )
@@ -169,10 +155,10 @@ def main() -> None:
         rows = []
         for task in [*(make(100_000) for make in graphs), grammar()]:
             own = timings(task, Path(name), with_peers=True)
-            peers = [("release", "facts"), ("SWI-Prolog", "facts"), ("DuckDB", "CSV")]
+            peers = [("SWI-Prolog", "facts"), ("DuckDB", "CSV")]
             ratios = [f"{own[peer] / own[ours]:.1f}×" if peer in own else "" for peer, ours in peers]
             rows.append([task.workload.name, milliseconds(own["facts"]), milliseconds(own["CSV"]), *ratios])
-        table(["task", "from facts", "from CSV", f"against {RELEASE}", "SWI-Prolog", "DuckDB"], rows)
+        table(["task", "from facts", "from CSV", "SWI-Prolog", "DuckDB"], rows)
         rows = []
         for make in graphs:
             times = [timings(make(edges), Path(name), with_peers=False) for edges in (10_000, 100_000, 1_000_000)]

@@ -113,8 +113,9 @@ impl<N: Numeric> Explainer<'_, '_, N> {
             ways.truncate(most);
             return Ok(Candidates { ways, count, size: Some(sum) });
         }
-        // Each test narrows them down unless none would be left, as at the limit of a cycle.
-        let tests: [&dyn Fn(&Contribution<N>) -> bool; 3] = [
+        // Each test narrows the firings down, unless none would be left, as at the limit of a cycle.
+        type Test<'t, N> = &'t dyn Fn(&Contribution<N>) -> bool;
+        let tests: [Test<N>; 3] = [
             &|own| {
                 is_same(&total.value, &own.value, store)
                     || own.value.as_truth() == Some(true) && aggregator.ranks()

@@ -16,6 +16,17 @@ pub trait Numeric: Clone {
     fn times(&self, other: &Self) -> Self;
     fn apply(operator: Operator, operands: [&Self; 3]) -> Result<Self, Undefined>;
 
+    /// The number itself, if nothing is carried beside it.
+    #[inline(always)]
+    fn bare(&self) -> Option<&Num> {
+        None
+    }
+
+    #[inline(always)]
+    fn bare_mut(&mut self) -> Option<&mut Num> {
+        None
+    }
+
     fn literal(number: &Number) -> Self {
         Self::of(number.num().clone())
     }
@@ -46,6 +57,16 @@ impl Numeric for Num {
     #[inline(always)]
     fn num(&self) -> &Num {
         self
+    }
+
+    #[inline(always)]
+    fn bare(&self) -> Option<&Num> {
+        Some(self)
+    }
+
+    #[inline(always)]
+    fn bare_mut(&mut self) -> Option<&mut Num> {
+        Some(self)
     }
 
     #[inline(always)]

@@ -31,6 +31,10 @@ impl Text {
         self.0.len_bytes()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     pub fn slice(&self, span: Span) -> String {
         self.0.byte_slice(span).to_string()
     }

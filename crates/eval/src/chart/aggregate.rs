@@ -46,6 +46,24 @@ impl<N: Numeric> QuickProduct<N> {
 }
 
 impl<N: Numeric> PlainProduct<N> {
+    /// The product of the items, if they are all positive floats. Unlike a [`Num`], it stays in a register.
+    #[inline(always)]
+    fn of_floats<'v>(&self, read: &impl Fn(usize) -> Option<&'v Value<N>>) -> Option<f64>
+    where
+        N: 'v,
+    {
+        let mut total = 1.0;
+        for &lookup in &self.reads {
+            let Value::Number(number) = read(lookup)? else { return None };
+            let &Num::Float(factor) = number.bare()? else { return None };
+            total *= factor;
+            if !(f64::MIN_POSITIVE..f64::INFINITY).contains(&total) {
+                return None;
+            }
+        }
+        Some(total)
+    }
+
     /// The value of nearly every firing. `None` leaves the firing to its [`Formula`].
     #[inline(always)]
     pub fn value<'v>(
@@ -57,6 +75,13 @@ impl<N: Numeric> PlainProduct<N> {
     where
         N: 'v,
     {
+        if self.product == Product::Times
+            && self.others.is_empty()
+            && !self.reads.is_empty()
+            && let Some(product) = self.of_floats(&read)
+        {
+            return Some(N::of(Num::Float(product)));
+        }
         let mut quick = QuickProduct::new(self.product);
         for &lookup in &self.reads {
             match read(lookup)? {
@@ -188,6 +213,14 @@ impl<N: Numeric> Contribution<N> {
         }
         let wins = match aggregator {
             Aggregator::Sum => {
+                if let (Some(Num::Float(sum)), Some(&Num::Float(term))) =
+                    (old.bare_mut(), own.bare())
+                    && (*sum + term).abs() < f64::INFINITY
+                {
+                    let has_changed = *sum + term != *sum;
+                    (*sum, self.rule) = (*sum + term, new.rule);
+                    return Some(has_changed);
+                }
                 let sum = Some(old.plus(own)).filter(|sum| !sum.num().is_nan())?;
                 let has_changed = sum.num() != old.num();
                 (*old, self.rule) = (sum, new.rule);

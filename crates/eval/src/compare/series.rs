@@ -80,8 +80,7 @@ impl<'a> Series<'a> {
         let dense: Vec<_> =
             dense.iter().filter(is_fit).map(|value| pair.store.add(value)).collect();
         let count = if usage.has_arithmetic { INDEX_VALUES } else { SPARSE_VALUES };
-        let sparse =
-            (0..count).map(|value| pair.store.add_number(&(value as i64).into())).collect();
+        let sparse = (0..count).map(|value| pair.store.add_number(&value.into())).collect();
         Series {
             contract,
             usage,

@@ -145,7 +145,9 @@ def _warn_of_range(name: str, values: ArrayLike, *factors: ArrayLike) -> None:
     sizes = np.abs(np.asarray(values))
     if ((sizes < 1e-307) | (sizes == np.inf)).any():
         tables = [np.asarray(factor) for factor in factors]
-        may_cancel = any((table < 0).any() and table.size > sizes.size for table in tables) and not np.isinf(sizes).any()
+        may_cancel = (
+            any((table < 0).any() and table.size > sizes.size for table in tables) and not np.isinf(sizes).any()
+        )
         if not may_cancel and not any(((table == 0) | np.isinf(table)).any() for table in tables):
             message = f"{name} has a value that is too large or too small for a float; export with --log"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
@@ -199,6 +201,8 @@ def _with_multiply(total: float, value: float) -> float:
         return value
     if total != 0 and value != 0 and abs(total * value) < 1e-307:
         raise FloatingPointError("a product underflows to zero; export with --log")
+    if isinf(total * value) and not isinf(total) and not isinf(value):
+        raise OverflowError("a product is too large for a float; export with --log")
     return _multiply(total, value)
 
 
@@ -327,6 +331,8 @@ def _round(value: float) -> float:
 @_compiled
 def _floor_divide(dividend: float, divisor: float, are_integers: bool = False) -> float:
     quotient = _divide(dividend, divisor)
+    if isinf(quotient) and not isinf(dividend):
+        raise OverflowError("a quotient is too large for a float")
     if dividend == np.floor(dividend) and divisor == np.floor(divisor) and not isinf(dividend) and not isinf(divisor):
         return _trusted(float(dividend) // divisor, dividend, divisor, are_integers)
     if isnan(quotient) and not isnan(dividend) and not isnan(divisor):
@@ -394,12 +400,22 @@ def _shift_right(value: float, count: float) -> float:
 
 
 @_compiled
+def _has_bits(value: float) -> bool:
+    """Whether `&` and `|` take the number bit by bit. They take any other as true."""
+    return bool(value == np.floor(value)) and not isinf(value)
+
+
+@_compiled
 def _bit_and(left: float, right: float) -> float:
+    if not (_has_bits(left) and _has_bits(right)):
+        return 1.0 if left != 0 and right != 0 else 0.0
     return float(_whole(left) & _whole(right))
 
 
 @_compiled
 def _bit_or(left: float, right: float) -> float:
+    if not (_has_bits(left) and _has_bits(right)):
+        return 1.0
     return float(_whole(left) | _whole(right))
 
 

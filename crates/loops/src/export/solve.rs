@@ -166,7 +166,7 @@ impl Writer<'_> {
         {
             self.code.line(format!("_warn_of_rounding({label}, {name})"));
         }
-        if usage.is_multiplied[id] && !module.has_infinity {
+        if usage.is_multiplied[id] && (table.is_log || !module.has_infinity) {
             self.code.line(format!("_require_finite({label}, {name})"));
         }
         if table.given.as_ref().is_some_and(|given| given.least.is_some()) {

@@ -2,7 +2,7 @@
 
 use super::module::Module;
 use crate::{Expression, Sort, TableId};
-use dyna_core::program::{Factor, Operator, Product};
+use dyna_core::program::{Combiner, Factor, Operator, Product};
 
 pub struct Usage {
     /// Its values reach a product, where zero times infinity would give NaN and so lose a firing.
@@ -40,15 +40,21 @@ impl Usage {
             }
         }
         while let Some(id) = nests.iter().find_map(|nest| {
+            let table = &plan.tables[nest.table];
+            // Logarithms are multiplied by adding them.
+            let times = if table.is_log { Operator::Add } else { Operator::Multiply };
+            let is_product = usage.is_multiplied[nest.table]
+                || (table.is_log && table.combiner == Combiner::Apply(times));
             let is_multiplied = |read: usize| {
                 let multiplies = &mut |part: &Expression| {
-                    part.operator() == Some(Operator::Multiply)
+                    part.operator()
+                        .is_some_and(|operator| operator == times || operator == Operator::Multiply)
                         && part.uses(read)
                         && part.operands().iter().all(|factor| {
                             factor.as_constant().is_none_or(|constant| constant == 0.0)
                         })
                 };
-                usage.is_multiplied[nest.table] && nest.value.uses(read)
+                is_product && nest.value.uses(read)
                     || nest.expressions().any(|expression| expression.any(multiplies))
             };
             let reads = (0..nest.reads.len()).filter(|&read| is_multiplied(read));

@@ -207,8 +207,13 @@ impl<C: Cell> Statement<C> {
                     reach(&mut machine.grids, *table, line.at(chunk.lanes.end) - 1)?
                 }
                 (Shape::Lanes, Operation::Apply(op, operands)) => {
-                    let operands = operands
-                        .map(|node| operand(&done[node], &buffers[node], chunk, &machine.grids));
+                    // `array::map` would not be inlined here.
+                    let ([a, b, c], grids) = (*operands, &machine.grids);
+                    let operands = [
+                        operand(&done[a], &buffers[a], chunk, grids),
+                        operand(&done[b], &buffers[b], chunk, grids),
+                        operand(&done[c], &buffers[c], chunk, grids),
+                    ];
                     C::apply_to_lanes(*op, operands, out, &mut machine.alarms);
                 }
                 (Shape::Lanes, Operation::Load(Access { table, line, offset: None }, held)) => {

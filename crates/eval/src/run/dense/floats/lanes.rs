@@ -26,17 +26,28 @@ pub fn apply(op: Op, [left, right, third]: &[Operand<f64>; 3], out: &mut [f64]) 
         is_lost(x, y, result)
             | ((result.abs() >= largest) & (x.abs() < f64::INFINITY) & (y.abs() < f64::INFINITY))
     };
+    // One comparison finds both a large result and a NaN.
+    let is_not_small = |x: f64, y: f64, result: f64| {
+        let is_small = result.abs() < largest;
+        !is_small & !either_is_nan(x, y)
+    };
     let is_odd = |x: f64, y: f64, result: f64| {
-        is_lost(x, y, result)
-            | (result.abs() >= largest)
-            | ((result.abs() < f64::MIN_POSITIVE) & (x != 0.0) & (y != 0.0))
+        is_not_small(x, y, result) | ((result.abs() < f64::MIN_POSITIVE) & (x != 0.0) & (y != 0.0))
     };
     let is_odd_weight = |x: f64, y: f64, result| is_odd(x, y, result) | (x < 0.0) | (y < 0.0);
     let is_extreme = |x: f64, _, result: f64| !result.is_normal() & !x.is_nan();
     let is_near_tie = |x: f64, y: f64, _| (x != y) & ((x - y).abs() <= 1e-11 * x.abs());
     match function {
-        Plain(Add) => each(operands, |x, y| x + y, is_large),
+        Plain(Add) => {
+            let (left, right, out) = operands;
+            each((left, right, out), |x, y| x + y, is_not_small)
+                || each((left, right, out), |x, y| x + y, is_large)
+        }
         Plain(Subtract) => each(operands, |x, y| x - y, is_large),
+        // Integers do not underflow.
+        Plain(Multiply) if matches!(op, Op::Call(_, NumberKind::Integer)) => {
+            each(operands, |x, y| x * y, is_not_small)
+        }
         Plain(Multiply) => each(operands, |x, y| x * y, is_odd),
         OfWeights(Multiply) => each(operands, |x, y| x * y, is_odd_weight),
         Plain(Divide) => each(operands, |x, y| x / y, |x, y, z| is_odd(x, y, z) | (y == 0.0)),

@@ -127,11 +127,14 @@ fn folded(values: &[f64], start: f64, add: impl Fn(f64, f64) -> f64) -> f64 {
     }
     // Infinities of both signs give a NaN, which must not be taken for a missing value.
     let is_lost = totals.iter().any(|total| total.is_nan());
-    if is_lost {
-        f64::NAN
-    } else {
-        totals.iter().chain(rest).fold(start, |old, &new| add(old, new))
+    let mut total = start;
+    for &new in &totals {
+        total = add(total, new);
     }
+    for &new in rest {
+        total = add(total, new);
+    }
+    if is_lost { f64::NAN } else { total }
 }
 
 /// To each cell, the cell before it plus a cost, after `choose` between that and a rival. The latest
