@@ -72,8 +72,12 @@ class EdgeCases(unittest.TestCase):
         printed = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", check=True).stdout
         cases = defaultdict(list)
         for line in printed.splitlines():
-            rules, log, *case = line.split("\t")
-            cases[rules, log == "true"].append(case)
+            rules, log, a, b, expected = line.split("\t")
+            if log == "true":
+                # `a & b` on fractions is a Boolean, which the export holds as 1 or 0 in a table of numbers.
+                is_of_numbers = " & " in rules or " | " in rules
+                expected = {"true": "0", "false": "-inf"}.get(expected, expected) if is_of_numbers else expected
+            cases[rules, log == "true"].append((a, b, expected))
         self.assertGreater(len(cases), 90)
         mistakes = []
         for (rules, is_log), rows in cases.items():
