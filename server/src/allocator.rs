@@ -12,6 +12,8 @@ use mimalloc::MiMalloc;
 const SMALL_BLOCK: usize = 512;
 const LARGE_BLOCK: usize = 512 << 10;
 const HUGE_PAGE: usize = 2 << 20;
+/// From this size on, a block is rounded up to whole huge pages, so that Linux aligns it. A smaller one would waste too much.
+const ALIGNED_BLOCK: usize = 32 << 20;
 /// No page is smaller, so a mapping is aligned at least so.
 const SMALL_PAGE: usize = 4 << 10;
 
@@ -23,7 +25,7 @@ struct BySize;
 enum Source {
     Small,
     System,
-    /// Of so many bytes. Linux aligns whole huge pages.
+    /// A mapping of so many bytes.
     Mapping(usize),
 }
 
@@ -31,7 +33,11 @@ fn source(size: usize, layout: Layout) -> Source {
     match size {
         ..=SMALL_BLOCK => Source::Small,
         LARGE_BLOCK.. if layout.align() <= SMALL_PAGE => {
-            Source::Mapping(size.next_multiple_of(HUGE_PAGE))
+            Source::Mapping(size.next_multiple_of(if size < ALIGNED_BLOCK {
+                SMALL_PAGE
+            } else {
+                HUGE_PAGE
+            }))
         }
         _ => Source::System,
     }

@@ -1,39 +1,12 @@
 //! Tables, `%@ data`, `--set`, `--csv`, `--explain` and `optimize --data`.
 
-use std::process::Command;
-
 use serde_json::json;
 
-use crate::{Output, dyna, finish};
+use crate::{Folder, Output, dyna};
 
 const TRIPS: &str = "trip(home) min= 0.\ntrip(B) min= trip(A) + road(A,B).\noutput trip(_).\n";
 const ROADS: &str = "from,to,km\nhome,café,4\ncafé,lake,1.5\nhome,lake,7\n";
 const FOUND: &str = "trip(café) min= 4.\ntrip(home) min= 0.\ntrip(lake) min= 5.5.\n";
-
-struct Folder(tempfile::TempDir);
-
-impl Folder {
-    fn with(files: &[(&str, &str)]) -> Folder {
-        let folder = Folder(tempfile::tempdir().unwrap());
-        files.iter().for_each(|(name, text)| folder.write(name, text));
-        folder
-    }
-
-    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        let path = self.0.path().join(name);
-        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        std::fs::write(path, content).unwrap();
-    }
-
-    fn dyna(&self, arguments: &str) -> Output {
-        finish(
-            Command::new(env!("CARGO_BIN_EXE_dyna-lsp"))
-                .args(arguments.split(' '))
-                .current_dir(self.0.path()),
-            b"",
-        )
-    }
-}
 
 #[test]
 fn a_table_in_any_encoding_is_the_facts_of_its_name() {
@@ -118,7 +91,7 @@ fn csv_keeps_text_as_text_and_reads_back() {
     let table = folder.dyna("run p.dyna f.dyna --csv").out;
     assert_eq!(
         table,
-        "arg1,arg2,value\n'@x,2,\"say \"\"hi\"\"\"\n'007,-3,\"a,b\"\n'=1+1,1,2.5\nplain,0.5,'-x\n"
+        "arg1,arg2,value\n'@x,2,\"say \"\"hi\"\"\"\n007,-3,\"a,b\"\n'=1+1,1,2.5\nplain,0.5,'-x\n"
     );
     folder.write("w.csv", table);
     assert_eq!(folder.dyna("run p.dyna w.csv"), folder.dyna("run p.dyna f.dyna"));

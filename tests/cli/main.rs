@@ -5,8 +5,11 @@ mod data;
 mod docs;
 mod faults;
 mod files;
+mod limits;
+mod messages;
 mod numbers;
 mod released;
+mod tables;
 
 use std::io::Write;
 use std::process::{Command, Stdio};
@@ -51,4 +54,29 @@ pub fn dyna(arguments: &str, input: impl AsRef<[u8]>) -> Output {
         Command::new(env!("CARGO_BIN_EXE_dyna-lsp")).args(arguments.split(' ')).current_dir(ROOT),
         input.as_ref(),
     )
+}
+
+pub struct Folder(pub tempfile::TempDir);
+
+impl Folder {
+    pub fn with(files: &[(&str, &str)]) -> Folder {
+        let folder = Folder(tempfile::tempdir().unwrap());
+        files.iter().for_each(|(name, text)| folder.write(name, text));
+        folder
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        let path = self.0.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, content).unwrap();
+    }
+
+    pub fn dyna(&self, arguments: &str) -> Output {
+        finish(
+            Command::new(env!("CARGO_BIN_EXE_dyna-lsp"))
+                .args(arguments.split(' '))
+                .current_dir(self.0.path()),
+            b"",
+        )
+    }
 }

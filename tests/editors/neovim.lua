@@ -344,6 +344,50 @@ step('a run shows the outputs and the firings, and follows a table in its buffer
   see('steps on this data')
 end)
 
+step('a table that is changed from another window counts at once', function()
+  terminal.write('x.csv', { 'a,1' })
+  open({ '%@ data x.csv.', 't += x(I).' })
+  see('Program degree')
+  for row, total in ipairs({ 't += 3.', 't += 5.' }) do
+    run_lua({
+      'local table = vim.fn.bufadd("x.csv")',
+      'vim.fn.bufload(table)',
+      ('vim.fn.appendbufline(table, "$", "b%d,2")'):format(row),
+      'vim.cmd.DynaRun()',
+    })
+    see(total)
+  end
+  run_lua({ 'vim.fn.appendbufline("x.csv", "$", "c")' })
+  lose('firings')
+  local plugin = table.concat(vim.fn.readfile('editors/neovim/plugin/dyna.lua'))
+  assert(not plugin:find('BufModifiedSet'), 'Neovim 0.13 has no such event')
+end)
+
+step('the lens offers a declaration and its rewrite in one preview', function()
+  open({ 'gain max= price(Sell) - price(Buy) for Buy < Sell.' })
+  see('Program degree 2 · degree 1 if `Sell` is an integer')
+  press(':lua vim.lsp.codelens.run()\r')
+  see('+%@ integer price(Sell).')
+  press('\r')
+  see('Program degree 1')
+  assert(vim.list_contains(saved(), '%@ integer price(Sell).'))
+end)
+
+step('a sweep by its code action', function()
+  open({ 's(J) += x(I) for 0 <= I <= J < n.', '%@ integer x(I).' })
+  see('degree 2 → 1')
+  take_action('Sweep')
+  see('Program degree 1')
+end)
+
+step('an endless recursion is marked as it is typed', function()
+  open({ 'count(0) += 1.' })
+  press('ocount(N+1) += count(N).\27')
+  terminal.wait('saw the mark', function()
+    return vim.list_contains(marks(), 'endless-recursion 1:6-7')
+  end)
+end)
+
 step(':DynaExport opens a Python module', function()
   open(vim.fn.readfile('examples/edit-distance.dyna'))
   see('Program degree')

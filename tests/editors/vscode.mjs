@@ -146,10 +146,12 @@ async function saved(name) {
   return readFileSync(join(workspace, name), 'utf8');
 }
 
+// The workbench leads a session of its own, which holds no other server.
+const serverProcess = () => Number(execFileSync('pgrep', ['--session', String(workbench.pid), '--exact', 'dyna-lsp'], { encoding: 'utf8' }));
+
 /** Keeps the server from answering while the user goes on, which makes a race certain. */
 async function whileServerIsStopped(act) {
-  // The workbench leads a session of its own, which holds no other server.
-  const server = Number(execFileSync('pgrep', ['--session', String(workbench.pid), '--exact', 'dyna-lsp'], { encoding: 'utf8' }));
+  const server = serverProcess();
   process.kill(server, 'SIGSTOP');
   try {
     await act();
@@ -376,6 +378,103 @@ test('a run shows the outputs and the firings, and follows a table in its editor
   await command('Dyna: Preview the Optimized Program');
   await report('steps on this data').waitFor();
   await command('View: Close Editor');
+});
+
+const output = (text) => shown('.part.panel .view-line', text);
+const colour = (locator, text) => locator.getByText(text).first().evaluate((element) => element.ownerDocument.defaultView.getComputedStyle(element).color);
+
+async function replaceText(text) {
+  await command('View: Focus Active Editor Group');
+  await page.keyboard.press('Control+A');
+  await page.keyboard.insertText(text);
+}
+
+test('the output says when a run is under way, cancelled or out of date', async () => {
+  await openNew('states.dyna', 'answer = 42.\n');
+  await command('Dyna: Run This Program');
+  await output('answer = 42.').waitFor();
+  await replaceText('answer += I * J for 0 <= I < 300000, 0 <= J < 300000.');
+  await output('the text has changed since').waitFor();
+  await command('Dyna: Run This Program');
+  await output('running').waitFor();
+  await output('answer = 42.').waitFor({ state: 'hidden' });
+  await command('Dyna: Cancel the Search or the Run');
+  await output('cancelled').waitFor();
+});
+
+test('an error has a colour of its own, and commands work from the output panel', async () => {
+  await openNew('error.dyna', 'answer = 1 / 0.\n');
+  await command('Dyna: Run This Program');
+  await output('division by zero').waitFor();
+  await page.locator('.part.panel .view-line span span:not(.mtk1)', { hasText: 'division' }).waitFor();
+  assert.notEqual(await colour(output('division by zero'), /division/), await colour(output('failed'), /failed/));
+  await replaceText('answer = 7.');
+  await output('failed').click();
+  await command('Dyna: Run This Program');
+  await output('answer = 7.').click();
+  await command('Dyna: Export to Python');
+  await shown('[id="status.editor.mode"]', 'Python').waitFor();
+  await command('View: Revert and Close Editor');
+});
+
+test('an unsaved table is sent again after a restart and after a crash', async () => {
+  writeFileSync(join(workspace, 'x.csv'), 'a,1\n');
+  await openNew('total.dyna', '%@ data x.csv.\nt += x(I).\n');
+  await page.locator('.tab.active').dblclick();
+  await quickOpen(join(workspace, 'x.csv'), 'x.csv');
+  await page.locator('.tab.active', { hasText: 'x.csv' }).waitFor();
+  await replaceText('a,5');
+  await page.locator('.tab', { hasText: /^total\.dyna/ }).click();
+  for (const [factor, restart] of [[2, () => command('Dyna: Restart the Server')], [3, () => process.kill(serverProcess(), 'SIGKILL')]]) {
+    await restart();
+    await replaceText(`%@ data x.csv.\nt += ${factor} * x(I).`);
+    await page.locator('.view-line', { hasText: new RegExp(`${factor}\\s\\*.*degree`) }).waitFor();
+    await shown('.codelens-decoration', 'for this data').waitFor();
+    await command('Dyna: Run This Program');
+    await output(`t += ${5 * factor}.`).waitFor();
+  }
+});
+
+test('the lens offers a declaration and its rewrite in one preview, whose steps fit the panel', async () => {
+  await openNew('gain.dyna', 'gain max= price(Sell) - price(Buy) for Buy < Sell.\n');
+  await shown('.codelens-decoration a', 'degree 1 if `Sell` is an integer').click();
+  await shown('.monaco-diff-editor .view-line', '%@ integer price(Sell).').waitFor();
+  await report('declares:').waitFor();
+  await command('View: Toggle Maximized Panel');
+  await report('1. line 1').waitFor();
+  await screenshot('steps');
+  const cut = await page.locator('.part.panel .monaco-icon-label-container').evaluateAll((rows) => rows.filter((row) => row.scrollWidth > row.clientWidth).length);
+  assert.equal(cut, 0);
+  await command('View: Toggle Maximized Panel');
+  await page.locator('.editor-actions [aria-label^="Accept the Rewrite"]').click();
+  await shown('.codelens-decoration', 'Program degree 1').waitFor();
+  assert.match(await saved('gain.dyna'), /%@ integer price\(Sell\)\./);
+});
+
+test('a sweep by its code action', async () => {
+  await openNew('sweep.dyna', 's(J) += x(I) for 0 <= I <= J < n.\n%@ integer x(I).\n');
+  await line('degree 2 → 1').waitFor();
+  await goTo(1, 1);
+  await action('Sweep');
+  await shown('.codelens-decoration', 'Program degree 1').waitFor();
+});
+
+test('a preview is stale after its data changes, and good after its file is closed', async () => {
+  const example = (name) => readFileSync(join(import.meta.dirname, '../../examples', name), 'utf8');
+  await openNew('family.dyna', example('cousins.dyna'));
+  await shown('.codelens-decoration a', 'less work on this data').click();
+  await report('To apply this').waitFor();
+  writeFileSync(join(workspace, 'parent.csv'), `${example('parent.csv')}zoe,ben\nyan,ben\n`);
+  await report('Stale: the file, its data or the settings have changed').waitFor();
+  await openRule('closed.dyna');
+  await command('Dyna: Preview the Optimized Program');
+  await report('To apply this').waitFor();
+  await page.locator('.tab', { hasText: /^closed\.dyna$/ }).click({ button: 'middle' });
+  await page.locator('.tab', { hasText: /^closed\.dyna$/ }).waitFor({ state: 'hidden' });
+  await report('To apply this').waitFor();
+  await command('Dyna: Accept the Rewrite');
+  await notification('Optimized');
+  assert.equal(await saved('closed.dyna'), 'b_sum += b(Y).\nt += a(X) * b_sum.\n');
 });
 
 test('the export opens beside the program', async () => {

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ast
 import unittest
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,13 @@ from harness import ROOT, assert_as_run, dyna, export, items, load
 
 NAN, INF = np.nan, np.inf
 PATHS = "d(0) min= 0. d(Y) min= d(X) + road(X,Y). input road(_,_). output d(_)."
+
+
+def warnings_of(act: Callable[[], object]) -> list[warnings.WarningMessage]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        act()
+    return caught
 
 
 class Inputs(unittest.TestCase):
@@ -27,6 +36,25 @@ class Inputs(unittest.TestCase):
             ("n", INF, "n is used in an index"),
         ]:
             self.assertRaisesRegex(ValueError, message, solve, **{**right, name: value})
+
+    def test_a_masked_cell_has_no_value(self) -> None:
+        total, count = load(export("t += x(I,J). output t.")), load(export("t += 1 for x(I,J). output t."))
+        table = np.ma.MaskedArray([[1, 2], [4, 8]], mask=[[False, True], [False, False]])
+        for given in table, table.astype(float), [table[0], table[1]]:
+            self.assertEqual(total(x=given), {"t": 13})
+        self.assertEqual(count(x=table > 0), {"t": 3})
+        self.assertEqual(load(export("t += 1. t += x. output t."))(x=np.ma.masked), {"t": 1})
+
+    def test_a_negative_cycle_is_reported_after_a_few_rounds(self) -> None:
+        source = export("d(I,J) min= e(I,J). d(I,K) min= d(I,J) + e(J,K). output d(_,_).")
+        # With the rounds counted, the bound on them would show as hundreds.
+        source = source.replace("d_before = d.copy()", "d_before = d.copy(); warnings.warn('round')")
+        solve, roads = load(source.replace("import numpy", "import warnings\nimport numpy", 1)), np.full((16, 16), 50.0)
+        roads[np.arange(16), np.arange(1, 17) % 16] = 1
+        self.assertGreater(len(warnings_of(lambda: self.assertEqual(solve(e=roads)["d"][1, 0], 15))), 1)
+        roads[0, 1] = -16
+        rounds = warnings_of(lambda: self.assertRaisesRegex(ArithmeticError, "do not converge", solve, e=roads))
+        self.assertLess(len(rounds), 16)
 
     def test_an_input_is_not_changed(self) -> None:
         solve, seeds = load(export("f(I+1) += f(I) for I < 2. input f(_). output f(_).")), np.array([1.0, 1.0])

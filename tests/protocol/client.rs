@@ -283,6 +283,15 @@ impl Client {
         }
     }
 
+    pub fn has_seen_an_error(&self) -> bool {
+        self.unread.iter().any(|message| message.get("error").is_some())
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn threads(&self) -> usize {
+        std::fs::read_dir(format!("/proc/{}/task", self.child.id())).unwrap().count()
+    }
+
     pub fn has_seen(&self, method: &str) -> bool {
         self.unread.iter().any(|message| message["method"] == method)
     }

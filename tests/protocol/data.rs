@@ -207,3 +207,43 @@ fn a_run_has_a_cap_on_memory_shows_progress_and_can_be_cancelled() {
     assert_eq!(client.response(id)["result"], Value::Null);
     assert_eq!(client.progress("end")["value"]["message"], "cancelled");
 }
+
+#[test]
+fn a_file_of_the_same_size_and_time_is_read_again() {
+    let mut project = Project::open(Value::Null);
+    assert_eq!(project.run()["outputs"][0], "trip(b) min= 1.");
+    let path = project.folder.path().join("road.csv");
+    let time = path.metadata().unwrap().modified().unwrap();
+    project.write("other", "a,b,7\nb,c,2\n");
+    let other = project.folder.path().join("other");
+    fs::File::options().write(true).open(&other).unwrap().set_modified(time).unwrap();
+    fs::rename(other, path).unwrap();
+    assert_eq!(project.run()["outputs"][0], "trip(b) min= 7.");
+}
+
+#[test]
+fn a_misspelt_file_and_a_doubtful_header_have_quick_fixes() {
+    let mut project = Project::open(Value::Null);
+    project.write("boss.csv", "employee,manager\nanna,ben\n");
+    for (name, entry, code, title, fixed) in [
+        ("q.dyna", "road=raod.csv", "unreadable-data", "Change to road.csv", "road=road.csv"),
+        (
+            "r.dyna",
+            "road=boss.csv",
+            "annotation",
+            "Read the first row of boss.csv as a header",
+            "road=boss.csv:header",
+        ),
+    ] {
+        let text = |entry| format!("%@ data {entry}.\nt += 1 for road(A,B).\n");
+        project.client.open(&project.uri(name), &text(entry));
+        let (_, found) = project.client.diagnostic(code);
+        let action =
+            project.ask("codeAction", name, json!({ "range": found["range"] }))["result"][0].take();
+        assert_eq!(action["title"], title);
+        assert_eq!(
+            edited(&text(entry), &action["edit"]["documentChanges"][0]["edits"]),
+            text(fixed)
+        );
+    }
+}

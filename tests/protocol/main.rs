@@ -1,5 +1,6 @@
 //! The language server, driven as an editor drives it.
 
+mod advice;
 mod client;
 mod data;
 mod features;

@@ -120,3 +120,27 @@ fn a_buffer_without_a_name_is_not_served() {
     let id = client.execute("dyna-lsp.optimize", json!("file://"));
     assert_eq!(client.response(id)["error"]["message"], "file:// is not open");
 }
+
+#[test]
+fn a_run_or_an_export_of_an_older_version_is_refused() {
+    let mut client = Client::on("t += 1.");
+    client.change(range((0, 5), (0, 6)), "2");
+    for command in ["dyna-lsp.run", "dyna-lsp.export"] {
+        let id = client.execute(command, json!({ "uri": URI, "version": 0 }));
+        assert_eq!(client.response(id)["result"], Value::Null);
+        assert!(client.shown_message().contains("changed since that version"));
+        let id = client.execute(command, json!({ "uri": URI, "version": 1, "quiet": true }));
+        assert!(client.response(id)["result"].is_object());
+    }
+}
+
+#[test]
+fn a_reply_without_a_result_is_a_reply() {
+    let mut client = Client::on("t += a(X) * b(Y).");
+    client.execute("dyna-lsp.optimize", json!(URI));
+    let request = client.expect("workspace/applyEdit");
+    client.send(json!({ "id": request["id"] }));
+    assert_eq!(client.shown_message(), "The editor did not apply the rewrite.");
+    client.labels();
+    assert!(!client.has_seen_an_error());
+}

@@ -26,7 +26,7 @@ fn they_apply_without_a_restart() {
     );
     assert_eq!(client.hints(), json!([]));
     client.execute("dyna-lsp.optimize", json!(URI));
-    assert!(client.shown_message().starts_with("There is nothing to gain"));
+    assert!(client.shown_message().starts_with("No faster form found"));
 }
 
 #[test]
@@ -84,5 +84,5 @@ fn a_bad_value_is_named_once_and_the_rest_apply() {
     client.push_settings(settings);
     assert_eq!(has_hints_and_lens(&mut client), (false, true));
     client.execute("dyna-lsp.optimize", json!(URI));
-    assert!(client.shown_message().starts_with("There is nothing to gain"));
+    assert!(client.shown_message().starts_with("No faster form found"));
 }

@@ -56,3 +56,23 @@ fn links_are_followed_and_each_file_counts_once() {
     client.open(&format!("file://{}/file.dyna", outside.display()), "edited += 1.");
     assert_eq!(symbols(&mut client), ["edited/0", "library/0"]);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn many_open_files_share_a_few_threads_and_the_visible_one_goes_first() {
+    let mut client = Client::start(json!({ "capabilities": crate::client::rich() }));
+    let text = include_str!("../../examples/cky.dyna");
+    client.open(crate::client::URI, text);
+    (0..200).for_each(|file| client.open(&format!("file:///hidden/{file}.dyna"), text));
+    client.labels();
+    let (mut threads, mut searched) = (0, Vec::new());
+    while searched.len() < 201 {
+        let uri = client.diagnostic("optimizable").0["uri"].take();
+        threads = threads.max(client.threads());
+        if !searched.contains(&uri) {
+            searched.push(uri);
+        }
+    }
+    assert!(threads < 32, "{threads}");
+    assert!(searched.iter().position(|uri| uri == crate::client::URI) < Some(100));
+}

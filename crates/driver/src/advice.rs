@@ -1,4 +1,4 @@
-//! Says when a `%@ integer` comment alone would allow a lower degree.
+//! Says when a `%@ integer` comment alone would allow a lower degree, and prepares that rewrite.
 //!
 //! The search is run again as though every argument of every input were declared. If that gains,
 //! the declarations are dropped one by one, for as long as the same steps still give the same rules.
@@ -6,8 +6,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::{Edit, Snapshot};
+use crate::optimize::{Optimization, without_advice};
+use crate::{Edit, Snapshot, apply};
 use dyna_core::program::{Atom, Predicate, Program, Symbol, Term};
+use dyna_core::wording::listed;
 use dyna_opt::search::{self, Control, Options};
 use dyna_opt::transform::Rewrite;
 
@@ -23,11 +25,25 @@ pub struct Advice {
     pub edit: Edit,
     /// The degree that the comment allows.
     pub degree: usize,
+    /// The variables that the comment declares.
+    variables: BTreeSet<String>,
+    /// The comment and the rewrite that it allows, as one change of the user's text.
+    pub rewrite: Arc<Optimization>,
 }
 
 impl Advice {
     pub fn message(&self) -> String {
         format!("with `{}` this program could reach degree {}", self.comment, self.degree)
+    }
+
+    /// Such as "degree 1 if `Sell` is an integer".
+    pub fn condition(&self) -> String {
+        let names = listed(self.variables.iter().map(|name| format!("`{name}`")));
+        format!(
+            "degree {} if {names} {}",
+            self.degree,
+            if self.variables.len() == 1 { "is an integer" } else { "are integers" }
+        )
     }
 }
 
@@ -59,9 +75,28 @@ pub fn needs_integers(
     if needed.is_empty() {
         return None;
     }
-    let comment = format!("%@ integer {}.", patterns(snapshot, &needed).join("; "));
+    let (patterns, variables) = patterns(snapshot, &needed);
+    let comment = format!("%@ integer {}.", patterns.join("; "));
     let edit = Edit::annotation(&snapshot.document, &comment)?;
-    Some(Advice { comment, edit, degree: best.degree() })
+    let declared = Snapshot::of(&apply(snapshot.text(), std::slice::from_ref(&edit)));
+    let mut rewrite = without_advice(&declared, options, control).0;
+    if rewrite.edits.is_empty() || rewrite.after.degree >= reached {
+        return None;
+    }
+    rewrite.edits =
+        Edit::between(&snapshot.text().whole(), &apply(declared.text(), &rewrite.edits));
+    // The user's text has no line for the comment yet.
+    let comment_line = snapshot.text().line_of(edit.span.start) + 1;
+    for line in rewrite
+        .steps
+        .iter_mut()
+        .filter_map(|step| step.line.as_mut())
+        .filter(|line| **line > comment_line)
+    {
+        *line -= 1;
+    }
+    rewrite.declaration = Some(comment.clone());
+    Some(Advice { comment, edit, degree: rewrite.after.degree, variables, rewrite: rewrite.into() })
 }
 
 fn atoms(snapshot: &Snapshot) -> impl Iterator<Item = (&Atom, &[Symbol])> {
@@ -72,7 +107,7 @@ fn atoms(snapshot: &Snapshot) -> impl Iterator<Item = (&Atom, &[Symbol])> {
 }
 
 /// The arguments of inputs, but for those where the file itself has something else than an integer.
-fn undeclared(snapshot: &Snapshot) -> Arguments {
+pub(crate) fn undeclared(snapshot: &Snapshot) -> Arguments {
     let (mut possible, mut spoiled) = (Arguments::new(), snapshot.program().integers.clone());
     for (atom, _) in
         atoms(snapshot).filter(|(atom, _)| snapshot.roles().is_input(&atom.predicate()))
@@ -95,20 +130,21 @@ fn declaring(snapshot: &Snapshot, arguments: &Arguments) -> Rewrite {
     Rewrite::new(Arc::new(program))
 }
 
-/// Such as `emit(_,Y)`, with a variable that the user has in that place.
-fn patterns(snapshot: &Snapshot, arguments: &Arguments) -> Vec<String> {
-    let mut patterns = BTreeMap::new();
+/// Such as `emit(_,Y)`, with a variable that the user has in that place, and those variables.
+fn patterns(snapshot: &Snapshot, arguments: &Arguments) -> (Vec<String>, BTreeSet<String>) {
+    let (mut patterns, mut variables) = (BTreeMap::new(), BTreeSet::new());
     for (predicate, index) in arguments {
         let own = atoms(snapshot).filter(|(atom, _)| atom.predicate() == *predicate);
         let mut names =
             own.filter_map(|(atom, names)| Some(names[atom.args[*index].as_var()?].as_str()));
         let name = names.find(|name| name.starts_with(char::is_uppercase)).unwrap_or("I");
         patterns.entry(predicate).or_insert_with(|| vec!["_"; predicate.arity])[*index] = name;
+        variables.insert(name.to_string());
     }
-    patterns
-        .into_iter()
-        .map(|(predicate, args)| format!("{}({})", predicate.spelling(), args.join(",")))
-        .collect()
+    let pattern = |(predicate, args): (&Predicate, Vec<&str>)| {
+        format!("{}({})", predicate.spelling(), args.join(","))
+    };
+    (patterns.into_iter().map(pattern).collect(), variables)
 }
 
 #[cfg(test)]

@@ -3,11 +3,14 @@
 //! A [`Snapshot`] of the text goes in, and plain data with byte ranges comes out.
 
 pub mod advice;
+mod blockers;
 pub mod data;
 mod edit;
 mod explain;
 pub mod files;
 pub mod found;
+pub mod messages;
+mod missing;
 pub mod optimize;
 pub mod render;
 pub mod report;

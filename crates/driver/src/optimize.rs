@@ -1,6 +1,7 @@
 //! "Optimize this program": search, write the result as text, and check that text.
 
 use super::advice::{Advice, needs_integers};
+use super::blockers::name_blockers;
 pub use super::explain::Explained;
 use super::found::Found;
 use super::skipped::Skipped;
@@ -8,7 +9,7 @@ use super::tune::Measured;
 use super::written::Written;
 use super::{Edit, Snapshot, skipped};
 use dyna_core::analysis::Cost;
-use dyna_core::program::Program;
+use dyna_core::program::{Program, Term};
 use dyna_eval::{Effort, Verdict, check_rewrite};
 use dyna_opt::search::{Control, Options, Stop, Strategy};
 
@@ -30,6 +31,8 @@ pub struct Optimization {
     pub stop: Stop,
     /// How the new text compared with the old; never `Different`. Absent without edits.
     pub check: Option<Verdict>,
+    /// Some rule has a condition, which a rewrite beyond folding and unfolding might exploit.
+    pub has_conditions: bool,
     pub skipped: Vec<Skipped>,
     /// It holds only where the weights under `max=` or `min=` with `*` are not negative.
     pub assumes_no_negatives: bool,
@@ -38,6 +41,8 @@ pub struct Optimization {
     /// What it made of each rule, where that is better than what folding makes of it.
     pub found: Found,
     pub needs_integers: Option<Advice>,
+    /// The `%@ integer` comment that the edits add, if they follow such advice.
+    pub declaration: Option<String>,
     /// Present when it was chosen on data.
     pub measured: Option<Measured>,
     /// A result that was withheld because it failed its check. That is a bug in this program.
@@ -55,19 +60,32 @@ impl Withheld {
 }
 
 pub fn optimize(snapshot: &Snapshot, options: &Options, control: &Control) -> Optimization {
-    let search = |options: &Options| {
-        let written = Written::by_search(snapshot, options, control).map_err(Withheld::bug)?;
-        let may_advise =
-            written.lacked_integers && !matches!(written.stop, Stop::TimeLimit | Stop::Cancelled);
-        let mut result = checked(snapshot, written, options.seed, control)?;
-        if may_advise {
+    let (mut result, lacked_integers) = without_advice(snapshot, options, control);
+    if !matches!(result.stop, Stop::TimeLimit | Stop::Cancelled) {
+        if lacked_integers {
             result.needs_integers = needs_integers(snapshot, result.after.degree, options, control);
         }
-        Ok(result)
+        name_blockers(snapshot, &mut result, options, control);
+    }
+    result
+}
+
+/// The result, and whether some step was refused for want of a `%@ integer` comment.
+pub(super) fn without_advice(
+    snapshot: &Snapshot,
+    options: &Options,
+    control: &Control,
+) -> (Optimization, bool) {
+    let search = |options: &Options| {
+        let written = Written::by_search(snapshot, options, control).map_err(Withheld::bug)?;
+        let lacked_integers = written.lacked_integers;
+        Ok((checked(snapshot, written, options.seed, control)?, lacked_integers))
     };
     search(options).unwrap_or_else(|Withheld(bug)| {
         let folded = search(&Options { strategy: Strategy::Greedy, ..options.clone() });
-        Optimization { bug, ..folded.unwrap_or_else(|_| unchanged(snapshot, Stop::Exhausted)) }
+        let (folded, lacked_integers) =
+            folded.unwrap_or_else(|_| (unchanged(snapshot, Stop::Exhausted), false));
+        (Optimization { bug, ..folded }, lacked_integers)
     })
 }
 
@@ -86,11 +104,17 @@ pub(super) fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
         steps: Vec::new(),
         stop,
         check: None,
+        has_conditions: snapshot
+            .program()
+            .rules
+            .iter()
+            .any(|rule| rule.conditions().any(Term::is_comparison)),
         skipped: skipped::all(snapshot),
         assumes_no_negatives: false,
         assumes_convergence: false,
         found: Found::default(),
         needs_integers: None,
+        declaration: None,
         measured: None,
         bug: None,
     }

@@ -97,7 +97,7 @@ impl Optimization {
                 )
             }
             _ if self.edits.is_empty() => {
-                format!("nothing to gain at degree {}", self.before.degree)
+                format!("{} at degree {}", self.no_gain(), self.before.degree)
             }
             Some(speedup) if speedup >= NOTABLE_SPEEDUP => {
                 format!("{degrees}, {speedup:.1}× fewer operations")
@@ -117,13 +117,30 @@ impl Optimization {
                 "no rewrite, since the program does not finish on its data".into()
             }
             Some(Measured { rival: Some((lowest, _)), .. }) => {
-                format!("nothing to gain on this data: degree {lowest} does not pay")
+                format!("no faster form found for this data: degree {lowest} does not pay")
             }
-            Some(_) if self.skipped.is_empty() => "nothing to gain on this data".into(),
+            Some(_) if self.skipped.is_empty() => "no faster form found for this data".into(),
             None if !self.edits.is_empty() => gain + DENSE,
             _ => gain,
         };
+        let gain = self
+            .declaration
+            .as_ref()
+            .map_or(gain.clone(), |comment| format!("{gain}, with `{comment}`"));
         if self.assumes_no_negatives { gain + ", if no weight is negative" } else { gain }
+    }
+
+    /// Whether a lower bound shows that there is nothing more to find.
+    pub fn has_bound(&self) -> bool {
+        self.stop == Stop::LowerBound
+            && !self.has_conditions
+            && self.needs_integers.is_none()
+            && self.measured.is_none()
+    }
+
+    /// What to say of a result without edits.
+    pub fn no_gain(&self) -> &'static str {
+        if self.has_bound() { "nothing to gain" } else { "no faster form found" }
     }
 
     /// The costs before and after, a labelled line for each.
@@ -160,6 +177,15 @@ impl Optimization {
         facts.push(("search", self.why_stopped().into()));
         facts.extend(self.check_in_words().map(|words| ("meaning", words)));
         facts.extend(self.assumptions().into_iter().map(|sentence| ("assumes", sentence.into())));
+        let declares = |comment| {
+            (
+                "declares",
+                format!(
+                    "`{comment}`, so other keys there become an error; accept it only if that is true of your data"
+                ),
+            )
+        };
+        facts.extend(self.declaration.iter().map(declares));
         facts.extend(self.needs_integers.iter().map(|advice| ("advice", advice.message())));
         facts.extend(
             self.skipped

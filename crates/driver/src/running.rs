@@ -1,24 +1,19 @@
-//! The result of a run in words, for the command line and for an editor.
+//! The outputs of a run as text, and a run as an editor shows it.
 
-use std::cell::OnceCell;
 use std::fmt::Display;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
-use super::data::{Data, Linked};
-use dyna_core::analysis::{Roles, pitfalls, unbound_variables};
-use dyna_core::program::{Aggregator, Predicate, Rule};
-use dyna_core::wording::{counted, listed, shortened};
-use dyna_eval::{Datum, Failure, Limit, Run, Settings};
+use super::data::Data;
+use super::messages::{FrontEnd, failure, left_out, warnings};
+use dyna_core::program::{Aggregator, Rule};
+use dyna_core::wording::counted;
+use dyna_eval::{Datum, Run, Settings};
 
-/// Rules that are named for their negative factors.
-const NEGATIVES_SHOWN: usize = 200;
 /// Outputs that an editor is given.
 const OUTPUTS_SHOWN: usize = 10_000;
-/// Steps that take about a second on demand.
-const LONG_RUN: u64 = 2_000_000;
 /// A rule with this share of the firings is called hot.
 const HOT: f64 = 0.4;
 
@@ -86,14 +81,12 @@ pub fn report(snapshot: &Snapshot, data: &Data, settings: &Settings) -> Report {
     };
     let run = match linked.run(settings) {
         Ok(run) => run,
-        Err(failure) => {
-            return failed(placed(
-                failure.rule(),
-                failure_in_words(&failure, "the setting run.maxMemory"),
-            ));
+        Err(cause) => {
+            let (rule, message) = failure(&cause, &linked, FrontEnd::Editor);
+            return failed(placed(rule, message));
         }
     };
-    let mut messages: Vec<_> = warnings(&run, &linked)
+    let mut messages: Vec<_> = warnings(&run, &linked, settings, FrontEnd::Editor)
         .into_iter()
         .map(|(rule, own)| format!("warning: {}", placed(rule, own)))
         .collect();
@@ -104,8 +97,11 @@ pub fn report(snapshot: &Snapshot, data: &Data, settings: &Settings) -> Report {
             "note: {} left out; `dyna-lsp run` prints them all",
             counted(count - OUTPUTS_SHOWN, "output")
         ));
-    } else if count == 0 && data.files.is_empty() {
-        messages.push("note: nothing was derived; a comment such as `%@ data facts.dyna, road.csv.` names the data".into());
+    }
+    for file in &data.files {
+        messages.extend(
+            file.doubts(&file.request.entry.path).map(|(_, doubt)| format!("warning: {doubt}")),
+        );
     }
     let rules: Vec<_> =
         snapshot.document.rules().filter_map(|statement| statement.rule().cloned()).collect();
@@ -145,75 +141,4 @@ pub fn facts(run: &Run) -> impl Iterator<Item = String> {
             .zip(&output.values)
             .map(|(item, value)| fact(&item, output.aggregator, value))
     })
-}
-
-/// Each with the index of its rule, if it has one.
-pub fn warnings(run: &Run, linked: &Linked) -> Vec<(Option<usize>, String)> {
-    let program = &linked.program;
-    let mut warnings = Vec::new();
-    if let Some(fault) = &run.idle_fault {
-        warnings.push((fault.rule(), format!("{fault}; no output depends on that")));
-    }
-    for (rule, item) in run.negatives.iter().take(NEGATIVES_SHOWN) {
-        let message = format!(
-            "a factor is negative in computing {item}; max= or min= with * needs weights that are \
-             not negative, so an optimized program may give other values on this data"
-        );
-        warnings.push((Some(*rule), message));
-    }
-    warnings.extend(run.cautions.iter().map(|(caution, rule)| (Some(*rule), caution.to_string())));
-    if let Some(limit) = run.rounded_at {
-        let message = format!(
-            "exact integers would pass the limit of {limit}, so this run uses floats wherever nothing needs the last digits; `dyna-lsp run --float` asks for that at once"
-        );
-        warnings.push((None, message));
-    }
-    let (tables, roles) = (&linked.tables, OnceCell::new());
-    let is_never_false = |predicate: &Predicate| {
-        let mut own = tables.iter().filter(|table| table.rows.predicate == *predicate);
-        own.all(|table| table.values.is_none())
-            && roles.get_or_init(|| Roles::of(program)).is_never_false(predicate)
-    };
-    for (at, rule) in program.rules.iter().enumerate().filter(|(_, rule)| rule.var_count() > 0) {
-        warnings.extend(
-            pitfalls(rule, &is_never_false).into_iter().map(|(_, message)| (Some(at), message)),
-        );
-    }
-    let rules = program.rules.iter().enumerate().filter(|(_, rule)| rule.var_count() > 0);
-    let mut unbound =
-        rules.filter_map(|(at, rule)| Some((at, &rule.names[*unbound_variables(rule).first()?])));
-    if run.work > LONG_RUN
-        && let Some((rule, variable)) = unbound.next()
-    {
-        let message = format!(
-            "nothing binds {variable}, so this rule runs on demand; with a range for {variable} the \
-             program may run many times as fast"
-        );
-        warnings.push((Some(rule), message));
-    }
-    warnings
-}
-
-pub fn left_out(run: &Run) -> Option<String> {
-    if run.on_demand.is_empty() {
-        return None;
-    }
-    Some(format!(
-        "computed on demand, and so not printed: {}",
-        shortened(&listed(&run.on_demand), 200)
-    ))
-}
-
-/// `memory_option` is what raises the limit.
-pub fn failure_in_words(failure: &Failure, memory_option: &str) -> String {
-    match failure {
-        Failure::Grows { limit: Limit::Memory(_), .. }
-        | Failure::TooLarge { limit: Limit::Memory(_), .. } => {
-            format!("{failure}; {memory_option} sets that limit")
-        }
-        Failure::Unbound { .. } => {
-            format!("{failure}; give it a range, or ask for one item with --query")
-        }
-        _ => failure.to_string(),
-    }
 }

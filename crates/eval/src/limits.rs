@@ -79,25 +79,3 @@ impl fmt::Display for Progress {
         write!(f, "{} steps, {}", amount(self.work as f64), bytes(self.memory))
     }
 }
-
-/// Half of the memory that this process could have.
-pub fn default_memory() -> u64 {
-    const UNKNOWN: u64 = 8 << 30;
-    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-        .into_iter()
-        .filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok());
-    container.fold(physical_memory().unwrap_or(UNKNOWN), u64::min) / 2
-}
-
-#[cfg(unix)]
-fn physical_memory() -> Option<u64> {
-    // SAFETY: `sysconf` only reads a setting.
-    let [pages, size] =
-        [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
-    u64::try_from(pages).ok()?.checked_mul(u64::try_from(size).ok()?)
-}
-
-#[cfg(not(unix))]
-fn physical_memory() -> Option<u64> {
-    None
-}

@@ -1,11 +1,14 @@
 //! What a caller may ask of a run.
 
-use crate::limits::{Progress, default_memory};
+use crate::limits::Progress;
+use crate::memory;
 
 #[derive(Clone, Copy)]
 pub struct Settings<'a> {
     /// In bytes. Without it, the limit follows the machine.
     pub max_memory: Option<u64>,
+    /// The part of that limit which the caller has used up, as for the data.
+    pub memory_in_use: u64,
     /// Gives the logarithm of each number.
     pub is_log: bool,
     /// Rounds integers to floats, wherever nothing needs their last digits.
@@ -22,6 +25,7 @@ impl Default for Settings<'_> {
     fn default() -> Self {
         Settings {
             max_memory: None,
+            memory_in_use: 0,
             is_log: false,
             is_float: false,
             explains: false,
@@ -32,7 +36,12 @@ impl Default for Settings<'_> {
 }
 
 impl Settings<'_> {
+    pub(super) fn limit(&self) -> u64 {
+        self.max_memory.unwrap_or_else(memory::default_limit)
+    }
+
+    /// The bytes that are left for the run.
     pub(super) fn memory(&self) -> u64 {
-        self.max_memory.unwrap_or_else(default_memory)
+        self.limit().saturating_sub(self.memory_in_use)
     }
 }

@@ -44,6 +44,8 @@ pub struct Store {
     table: HashTable<TermId>,
     greatest_depth: usize,
     computed: FxHashMap<u64, TermId>,
+    /// The bytes of the spellings of integers beyond 64 bits.
+    digits: usize,
     faults: Vec<Fault>,
     fault_ids: FxHashMap<Fault, TermId>,
     /// What arithmetic has had to say since this was last cleared.
@@ -96,6 +98,7 @@ impl Default for Store {
             computed,
             faults,
             fault_ids,
+            digits: 0,
             caution: None,
         };
         assert_eq!([false, true].map(|holds| store.add(&Term::truth(holds))), [FALSE, TRUE]);
@@ -108,6 +111,7 @@ impl Store {
     pub fn memory(&self) -> usize {
         const PER_FUNCTOR: usize = 200;
         self.functors.len() * PER_FUNCTOR
+            + self.digits
             + size_of_val(&self.nodes[..])
             + size_of_val(&self.args[..])
             + self.table.allocation_size()
@@ -119,8 +123,11 @@ impl Store {
     }
 
     fn functor(&mut self, leaf: Term) -> Functor {
+        let words = leaf.as_number().map_or(0, |number| number.num().bulk());
         let (functor, is_new) = self.functors.insert_full(leaf);
         if is_new {
+            // A machine word has about twenty digits.
+            self.digits += 20 * words as usize;
             self.constants.push(UNBOUND);
         }
         functor as Functor
@@ -192,6 +199,7 @@ impl Store {
             return id;
         }
         let id = self.add(&Term::Number(Number::of(number.to_integer())));
+
         self.computed.extend(bits.map(|bits| (bits, id)));
         id
     }

@@ -10,8 +10,33 @@ pub struct DataEntry {
     pub path: String,
     /// The predicate of a table, where it is not the name of the file.
     pub label: Option<Label>,
+    /// What `:header` or `:no-header` after the path says of a table's first row.
+    pub header: Option<Header>,
     /// Of the whole entry, from the start of its comment.
     pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Header {
+    Present,
+    Absent,
+}
+
+impl Header {
+    pub const ALL: [Header; 2] = [Header::Present, Header::Absent];
+
+    pub fn suffix(self) -> &'static str {
+        match self {
+            Header::Present => ":header",
+            Header::Absent => ":no-header",
+        }
+    }
+
+    /// The path without its suffix, and what that suffix says.
+    pub fn strip(path: &str) -> (&str, Option<Header>) {
+        let stripped = |header: Header| Some((path.strip_suffix(header.suffix())?, Some(header)));
+        Header::ALL.into_iter().find_map(stripped).unwrap_or((path, None))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -65,8 +90,13 @@ impl DataEntry {
             if path.is_empty() {
                 return Err((offset(rest), "the name of a file"));
             }
-            let end = offset(rest) + length;
-            entries.push(DataEntry { path: path.into(), label, span: start..end });
+            let after_quotes =
+                Header::ALL.into_iter().find(|header| rest[length..].starts_with(header.suffix()));
+            let (path, header) =
+                if after_quotes.is_some() { (path, after_quotes) } else { Header::strip(path) };
+            let end =
+                offset(rest) + length + after_quotes.map_or(0, |header| header.suffix().len());
+            entries.push(DataEntry { path: path.into(), label, header, span: start..end });
             let rest = comment[end..].trim_start();
             if rest.starts_with([',', ';']) {
                 at = offset(rest) + 1;

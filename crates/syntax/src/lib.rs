@@ -10,6 +10,7 @@ mod lower;
 mod mistake;
 mod names;
 mod parse;
+mod percent;
 mod plain_fact;
 mod statement;
 #[cfg(test)]
@@ -18,7 +19,7 @@ mod text;
 mod token;
 
 pub use annotation::Annotation;
-pub use data_entry::{DataEntry, Label, is_table};
+pub use data_entry::{DataEntry, Header, Label, is_table};
 pub use document::Document;
 pub use mistake::{Mistake, MistakeKind};
 pub use names::{KEYWORDS, Opening, unescaped, unquoted};

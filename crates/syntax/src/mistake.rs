@@ -12,7 +12,7 @@ pub struct Mistake {
     pub span: Span,
     pub message: String,
     /// A replacement that corrects it.
-    pub fix: Option<(Span, &'static str)>,
+    pub fix: Option<(Span, String)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -130,7 +130,7 @@ pub fn explain(tokens: &[Token]) -> Mistake {
                 "statement"
             };
             let message = format!("expected `.` at the end of this {what}");
-            let fix = Some((last.end()..last.end(), "."));
+            let fix = Some((last.end()..last.end(), ".".into()));
             Mistake { fix, ..Mistake::new(MistakeKind::Syntax, last.span(), message) }
         })
 }
@@ -142,11 +142,11 @@ fn bad_character(token: &Token) -> Option<Mistake> {
     match (token.kind, LOOKALIKES.iter().find(|(text, ..)| *text == token.text)) {
         (Kind::Unclosed, _) => Some(mistake(format!("expected a closing {first} on this line"))),
         (Kind::Stray, Some((_, name, plain))) => Some(Mistake {
-            fix: Some((token.span(), plain)),
+            fix: Some((token.span(), plain.to_string())),
             ..mistake(format!("expected the plain {plain}, found {first} (U+{code:04X} {name})"))
         }),
         (Kind::Stray, None) if first == '^' => Some(Mistake {
-            fix: Some((token.span(), "**")),
+            fix: Some((token.span(), "**".into())),
             ..mistake(
                 "`^` is no operator: write `A ** B` for a power, or `xor(A,B)` for exclusive or"
                     .into(),

@@ -13,7 +13,7 @@ use super::names::{self, Opening};
 use super::statement::Statement;
 use super::{
     Content, Direction, Kind, Meaning, Mistake, MistakeKind, Name, Token, Usage, annotation,
-    mistake, plain_fact, tokens,
+    mistake, percent, plain_fact, tokens,
 };
 use dyna_core::program::{Factor, Foreign, Symbol, Term, limits};
 
@@ -39,6 +39,15 @@ pub fn statements(source: &str) -> Vec<Statement> {
         None if code.is_empty() => Vec::new(),
         None => by_the_grammar(source, &code),
     };
+    for statement in
+        statements.iter_mut().filter(|statement| matches!(statement.content, Content::Unread(_)))
+    {
+        let own: Vec<_> =
+            code.iter().copied().filter(|token| statement.span.contains(&token.start)).collect();
+        if let Some(mistake) = percent::mistake(source, &own, &comments) {
+            statement.mistake = Some(Box::new(mistake));
+        }
+    }
     let is_inside =
         |comment: &&Token| statements.iter().any(|found| found.span.contains(&comment.start));
     let candidates = comments.iter().filter(|comment| comment.text.starts_with("%@"));
@@ -89,7 +98,7 @@ pub(super) fn by_the_grammar(source: &str, mut code: &[Token]) -> Vec<Statement>
 fn without_stop(source: &str, code: &[Token]) -> Statement {
     let mistake = mistake::explain(code);
     if !matches!(Opening::of(code), Opening::Declaration(_))
-        || !matches!(mistake.fix, Some((_, ".")))
+        || mistake.fix.as_ref().is_none_or(|(_, text)| text != ".")
     {
         return unread(code, mistake);
     }

@@ -9,7 +9,7 @@ command('DynaOptimize', 'Rewrite this program to the best that the search finds'
   require('dyna.server').execute(vim.api.nvim_get_current_buf(), 'dyna-lsp.optimize')
 end)
 command('DynaPreview', 'Show the optimized program as a diff', function()
-  require('dyna.preview').open()
+  require('dyna.preview').open(vim.api.nvim_get_current_buf())
 end)
 command('DynaRun', 'Run this program on its data', function()
   require('dyna.run').start(vim.api.nvim_get_current_buf())
@@ -30,11 +30,11 @@ end)
 
 local group = vim.api.nvim_create_augroup('dyna', {})
 
-vim.api.nvim_create_autocmd({ 'BufModifiedSet', 'BufWritePost' }, {
+vim.api.nvim_create_autocmd({ 'BufReadPost', 'BufNewFile', 'BufFilePost', 'BufWritePost' }, {
   group = group,
   pattern = '*.[cCtT][sS][vV]',
   callback = function(event)
-    require('dyna.server').share_table(event.buf)
+    require('dyna.tables').watch(event.buf)
   end,
 })
 

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { Previews } from './preview';
 import { Runs } from './runs';
-import { Server } from './server';
+import { SCHEMES, Server } from './server';
 import { StatusBar } from './status';
 
 let server: Server | undefined;
@@ -12,18 +12,25 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   const previews = new Previews(own);
   const runs = new Runs(own);
   const statusBar = new StatusBar(own);
+    // With the focus in the output panel, a command is for the program that was in front before.
+  let lastEditor = vscode.window.activeTextEditor;
+  const activeDocument = () => {
+    const editor = vscode.window.activeTextEditor;
+    return (editor?.document.uri.scheme === 'output' ? lastEditor : editor)?.document;
+  };
   // The lens and the title bar name their file, which need not be the active one.
-  const onFile = (act: (document: vscode.TextDocument) => Promise<unknown>) => async (uri?: unknown) => {
-    const document = uri instanceof vscode.Uri ? await vscode.workspace.openTextDocument(uri) : vscode.window.activeTextEditor?.document;
-    await (document?.languageId === 'dyna' ? act(document) : vscode.window.showInformationMessage('Open a Dyna file first.'));
+  const onFile = (act: (document: vscode.TextDocument, integers: boolean) => Promise<unknown>) => async (uri?: unknown, integers?: unknown) => {
+    const document = uri instanceof vscode.Uri ? await vscode.workspace.openTextDocument(uri) : activeDocument();
+    const isServed = document?.languageId === 'dyna' && SCHEMES.includes(document.uri.scheme) && !document.isClosed;
+    await (isServed ? act(document, integers === true) : vscode.window.showInformationMessage('Open a Dyna file first.'));
   };
   const restart = async () => {
     await own.restart();
     await statusBar.update();
   };
-  const commands: Record<string, (uri?: unknown) => unknown> = {
+  const commands: Record<string, (uri?: unknown, integers?: unknown) => unknown> = {
     optimize: onFile((document) => own.optimize(own.target(document))),
-    preview: onFile((document) => previews.open(document)),
+    preview: onFile((document, integers) => previews.open(document, integers)),
     acceptPreview: () => previews.accept(),
     run: onFile((document) => runs.run(document)),
     export: onFile(async (document) => {
@@ -42,6 +49,9 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
     runs,
     statusBar,
     ...Object.entries(commands).map(([name, run]) => vscode.commands.registerCommand(`dyna.${name}`, run)),
+    vscode.window.onDidChangeActiveTextEditor((editor) => {
+      lastEditor = editor && editor.document.uri.scheme !== 'output' ? editor : lastEditor;
+    }),
     vscode.workspace.onDidGrantWorkspaceTrust(restart),
     vscode.workspace.onDidChangeConfiguration((change) => change.affectsConfiguration('dyna.server.path') && restart()),
   );

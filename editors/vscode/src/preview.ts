@@ -3,11 +3,13 @@ import { Report } from './report';
 import type { Preview, Server } from './server';
 
 const SCHEME = 'dyna-preview';
+const FILE_CHANGED = 'the file has changed';
 
 interface Shown {
   preview: Preview;
   source: vscode.TextDocument;
   sides: [vscode.Uri, vscode.Uri];
+  isStale: boolean;
 }
 
 function previewTabs(): vscode.Tab[] {
@@ -28,9 +30,11 @@ export class Previews implements vscode.TextDocumentContentProvider, vscode.Disp
       vscode.workspace.registerTextDocumentContentProvider(SCHEME, this),
       vscode.workspace.onDidChangeTextDocument(({ document, contentChanges }) => {
         if (this.shown?.source === document && contentChanges.length > 0) {
-          this.report.markStale();
+          this.markStale(this.shown, FILE_CHANGED);
         }
       }),
+      // The server publishes diagnostics for each new revision, also one that only has new data.
+      vscode.languages.onDidChangeDiagnostics(() => this.checkRevision()),
       vscode.window.tabGroups.onDidChangeTabs(async ({ closed }) => {
         if (closed.length > 0 && previewTabs().length === 0) {
           await this.report.hide();
@@ -39,10 +43,11 @@ export class Previews implements vscode.TextDocumentContentProvider, vscode.Disp
     );
   }
 
-  async open(source: vscode.TextDocument): Promise<void> {
-    const preview = await this.server.preview(this.server.target(source));
+  /** `integers` asks for the rewrite that adds a `%@ integer` comment. */
+  async open(source: vscode.TextDocument, integers: boolean): Promise<void> {
+    const preview = await this.server.preview({ ...this.server.target(source), integers });
     if (!preview?.changed) {
-      void (preview && vscode.window.showInformationMessage(`There is ${preview.headline}.`));
+      void (preview && vscode.window.showInformationMessage(`No rewrite: ${preview.headline}.`));
       return;
     }
     await this.close();
@@ -50,20 +55,59 @@ export class Previews implements vscode.TextDocumentContentProvider, vscode.Disp
     const side = (folder: string) => vscode.Uri.from({ scheme: SCHEME, path: `/${String(this.count)}/${folder}/preview.dyna` });
     this.count += 1;
     const sides: Shown['sides'] = [side('before'), side('after')];
-    this.shown = { preview, source, sides };
+    const shown = { preview, source, sides, isStale: false };
+    this.shown = shown;
     // A preview tab would take the place of the file's own, and close the file.
     await vscode.commands.executeCommand('vscode.diff', ...sides, `${name}: ${preview.headline}`, { preview: false });
     await this.report.show(preview.report);
     if (source.version !== preview.target.version) {
-      this.report.markStale();
+      this.markStale(shown, FILE_CHANGED);
     }
+  }
+
+  private markStale(shown: Shown, cause: string): void {
+    shown.isStale = true;
+    if (this.shown === shown) {
+      this.report.markStale(cause);
+    }
+  }
+
+  private async checkRevision(): Promise<void> {
+    const shown = this.shown;
+    if (!shown || shown.isStale) {
+      return;
+    }
+    const status = await this.server.status({ uri: shown.preview.target.uri }).catch(() => undefined);
+    if (!status || status.revision === shown.preview.target.revision) {
+      return;
+    }
+    if (!(await this.renew(shown))) {
+      this.markStale(shown, 'the file, its data or the settings have changed');
+    }
+  }
+
+  /**
+   * A file gets a new revision on the server when its data changes, and when it is closed and opened again.
+   * If that revision gives the very same preview, the preview is made to name it. This says whether it does.
+   */
+  private async renew(shown: Shown): Promise<boolean> {
+    const { target, original, text, report } = shown.preview;
+    const fresh = await this.server.preview({ uri: target.uri, integers: target.integers === true }).catch(() => null);
+    const isSame = fresh?.original === original && fresh.text === text && fresh.report.join() === report.join();
+    if (isSame) {
+      shown.preview = fresh;
+    }
+    return isSame;
   }
 
   async accept(): Promise<void> {
     const shown = this.shown;
     await this.close();
     if (shown) {
-      await vscode.window.showTextDocument(shown.source);
+      await vscode.window.showTextDocument(shown.source.uri);
+      if (!shown.isStale) {
+        await this.renew(shown);
+      }
       // The server refuses if the document is no longer the version that it searched.
       await this.server.optimize(shown.preview.target);
     }

@@ -1,5 +1,14 @@
 import * as vscode from 'vscode';
 
+/** A row of a tree does not wrap. So many characters fit beside the side bar in a window of 1,100 pixels. */
+const ROW_LENGTH = 100;
+
+/** The line in rows, of which all but the first are indented. */
+function wrapped(line: string): string[] {
+  const rows = line.match(new RegExp(`\\S.{0,${String(ROW_LENGTH - 1)}}(?=\\s|$)|\\S{1,${String(ROW_LENGTH)}}`, 'g')) ?? [];
+  return rows.map((row, index) => (index === 0 ? row : `\u2003\u2003${row}`));
+}
+
 /** The account of the rewrite being previewed. It is in the panel only as long as the preview is open. */
 export class Report implements vscode.TreeDataProvider<vscode.TreeItem>, vscode.Disposable {
   private readonly changes = new vscode.EventEmitter<undefined>();
@@ -8,7 +17,7 @@ export class Report implements vscode.TreeDataProvider<vscode.TreeItem>, vscode.
   private rows: vscode.TreeItem[] = [];
 
   async show(lines: string[]): Promise<void> {
-    this.rows = lines.map((line) => new vscode.TreeItem(line.trim().replace(/:\s+/, ': ')));
+    this.rows = lines.flatMap((line) => wrapped(line.replace(/:\s+/, ': '))).map((row) => new vscode.TreeItem(row));
     this.view.message = 'To apply this, click ✓ in the title bar or run "Dyna: Accept the Rewrite".';
     this.changes.fire(undefined);
     await vscode.commands.executeCommand('setContext', 'dyna.hasReport', true);
@@ -17,8 +26,8 @@ export class Report implements vscode.TreeDataProvider<vscode.TreeItem>, vscode.
     }
   }
 
-  markStale(): void {
-    this.view.message = 'Stale: the file has changed. Preview it again.';
+  markStale(cause: string): void {
+    this.view.message = `Stale: ${cause}. Preview it again.`;
   }
 
   async hide(): Promise<void> {

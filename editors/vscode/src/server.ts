@@ -11,6 +11,8 @@ export interface Target {
   version?: number;
   revision?: number;
   quiet?: boolean;
+  /** Chooses the rewrite that adds a `%@ integer` comment. */
+  integers?: boolean;
 }
 
 export interface Preview {
@@ -38,6 +40,8 @@ export interface Exported {
 export interface Status {
   degree: number;
   best: number | null;
+  /** It changes with the text, the data and the settings. */
+  revision: number;
 }
 
 export const SCHEMES = ['file', 'untitled'];
@@ -61,7 +65,8 @@ const ownLenses: Middleware = {
     const lenses = await next(document, token);
     return lenses?.map(({ range, command }) => {
       const own = command?.command === 'dyna-lsp.run' ? 'dyna.run' : 'dyna.preview';
-      return new vscode.CodeLens(range, command && { title: command.title, command: own, arguments: [document.uri] });
+      const integers = (command?.arguments?.[0] as Target | undefined)?.integers;
+      return new vscode.CodeLens(range, command && { title: command.title, command: own, arguments: [document.uri, integers] });
     });
   },
 };

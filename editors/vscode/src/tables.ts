@@ -3,6 +3,7 @@ import {
   DidChangeTextDocumentNotification,
   DidCloseTextDocumentNotification,
   DidOpenTextDocumentNotification,
+  State,
   type LanguageClient,
 } from 'vscode-languageclient/node';
 
@@ -17,13 +18,20 @@ export function shareTables(client: LanguageClient): vscode.Disposable {
   };
   const open = (document: vscode.TextDocument) => {
     const isTable = document.uri.scheme === 'file' && /\.[ct]sv$/i.test(document.uri.path) && document.languageId !== 'dyna';
-    if (isTable && document.isDirty) {
+    if (isTable && document.isDirty && client.state === State.Running) {
       shared.add(document);
       void client.sendNotification(DidOpenTextDocumentNotification.type, convert.asOpenTextDocumentParams(document));
     }
   };
   vscode.workspace.textDocuments.forEach(open);
   return vscode.Disposable.from(
+    // After a crash the client starts a new server by itself, which knows no table yet.
+    client.onDidChangeState(({ newState }) => {
+      shared.clear();
+      if (newState === State.Running) {
+        vscode.workspace.textDocuments.forEach(open);
+      }
+    }),
     vscode.workspace.onDidCloseTextDocument(close),
     // Becoming dirty or clean is a change too.
     vscode.workspace.onDidChangeTextDocument((change) => {

@@ -14,6 +14,7 @@ use dyna_core::analysis::eliminable_variables;
 use dyna_core::wording::{counted, shortened};
 use dyna_driver::optimize::Optimization;
 use dyna_driver::tune::{BRIEF_WORK, Workload, optimize_for};
+use dyna_eval::memory;
 use dyna_opt::search::{Control, Options};
 
 /// A program with more rules is searched only if it names its domains, and so asks for costs.
@@ -45,9 +46,15 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         let snapshot = &file.snapshot;
         let is_searched = snapshot.rewrite().entries().len() <= MOST_RULES_SEARCHED
             || snapshot.named_domains().is_some();
-        let data = &data::load(&file, &[], &[]);
+        let data = &data::load(&file, &[], &[], memory::default_limit());
         let result = if is_searched {
-            let workload = Workload { data, max_memory: None, most_work: BRIEF_WORK, watch: &drop };
+            let workload = Workload {
+                data,
+                max_memory: None,
+                memory_in_use: || 0,
+                most_work: BRIEF_WORK,
+                watch: &drop,
+            };
             Some(optimize_for(snapshot, &workload, &Options::default(), &Control::default()))
         } else {
             None

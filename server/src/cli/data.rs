@@ -9,7 +9,7 @@ use dyna_core::program::Atom;
 use dyna_core::wording::listed;
 use dyna_driver::data::{Data, DataFile, Origin, Request};
 use dyna_driver::files::Files;
-use dyna_syntax::{Content, DataEntry, Label};
+use dyna_syntax::{Content, DataEntry, Header, Label};
 
 pub struct Project {
     pub program: File,
@@ -18,23 +18,30 @@ pub struct Project {
     sources: Vec<Option<File>>,
 }
 
-/// The data that the program names, and the files of the command line.
-pub fn load(program: &File, given: &[PathBuf], queries: &[Atom]) -> Data {
+/// The data that the program names, and the files of the command line. None may be larger than `memory`.
+pub fn load(program: &File, given: &[PathBuf], queries: &[Atom], memory: u64) -> Data {
     let given: Vec<_> = given.iter().map(|argument| request(argument)).collect();
-    let files = Files::with_streams(given.iter().map(|request| request.path.clone()).collect());
+    let files =
+        Files::for_one_command(given.iter().map(|request| request.path.clone()).collect(), memory);
     let mut requests =
         Request::named_by(&program.snapshot, program.path.parent().unwrap_or(Path::new("")));
     requests.extend(given);
     Data::load(&program.snapshot, &program.path, requests, queries, &files)
 }
 
-/// `road=FILE` names a predicate, unless there is a file of that very name.
+/// `road=FILE` names a predicate and `FILE:header` a header, unless there is a file of that very name.
 fn request(argument: &Path) -> Request {
-    let (label, path) = match argument.to_str().and_then(Label::strip) {
-        Some((label, path)) if !argument.exists() => (Some(label), path.into()),
-        _ => (None, argument.to_path_buf()),
+    let (label, path, header) = match argument.to_str().filter(|_| !argument.exists()) {
+        Some(text) => {
+            let (text, header) = Header::strip(text);
+            let labelled = Label::strip(text).filter(|_| !Path::new(text).exists());
+            let (label, path) = labelled.map_or((None, text), |(label, path)| (Some(label), path));
+            (label, path.into(), header)
+        }
+        None => (None, argument.to_path_buf(), None),
     };
-    let entry = DataEntry { path: path.display().to_string(), label, ..DataEntry::default() };
+    let entry =
+        DataEntry { path: path.display().to_string(), label, header, ..DataEntry::default() };
     Request { entry, path, is_named: false }
 }
 
@@ -86,9 +93,8 @@ impl Project {
             ));
         }
         for file in &self.data.files {
-            if let Some(doubt) = file.table().and_then(|table| table.doubt.as_ref()) {
-                self.tell(None, Severity::Warning, &DataFile::in_words(&file.name(), doubt));
-            }
+            file.doubts(&file.name())
+                .for_each(|(_, doubt)| self.tell(None, Severity::Warning, &doubt));
         }
         for unread in
             self.data.unread(&self.program.snapshot, queries).into_iter().take(report::MOST_SHOWN)
@@ -133,16 +139,4 @@ pub fn name_foreign_rules(file: &File, done: &str) -> bool {
         ));
     }
     !rules.is_empty()
-}
-
-/// A size such as `500M` or `4GiB`.
-pub fn memory(text: &str) -> Result<u64, &'static str> {
-    let upper = text.trim().to_uppercase();
-    let digits = upper.trim_end_matches(|c: char| c.is_ascii_alphabetic());
-    let unit = upper[digits.len()..].trim_end_matches('B').trim_end_matches('I');
-    let power = ["", "K", "M", "G", "T"].iter().position(|known| *known == unit);
-    match (digits.trim().parse::<f64>(), power) {
-        (Ok(count), Some(power)) if count > 0.0 => Ok((count * 1024f64.powi(power as i32)) as u64),
-        _ => Err("expected a size such as 500M or 4G"),
-    }
 }

@@ -47,8 +47,16 @@ pub fn programs_at(path: &Path) -> Vec<Result<PathBuf, Error>> {
 impl File {
     pub fn read(path: &Path) -> Result<File, Error> {
         let name = path.display().to_string();
+        if !is_stdin(path)
+            && path.metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
+        {
+            return Err(Error::Unusable(format!(
+                "cannot read {name}: {}",
+                files::no_such_file(path)
+            )));
+        }
         let decoded = read_bytes(path, limits::FILE_SIZE)
-            .and_then(|bytes| Encoding::decode(&bytes).map_err(io::Error::other));
+            .and_then(|bytes| Encoding::decode(bytes).map_err(io::Error::other));
         let (text, encoding) =
             decoded.map_err(|error| Error::Unusable(format!("cannot read {name}: {error}")))?;
         Ok(File { name, snapshot: Snapshot::of(&text).into(), path: path.into(), encoding })

@@ -6,6 +6,7 @@ mod export;
 mod file;
 mod fmt;
 mod json;
+mod memory;
 mod optimize;
 mod progress;
 mod report;

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -10,7 +11,7 @@ use serde_json::{Value, json};
 use super::data::{self, Project, name_foreign_rules};
 use super::file::File;
 use super::progress::ProgressLine;
-use super::{Error, Outcome, Status, json, note, report};
+use super::{Error, Outcome, Status, json, memory, note, report};
 use crate::ide::diagnostics::Code;
 use dyna_driver::files::is_stdin;
 use dyna_driver::optimize::{Explained, Optimization};
@@ -29,9 +30,12 @@ pub struct Arguments {
     /// Choose the rewrite by running it on this data: a file of facts, road.csv, or road=FILE
     #[arg(long, value_name = "FILE")]
     data: Vec<PathBuf>,
-    /// Use no more memory than this in a run on data, such as 500M or 4G
-    #[arg(long, value_name = "SIZE", value_parser = data::memory)]
+    /// Use no more memory than this, such as 500M or 4G
+    #[arg(long, value_name = "SIZE", value_parser = memory::size)]
     max_memory: Option<u64>,
+    /// Add the `%@ integer` comment that a lower degree needs. Use it only if that is true of your data
+    #[arg(long)]
+    declare_integers: bool,
     /// Replace the file instead of printing the program
     #[arg(long)]
     write: bool,
@@ -110,8 +114,9 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     if arguments.write && is_stdin(&arguments.file) {
         return Err(Error::Unusable("--write needs a file, not standard input".into()));
     }
+    let limit = memory::keep_within(arguments.max_memory);
     let file = File::read(&arguments.file)?;
-    let data = data::load(&file, &arguments.data, &[]);
+    let data = data::load(&file, &arguments.data, &[], limit);
     let project = Project::new(file, data)?;
     let (file, data) = (&project.program, &project.data);
     let mut has_errors = report::mistakes(file);
@@ -146,10 +151,14 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let workload = Workload {
         data,
         max_memory,
+        memory_in_use: memory::in_use,
         most_work: MOST_WORK,
         watch: &|progress| _ = line.show(progress),
     };
-    let result = optimize_for(&file.snapshot, &workload, &arguments.search.options(), &control);
+    let mut result = optimize_for(&file.snapshot, &workload, &arguments.search.options(), &control);
+    if let Some(advice) = result.needs_integers.take_if(|_| arguments.declare_integers) {
+        result = Arc::unwrap_or_clone(advice.rewrite);
+    }
     drop(line);
     control.take_trace().into_iter().for_each(note);
     let text = apply(file.snapshot.text(), &result.edits);
@@ -170,6 +179,9 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     if !arguments.json {
         let name = if file.is_stdin() { "standard input" } else { &file.name };
         note(format_args!("{name}: {}\n{}", result.headline(), result.report().join("\n")));
+        if result.needs_integers.is_some() {
+            note("note: --declare-integers adds that comment, and makes the rewrite");
+        }
     }
     let is_unmeasured =
         result.edits.is_empty() && result.measured.is_some_and(|own| own.failure.is_some());

@@ -10,7 +10,8 @@ use tower_lsp::lsp_types::MessageType;
 use tower_lsp::lsp_types::notification::Notification;
 use tower_service::Service;
 
-use super::state::{Backend, Revision, compute, locked, return_memory};
+use super::state::{Backend, Revision, locked, return_memory};
+use super::workers::Attention;
 use crate::ide::diagnostics::editor::SearchState;
 
 const PAUSE_BEFORE_SEARCH: Duration = Duration::from_millis(250);
@@ -64,13 +65,17 @@ impl Backend {
     }
 
     async fn settle(&self, revision: Arc<Revision>) {
-        if compute(move || revision.snapshot.settle_domains()).await == Ok(true) {
+        let attention = revision.attention.clone();
+        if self.analysts.compute(&attention, move || revision.snapshot.settle_domains()).await
+            == Ok(true)
+        {
             self.refresh_hints();
         }
     }
 
     fn start_search(&self, revision: &Arc<Revision>) {
-        tokio::spawn(compute(return_memory));
+        let analysts = self.analysts.clone();
+        tokio::spawn(async move { analysts.compute(&Attention::default(), return_memory).await });
         if revision.settings.search.runs_in_background() && locked(&revision.search).is_none() {
             self.search(revision);
         }
@@ -91,7 +96,10 @@ impl Backend {
             return;
         }
         let (own, server) = (revision.clone(), self.clone());
-        let work = compute(move || {
+        let work = self.analysts.compute(&revision.attention, move || {
+            if !server.is_current(&own) {
+                return Default::default();
+            }
             let of_data = server.data_diagnostics(&own);
             // In this order, a search that ends in between is not taken for one that failed.
             let (is_expected, result) = (own.expects_optimization(), own.optimization());

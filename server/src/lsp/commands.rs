@@ -11,7 +11,6 @@ use tower_lsp::lsp_types::{Command, ExecuteCommandParams, MessageType, Range};
 use super::apply::STALE;
 use super::data::path_of;
 use super::state::{Backend, Revision, compute};
-use crate::ide::actions;
 use dyna_driver::data::Data;
 use dyna_driver::optimize::Optimization;
 use dyna_driver::skipped;
@@ -41,12 +40,22 @@ struct Target {
     /// The client shows the result itself.
     #[serde(default)]
     quiet: bool,
+    /// The user has chosen the rewrite that adds a `%@ integer` comment.
+    #[serde(default)]
+    integers: bool,
 }
 
 impl Revision {
     /// What a command needs in order to act on this revision and no other.
     pub fn target(&self) -> Value {
         json!({ "uri": self.uri, "version": self.version, "revision": self.serial })
+    }
+
+    /// The same, for the rewrite that adds a `%@ integer` comment.
+    pub fn declaring_target(&self) -> Value {
+        let mut target = self.target();
+        target["integers"] = json!(true);
+        target
     }
 
     pub fn action_command(&self, title: &str, range: Range, index: usize) -> Command {
@@ -67,7 +76,7 @@ impl Revision {
 
     fn status(&self) -> Value {
         let best = self.optimization().map(|result| result.after.degree);
-        json!({ "degree": self.snapshot.program().degree(), "best": best })
+        json!({ "degree": self.snapshot.program().degree(), "best": best, "revision": self.serial })
     }
 
     fn export(&self) -> std::result::Result<Value, String> {
@@ -94,7 +103,7 @@ impl Revision {
     fn preview(&self, result: &Optimization) -> Value {
         let (old, new) = (self.snapshot.text().whole(), apply(self.snapshot.text(), &result.edits));
         json!({
-            "target": self.target(),
+            "target": if result.declaration.is_some() { self.declaring_target() } else { self.target() },
             "changed": !result.edits.is_empty(),
             "headline": result.headline(),
             "report": result.report(),
@@ -134,6 +143,10 @@ impl Backend {
                 revision.cancel_search();
                 self.runs.cancel(&revision.uri);
             }
+            RUN | EXPORT if !is_meant => {
+                let message = "The file, its data or the settings have changed since that version, so nothing was done.";
+                self.client.show_message(MessageType::WARNING, message).await;
+            }
             RUN => return self.run_program(revision, target.quiet).await,
             EXPORT => {
                 let refused = |reason| Error::invalid_params(format!("Cannot export: {reason}."));
@@ -142,13 +155,25 @@ impl Backend {
             STATUS => return compute(move || Some(revision.status())).await,
             _ if !is_meant => self.client.show_message(MessageType::WARNING, STALE).await,
             ACTION => self.take_action(revision, target).await?,
-            _ => return self.deliver(revision, command).await,
+            _ => return self.deliver(revision, command, target.integers).await,
         }
         Ok(None)
     }
 
-    async fn deliver(&self, revision: Arc<Revision>, command: &str) -> Result<Option<Value>> {
-        let (kind, message) = match self.search(&revision).for_request().await {
+    async fn deliver(
+        &self,
+        revision: Arc<Revision>,
+        command: &str,
+        may_declare: bool,
+    ) -> Result<Option<Value>> {
+        let chosen = |result: Arc<Optimization>| match &result.needs_integers {
+            // A preview changes nothing yet, so it may show what the user has not asked for.
+            Some(advice) if may_declare || (command == PREVIEW && result.edits.is_empty()) => {
+                advice.rewrite.clone()
+            }
+            _ => result,
+        };
+        let (kind, message) = match self.search(&revision).for_request().await.map(chosen) {
             _ if !self.can_edit(&revision) => (MessageType::WARNING, STALE.into()),
             None => (
                 MessageType::INFO,
@@ -162,10 +187,23 @@ impl Backend {
                 let reason = result.measured.as_ref().and_then(|measured| measured.reason());
                 let message = match reason.or_else(|| skipped::summary(&result.skipped)) {
                     Some(reason) => format!("The program stays at degree {degree}; {reason}."),
-                    None => format!(
-                        "There is nothing to gain: the program stays at degree {degree}. Search: {}.",
-                        result.why_stopped()
-                    ),
+                    None if let Some(advice) = &result.needs_integers => {
+                        format!(
+                            "The program stays at degree {degree}. It can reach {}, which the preview offers.",
+                            advice.condition()
+                        )
+                    }
+                    None => {
+                        let verdict = if result.has_bound() {
+                            "There is nothing to gain"
+                        } else {
+                            "No faster form found"
+                        };
+                        format!(
+                            "{verdict}: the program stays at degree {degree}. Search: {}.",
+                            result.why_stopped()
+                        )
+                    }
                 };
                 (MessageType::INFO, message)
             }
@@ -190,12 +228,7 @@ impl Backend {
             .ok_or_else(|| Error::invalid_params("an action has a range and a title"))?;
         let (own, wanted) = (revision.clone(), title.clone());
         let edits = compute(move || {
-            let result = own.optimization();
-            let offered =
-                actions::actions(&own.snapshot, result.as_deref(), own.span(range), |code| {
-                    own.settings.shows(code)
-                });
-            let action = offered.into_iter().nth(index)?;
+            let action = own.actions(range).into_iter().nth(index)?;
             if action.title == wanted { action.edits.ok() } else { None }
         });
         match edits.await? {

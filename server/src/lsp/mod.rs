@@ -20,6 +20,7 @@ mod settings;
 mod state;
 mod sync;
 mod transport;
+mod workers;
 mod workspace;
 
 use std::io::IsTerminal;

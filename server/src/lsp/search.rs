@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 use tower_lsp::lsp_types::{MessageType, NumberOrString};
 
 use super::progress::{Pending, finished};
@@ -18,6 +18,8 @@ pub struct Search {
     token: NumberOrString,
     result: Pending<Arc<Optimization>>,
     waiting_requests: Arc<AtomicUsize>,
+    /// Lets the search start without a turn, because a request waits for it or it has been cancelled.
+    hurry: Arc<Notify>,
 }
 
 /// A request that waits for a search. tower-lsp cancels a request by dropping it.
@@ -32,10 +34,16 @@ impl Drop for Waiting {
 }
 
 impl Search {
+    fn cancel(&self) {
+        self.control.cancel();
+        self.hurry.notify_one();
+    }
+
     /// `None` when it was cancelled, or failed. When the last request that waits for it is
     /// cancelled, so is the search.
     pub async fn for_request(self) -> Option<Arc<Optimization>> {
         self.waiting_requests.fetch_add(1, Ordering::SeqCst);
+        self.hurry.notify_one();
         let waiting = Waiting(self);
         finished(&waiting.0.result).await
     }
@@ -43,7 +51,7 @@ impl Search {
 
 impl Revision {
     pub fn cancel_search(&self) {
-        locked(&self.search).iter().for_each(|search| search.control.cancel());
+        locked(&self.search).iter().for_each(Search::cancel);
     }
 
     pub fn cancel_search_with(&self, token: &NumberOrString) {
@@ -84,34 +92,46 @@ impl Backend {
         }
         let (sender, result) = watch::channel(None);
         let token = NumberOrString::String(format!("dyna-lsp/search/{}", self.serial()));
-        let (control, waiting_requests) = Default::default();
-        let search = slot.insert(Search { control, token, result, waiting_requests }).clone();
-        let Search { control, token, result, .. } = search.clone();
-        let status = move || control.best_degree().map(|degree| format!("degree {degree} so far"));
-        let title = "Searching for a faster program";
-        tokio::spawn(
-            self.clone().report_progress(token, title, result, status, |result| result.headline()),
-        );
-        tokio::spawn(self.clone().run(revision.clone(), search.control.clone(), sender));
+        let (control, waiting_requests, hurry) = Default::default();
+        let search =
+            slot.insert(Search { control, token, result, waiting_requests, hurry }).clone();
+        tokio::spawn(self.clone().run(revision.clone(), search.clone(), sender));
         search
     }
 
     async fn run(
         self,
         revision: Arc<Revision>,
-        control: Arc<Control>,
+        Search { control, token, result, hurry, .. }: Search,
         sender: watch::Sender<Option<Arc<Optimization>>>,
     ) {
+        let turn = tokio::select! {
+            turn = self.searchers.turn(&revision.attention) => Some(turn),
+            () = hurry.notified() => None,
+        };
+        let watched = control.clone();
+        let status = move || watched.best_degree().map(|degree| format!("degree {degree} so far"));
+        let title = "Searching for a faster program";
+        tokio::spawn(
+            self.clone().report_progress(token, title, result, status, |result| result.headline()),
+        );
         let (own, own_control) = (revision.clone(), control.clone());
         let work = compute(move || {
             let max_memory = Some(own.settings.run.max_memory());
-            let workload =
-                Workload { data: own.data(), max_memory, most_work: BRIEF_WORK, watch: &drop };
+            let workload = Workload {
+                data: own.data(),
+                max_memory,
+                memory_in_use: || 0,
+                most_work: BRIEF_WORK,
+                watch: &drop,
+            };
             optimize_for(&own.snapshot, &workload, &own.settings.search.options(), &own_control)
         });
-        match work.await {
-            Ok(_) if control.is_cancelled() => {}
-            Ok(result) => {
+        let outcome = if control.is_cancelled() { None } else { Some(work.await) };
+        drop(turn);
+        match outcome.filter(|outcome| outcome.is_err() || !control.is_cancelled()) {
+            None => {}
+            Some(Ok(result)) => {
                 let result = Arc::new(result);
                 sender.send_replace(Some(result.clone()));
                 if let Some(bug) = &result.bug {
@@ -119,7 +139,7 @@ impl Backend {
                     self.client.log_message(MessageType::ERROR, message).await;
                 }
             }
-            Err(error) => self.client.log_message(MessageType::ERROR, error.message).await,
+            Some(Err(error)) => self.client.log_message(MessageType::ERROR, error.message).await,
         }
         drop(sender);
         if self.is_current(&revision) {

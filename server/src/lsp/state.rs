@@ -15,12 +15,18 @@ use super::data::Loaded;
 use super::running::Runs;
 use super::search::Search;
 use super::settings::{Settings, Sources};
+use super::workers::{Attention, Workers};
 use crate::ide::diagnostics::editor::Findings;
 use dyna_driver::Snapshot;
 use dyna_driver::data::Data;
 use dyna_driver::files::Files;
 use dyna_driver::optimize::Optimization;
 use dyna_syntax::Text;
+
+/// The threads for each kind of work, however many files are open.
+const READERS: usize = 6;
+const ANALYSTS: usize = 2;
+const SEARCHERS: usize = 1;
 
 /// A handle on the server, cheap to clone into a task.
 #[derive(Clone)]
@@ -41,6 +47,12 @@ pub struct State {
     /// Never set in a workspace that is not trusted.
     pub files: OnceLock<Arc<Files>>,
     pub runs: Runs,
+    /// For requests that read a document.
+    pub readers: Workers,
+    /// For diagnostics, and other chores that follow a change.
+    pub analysts: Workers,
+    /// For the searches that no request waits for.
+    pub searchers: Workers,
     serials: AtomicU64,
 }
 
@@ -64,6 +76,7 @@ pub struct Revision {
     /// Holding it keeps its files from being parsed again.
     pub earlier_data: Option<Arc<Data>>,
     pub findings: Mutex<Findings>,
+    pub attention: Attention,
     /// Held while diagnostics are worked out and sent, so that an older list cannot overtake.
     pub publishing: tokio::sync::Mutex<()>,
 }
@@ -125,6 +138,9 @@ impl Backend {
             tables: DashMap::new(),
             files: OnceLock::new(),
             runs: Runs::default(),
+            readers: Workers::new(READERS),
+            analysts: Workers::new(ANALYSTS),
+            searchers: Workers::new(SEARCHERS),
             serials: AtomicU64::default(),
         }))
     }
@@ -158,6 +174,7 @@ impl Backend {
             old.as_ref().and_then(|old| old.optimization().or(old.earlier_optimization.clone()));
         let earlier_data =
             old.as_ref().and_then(|old| old.data_if_read().or(old.earlier_data.as_ref()).cloned());
+        let attention = old.as_ref().map(|old| old.attention.clone()).unwrap_or_default();
         let is_rewritten = match old {
             Some(old) if Arc::ptr_eq(&old.snapshot, &snapshot) => old.is_rewritten.clone(),
             _ => Arc::default(),
@@ -176,6 +193,7 @@ impl Backend {
             loaded: OnceLock::new(),
             earlier_data,
             findings: Mutex::new(findings),
+            attention,
             publishing: Default::default(),
         });
         if let Some(old) = self.documents.insert(uri, revision.clone()) {

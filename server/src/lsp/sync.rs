@@ -9,7 +9,7 @@ use tower_lsp::lsp_types::{MessageType, TextDocumentContentChangeEvent};
 
 use super::convert::span_of;
 use super::requests::Whole;
-use super::state::{Backend, compute, return_memory};
+use super::state::{Backend, return_memory};
 use crate::ide::diagnostics::editor::{Findings, Replacement};
 use dyna_driver::Snapshot;
 use dyna_driver::files::Buffer;
@@ -58,6 +58,7 @@ impl Backend {
             return self.keep_table(uri, table);
         }
         let Some(revision) = self.revision(&text_document.uri) else { return };
+        revision.attention.renew();
         let edited = || {
             let mut document = revision.snapshot.document.clone();
             let mut replacements = Vec::new();
@@ -111,9 +112,11 @@ impl Backend {
         revision.cancel_search();
         self.clear_diagnostics(&uri).await;
         self.publish_for_data(&revision).await;
-        tokio::spawn(compute(move || {
+        let (analysts, attention) = (self.analysts.clone(), revision.attention.clone());
+        let free = move || {
             drop(revision);
             return_memory();
-        }));
+        };
+        tokio::spawn(async move { analysts.compute(&attention, free).await });
     }
 }

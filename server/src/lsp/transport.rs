@@ -93,11 +93,16 @@ fn without_lone_surrogates(json: &str) -> String {
 }
 
 fn checked(message: Value) -> Value {
-    if Request::deserialize(&message).is_ok() || Response::deserialize(&message).is_ok() {
+    let has_method = message.get("method").is_some();
+    if (has_method && Request::deserialize(&message).is_ok())
+        || Response::deserialize(&message).is_ok()
+    {
         return message;
     }
-    let id = message
-        .get("id")
-        .filter(|id| (id.is_i64() || id.is_string()) && message.get("method").is_some());
+    let id = message.get("id").filter(|id| id.is_i64() || id.is_string());
+    // Without a method it is a reply, and some clients leave out a result that is null.
+    if id.is_some() && !has_method {
+        return json!({ "jsonrpc": "2.0", "id": id, "result": null });
+    }
     json!({ "jsonrpc": "2.0", "id": id, "method": MALFORMED, "params": { "isJson": !message.is_null() } })
 }

@@ -13,6 +13,7 @@ use super::convert::{range_of, symbol_kind};
 use super::data::path_of;
 use super::state::{Backend, compute, locked};
 use crate::ide::outline::sections;
+use dyna_core::program::limits::FILE_SIZE;
 use dyna_driver::Snapshot;
 use dyna_driver::files;
 use dyna_driver::files::Encoding;
@@ -39,7 +40,7 @@ impl Backend {
             let open_paths = open.iter().filter_map(|revision| path_of(&revision.uri));
             let mut seen: FxHashSet<PathBuf> = open_paths.map(|path| files::identity(&path)).collect();
             let on_disk = roots.iter().flat_map(|root| files_under(root, usize::MAX)).filter(|path| seen.insert(files::identity(path))).filter_map(|path| {
-                let (text, _) = Encoding::decode(&std::fs::read(&path).ok()?).ok()?;
+                let (text, _) = Encoding::decode(files::read_bytes(&path, FILE_SIZE).ok()?).ok()?;
                 Some((Url::from_file_path(path).ok()?.to_string(), Arc::new(Snapshot::of(&text))))
             });
             let documents = open.iter().map(|revision| (revision.uri.clone(), revision.snapshot.clone())).chain(on_disk);

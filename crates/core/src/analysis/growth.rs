@@ -75,7 +75,62 @@ pub fn may_run_away(rule: &Rule, graph: &PredicateGraph) -> bool {
     rule.head.args.iter().enumerate().any(steps)
 }
 
-/// The same for a recursion that works back from its goals: whether a goal may ask for others without
+/// A variable of a recursion that nothing at all holds back in the direction in which it steps, as in
+/// `count(N+1) += count(N)`. Unlike [`may_run_away`], it keeps quiet where in doubt.
+pub fn runaway_variable(rule: &Rule, graph: &PredicateGraph) -> Option<Var> {
+    let (recursive, _) = partitioned_reads(rule, graph);
+    let (reads, limits) = (rule.reads(), inequalities(rule.conditions()));
+    if recursive.is_empty()
+        || rule.conditions().any(|test| {
+            recursive.iter().any(|item| {
+                test.any(&mut |part| matches!(part, Term::Item(read) if **read == **item))
+            })
+        })
+    {
+        return None;
+    }
+    let is_free = |var: Var, is_rising: bool| {
+        let is_plain_bound = |test: &Term| {
+            let sides = test
+                .as_operation()
+                .filter(|(operator, _)| operator.is_ordering())
+                .map_or(&[][..], |(_, sides)| sides);
+            sides.contains(&Term::Var(var)) && sides.iter().any(Term::is_ground)
+        };
+        let bounds = Bounds::of(&limits, var, &|_| false);
+        reads.iter().all(|item| !item.mentions(var) || recursive.contains(item))
+            && rule.conditions().all(|test| !test.mentions(var) || is_plain_bound(test))
+            && if is_rising { bounds.upper } else { bounds.lower }.is_empty()
+    };
+    let mut moving = Vec::new();
+    for (index, arg) in rule.head.args.iter().enumerate() {
+        if recursive.iter().all(|item| item.same_predicate(&rule.head) && item.args[index] == *arg)
+        {
+            continue;
+        }
+        // Any argument that changes may be what ends the recursion.
+        let (var, slope) = Linear::of(arg)
+            .variables()
+            .next()
+            .filter(|&(var, _)| arg.has_only(&|other| other == var))?;
+        let steps = recursive.iter().map(|item| {
+            Some(item)
+                .filter(|item| item.same_predicate(&rule.head))
+                .and_then(|item| Linear::difference(arg, &item.args[index]).as_constant())
+        });
+        let steps: Vec<f64> = steps.collect::<Option<_>>()?;
+        let is_rising = steps[0] > 0.0;
+        if steps.iter().any(|&step| step == 0.0 || (step > 0.0) != is_rising)
+            || !is_free(var, is_rising == (slope > 0.0))
+        {
+            return None;
+        }
+        moving.push(var);
+    }
+    moving.first().copied()
+}
+
+/// The counterpart of [`may_run_away`] for a recursion that works back from its goals: whether a goal may ask for others without
 /// end. `f(N) = f(N-1) + 1 for N > 0` does not. Where in doubt, it says that one may.
 pub fn may_ask_forever(rule: &Rule, graph: &PredicateGraph) -> bool {
     let (recursive, others) = partitioned_reads(rule, graph);

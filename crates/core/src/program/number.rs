@@ -5,10 +5,21 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use crate::arithmetic::Num;
+use crate::arithmetic::functions::modulo;
+
+/// A prime that a float holds exactly.
+const PRIME: i64 = 1_000_000_000_000_037;
 
 /// A literal such as `3`, `-0.5`, `1e-3` or `inf`. `1` and `1.0` are equal.
 #[derive(Clone)]
-pub struct Number(Arc<Literal>);
+pub struct Number(Form);
+
+#[derive(Clone)]
+enum Form {
+    /// A machine integer in its usual spelling. Most keys are, and this takes no block of memory.
+    Plain(Num),
+    Spelled(Arc<Literal>),
+}
 
 struct Literal {
     spelling: Box<str>,
@@ -23,47 +34,61 @@ impl Number {
     }
 
     pub fn integer(value: i64) -> Number {
-        Number::of(value.into())
+        Number(Form::Plain(value.into()))
     }
 
     /// The literal with all the digits of this value.
     pub fn of(value: Num) -> Number {
-        Number::spelled(&value.spelling(), value)
+        match value {
+            Num::Small(integer) => Number::integer(integer),
+            _ => Number::spelled(&value.spelling(), value),
+        }
     }
 
     pub fn negated(&self) -> Number {
-        let spelling = &self.0.spelling;
+        let spelling = self.to_string();
         let negated =
             spelling.strip_prefix('-').map_or_else(|| format!("-{spelling}"), String::from);
         Number::parse(&negated).expect("a number has a negative")
     }
 
     fn spelled(spelling: &str, value: Num) -> Number {
+        if let Num::Small(integer) = value
+            && (spelling == "0" || !spelling.trim_start_matches('-').starts_with(['0', '+']))
+        {
+            return Number::integer(integer);
+        }
         let decimal = exact_decimal(spelling);
-        Number(Arc::new(Literal { spelling: spelling.into(), value, decimal }))
+        Number(Form::Spelled(Arc::new(Literal { spelling: spelling.into(), value, decimal })))
     }
 
     /// The nearest float.
     pub fn value(&self) -> f64 {
-        self.0.value.float()
+        self.num().float()
     }
 
+    #[inline]
     pub fn num(&self) -> &Num {
-        &self.0.value
+        match &self.0 {
+            Form::Plain(value) => value,
+            Form::Spelled(literal) => &literal.value,
+        }
     }
 
     /// The exact value as `mantissa × 10^exponent`.
     pub fn decimal(&self) -> Option<(i128, i32)> {
-        self.0.decimal
+        let (mut mantissa, mut exponent) = match &self.0 {
+            Form::Plain(value) => (value.as_i64()?, 0),
+            Form::Spelled(literal) => return literal.decimal,
+        };
+        while mantissa != 0 && mantissa % 10 == 0 {
+            (mantissa, exponent) = (mantissa / 10, exponent + 1);
+        }
+        Some((mantissa.into(), exponent))
     }
 }
 
 fn exact_decimal(spelling: &str) -> Option<(i128, i32)> {
-    if let Ok(whole) = spelling.parse::<i64>()
-        && whole % 10 != 0
-    {
-        return Some((whole.into(), 0));
-    }
     let (digits, exponent) = match spelling.split_once(['e', 'E']) {
         Some((digits, exponent)) => (digits, exponent.parse::<i32>().ok()?),
         None => (spelling, 0),
@@ -81,8 +106,8 @@ fn exact_decimal(spelling: &str) -> Option<(i128, i32)> {
 
 impl PartialEq for Number {
     fn eq(&self, other: &Number) -> bool {
-        self.0.decimal == other.0.decimal
-            && (self.0.decimal.is_some() || self.0.value == other.0.value)
+        let decimal = self.decimal();
+        decimal == other.decimal() && (decimal.is_some() || self.num() == other.num())
     }
 }
 
@@ -90,13 +115,22 @@ impl Eq for Number {}
 
 impl Hash for Number {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.decimal.hash(state);
+        match self.decimal() {
+            Some(decimal) => decimal.hash(state),
+            // Equal numbers have one remainder, whether they are integers or floats.
+            None => modulo(self.num(), &Num::Small(PRIME))
+                .map(|rest| rest.float().to_bits())
+                .hash(state),
+        }
     }
 }
 
 impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.spelling)
+        match &self.0 {
+            Form::Plain(value) => value.fmt(f),
+            Form::Spelled(literal) => f.write_str(&literal.spelling),
+        }
     }
 }
 

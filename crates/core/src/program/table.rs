@@ -39,10 +39,11 @@ impl Rows {
         Atom { name: self.predicate.name.clone(), args: args.collect() }
     }
 
-    /// Each item as text. A term is printed once, however many rows it is in.
+    /// Each item as text. A term that is in many rows is printed only once.
     pub fn printed(&self) -> impl Iterator<Item = String> {
         let (printer, name) = (Printer::nameless(Style::default()), self.predicate.spelling());
-        let terms: Vec<_> = self.terms.iter().map(|term| printer.term(term)).collect();
+        let shared = if 4 * self.terms.len() <= self.cells.len() { &self.terms[..] } else { &[] };
+        let shared: Vec<_> = shared.iter().map(|term| printer.term(term)).collect();
         let is_plain = self.predicate.arity > 0 && name == self.predicate.name.as_str();
         (0..self.count).map(move |index| {
             if !is_plain {
@@ -52,7 +53,10 @@ impl Rows {
             text.push_str(&name);
             for (at, &cell) in self.row(index).iter().enumerate() {
                 text.push(if at == 0 { '(' } else { ',' });
-                text.push_str(&terms[cell as usize]);
+                match shared.get(cell as usize) {
+                    Some(term) => text.push_str(term),
+                    None => text.push_str(&printer.term(&self.terms[cell as usize])),
+                }
             }
             text + ")"
         })

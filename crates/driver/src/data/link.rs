@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
-use super::{Data, DataFile};
+use super::{Bulk, Data, DataFile};
 use crate::Snapshot;
 use dyna_core::program::{Atom, Predicate, Program, Table, Valued};
 use dyna_eval::{Failure, Run, Settings, Wanted};
@@ -70,8 +70,30 @@ impl Data {
         };
         let tables =
             self.files.iter().filter(is_kept).filter_map(|file| Some(&file.table()?.table));
-        let tables: Vec<_> = tables.chain(&self.settings).collect();
+        let mut tables: Vec<_> = tables.chain(&self.settings).collect();
         program.inputs.extend(tables.iter().map(|table| table.rows.predicate.pattern()));
+        for (at, file) in self.files.iter().enumerate() {
+            for bulk in file.facts().into_iter().flat_map(|facts| &facts.bulk) {
+                let predicate = &bulk.table.rows.predicate;
+                if file.request.is_named && replaced.contains(predicate) {
+                    continue;
+                }
+                if is_a_table_in(&program, bulk)
+                    && set.iter().all(|item| item.predicate() != *predicate)
+                {
+                    tables.push(&bulk.table);
+                    continue;
+                }
+                let first_fact = file
+                    .facts()
+                    .and_then(|facts| facts.vocabulary().defined[predicate].first_fact.clone());
+                program.rules.extend(bulk.rules().filter(|rule| !set.contains(&rule.head)));
+                origins.resize(
+                    program.rules.len(),
+                    Origin { file: Some(at), span: first_fact.unwrap_or_default() },
+                );
+            }
+        }
 
         let declared = program.outputs.len();
         program.outputs.extend_from_slice(queries);
@@ -102,12 +124,22 @@ impl Data {
             if let Ok(super::Content::Table(own)) = &mut file.content
                 && own.table.rows.predicate == setting.rows.predicate
             {
-                let table = own.table.without(&item);
-                *own = super::Tabulated { table, doubt: own.doubt.clone(), ..**own }.into();
+                *own = own.with_table(own.table.without(&item)).into();
             }
         }
         self.settings.push(setting);
     }
+}
+
+/// Whether the facts mean the same as a table and as rules. They do not if a name in them stands for an item, or
+/// if they are bare facts of a predicate that has an aggregator.
+fn is_a_table_in(program: &Program, bulk: &Bulk) -> bool {
+    let (rows, heads) = (&bulk.table.rows, program.rules.iter().map(|rule| &rule.head));
+    let items: FxHashSet<_> =
+        heads.chain(&program.inputs).filter(|atom| atom.args.is_empty()).collect();
+    let mut rules = program.rules.iter().filter(|rule| rule.head.predicate() == rows.predicate);
+    !rows.terms.iter().any(|term| term.as_structure().is_some_and(|name| items.contains(name)))
+        && (bulk.aggregator.is_some() || rules.all(|rule| rule.semiring.is_boolean()))
 }
 
 impl Linked<'_> {

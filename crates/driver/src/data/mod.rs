@@ -1,18 +1,23 @@
 //! A program's data: files of facts and tables, which `%@ data` or the command line names.
 
+mod bulk;
 mod family;
 mod link;
+mod places;
 mod unread;
 mod vocabulary;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use self::bulk::Bulk;
 pub use self::family::{Family, Member, Relatives};
 pub use self::link::{Linked, Origin};
+use self::places::Places;
 use self::vocabulary::Vocabulary;
 use super::Snapshot;
-use crate::table::{Expected, Problem};
+use crate::table::{Doubt, Expected, Problem, Spelling, agreeing};
 use dyna_core::program::{Atom, Predicate, Symbol, Table};
 use dyna_syntax::DataEntry;
 
@@ -35,12 +40,15 @@ pub trait Source {
 pub struct Facts {
     pub snapshot: Arc<Snapshot>,
     pub fingerprint: u64,
+    /// The facts that have been taken out of the text.
+    bulk: Vec<Bulk>,
     vocabulary: OnceLock<Vocabulary>,
 }
 
 pub struct Tabulated {
     pub table: Table,
-    pub doubt: Option<Problem>,
+    pub doubts: Vec<Doubt>,
+    pub spellings: Vec<Spelling>,
     pub fingerprint: u64,
 }
 
@@ -76,15 +84,34 @@ pub struct Data {
 
 impl Facts {
     pub fn new(snapshot: Arc<Snapshot>, fingerprint: u64) -> Facts {
-        Facts { snapshot, fingerprint, vocabulary: OnceLock::new() }
+        Facts { snapshot, fingerprint, bulk: Vec::new(), vocabulary: OnceLock::new() }
+    }
+
+    /// The snapshot of a large file then lacks most of its facts, so no edit may be made from it.
+    pub fn in_bulk(text: &str, fingerprint: u64) -> Facts {
+        let (text, bulk) = bulk::split(text);
+        Facts { bulk, ..Facts::new(Arc::new(Snapshot::of(&text)), fingerprint) }
     }
 
     fn vocabulary(&self) -> &Vocabulary {
-        self.vocabulary.get_or_init(|| Vocabulary::of(&self.snapshot.document))
+        let terms = || self.bulk.iter().flat_map(|bulk| &bulk.table.rows.terms);
+        self.vocabulary
+            .get_or_init(|| Vocabulary::of(&self.snapshot.document).with_constants(terms()))
     }
 
     pub fn mentions(&self, predicate: &Predicate) -> bool {
         self.vocabulary().mentions(predicate)
+    }
+}
+
+impl Tabulated {
+    fn with_table(&self, table: Table) -> Tabulated {
+        Tabulated {
+            table,
+            doubts: self.doubts.clone(),
+            spellings: Vec::new(),
+            fingerprint: self.fingerprint,
+        }
     }
 }
 
@@ -125,7 +152,7 @@ impl Data {
         };
         let facts: Vec<_> = requests.iter().map(facts).collect();
         let vocabulary = OnceLock::new();
-        let mut files = Vec::new();
+        let (mut files, mut places) = (Vec::new(), None);
         for (request, own) in requests.into_iter().zip(&facts) {
             let content = match (own, request.entry.table_name()) {
                 (Some(own), _) => own.clone().map(Content::Facts),
@@ -134,15 +161,37 @@ impl Data {
                     let mut all =
                         vec![vocabulary.get_or_init(|| Vocabulary::of(&program.document))];
                     all.extend(facts.iter().flatten().flatten().map(|facts| facts.vocabulary()));
-                    let arity = request.entry.label.as_ref().and_then(|label| label.arity);
-                    let expected = vocabulary::expected(&name, arity, program, &all, queries);
+                    let rules =
+                        program.program().rules.iter().filter(|rule| !rule.is_ground_fact());
+                    let places = places.get_or_insert_with(|| Places::of(rules.map(Arc::as_ref)));
+                    let expected =
+                        vocabulary::expected(&request.entry, program, places, &all, queries);
                     let table = source.table(&request.path, expected.as_ref());
                     table.map(|table| table.map_or(Content::Stray(name), Content::Table))
                 }
             };
             files.push(DataFile { request, content });
         }
-        Data { files, settings: Vec::new() }
+        let mut data = Data { files, settings: Vec::new() };
+        data.agree_on_spellings();
+        data
+    }
+
+    /// Where one table keeps `007` as text, a table that is joined with it must not read the number 7.
+    fn agree_on_spellings(&mut self) {
+        let files = self.files.clone();
+        let spellings = files.iter().filter_map(DataFile::table).flat_map(|table| &table.spellings);
+        let texts: BTreeSet<_> = spellings
+            .filter(|spelling| spelling.number.is_none())
+            .map(|spelling| (spelling.domain, spelling.text.as_str()))
+            .collect();
+        for file in &mut self.files {
+            if let Ok(Content::Table(old)) = &mut file.content
+                && let Some(table) = agreeing(&old.table, &old.spellings, &texts)
+            {
+                *old = Arc::new(old.with_table(table));
+            }
+        }
     }
 
     /// For files that may not be read.
@@ -185,6 +234,17 @@ impl DataFile {
             Some(line) => format!("{name}:{line}: {cause}"),
             None => format!("cannot read {name}: {cause}"),
         }
+    }
+
+    /// The guesses that were made in reading the table, each in words, under this name for the file.
+    pub fn doubts(&self, name: &str) -> impl Iterator<Item = (&Doubt, String)> {
+        self.table().into_iter().flat_map(|table| &table.doubts).map(move |doubt| {
+            let (words, path) =
+                (DataFile::in_words(name, &doubt.problem), &self.request.entry.path);
+            let advice =
+                format!("; to say which, name the file as {path}:header or {path}:no-header");
+            (doubt, if doubt.is_about_header { words + &advice } else { words })
+        })
     }
 
     /// What keeps it from being used, with its name as the program has it.

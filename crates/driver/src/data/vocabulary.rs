@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::places::Places;
 use crate::Snapshot;
 use crate::table::{Expected, Shape, Values};
 use dyna_core::program::{Aggregator, Atom, Predicate, Rule, Symbol, Term};
-use dyna_syntax::{Content, Direction, Document, Span, Usage, unescaped};
+use dyna_syntax::{Content, DataEntry, Direction, Document, Kind, Span, Usage, tokens, unescaped};
 
 #[derive(Default)]
 pub struct Vocabulary {
@@ -57,6 +58,16 @@ impl Vocabulary {
         own
     }
 
+    pub fn with_constants<'t>(mut self, constants: impl Iterator<Item = &'t Term>) -> Vocabulary {
+        for constant in constants {
+            if let Term::Text(text) = constant {
+                self.strings.insert(text.clone());
+            }
+            self.read.extend(constant.as_structure().map(Atom::predicate));
+        }
+        self
+    }
+
     fn predicates(&self) -> impl Iterator<Item = &Predicate> {
         self.defined.keys().chain(&self.read).chain(&self.inputs)
     }
@@ -84,12 +95,13 @@ pub fn obstacle(document: &Document) -> Option<(usize, String)> {
 
 /// `None` if no predicate has the name. The first vocabulary is that of the program.
 pub fn expected(
-    name: &Symbol,
-    arity: Option<usize>,
+    entry: &DataEntry,
     program: &Snapshot,
+    places: &mut Places,
     vocabularies: &[&Vocabulary],
     queries: &[Atom],
 ) -> Option<Expected> {
+    let (name, arity) = (&entry.table_name()?, entry.label.as_ref().and_then(|label| label.arity));
     let queried: Vec<_> = queries.iter().map(Atom::predicate).collect();
     let all = vocabularies.iter().flat_map(|own| own.predicates()).chain(&queried);
     let predicates: BTreeSet<_> = all
@@ -109,14 +121,15 @@ pub fn expected(
             }
             _ => Values::Any,
         };
-        Shape { arity: predicate.arity, values, aggregates }
-    };
-    let mut variables = BTreeSet::new();
-    for rule in rules() {
-        for item in rule.reads().into_iter().chain([&rule.head]).filter(|item| item.name == *name) {
-            item.each_var(&mut |var| _ = variables.insert(rule.names[var].to_string()));
+        Shape {
+            arity: predicate.arity,
+            values,
+            aggregates,
+            is_only_tested: places.is_only_tested(predicate),
+            namings: namings(&program.document, predicate),
+            places: places.of_predicate(predicate),
         }
-    }
+    };
     let mut strings = BTreeMap::new();
     for string in vocabularies.iter().flat_map(|own| &own.strings) {
         let constant = Predicate { name: unescaped(string.as_str()), arity: 0 };
@@ -133,10 +146,49 @@ pub fn expected(
     Some(Expected {
         name: name.clone(),
         shapes: predicates.into_iter().map(shape).collect(),
-        variables,
+        header: entry.header,
         constants,
         strings,
     })
+}
+
+/// The variables in the predicate's arguments: those of its declaration, or else those of each use.
+fn namings(document: &Document, predicate: &Predicate) -> Vec<Vec<String>> {
+    let (mut declared, mut used) = (BTreeSet::new(), BTreeSet::new());
+    for statement in document
+        .statements()
+        .filter(|statement| statement.rule().is_none_or(|rule| rule.var_count() > 0))
+    {
+        for (name, _, usage) in statement
+            .predicates()
+            .filter(|(_, own, usage)| *own == predicate && *usage != Usage::Sized)
+        {
+            let variables = variables_in(&document.text().slice(name.end..statement.span().end));
+            if variables.len() == predicate.arity && variables.iter().any(|name| !name.is_empty()) {
+                if usage == Usage::Declared { &mut declared } else { &mut used }.insert(variables);
+            }
+        }
+    }
+    Vec::from_iter(if declared.is_empty() { used } else { declared })
+}
+
+/// For each of the arguments that the text starts with, its name if it is a variable.
+fn variables_in(text: &str) -> Vec<String> {
+    let (mut arguments, mut depth) = (vec![Vec::new()], 0);
+    for token in tokens(text) {
+        depth += i32::from(token.kind == Kind::Open) - i32::from(token.kind == Kind::Close);
+        match (depth, token.kind) {
+            (..=0, _) => break,
+            (1, Kind::Open) | (_, Kind::Comment) => {}
+            (1, Kind::Comma) => arguments.push(Vec::new()),
+            _ => arguments.last_mut().expect("there is a first argument").push(token),
+        }
+    }
+    let name = |tokens: &[dyna_syntax::Token]| match tokens {
+        [token] if token.kind == Kind::Variable => token.text.trim_start_matches('_').into(),
+        _ => String::new(),
+    };
+    arguments.iter().map(|tokens| name(tokens)).collect()
 }
 
 fn computes_with(rule: &Rule, predicate: &Predicate) -> bool {

@@ -2,6 +2,7 @@
 //! stays the same and somebody holds it.
 
 use std::any::Any;
+use std::fs::Metadata;
 use std::hash::BuildHasher;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -12,7 +13,7 @@ use std::time::SystemTime;
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 
-use super::{Encoding, identity};
+use super::{Encoding, identity, no_such_file};
 use crate::Snapshot;
 use crate::data::{Facts, Source, Tabulated};
 use crate::table::{self, Expected, Problem};
@@ -24,6 +25,9 @@ use dyna_syntax::Text;
 pub struct Files {
     /// The paths that may be pipes or standard input, since the user has typed them.
     streams: Vec<PathBuf>,
+    /// The limit on memory, if the files serve one command of the command line. Large files of facts then
+    /// keep only their values, and not the text that an editor would need.
+    memory: Option<u64>,
     buffers: DashMap<PathBuf, (u64, Buffer)>,
     edits: AtomicU64,
     /// By the file, and by the predicate if it is a table. A slot is locked while its file is read.
@@ -40,7 +44,12 @@ pub enum Buffer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stamp {
     Missing,
-    Disk { modified: Option<SystemTime>, length: u64 },
+    Disk {
+        modified: Option<SystemTime>,
+        length: u64,
+        /// A copy may keep the time and the length of the file that it replaces, but not this.
+        node: [i64; 3],
+    },
     Buffer(u64),
 }
 
@@ -57,13 +66,38 @@ pub fn is_stdin(path: &Path) -> bool {
 }
 
 pub fn read_bytes(path: &Path, most: usize) -> io::Result<Vec<u8>> {
-    let source: Box<dyn Read> =
-        if is_stdin(path) { Box::new(io::stdin()) } else { Box::new(std::fs::File::open(path)?) };
-    let mut content = Vec::new();
-    if source.take(most as u64 + 1).read_to_end(&mut content)? > most {
-        return Err(io::Error::other(format!("it is past the limit of {}", bytes(most as u64))));
+    let too_large = || io::Error::other(format!("it is past the limit of {}", bytes(most as u64)));
+    let (source, length): (Box<dyn Read>, _) = if is_stdin(path) {
+        (Box::new(io::stdin()), 0)
+    } else {
+        let file = std::fs::File::open(path)?;
+        let length = file.metadata()?.len();
+        (Box::new(file), length)
+    };
+    if length > most as u64 {
+        return Err(too_large());
     }
-    Ok(content)
+    let mut content = Vec::new();
+    content.try_reserve_exact(length as usize)?;
+    if source.take(most as u64 + 1).read_to_end(&mut content)? > most {
+        Err(too_large())
+    } else {
+        Ok(content)
+    }
+}
+
+/// The file's number, and the time of the last change to it, which nobody can set back.
+#[cfg(unix)]
+fn node(file: &Metadata) -> [i64; 3] {
+    use std::os::unix::fs::MetadataExt;
+    [file.ino() as i64, file.ctime(), file.ctime_nsec()]
+}
+
+#[cfg(not(unix))]
+fn node(file: &Metadata) -> [i64; 3] {
+    let created =
+        file.created().ok().and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok());
+    [created.map_or(0, |time| time.as_nanos() as i64), 0, 0]
 }
 
 fn unreadable(cause: impl ToString) -> Problem {
@@ -71,8 +105,8 @@ fn unreadable(cause: impl ToString) -> Problem {
 }
 
 impl Files {
-    pub fn with_streams(streams: Vec<PathBuf>) -> Files {
-        Files { streams, ..Files::default() }
+    pub fn for_one_command(streams: Vec<PathBuf>, memory: u64) -> Files {
+        Files { streams, memory: Some(memory), ..Files::default() }
     }
 
     /// From now on the buffer stands for the file, or without one the disk does again.
@@ -93,7 +127,11 @@ impl Files {
     pub fn stamp(&self, path: &Path) -> Stamp {
         match (self.buffer(path), path.metadata()) {
             (Some((edit, _)), _) => Stamp::Buffer(edit),
-            (None, Ok(file)) => Stamp::Disk { modified: file.modified().ok(), length: file.len() },
+            (None, Ok(file)) => Stamp::Disk {
+                modified: file.modified().ok(),
+                length: file.len(),
+                node: node(&file),
+            },
             (None, Err(_)) => Stamp::Missing,
         }
     }
@@ -104,7 +142,7 @@ impl Files {
         match path.metadata() {
             _ if (is_stream && is_stdin(path)) || self.buffer(path).is_some() => Ok(()),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                Err(unreadable("there is no such file"))
+                Err(unreadable(no_such_file(path)))
             }
             Err(error) => Err(unreadable(error)),
             Ok(file) if file.is_file() || is_stream => Ok(()),
@@ -114,10 +152,20 @@ impl Files {
 
     fn text(&self, path: &Path, most: usize) -> Result<String, Problem> {
         self.require_file(path)?;
+        if let Some(memory) = self.memory
+            && path
+                .metadata()
+                .is_ok_and(|file| (memory.saturating_add(1)..=most as u64).contains(&file.len()))
+        {
+            return Err(unreadable(format!(
+                "it is larger than the limit of {} of memory; --max-memory sets that limit",
+                bytes(memory)
+            )));
+        }
         match self.buffer(path) {
             Some((_, Buffer::Program(snapshot))) => Ok(snapshot.text().whole()),
             Some((_, Buffer::Table(text))) => Ok(text.whole()),
-            None => Ok(Encoding::decode(&read_bytes(path, most).map_err(unreadable)?)
+            None => Ok(Encoding::decode(read_bytes(path, most).map_err(unreadable)?)
                 .map_err(unreadable)?
                 .0),
         }
@@ -158,11 +206,12 @@ impl Source for Files {
     fn facts(&self, path: &Path) -> Result<Arc<Facts>, Problem> {
         self.cached(path, None, || {
             let text = self.text(path, limits::FILE_SIZE)?;
-            let snapshot = match self.buffer(path) {
-                Some((_, Buffer::Program(snapshot))) => snapshot,
-                _ => Arc::new(Snapshot::of(&text)),
-            };
-            Ok(Facts::new(snapshot, FxBuildHasher.hash_one(&text)))
+            let fingerprint = FxBuildHasher.hash_one(&text);
+            Ok(match self.buffer(path) {
+                Some((_, Buffer::Program(snapshot))) => Facts::new(snapshot, fingerprint),
+                _ if self.memory.is_some() => Facts::in_bulk(&text, fingerprint),
+                _ => Facts::new(Arc::new(Snapshot::of(&text)), fingerprint),
+            })
         })
     }
 
@@ -174,8 +223,8 @@ impl Source for Files {
         let Some(expected) = expected else { return self.require_file(path).map(|()| None) };
         let read = || {
             let text = self.text(path, limits::TABLE_SIZE)?;
-            let (table, doubt) = table::read(&text, expected)?;
-            Ok(Tabulated { table, doubt, fingerprint: FxBuildHasher.hash_one(&text) })
+            let table::Read { table, doubts, spellings } = table::read(&text, expected)?;
+            Ok(Tabulated { table, doubts, spellings, fingerprint: FxBuildHasher.hash_one(&text) })
         };
         self.cached(path, Some(expected), read).map(Some)
     }

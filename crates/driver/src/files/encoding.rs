@@ -21,7 +21,8 @@ enum Form {
 impl Encoding {
     /// A byte-order mark decides. Without one, zero bytes mean UTF-16, and bytes that are not
     /// UTF-8 mean Windows-1252. The error says why the bytes are not text.
-    pub fn decode(bytes: &[u8]) -> Result<(String, Encoding), &'static str> {
+    pub fn decode(content: Vec<u8>) -> Result<(String, Encoding), &'static str> {
+        let bytes = &content[..];
         let zeros =
             |parity| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
         let (form, rest) = match bytes {
@@ -37,9 +38,13 @@ impl Encoding {
             _ if str::from_utf8(bytes).is_ok() => (Form::Utf8, bytes),
             _ => (Form::Windows1252, bytes),
         };
+        let mark = bytes.len() - rest.len();
         let text = match form {
             Form::Utf8 => {
-                str::from_utf8(rest).map_err(|_| "it is marked as UTF-8, but is not")?.into()
+                let mut text =
+                    String::from_utf8(content).map_err(|_| "it is marked as UTF-8, but is not")?;
+                text.drain(..mark);
+                text
             }
             Form::Windows1252 => WINDOWS_1252.decode_without_bom_handling(rest).0.into_owned(),
             Form::Utf16 { big_endian } => {
@@ -55,7 +60,7 @@ impl Encoding {
         if text.contains('\0') {
             return Err("it has zero bytes, so it is not a text file");
         }
-        Ok((text, Encoding { form, has_byte_order_mark: rest.len() < bytes.len() }))
+        Ok((text, Encoding { form, has_byte_order_mark: mark > 0 }))
     }
 
     /// `None` when the encoding lacks one of the characters.

@@ -38,3 +38,32 @@ pub fn is_program(entry: &DirEntry) -> bool {
 pub fn identity(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.into())
 }
+
+pub const NO_SUCH_FILE: &str = "there is no such file";
+
+/// Says that the file is missing, and which one may have been meant.
+pub fn no_such_file(path: &Path) -> String {
+    nearest_name(path)
+        .map_or(NO_SUCH_FILE.into(), |meant| format!("{NO_SUCH_FILE}; did you mean {meant}?"))
+}
+
+/// The name of the file in the same folder that was probably meant: nearly the same, or the same but
+/// for its extension.
+pub fn nearest_name(missing: &Path) -> Option<String> {
+    const MOST_FILES: usize = 10_000;
+    let name = missing.file_name()?.to_str()?.to_lowercase();
+    let folder =
+        missing.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let files =
+        folder.read_dir().ok()?.take(MOST_FILES).flatten().filter(|entry| entry.path().is_file());
+    let scored = files.filter_map(|entry| {
+        let other = entry.file_name().into_string().ok()?;
+        let lower = other.to_lowercase();
+        let distance = strsim::osa_distance(&name, &lower);
+        let has_same_stem = Path::new(&name).file_stem() == Path::new(&lower).file_stem()
+            && dyna_syntax::is_table(&other);
+        Some((distance, other))
+            .filter(|_| distance <= 1 + usize::from(name.len() > 8) || has_same_stem)
+    });
+    Some(scored.min()?.1)
+}

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use dyna_core::arithmetic::Num;
+
 /// The decimal mark. The other of the two may group thousands, and so may a space or an apostrophe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mark {
@@ -15,6 +17,8 @@ pub fn number(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
     if !cell.is_empty() && is_digits(cell) {
         return Some(cell.into());
     }
+    // A cell in quotes may have kept its padding.
+    let cell = cell.trim();
     let (sign, size) = match cell.strip_prefix(['-', '−']) {
         Some(size) => ("-", size),
         None => ("", cell.strip_prefix('+').unwrap_or(cell)),
@@ -53,6 +57,15 @@ pub fn is_number(cell: &str) -> bool {
     number(cell, Mark::Point).or_else(|| number(cell, Mark::Comma)).is_some()
 }
 
+/// Whether the cell is a number, spelled as `run` prints that number: `7` and `1.5`, but not `007` or `1.50`.
+pub fn is_plain_number(cell: &str) -> bool {
+    if !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit()) {
+        return cell == "0" || !cell.starts_with('0');
+    }
+    let value = number(cell, Mark::Point).and_then(|spelling| Num::parse(&spelling));
+    value.is_some_and(|value| value.to_string() == cell || value.spelling() == cell)
+}
+
 /// A spreadsheet writes `TRUE`, and Python `True`.
 pub fn truth(cell: &str) -> Option<bool> {
     [true, false]
@@ -65,16 +78,16 @@ fn needs_protecting(text: &str) -> bool {
     let text = text.trim_start_matches('\'');
     let is_figures = text.contains(|c: char| c.is_ascii_digit())
         && text.chars().all(|c| c.is_ascii_digit() || " .,:/-+%$€£()".contains(c));
-    text.trim_start().starts_with(['=', '+', '-', '@'])
+    is_formula(text)
         || text.starts_with(char::is_whitespace)
         || is_figures
         || is_number(text)
         || truth(text).is_some()
 }
 
-/// Text, with the apostrophe that keeps it text where it needs one.
-pub fn protected(text: &str) -> Cow<'_, str> {
-    if needs_protecting(text) { format!("'{text}").into() } else { text.into() }
+/// Whether a spreadsheet would run the text.
+pub fn is_formula(text: &str) -> bool {
+    text.trim_start().starts_with(['=', '+', '-', '@'])
 }
 
 /// The text, if the cell has such an apostrophe.

@@ -1,128 +1,170 @@
-//! From the rows of a sheet to facts: which predicate they are of, and what each cell stands for.
+//! From the rows of a sheet to facts: what each cell stands for.
 
 use hashbrown::HashTable;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::cell::{Mark, is_number, number, truth, unprotected};
+use super::cell::{Mark, is_number, is_plain_number, number, truth, unprotected};
+use super::mark::decimal_mark;
+use super::order::Order;
 use super::sheet::{Row, Sheet};
-use super::{Expected, Problem, Shape, Values};
+use super::spelling::{Spelling, collide};
+use super::{Doubt, Expected, Problem, Read, Values};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{Cell, Number, Rows, Symbol, Table, Term, mix};
 use dyna_core::wording::shortened;
 
-/// The rows all have the same filled columns.
-pub fn of(sheet: &Sheet, rows: &[Row], expected: &Expected) -> Result<Table, Problem> {
-    let width = rows.first().map_or(expected.shapes[0].arity, |&row| sheet.cells(row).len());
-    let column = |at: usize| sheet.distinct(rows, at);
-    let shape = shape(sheet, rows, width, expected)?;
-    let has_values = shape.arity < width;
-    if has_values && shape.values == Values::Numbers {
-        let is_wrong = |(_, text): &(Row, &str)| !is_number(text) && truth(text).is_none();
-        if let Some((row, text)) = column(shape.arity).find(is_wrong) {
-            let (text, predicate) = (shortened(text, 40), expected.predicate(shape));
-            return Err(sheet.problem(
-                row,
-                format!("`{text}` is not a number, and the program computes with {predicate}"),
-            ));
-        }
-    }
-    let is_numeric = |at| {
-        column(at).all(|(_, text)| is_number(text) || (at == shape.arity && truth(text).is_some()))
-    };
-    let numeric: Vec<_> = (0..width).map(is_numeric).collect();
-    let mark = decimal_mark(sheet, (0..width).filter(|&at| numeric[at]).flat_map(column))?;
+/// Which cells of a column are numbers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reading {
+    /// All of them, under the table's decimal mark.
+    Numbers,
+    /// Those that Dyna would read as numbers. `1,000` is a word.
+    Literals,
+    /// Those that are spelled as their number is printed.
+    Spelled,
+}
 
+struct Reader<'a> {
+    sheet: &'a Sheet<'a>,
+    rows: &'a [Row],
+    order: &'a Order<'a>,
+    expected: &'a Expected,
+}
+
+/// The rows all have the same filled columns, and there is at least one.
+pub fn of(
+    sheet: &Sheet,
+    rows: &[Row],
+    order: &Order,
+    expected: &Expected,
+) -> Result<Read, Problem> {
+    let (reader, arity) = (Reader { sheet, rows, order, expected }, order.shape.arity);
+    reader.require_numbers()?;
+    let (readings, mark) = reader.readings()?;
     let mut terms = Terms::new(sheet, expected, mark);
-    let (mut cells, mut values) = (Vec::with_capacity(rows.len() * shape.arity), Vec::new());
+    let (key_columns, value_column) = order.columns.split_at(arity);
+    let mut cells = Vec::with_capacity(rows.len() * arity);
+    let mut values = Vec::with_capacity(rows.len() * value_column.len());
     for &row in rows {
-        let (keys, value) = sheet.cells(row).split_at(shape.arity);
+        let row = sheet.cells(row);
         cells.extend(
-            keys.iter().zip(&numeric).map(|(&key, &is_numeric)| terms.key(key, is_numeric)),
+            key_columns
+                .iter()
+                .zip(&readings)
+                .map(|(&column, &reading)| terms.key(row[column], reading)),
         );
-        values.extend(value.first().map(|&value| terms.value(value, numeric[shape.arity])));
+        values
+            .extend(value_column.first().map(|&column| terms.value(row[column], readings[arity])));
     }
-    let predicate = expected.predicate(shape);
+    let (spellings, doubt) = reader.spellings(&readings, &terms);
+    let predicate = expected.predicate(order.shape);
     let keys = Rows { predicate, terms: Vec::from_iter(terms.all), cells, count: rows.len() };
-    if has_values
-        && !shape.aggregates
+    if let [column] = *value_column
+        && !order.shape.aggregates
         && let Some([first, second]) = conflict(&keys, &values)
     {
-        let [old, new] = [first, second].map(|at| sheet.text(sheet.cells(rows[at])[shape.arity]));
+        let [old, new] = [first, second].map(|at| sheet.text(sheet.cells(rows[at])[column]));
         let (item, line) = (keys.atom(second), sheet.line(rows[first]));
         return Err(sheet.problem(
             rows[second],
             format!("{item} has the value {new} here, and {old} on line {line}"),
         ));
     }
-    Ok(Table { rows: keys, values: if has_values { Some(values) } else { None } })
+    let table = Table { rows: keys, values: Some(values).filter(|_| !value_column.is_empty()) };
+    Ok(Read { table, doubts: Vec::from_iter(doubt), spellings })
 }
 
-fn shape(sheet: &Sheet, rows: &[Row], width: usize, expected: &Expected) -> Result<Shape, Problem> {
-    let find = |arity: usize| {
-        expected.shapes.iter().copied().find(|shape| shape.arity == arity && shape.fits(width))
-    };
-    let last = || sheet.distinct(rows, width - 1).map(|(_, text)| text);
-    match (find(width), width.checked_sub(1).and_then(find)) {
-        (Some(shape), None) | (None, Some(shape)) => Ok(shape),
-        (None, None) => Err(sheet.problem(rows[0], expected.misfit(width))),
-        (Some(_), Some(valued))
-            if last().all(is_number) && last().any(|text| text.contains(['.', ','])) =>
-        {
-            Ok(valued)
-        }
-        (Some(plain), Some(valued))
-            if valued.values == Values::Numbers && !last().any(is_number) =>
-        {
-            Ok(plain)
-        }
-        (Some(plain), Some(valued)) => {
-            let (plain, valued) = (expected.predicate(plain), expected.predicate(valued));
-            let cause = format!(
-                "these may be values of {valued}, or true facts of {plain}; say which, as in {valued}=FILE"
-            );
-            Err(sheet.problem(rows[0], cause))
-        }
+impl Reader<'_> {
+    /// The distinct texts of an argument, or of the value, each with its first row.
+    fn texts(&self, place: usize) -> impl Iterator<Item = (Row, &str)> + Clone {
+        self.sheet.distinct(self.rows, self.order.columns[place])
     }
-}
 
-/// `0,5` shows that the mark is a comma, and `0.5` that it is a point. `1,500` shows nothing.
-fn decimal_mark<'s>(
-    sheet: &Sheet,
-    cells: impl Iterator<Item = (Row, &'s str)>,
-) -> Result<Mark, Problem> {
-    let usual = if sheet.delimiter == b';' { ',' } else { '.' };
-    let (mut shown, mut doubtful): (Option<(Mark, Row, &str)>, _) = (None, None);
-    for (row, text) in cells.filter(|(_, text)| text.contains(['.', ','])) {
-        let mark = match [Mark::Point, Mark::Comma].map(|mark| number(text, mark).is_some()) {
-            [true, false] => Mark::Point,
-            [false, true] => Mark::Comma,
-            _ if text.contains(usual) => continue,
-            _ => {
-                doubtful.get_or_insert((row, text));
-                continue;
-            }
-        };
-        let &mut (first, first_row, example) = shown.get_or_insert((mark, row, text));
-        if first != mark {
-            let line = sheet.line(first_row);
-            return Err(sheet.problem(
+    fn require_numbers(&self) -> Result<(), Problem> {
+        let shape = self.order.shape;
+        let is_wrong = |(_, text): &(Row, &str)| !is_number(text) && truth(text).is_none();
+        if shape.arity < self.order.columns.len()
+            && shape.values == Values::Numbers
+            && let Some((row, text)) = self.texts(shape.arity).find(is_wrong)
+        {
+            let (text, predicate) = (shortened(text, 40), self.expected.predicate(shape));
+            return Err(self.sheet.problem(
                 row,
-                format!("`{text}` has another decimal mark than `{example}` on line {line}"),
+                format!("`{text}` is not a number, and the program computes with {predicate}"),
             ));
         }
+        Ok(())
     }
-    match (shown, doubtful) {
-        (Some((mark, ..)), _) => Ok(mark),
-        (None, Some((row, text))) => Err(sheet.problem(
-            row,
-            format!(
-                "`{text}` may be a fraction or thousands; write `{}` or `{}`",
-                text.replace(['.', ','], &usual.to_string()),
-                text.replace(['.', ','], "")
-            ),
-        )),
-        (None, None) => Ok(if usual == ',' { Mark::Comma } else { Mark::Point }),
+
+    /// Whether a cell in this place only names something, so that its spelling may matter.
+    fn is_a_name(&self, place: usize) -> bool {
+        place < self.order.shape.arity || !self.order.shape.places[place].is_quantity
+    }
+
+    fn readings(&self) -> Result<(Vec<Reading>, Mark), Problem> {
+        let (shape, places) = (self.order.shape, 0..self.order.columns.len());
+        let is_numeric = |place: usize| {
+            self.texts(place)
+                .all(|(_, text)| is_number(text) || (place == shape.arity && truth(text).is_some()))
+        };
+        let is_numeric: Vec<_> = places.clone().map(is_numeric).collect();
+        let joined = |place: usize| {
+            places.clone().filter(move |&other| {
+                self.is_a_name(other) && shape.places[other].domain == shape.places[place].domain
+            })
+        };
+        let reading = |place: usize| match (self.is_a_name(place), is_numeric[place]) {
+            (true, _) if joined(place).any(|other| !is_numeric[other]) => Reading::Spelled,
+            (_, true) => Reading::Numbers,
+            (_, false) => Reading::Literals,
+        };
+        let mut readings: Vec<_> = places.clone().map(reading).collect();
+        let numeric: Vec<_> =
+            places.clone().filter(|&place| readings[place] == Reading::Numbers).collect();
+        let mark = decimal_mark(self.sheet, numeric.iter().flat_map(|&place| self.texts(place)))?;
+        for place in
+            numeric.into_iter().filter(|&place| self.is_a_name(place) && shape.places[place].is_key)
+        {
+            if collide(
+                joined(place)
+                    .flat_map(|other| self.texts(other).map(move |(_, text)| (other, text))),
+                mark,
+            ) {
+                readings[place] = Reading::Spelled;
+            }
+        }
+        Ok((readings, mark))
+    }
+
+    /// The odd spellings of numbers among the keys, and a doubt if the program computes with one that stays text.
+    fn spellings(&self, readings: &[Reading], terms: &Terms) -> (Vec<Spelling>, Option<Doubt>) {
+        let (mut spellings, mut doubt) = (Vec::new(), None);
+        for (place, &reading) in readings.iter().enumerate() {
+            let usage = self.order.shape.places[place];
+            if !self.is_a_name(place) || !usage.is_key {
+                continue;
+            }
+            for (row, text) in
+                self.texts(place).filter(|(_, text)| is_number(text) && !is_plain_number(text))
+            {
+                let number = terms.number(text, reading);
+                if number.is_none() && usage.is_quantity && doubt.is_none() {
+                    let cause = format!(
+                        "`{text}` stays text, since its column also has words or another spelling of some number, but the program computes with that column"
+                    );
+                    doubt = Some(self.sheet.problem(row, cause).into());
+                }
+                spellings.push(Spelling {
+                    place,
+                    domain: usage.domain,
+                    text: text.into(),
+                    as_text: terms.text(text),
+                    number,
+                });
+            }
+        }
+        (spellings, doubt)
     }
 }
 
@@ -134,54 +176,53 @@ struct Terms<'a> {
     expected: &'a Expected,
     mark: Mark,
     all: IndexSet<Term, FxBuildHasher>,
-    /// For each text of the sheet, its term in a column of words and in one of numbers.
-    known: Vec<[u32; 2]>,
+    /// For each text of the sheet, its term under each reading.
+    known: Vec<[u32; 3]>,
 }
 
 impl<'a> Terms<'a> {
     fn new(sheet: &'a Sheet, expected: &'a Expected, mark: Mark) -> Terms<'a> {
-        let known = vec![[UNKNOWN; 2]; sheet.uses.len()];
+        let known = vec![[UNKNOWN; 3]; sheet.uses.len()];
         Terms { sheet, expected, mark, all: IndexSet::default(), known }
     }
 
     #[inline]
-    fn key(&mut self, cell: u32, is_numeric: bool) -> u32 {
-        if self.known[cell as usize][usize::from(is_numeric)] == UNKNOWN {
-            self.known[cell as usize][usize::from(is_numeric)] = self.new_key(cell, is_numeric);
+    fn key(&mut self, cell: u32, reading: Reading) -> u32 {
+        if self.known[cell as usize][reading as usize] == UNKNOWN {
+            let text = self.sheet.text(cell);
+            let term = self.number(text, reading).map_or_else(|| self.text(text), Term::Number);
+            self.known[cell as usize][reading as usize] = self.add(term);
         }
-        self.known[cell as usize][usize::from(is_numeric)]
+        self.known[cell as usize][reading as usize]
     }
 
-    fn new_key(&mut self, cell: u32, is_numeric: bool) -> u32 {
-        let text = self.sheet.text(cell);
-        // Among words, `1,000` is a word.
-        let spelling = if is_numeric {
-            number(text, self.mark)
-        } else {
-            number(text, Mark::Point).filter(|own| own == text)
-        };
-        let term = match spelling.and_then(|spelling| Number::parse(&spelling)) {
-            Some(number) => Term::Number(number),
-            None => {
-                let text = unprotected(text).unwrap_or(text);
-                let string = self.expected.strings.get(text).cloned().map(Term::Text);
-                string.unwrap_or_else(|| Term::compound(Symbol::new(text), Vec::new()))
+    fn number(&self, text: &str, reading: Reading) -> Option<Number> {
+        match reading {
+            Reading::Numbers => Number::parse(&number(text, self.mark)?),
+            Reading::Literals => {
+                Number::parse(&number(text, Mark::Point).filter(|literal| literal == text)?)
             }
-        };
-        self.add(term)
+            Reading::Spelled => Number::parse(Some(text).filter(|text| is_plain_number(text))?),
+        }
     }
 
-    fn value(&mut self, cell: u32, is_numeric: bool) -> Cell {
+    fn text(&self, text: &str) -> Term {
+        let text = unprotected(text).unwrap_or(text);
+        let string = self.expected.strings.get(text).cloned().map(Term::Text);
+        string.unwrap_or_else(|| Term::compound(Symbol::new(text), Vec::new()))
+    }
+
+    fn value(&mut self, cell: u32, reading: Reading) -> Cell {
         let text = self.sheet.text(cell);
-        match truth(text) {
-            Some(holds) if is_numeric => Cell::Term(self.add(Term::truth(holds))),
-            _ if is_numeric
-                && let Some(number) =
+        match (reading, truth(text)) {
+            (Reading::Numbers, Some(holds)) => Cell::Term(self.add(Term::truth(holds))),
+            (Reading::Numbers, None)
+                if let Some(number) =
                     number(text, self.mark).and_then(|spelling| Num::parse(&spelling)) =>
             {
                 Cell::Number(number)
             }
-            _ => Cell::Term(self.key(cell, false)),
+            _ => Cell::Term(self.key(cell, reading)),
         }
     }
 

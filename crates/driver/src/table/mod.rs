@@ -2,18 +2,27 @@
 
 mod cell;
 mod facts;
+mod header;
 mod layout;
+mod mark;
+mod order;
+mod records;
 mod sheet;
+mod spelling;
 #[cfg(test)]
 mod tests;
+pub mod write;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub use self::cell::protected;
-use self::layout::{Layout, SAMPLE, usual_columns};
+use self::header::SAMPLE;
+use self::layout::{Layout, usual_columns};
+use self::order::Order;
 use self::sheet::Sheet;
-use dyna_core::program::{Predicate, Symbol, Table};
+pub use self::spelling::{Spelling, agreeing};
+use dyna_core::program::{Predicate, Rows, Symbol, Table};
 use dyna_core::wording::{counted, listed};
+use dyna_syntax::Header;
 
 /// What the program shows of the table to come.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,20 +30,37 @@ pub struct Expected {
     pub name: Symbol,
     /// One for each predicate of that name. There is at least one.
     pub shapes: Vec<Shape>,
-    /// The names of the variables in its arguments, which a header may use.
-    pub variables: BTreeSet<String>,
-    /// The program's own, which a header would not.
+    /// What the user has said of the first row.
+    pub header: Option<Header>,
+    /// The program's constants, which a header would not have.
     pub constants: BTreeSet<String>,
     /// The texts that are written as strings and never as names, each with its escapes.
     pub strings: BTreeMap<String, Symbol>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Shape {
     pub arity: usize,
     pub values: Values,
     /// It has an aggregator that can combine two rows for one item.
     pub aggregates: bool,
+    /// The program only asks whether its items hold.
+    pub is_only_tested: bool,
+    /// The variables in its arguments: those of its declaration, or else those of each use. An argument
+    /// without a variable has an empty name.
+    pub namings: Vec<Vec<String>>,
+    /// Each argument, and then the value.
+    pub places: Vec<Place>,
+}
+
+/// What the program does with an argument of a predicate, or with its value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Place {
+    /// Places that the program joins have the same domain.
+    pub domain: usize,
+    pub is_key: bool,
+    /// The program computes with it, or orders by it.
+    pub is_quantity: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,13 +78,42 @@ pub struct Problem {
     pub cause: String,
 }
 
-/// The facts, and a guess that the user should know of.
-pub fn read(text: &str, expected: &Expected) -> Result<(Table, Option<Problem>), Problem> {
+/// A guess that the user should know of.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Doubt {
+    pub problem: Problem,
+    /// Saying whether the table has a header settles it.
+    pub is_about_header: bool,
+}
+
+#[derive(Clone)]
+pub struct Read {
+    pub table: Table,
+    pub doubts: Vec<Doubt>,
+    pub spellings: Vec<Spelling>,
+}
+
+impl From<Problem> for Doubt {
+    fn from(problem: Problem) -> Doubt {
+        Doubt { problem, is_about_header: false }
+    }
+}
+
+pub fn read(text: &str, expected: &Expected) -> Result<Read, Problem> {
     let (delimiter, start) = delimiter(text, expected);
     let sheet = Sheet::read(text, start, delimiter, usize::MAX)?;
-    let Layout { first_fact, doubt } =
-        Layout::of(&sheet, usual_columns(&sheet, expected), expected)?;
-    Ok((facts::of(&sheet, &sheet.rows[first_fact..], expected)?, doubt))
+    let Layout { header, first_fact, mut doubts } = Layout::of(&sheet, expected)?;
+    let rows = &sheet.rows[first_fact..];
+    if rows.is_empty() {
+        let predicate = expected.predicate(&expected.shapes[0]);
+        let rows = Rows { predicate, terms: Vec::new(), cells: Vec::new(), count: 0 };
+        return Ok(Read { table: Table { rows, values: None }, doubts, spellings: Vec::new() });
+    }
+    let order = Order::of(&sheet, header, rows, expected)?;
+    let mut read = facts::of(&sheet, rows, &order, expected)?;
+    doubts.extend(sheet.doubt.clone().map(Doubt::from).into_iter().chain(order.doubt));
+    read.doubts.splice(0..0, doubts);
+    Ok(read)
 }
 
 /// The delimiter, and the offset at which the rows start.
@@ -68,15 +123,20 @@ fn delimiter(text: &str, expected: &Expected) -> (u8, usize) {
         return (*own, "sep=;".len());
     }
     let rank = |&delimiter: &u8| {
-        let Ok(sheet) = Sheet::read(text, 0, delimiter, SAMPLE) else { return (false, false) };
+        // `a;;` has one cell, and still shows its delimiter.
+        let mut lines =
+            text.split(['\r', '\n']).filter(|line| !line.trim().is_empty()).take(SAMPLE);
+        let is_everywhere = lines.all(|line| line.contains(char::from(delimiter)));
+        let Ok(sheet) = Sheet::read(text, 0, delimiter, SAMPLE) else {
+            return (is_everywhere, true);
+        };
         let columns = usual_columns(&sheet, expected);
         let is_usual =
             2 * sheet.rows.iter().filter(|row| row.columns == columns).count() >= sheet.rows.len();
-        // `a;;` has one cell, and still shows its delimiter.
-        let has_it = |line: &&str| line.contains(char::from(delimiter));
-        let lines = || text.split(['\r', '\n']).filter(|line| !line.trim().is_empty()).take(SAMPLE);
-        let splits = (is_usual && columns > 1) || lines().all(|line| has_it(&line));
-        (splits, expected.fits(columns.count_ones() as usize))
+        let width = columns.count_ones() as usize;
+        let fits = expected.fits(width)
+            || (width > 1 && expected.fits(width - 1) && sheet.rows[0].columns != columns);
+        ((is_usual && columns > 1) || is_everywhere, fits)
     };
     // Of equals the last is taken, since a comma may also be a decimal mark.
     (
@@ -89,7 +149,7 @@ fn delimiter(text: &str, expected: &Expected) -> (u8, usize) {
 }
 
 impl Shape {
-    fn fits(self, width: usize) -> bool {
+    fn fits(&self, width: usize) -> bool {
         width == self.arity || (width == self.arity + 1 && self.values != Values::None)
     }
 }
@@ -99,12 +159,12 @@ impl Expected {
         self.shapes.iter().any(|shape| shape.fits(width))
     }
 
-    fn predicate(&self, shape: Shape) -> Predicate {
+    fn predicate(&self, shape: &Shape) -> Predicate {
         Predicate { name: self.name.clone(), arity: shape.arity }
     }
 
     fn misfit(&self, width: usize) -> String {
-        let takes = |&shape: &Shape| match (shape.values, shape.arity) {
+        let takes = |shape: &Shape| match (shape.values, shape.arity) {
             (Values::None, arity) => format!("{} takes {arity}", self.predicate(shape)),
             (_, 0) => format!("{} takes 1", self.predicate(shape)),
             (_, arity) => {

@@ -6,6 +6,7 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 use super::Problem;
+use super::records::{Records, Unclosed};
 use dyna_core::program::mix;
 
 /// The number of the empty text.
@@ -23,8 +24,10 @@ pub struct Sheet<'a> {
     pub uses: Vec<u32>,
     /// The cells that are not empty.
     cells: Vec<u32>,
-    /// Those that are not empty.
+    /// The rows that are not empty.
     pub rows: Vec<Row>,
+    /// A quote that was read as text on a guess.
+    pub doubt: Option<Problem>,
 }
 
 #[derive(Clone, Copy)]
@@ -44,28 +47,31 @@ impl<'a> Sheet<'a> {
         most: usize,
     ) -> Result<Sheet<'a>, Problem> {
         let (texts, cells, rows) = Default::default();
-        let mut sheet =
-            Sheet { source, delimiter, texts, ends: vec![0], uses: vec![0], cells, rows };
-        let mut builder = csv::ReaderBuilder::new();
-        builder.delimiter(delimiter).has_headers(false).flexible(true);
-        let mut reader = builder.from_reader(&source.as_bytes()[start..]);
-        let (mut record, mut numbers) = (csv::StringRecord::new(), HashTable::new());
+        let mut sheet = Sheet {
+            source,
+            delimiter,
+            texts,
+            ends: vec![0],
+            uses: vec![0],
+            cells,
+            rows,
+            doubt: None,
+        };
+        let (mut records, mut record, mut numbers) =
+            (Records::new(source, start, delimiter), Vec::new(), HashTable::new());
         while sheet.rows.len() < most {
-            let offset = start + reader.position().byte() as usize;
-            let mut row =
-                Row { columns: 0, first_cell: sheet.cells.len() as u32, offset: offset as u32 };
-            if !reader.read_record(&mut record).map_err(|error| sheet.problem(row, error))? {
+            let mut row = Row {
+                columns: 0,
+                first_cell: sheet.cells.len() as u32,
+                offset: records.offset as u32,
+            };
+            let unclosed = |Unclosed(offset)| {
+                sheet.problem_at(offset, "a quote is opened here, and never closed")
+            };
+            if !records.read(&mut record).map_err(unclosed)? {
                 break;
             }
-            let written = &source[offset..start + reader.position().byte() as usize];
-            let has_line_break =
-                record.as_slice().bytes().any(|byte| matches!(byte, b'\n' | b'\r'));
-            if has_line_break && written.matches('"').count() % 2 == 1 {
-                return Err(sheet.problem(row, "a quote is opened here, and never closed"));
-            }
-            for (column, cell) in
-                record.iter().map(trimmed).enumerate().filter(|(_, cell)| !cell.is_empty())
-            {
+            for (column, cell) in record.iter().enumerate().filter(|(_, cell)| !cell.is_empty()) {
                 if column >= MOST_COLUMNS {
                     return Err(
                         sheet.problem(row, format!("it has more than {MOST_COLUMNS} columns"))
@@ -78,6 +84,8 @@ impl<'a> Sheet<'a> {
                 sheet.rows.push(row);
             }
         }
+        let cause = "the quote that starts a cell here is read as part of its text; if it opens a cell of several lines, put the table's first cell in quotes too";
+        sheet.doubt = records.doubtful_quote.map(|offset| sheet.problem_at(offset, cause));
         Ok(sheet)
     }
 
@@ -105,14 +113,18 @@ impl<'a> Sheet<'a> {
         &self.texts[start as usize..self.ends[number as usize] as usize]
     }
 
-    /// Those that are not empty.
+    /// The row's cells that are not empty.
     #[inline]
     pub fn cells(&self, row: Row) -> &[u32] {
         &self.cells[row.first_cell as usize..][..row.columns.count_ones() as usize]
     }
 
     /// The texts in one column of these rows, each with the first row that has it.
-    pub fn distinct(&self, rows: &[Row], column: usize) -> impl Iterator<Item = (Row, &str)> {
+    pub fn distinct(
+        &self,
+        rows: &[Row],
+        column: usize,
+    ) -> impl Iterator<Item = (Row, &str)> + Clone {
         let mut is_seen = vec![false; self.ends.len()];
         rows.iter().filter_map(move |&row| {
             let cell = self.cells(row)[column];
@@ -121,15 +133,22 @@ impl<'a> Sheet<'a> {
         })
     }
 
-    /// Counted from one.
+    /// The row's line, counted from one.
     pub fn line(&self, row: Row) -> usize {
-        let rest = self.source[row.offset as usize..].trim_start_matches(['\r', '\n']);
-        let before = &self.source[..self.source.len() - rest.len()];
+        self.line_at(row.offset as usize)
+    }
+
+    fn line_at(&self, offset: usize) -> usize {
+        let before = &self.source[..offset];
         1 + before.matches(['\r', '\n']).count() - before.matches("\r\n").count()
     }
 
     pub fn problem(&self, row: Row, cause: impl ToString) -> Problem {
-        Problem { line: Some(self.line(row)), cause: cause.to_string() }
+        self.problem_at(row.offset as usize, cause)
+    }
+
+    fn problem_at(&self, offset: usize, cause: impl ToString) -> Problem {
+        Problem { line: Some(self.line_at(offset)), cause: cause.to_string() }
     }
 }
 
@@ -145,17 +164,4 @@ fn digest(text: &str) -> Digest {
         FxBuildHasher.hash_one(text) << 8 | 0xfe
     };
     word.to_le_bytes()
-}
-
-/// In `a, "b"` the quotes are quotes, though the format says otherwise.
-fn trimmed(cell: &str) -> &str {
-    let is_visible = |end: Option<&u8>| end.is_some_and(u8::is_ascii_graphic);
-    if is_visible(cell.as_bytes().first()) && is_visible(cell.as_bytes().last()) {
-        return cell;
-    }
-    let inner = cell.trim();
-    match inner.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-        Some(quoted) if cell.starts_with(' ') => quoted.trim(),
-        _ => inner,
-    }
 }

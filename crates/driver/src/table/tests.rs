@@ -2,10 +2,20 @@ use super::*;
 use dyna_core::program::Cell;
 
 fn expecting(arities: &[usize], values: Values) -> Expected {
+    let place = |domain| Place { domain, is_key: true, is_quantity: false };
+    let value = |domain| Place { domain, is_key: false, is_quantity: values == Values::Numbers };
+    let shape = |&arity: &usize| Shape {
+        arity,
+        values,
+        aggregates: false,
+        is_only_tested: values == Values::None,
+        namings: vec![["X", "Y", "Z"][..arity].iter().map(|name| name.to_string()).collect()],
+        places: (0..arity).map(place).chain([value(arity)]).collect(),
+    };
     Expected {
         name: Symbol::new("p"),
-        shapes: arities.iter().map(|&arity| Shape { arity, values, aggregates: false }).collect(),
-        variables: ["X".into(), "Y".into()].into(),
+        shapes: arities.iter().map(shape).collect(),
+        header: None,
         constants: ["root".into()].into(),
         strings: [("s".into(), Symbol::new("s"))].into(),
     }
@@ -13,7 +23,7 @@ fn expecting(arities: &[usize], values: Values) -> Expected {
 
 fn shown(text: &str, expected: &Expected) -> String {
     let told = |problem: Problem| format!("{}: {}", problem.line.unwrap(), problem.cause);
-    let (Table { rows, values }, doubt) = match read(text, expected) {
+    let Read { table: Table { rows, values }, doubts, .. } = match read(text, expected) {
         Ok(read) => read,
         Err(problem) => return told(problem),
     };
@@ -28,7 +38,7 @@ fn shown(text: &str, expected: &Expected) -> String {
             ),
         }
     });
-    facts.chain(doubt.map(told)).collect::<Vec<_>>().join(" ")
+    facts.chain(doubts.into_iter().map(|doubt| told(doubt.problem))).collect::<Vec<_>>().join(" ")
 }
 
 #[test]
@@ -39,8 +49,15 @@ fn every_way_to_save_a_table_gives_its_facts() {
         "von,nach,weit\ra,b,4\rb,c,1.5005e3\r",
         "Roads\n\nfrom,to,km\na,b,4\n,,\n\nb,c,1500.5\n\n",
         "Roads, as of 2024\nMade by us,,\nfrom,to,km\na,b,4\nb,c,1500.5\n",
-        "Roads in town,May,2024\nvon,nach,weit\na,b,4\nb,c,1500.5\n",
-        "Roads,,\na,b,4\nb,c,1500.5\n",
+        "Roads in town,May,2024\n\nvon,nach,weit\na,b,4\nb,c,1500.5\n",
+        "Roads,,\n,,\na,b,4\nb,c,1500.5\n",
+        "Y,X,km\nb,a,4\nc,b,1500.5\n",
+        "km,x,y\n4,a,b\n1500.5,b,c\n",
+        ",von,nach,weit\n0,a,b,4\n1,b,c,1500.5\n",
+        ",0,1,2\n0,a,b,4\n1,b,c,1500.5\n",
+        "Unnamed: 0,from,to,km\n7,a,b,4\n3,b,c,1500.5\n",
+        "\"\",\"km\",\"X\",\"Y\"\n\"1\",4,\"a\",\"b\"\n\"2\",1500.5,\"b\",\"c\"\n",
+        "von\tnach\tweit\n1\ta\tb\t4\n2\tb\tc\t1500.5\n",
         "\"a\",\"b\",\"4\"\n\"b\",\"c\",\"1,500.5\"\n",
         "a, \"b\" , +4\n b ,c,1500.50\n",
         "from;to;km\na;b;4\nb;c;1500,5\n",
@@ -67,15 +84,12 @@ fn a_header_is_told_from_a_fact_without_numbers_too() {
         ("X,Y\nann,bob", "p(ann,bob)"),
         ("Our family\nChild ID,Parent ID\nann,bob", "p(ann,bob)"),
         ("# wer,wen\nann,bob", "p(ann,bob)"),
-        ("ann,bob\ncid,dan", "p(ann,bob) p(cid,dan)"),
+        ("state1,state2\nstate3,state4", "p(state1,state2) p(state3,state4)"),
+        ("a,b\nc,d", "p(a,b) p(c,d)"),
         ("start,to\nstart,end\nto,end", "p(start,to) p(start,end) p(to,end)"),
         ("root,1\n1,2\n2,3", "p(root,1) p(1,2) p(2,3)"),
         ("from,to\n", "1: the table has no rows"),
         ("", "1: the table has no rows"),
-        (
-            "wer,wen\nn1,n2\nn2,n3",
-            "p(wer,wen) p(n1,n2) p(n2,n3) 1: this is read as a fact, but may be a header; start the header with # to settle it",
-        ),
     ] {
         assert_eq!(shown(text, &expecting(&[2], Values::Any)), expected, "{text}");
     }
@@ -86,7 +100,7 @@ fn a_cell_is_a_number_a_name_or_a_string() {
     let text = "0,s\n1,New York\n2,\"1,000\"\n3,'7\n4,'s\n5,-2.50\n6,nan\n7,'=1+1";
     assert_eq!(
         shown(text, &expecting(&[1], Values::Any)),
-        r#"p(0)="s" p(1)='New York' p(2)='1,000' p(3)='7' p(4)='\'s' p(5)=-2.50 p(6)=nan p(7)='=1+1'"#
+        r#"p(0)="s" p(1)='New York' p(2)='1,000' p(3)='7' p(4)='\'s' p(5)='-2.50' p(6)=nan p(7)='=1+1'"#
     );
     assert_eq!(
         shown("a,TRUE\nb,False\nc,−inf", &expecting(&[1], Values::Numbers)),
@@ -108,10 +122,23 @@ fn what_is_ragged_or_ambiguous_is_refused_with_its_line() {
         ("a,b,1\nb,c,1,5\nc,d,2", "2: this row has 4 cells, and the others have 3"),
         ("a,b,c,1", "1: the table has 4 columns, but p/2 takes 2, or 3 with a value"),
         ("a,b,n/a\nb,c,1", "1: `n/a` is not a number, and the program computes with p/2"),
+        ("a,b,1\n\"z,y,2", "2: a quote is opened here, and never closed"),
+        (
+            "oslo,x,NA\nbergen,y,4\nbodo,z,6",
+            "1: `NA` is not a number, and the program computes with p/2",
+        ),
+        (
+            "oslo,,\nbergen,y,4\nbodo,z,6",
+            "1: column 2 is empty or missing, and the other rows have 3 cells",
+        ),
+        (
+            "oslo,x,\nbergen,y,4\nbodo,z,6",
+            "1: column 3 is empty or missing, and the other rows have 3 cells",
+        ),
         ("a,b,1\nb,\"c,1\nc,d,2", "2: a quote is opened here, and never closed"),
         ("a;b;1.500", "1: `1.500` may be a fraction or thousands; write `1,500` or `1500`"),
         ("a;b;0,5\nb;c;0.5", "2: `0.5` has another decimal mark than `0,5` on line 1"),
-        ("a,1,1\nb,c,1\na,1.0,2", "3: p(a,1) has the value 2 here, and 1 on line 1"),
+        ("a,1,1\nb,c,1\na,1,2", "3: p(a,1) has the value 2 here, and 1 on line 1"),
     ] {
         assert_eq!(shown(text, &expecting(&[2], Values::Numbers)), expected, "{text}");
     }
@@ -127,11 +154,73 @@ fn of_two_arities_the_last_column_chooses() {
 }
 
 #[test]
-fn protected_text_reads_back_as_it_was() {
-    for text in ["=A1", "+x", "-LRB-", "@a", "007", "1/2", "TRUE", "'5", "''", "'s", "plain", " x"]
-    {
-        let cell = protected(text);
-        assert_eq!(cell::unprotected(&cell).unwrap_or(&cell), text);
-        assert!(!cell.starts_with(['=', '+', '-', '@']) && !cell::is_number(&cell));
+fn a_guess_about_a_row_is_told_and_can_be_settled() {
+    const FACT: &str = "1: this row is read as a fact, but may be a header";
+    const HEADER: &str = "1: this row is skipped as a header, but may be a fact";
+    let settled = |text: &str, header| {
+        shown(text, &Expected { header: Some(header), ..expecting(&[2], Values::Any) })
+    };
+    for (first, rest, doubt) in [
+        ("employee,manager", "anna,ben", FACT),
+        ("wer,wen", "n1,n2", FACT),
+        ("start,end", "up,down", HEADER),
+        ("city,2023", "rome,1", HEADER),
+        ("land,2023", "rome,1", FACT),
+        ("0,1", "rome,paris", FACT),
+    ] {
+        let (text, without) = (format!("{first}\n{rest}"), format!("p({rest})"));
+        let with = format!("p({first}) {without}");
+        let guess = if doubt == FACT { &with } else { &without };
+        assert_eq!(shown(&text, &expecting(&[2], Values::Any)), format!("{guess} {doubt}"));
+        assert_eq!(
+            [settled(&text, Header::Present), settled(&text, Header::Absent)],
+            [without, with]
+        );
+    }
+    for title in ["Roads,,\n", "Roads in town,May,2024\nvon,nach,weit\n"] {
+        let read = shown(&format!("{title}a,b,4\nb,c,5"), &expecting(&[2], Values::Numbers));
+        assert!(read.starts_with("p(a,b)=4 p(b,c)=5 1: this row is skipped as a title"), "{read}");
+    }
+}
+
+#[test]
+fn a_quote_swallows_a_line_break_only_where_the_file_means_it_to() {
+    for (text, expected) in [
+        ("0\twe\n1\t\"\n2\tran\n3\t\"\n4\t.", r#"p(0,we) p(1,'"') p(2,ran) p(3,'"') p(4,'.')"#),
+        ("\",1\nthe,2\n\",3", r#"p('"',1) p(the,2) p('"',3)"#),
+        ("1\t\"\n2\tran", r#"p(1,'"') p(2,ran)"#),
+        ("1,\"Hi\" she said\n2,b", r#"p(1,'"Hi" she said') p(2,b)"#),
+        ("1,\"two\nlines\"\n2,b", r"p(1,'two\nlines') p(2,b)"),
+        ("1,\"two\nlines, here\"\n2,b", r"p(1,'two\nlines, here') p(2,b)"),
+        ("\"1\",\"a\n2,b\"", r"p(1,'a\n2,b')"),
+        (
+            "\"oslo\", \"Bergen, NO\"\n\"alta\", \"Bodo, NO\"",
+            "p(oslo,'Bergen, NO') p(alta,'Bodo, NO')",
+        ),
+        ("\"a \",1\na,2\n\" \",3", "p('a ',1) p(a,2) p(' ',3)"),
+    ] {
+        assert_eq!(shown(text, &expecting(&[2], Values::Any)), expected, "{text}");
+    }
+    let read = shown("1\t\"Hi\n2\tthere\"", &expecting(&[2], Values::Any));
+    assert!(
+        read.starts_with(r#"p(1,'"Hi') p(2,'there"') 1: the quote that starts a cell"#),
+        "{read}"
+    );
+}
+
+#[test]
+fn a_key_stays_text_where_a_number_would_merge_it_or_respell_it() {
+    for (text, expected) in [
+        (
+            "id,n\n007,1\n7,1\n1.10,1\n1.1,1\nA7,1",
+            "p('007')=1 p(7)=1 p('1.10')=1 p(1.1)=1 p('A7')=1",
+        ),
+        ("zip,n\n02116,1\n2116,2\n02134,3", "p('02116')=1 p(2116)=2 p('02134')=3"),
+        ("word,n\n\"150\",1\n\"150.00\",2\nthe,3", "p(150)=1 p('150.00')=2 p(the)=3"),
+        ("12e3,1\n12000,2", "p('12e3')=1 p(12000)=2"),
+        ("01,1\n02,2\n12,3", "p(01)=1 p(02)=2 p(12)=3"),
+        ("a,1234567890123456789\nb,1.0", "p(a)=1234567890123456789 p(b)=1"),
+    ] {
+        assert_eq!(shown(text, &expecting(&[1], Values::Numbers)), expected, "{text}");
     }
 }

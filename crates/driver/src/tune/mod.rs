@@ -18,6 +18,8 @@ use super::Snapshot;
 use super::data::{Data, Linked};
 use super::optimize::{Optimization, checked, optimize, unchanged};
 use super::written::Written;
+use crate::advice::{Advice, needs_integers};
+use crate::blockers::name_blockers;
 use dyna_eval::{Datum, Failure, Progress, Run, Settings, Wanted};
 use dyna_opt::search::{Control, Options, Stop};
 
@@ -42,6 +44,8 @@ pub const BRIEF_WORK: u64 = 100_000_000;
 pub struct Workload<'a> {
     pub data: &'a Data,
     pub max_memory: Option<u64>,
+    /// Gives the part of that limit which is used up already.
+    pub memory_in_use: fn() -> u64,
     /// For the original.
     pub most_work: u64,
     /// Is told of the progress of each run.
@@ -104,8 +108,34 @@ pub fn optimize_for(
     if workload.data.files.is_empty() || workload.data.obstacle(snapshot).is_some() {
         optimize(snapshot, options, control)
     } else {
-        tune(snapshot, workload, options, control)
+        let mut result = tune(snapshot, workload, options, control);
+        if !control.is_cancelled() {
+            let advice = needs_integers(snapshot, result.after.degree, options, control);
+            result.needs_integers = advice
+                .filter(|advice| suits_the_data(advice, snapshot, &result, workload, control));
+            if result.measured.as_ref().is_some_and(|measured| measured.rival.is_none()) {
+                name_blockers(snapshot, &mut result, options, control);
+            }
+        }
+        result
     }
+}
+
+/// Whether the advised rewrite runs on the data, in no more work than the result or a short run. It does
+/// not if some key is no integer, or if the keys lie far apart.
+fn suits_the_data(
+    advice: &Advice,
+    snapshot: &Snapshot,
+    result: &Optimization,
+    workload: &Workload,
+    control: &Control,
+) -> bool {
+    let most = SPARE_WORK.max(result.measured.as_ref().map_or(0, |measured| measured.after.steps));
+    let rewritten = Snapshot::of(&crate::apply(snapshot.text(), &advice.rewrite.edits));
+    let (steps, outcome) = trial(&workload.data.link(&rewritten, &[]), workload, &|work| {
+        work <= most && !control.is_cancelled()
+    });
+    outcome.is_ok() && steps <= most
 }
 
 fn tune(
@@ -170,6 +200,7 @@ fn trial(
     };
     let settings = Settings {
         max_memory: workload.max_memory,
+        memory_in_use: (workload.memory_in_use)(),
         // Steps are what is compared, and large integers would only make them slow.
         is_float: true,
         gathers_statistics: true,

@@ -12,8 +12,10 @@ fn raced_within(text: &str, facts: &str, most_work: u64) -> (String, Optimizatio
         Request { entry: Default::default(), path: Path::new("facts").into(), is_named: false };
     let content = Ok(Content::Facts(Arc::new(Facts::new(Snapshot::of(facts).into(), 0))));
     let data = Data { files: vec![DataFile { request, content }], settings: Vec::new() };
-    let (snapshot, workload) =
-        (Snapshot::of(text), Workload { data: &data, max_memory: None, most_work, watch: &drop });
+    let (snapshot, workload) = (
+        Snapshot::of(text),
+        Workload { data: &data, max_memory: None, memory_in_use: || 0, most_work, watch: &drop },
+    );
     let result = optimize_for(&snapshot, &workload, &Options::default(), &Control::default());
     let new = apply(snapshot.text(), &result.edits);
     let effort = Effort { trials_per_rule: 12, ..Effort::quick(0) };

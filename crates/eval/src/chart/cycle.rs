@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 
 use super::fixpoint::Graph;
+use super::gain::GainWatch;
 use super::newton::Newton;
 use super::{Chart, Contribution, ItemId};
 use crate::Failure;
@@ -70,8 +71,10 @@ impl<N: Numeric> Chart<'_, N> {
             (0..places.len()).any(|member| self.aggregator(&cycle, member) == Aggregator::Sum);
         // A best derivation repeats no item on a branch, unless going round the cycle gains.
         let first_passes = PASSES_BEFORE_NEWTON + if is_sum { 0 } else { places.len() };
-        let mut outcome = self.iterate(&cycle, first_passes)?;
-        let (so_far, is_tropical, mut grows) = (self.size(&cycle), self.is_tropical(&cycle), false);
+        let is_tropical = self.is_tropical(&cycle);
+        let watch = if is_tropical { Some(GainWatch::new(places.len())) } else { None };
+        let mut outcome = self.iterate(&cycle, first_passes, watch)?;
+        let (so_far, mut grows) = (self.size(&cycle), false);
         if outcome == Iteration::Unfinished {
             if is_tropical {
                 grows = true;
@@ -79,7 +82,7 @@ impl<N: Numeric> Chart<'_, N> {
                 match self.newton(&cycle)? {
                     Newton::Solved => outcome = Iteration::Settled,
                     Newton::Expanding if is_sum => grows = true,
-                    _ => outcome = self.iterate(&cycle, self.meter.limits.rounds)?,
+                    _ => outcome = self.iterate(&cycle, self.meter.limits.rounds, None)?,
                 }
             }
         }
@@ -148,7 +151,12 @@ impl<N: Numeric> Chart<'_, N> {
     }
 
     /// Computes each item afresh whenever one that it reads has changed, at most `passes` times.
-    fn iterate(&mut self, cycle: &Cycle<N>, passes: usize) -> Result<Iteration, Failure> {
+    fn iterate(
+        &mut self,
+        cycle: &Cycle<N>,
+        passes: usize,
+        mut watch: Option<GainWatch>,
+    ) -> Result<Iteration, Failure> {
         let count = cycle.places.len();
         let (mut stale, mut is_stale, mut updates) =
             (VecDeque::from_iter(0..count), vec![true; count], vec![0; count]);
@@ -156,6 +164,7 @@ impl<N: Numeric> Chart<'_, N> {
         let last_step = self.steps + patience + 1000 * cycle.firings().count() as u64;
         let (mut is_soaring, mut largest) = (false, 0.0f64);
         while let Some(member) = stale.pop_front() {
+            watch.iter_mut().for_each(|watch| watch.begin_update(stale.len() + 1));
             is_stale[member] = false;
             updates[member] += 1;
             if updates[member] > passes || self.steps > last_step {
@@ -196,6 +205,19 @@ impl<N: Numeric> Chart<'_, N> {
             {
                 self.items[item].total = old;
             } else if !has_settled {
+                // A cycle through an infinite cost improves only once, and lists have no sums.
+                let is_number = |value: &Value<N>| value.as_number(self.store).is_some();
+                let is_infinite = |value: &Value<N>| {
+                    value.as_number(self.store).is_some_and(|number| number.num().is_infinite())
+                };
+                let new = self.items.value(item);
+                watch.take_if(|_| {
+                    !new.is_some_and(is_number)
+                        || (before.is_some() && new.is_some_and(is_infinite))
+                });
+                if watch.as_mut().is_some_and(|watch| watch.proves_a_gain(member)) {
+                    return Ok(Iteration::Unfinished);
+                }
                 for reader in cycle
                     .graph
                     .readers

@@ -13,6 +13,7 @@ mod batch;
 mod cycle;
 mod fire;
 mod fixpoint;
+mod gain;
 mod guards;
 mod items;
 mod join;

@@ -28,7 +28,18 @@ pub fn run(
     if let Some((rule, builtin)) = Roles::first_unknown_builtin(program) {
         return Err(Failure::Builtin { rule, builtin });
     }
-    numbers::attempt_in_turn(program, tables, wanted, settings, &on_either_engine)
+    let mut outcome =
+        numbers::attempt_in_turn(program, tables, wanted, settings, &on_either_engine);
+    // The user knows the whole limit, and not the part of it that was left for the run.
+    let limit = match &mut outcome {
+        Err(Failure::Grows { limit, .. } | Failure::TooLarge { limit, .. }) => Some(limit),
+        Ok(run) => run.rounded_at.as_mut(),
+        Err(_) => None,
+    };
+    if let Some(limit) = limit.filter(|limit| **limit == Limit::Memory(settings.memory())) {
+        *limit = Limit::Memory(settings.limit());
+    }
+    outcome
 }
 
 fn on_either_engine(task: Task) -> Result<Run, Failure> {

@@ -7,7 +7,7 @@
 use super::Refusal;
 use super::kernel::Writer;
 use super::text::string;
-use crate::{Affine, Cycle, TableId};
+use crate::{Affine, Cycle, Sort, TableId};
 use dyna_core::wording::listed;
 
 /// For a cycle that only nears its limit. It is enough where each round gains one part in 3,000.
@@ -56,18 +56,24 @@ impl Writer<'_> {
         let items = regions.iter().map(size).collect::<Vec<_>>().join(" + ");
         let depth = self.code.depth;
         self.code.comment("A cycle: repeat until nothing changes.");
-        let settled = if cycle.only_improves {
+        let (settled, gains) = if cycle.only_improves {
             self.round_in_place(cycle, &regions, &items)?
         } else {
-            self.round_afresh(cycle, &regions, &items)?
+            (self.round_afresh(cycle, &regions, &items)?, Vec::new())
         };
         self.code.line(format!("if {settled}:"));
         self.code.line("    break");
-        self.code.depth = depth;
         let names = regions.iter().map(|own| &self.scope.module.table(own.table).predicate);
         let message = format!("the values of {} do not converge", listed(names));
+        let raise = format!("    raise ArithmeticError({})", string(&message));
+        if !gains.is_empty() {
+            // Each test also sets its marks, so none may be skipped.
+            self.code.line(format!("if {}:", gains.join(" & ")));
+            self.code.line(&raise);
+        }
+        self.code.depth = depth;
         self.code.line("else:");
-        self.code.line(format!("    raise ArithmeticError({})", string(&message)));
+        self.code.line(raise);
         Ok(())
     }
 
@@ -102,25 +108,42 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Opens the loop, writes a round, and gives the test that it was the last.
+    /// Opens the loop and writes a round. It gives the test that this round was the last, and the tests which
+    /// together show that no round will be.
     fn round_in_place(
         &mut self,
         cycle: &Cycle,
         regions: &[Region],
         items: &str,
-    ) -> Result<String, Refusal> {
-        self.code.open(format!("for _ in range({items} + 1)"));
-        let mut tests = Vec::new();
+    ) -> Result<(String, Vec<String>), Refusal> {
+        let has_costs = |region: &Region| {
+            region.slices.is_some() && self.scope.module.table(region.table).value == Sort::Number
+        };
+        let may_gain = regions.iter().all(has_costs);
+        let mut marks = Vec::new();
+        for region in regions.iter().filter(|_| may_gain) {
+            marks.push(self.scope.names.fresh(&format!("{}_marks", region.name)));
+            self.code.line(format!("{} = {}", marks[marks.len() - 1], region.copy()));
+        }
+        let round = if may_gain { self.scope.names.fresh("lap") } else { "_".into() };
+        self.code.open(format!("for {round} in range({items} + 1)"));
+        let (mut tests, mut gains, mut marks) = (Vec::new(), Vec::new(), marks.iter());
         for region in regions {
             let before = self.scope.names.fresh(&format!("{}_before", region.name));
             self.code.line(format!("{before} = {}", region.copy()));
             tests.push(region.is_close(&before, &region.view(&region.name), true));
+            gains.extend(marks.next().map(|marks| {
+                format!(
+                    "_improved_again({marks}, {before}, {}, {round})",
+                    region.view(&region.name)
+                )
+            }));
         }
         self.nests(cycle)?;
-        Ok(tests.join(" and "))
+        Ok((tests.join(" and "), gains))
     }
 
-    /// The same as [`Self::round_in_place`].
+    /// Opens the loop, writes a round, and gives the test that this round was the last.
     fn round_afresh(
         &mut self,
         cycle: &Cycle,

@@ -26,12 +26,21 @@ def _compiled(function: _Function) -> _Function:
     return cast(_Function, numba.njit(function))
 
 
+def _mask(given: Any) -> Any:
+    """The cells that are masked, also in a list of masked rows."""
+    if isinstance(given, (list, tuple)) and np.ndim(given[:1]) > 1:
+        return np.array([_mask(row) for row in given], dtype=bool)
+    return np.ma.getmaskarray(given) if np.ma.isMaskedArray(given) else np.zeros(np.shape(given), dtype=bool)
+
+
 def _array(name: str, given: ArrayLike, dimensions: int, true: float | None = 1.0, false: float = np.nan) -> Table:
     """An input as floats. `true` and `false` are what Booleans count as."""
     try:
         array = np.asarray(given)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"it holds {array.dtype.name}")
+        mask = _mask(given)
+        array = np.where(mask, np.zeros_like(array), array) if mask.any() else array
         table = np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a number, or a rectangular array of numbers: {error}") from None
@@ -41,10 +50,10 @@ def _array(name: str, given: ArrayLike, dimensions: int, true: float | None = 1.
     if array.dtype.kind in "iuO" and _are_integers(array):
         _warn_of_rounding(name, table)
     if array.dtype.kind != "b":
-        return table
+        return np.where(mask, np.nan, table) if mask.any() else table
     if true is None:
         raise ValueError(f"{name} must hold numbers, since True would count as 0 in one rule and as 1 in another")
-    return np.where(array, true, false)
+    return np.where(mask, np.nan, np.where(array, true, false))
 
 
 def _are_integers(given: ArrayLike | None) -> bool:
@@ -53,6 +62,7 @@ def _are_integers(given: ArrayLike | None) -> bool:
         array = np.asarray(given)
         if array.dtype.kind in "biu":
             return True
+        array = array[~_mask(given)]
         if array.dtype.kind == "O":
             return all(isinstance(value, int) or value is None or _are_integers(float(value)) for value in array.flat)
         finite = array[np.isfinite(array)]
@@ -245,6 +255,25 @@ def _are_close(old: Table, new: Table, scale: float = 0.0) -> bool:
     for keys, before in np.ndenumerate(old):
         settled &= _is_close(before, float(new[keys]), scale)
     return settled
+
+
+@_compiled
+def _improved_again(marks: Table, old: Table, new: Table, lap: int) -> bool:
+    """Whether each item that improved in the last of the laps 0, 1, 2, 4, 8 and so on has improved since.
+
+    The causes of those improvements then form a cycle, which gains for ever.
+    """
+    is_marking, scale = lap & (lap - 1) == 0, _largest(new)
+    have_all = not is_marking
+    for keys, before in np.ndenumerate(old):
+        after = float(new[keys])
+        if is_marking:
+            marks[keys] = np.nan if _is_close(before, after, scale) else after
+        elif isinf(after) and after != before:
+            have_all = False
+        elif not isnan(marks[keys]):
+            have_all &= not _is_close(float(marks[keys]), after, scale)
+    return have_all
 
 
 @_compiled

@@ -58,13 +58,14 @@ local function show(source, preview)
   end, { buffer = view, desc = 'Accept the rewrite' })
 end
 
-function M.open()
-  local source = vim.api.nvim_get_current_buf()
-  server.execute(source, 'dyna-lsp.preview', nil, function(preview)
+---@param source integer
+---@param target? table
+function M.open(source, target)
+  server.execute(source, 'dyna-lsp.preview', target, function(preview)
     if preview.changed then
       show(source, preview)
     else
-      message.show('There is ' .. preview.headline .. '.')
+      message.show('No rewrite: ' .. preview.headline .. '.')
     end
   end)
 end

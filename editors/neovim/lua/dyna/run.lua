@@ -14,6 +14,12 @@ local M = {}
 ---@type integer?
 local view
 
+local function close()
+  if view and vim.api.nvim_buf_is_valid(view) then
+    vim.api.nvim_buf_delete(view, { force = true })
+  end
+end
+
 ---@param run dyna.Run
 local function show(run)
   local remarks = run.failed and {} or { ('%s, in %.3f s'):format(run.headline, run.seconds) }
@@ -22,9 +28,7 @@ local function show(run)
     table.insert(lines, '% ' .. remark:gsub('\n', ' '))
   end
   vim.list_extend(lines, run.outputs)
-  if view and vim.api.nvim_buf_is_valid(view) then
-    vim.api.nvim_buf_delete(view, { force = true })
-  end
+  close()
   view = vim.api.nvim_create_buf(false, true)
   vim.api.nvim_buf_set_lines(view, 0, -1, false, lines)
   vim.bo[view].filetype = 'dyna'
@@ -39,6 +43,8 @@ end
 
 ---@param buffer integer
 function M.start(buffer)
+  -- The last outputs would read as those of this run.
+  close()
   message.show('Running. :DynaCancel stops it.')
   server.execute(buffer, 'dyna-lsp.run', { uri = vim.uri_from_bufnr(buffer), quiet = true }, show)
 end

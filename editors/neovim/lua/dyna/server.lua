@@ -3,6 +3,7 @@ local dyna = require('dyna')
 local guard = require('dyna.guard')
 local lens = require('dyna.lens')
 local message = require('dyna.message')
+local tables = require('dyna.tables')
 
 local M = {}
 
@@ -101,6 +102,9 @@ function M.attach(buffer)
       ['dyna-lsp.optimize'] = function(chosen, context)
         M.execute(context.bufnr, chosen.command, chosen.arguments[1])
       end,
+      ['dyna-lsp.preview'] = function(chosen, context)
+        require('dyna.preview').open(context.bufnr, chosen.arguments[1])
+      end,
       ['dyna-lsp.run'] = function(_, context)
         require('dyna.run').start(context.bufnr)
       end,
@@ -110,25 +114,10 @@ function M.attach(buffer)
       if vim.bo[attached].filetype == 'dyna' then
         vim.lsp.inlay_hint.enable(true, { bufnr = attached })
         lens.show(client, attached)
-        vim.tbl_map(M.share_table, vim.api.nvim_list_bufs())
+        tables.send_all(client)
       end
     end,
   }, { bufnr = buffer })
-end
-
---- Tells the servers of a table while it has unsaved changes. They read the others from the disk.
----@param buffer integer
-function M.share_table(buffer)
-  if not vim.api.nvim_buf_get_name(buffer):lower():match('%.[ct]sv$') or vim.bo[buffer].filetype == 'dyna' then
-    return
-  end
-  for _, client in ipairs(vim.lsp.get_clients({ name = NAME })) do
-    if vim.bo[buffer].modified then
-      vim.lsp.buf_attach_client(buffer, client.id)
-    elseif vim.lsp.buf_is_attached(buffer, client.id) then
-      vim.lsp.buf_detach_client(buffer, client.id)
-    end
-  end
 end
 
 --- The server knows a buffer by its name, so it must hear of a new one.
@@ -155,6 +144,7 @@ function M.execute(buffer, command, target, on_result)
     message.show(NAME .. ' is not attached to this buffer. ' .. advice, vim.log.levels.WARN)
     return
   end
+  tables.send_all(client)
   local params = { command = command, arguments = { target or { uri = vim.uri_from_bufnr(buffer) } } }
   compat.call(client, 'request', 'workspace/executeCommand', params, function(failure, result)
     if failure then

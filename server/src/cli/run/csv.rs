@@ -7,9 +7,9 @@ use crate::cli::Error;
 use dyna_core::program::{Aggregator, Atom, Printer, Style, Term};
 use dyna_core::wording::{listed, shortened};
 use dyna_driver::data::Linked;
-use dyna_driver::table::protected;
-use dyna_eval::{Datum, Run};
-use dyna_syntax::{unescaped, unquoted};
+use dyna_driver::table::write::{Column, Written};
+use dyna_eval::{Datum, Output, Run};
+use dyna_syntax::unescaped;
 
 pub fn require_one_predicate(wanted: &[Atom]) -> Result<(), Error> {
     let predicates: BTreeSet<_> = wanted.iter().map(Atom::predicate).collect();
@@ -32,43 +32,54 @@ pub fn print(run: &Run, linked: &Linked, out: &mut dyn Write) -> io::Result<()> 
         |own| own.aggregator == Aggregator::Or,
     );
     let has_values = !is_boolean || arity == 0;
-    let mut writer = csv::Writer::from_writer(out);
-    let mut write = |cells: &mut dyn Iterator<Item = &String>| {
-        writer.write_record(cells).map_err(|error| match error.into_kind() {
-            csv::ErrorKind::Io(error) => error,
-            other => io::Error::other(format!("{other:?}")),
-        })
-    };
     let mut header: Vec<_> = (1..=arity).map(|position| format!("arg{position}")).collect();
     if has_values {
         header.push("value".into());
     }
-    write(&mut header.iter())?;
-    if let Some(output) = output {
-        let keys: Vec<_> = output.rows.terms.iter().map(key).collect();
-        for (row, value) in output.values.iter().enumerate() {
-            let value = if has_values { Some(cell(value)) } else { None };
-            write(&mut output.rows.row(row).iter().map(|&own| &keys[own as usize]).chain(&value))?;
+    let Some(Output { rows, values, .. }) = output else {
+        return writeln!(out, "{}", header.join(","));
+    };
+    let cell = |row: usize, column: usize| match rows.row(row).get(column) {
+        Some(&term) => key(&rows.terms[term as usize]),
+        None => value(&values[row]),
+    };
+    let column = |column: usize| {
+        Column::of((0..rows.count).map(move |row| cell(row, column)), column < arity)
+    };
+    let columns: Vec<_> = (0..header.len()).map(column).collect();
+    // Quotes in the header tell a reader that the later quotes may hold line breaks.
+    if columns.iter().any(|column| column.has_line_breaks) {
+        header.iter_mut().for_each(|heading| *heading = format!("\"{heading}\""));
+    }
+    writeln!(out, "{}", header.join(","))?;
+    for row in 0..rows.count {
+        for (at, column) in columns.iter().enumerate() {
+            out.write_all(column.spell(cell(row, at)).as_bytes())?;
+            out.write_all(if at + 1 < columns.len() { b"," } else { b"\n" })?;
         }
     }
-    writer.flush()
+    Ok(())
 }
 
-fn key(term: &Term) -> String {
-    match term {
-        Term::Number(number) => number.to_string(),
-        Term::Text(text) => cell(&Datum::Text(text.to_string())),
-        _ if term.as_truth().is_some() => Printer::nameless(Style::default()).term(term),
-        _ => cell(&Datum::Term(Printer::nameless(Style::default()).term(term))),
+fn key(term: &Term) -> Written<'_> {
+    let printed = || Printer::nameless(Style::default()).term(term).into();
+    match (term, term.as_structure()) {
+        (Term::Number(number), _) => Written::Figure(number.to_string().into()),
+        (Term::Text(text), _) => Written::Text(unescaped(text.as_str()).to_string().into()),
+        _ if term.as_truth().is_some() => Written::Figure(printed()),
+        (_, Some(name)) if name.args.is_empty() => Written::Text(name.name.as_str().into()),
+        _ => Written::Text(printed()),
     }
 }
 
-fn cell(value: &Datum) -> String {
+fn value(value: &Datum) -> Written<'_> {
     let is_one_name = |text: &str| dyna_syntax::tokens(text).count() == 1;
     match value {
-        Datum::Number(_) | Datum::Truth(_) => value.to_string(),
-        Datum::Text(text) => protected(unescaped(text).as_str()).into(),
-        Datum::Term(text) if is_one_name(text) => protected(unquoted(text).as_str()).into(),
-        Datum::Term(text) => protected(text).into(),
+        Datum::Number(_) | Datum::Truth(_) => Written::Figure(value.to_string().into()),
+        Datum::Text(text) => Written::Text(unescaped(text).to_string().into()),
+        Datum::Term(text) if is_one_name(text) => {
+            Written::Text(dyna_syntax::unquoted(text).to_string().into())
+        }
+        Datum::Term(text) => Written::Text(text.as_str().into()),
     }
 }

@@ -4,22 +4,23 @@ mod csv;
 mod explain;
 mod stats;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use self::stats::Stats;
 use super::data::{self, Project, name_foreign_rules};
 use super::file::File;
 use super::progress::ProgressLine;
-use super::{Error, Outcome, Status, json, note, report};
+use super::{Error, Outcome, Status, json, memory, note, report};
 use crate::ide::diagnostics::Severity;
 use dyna_core::program::{Atom, Program, Table};
 use dyna_core::wording::nearest;
 use dyna_driver::data::Linked;
+use dyna_driver::messages::{self, FrontEnd};
 use dyna_driver::running;
 use dyna_eval::{Run, Settings};
 use dyna_syntax::Document;
@@ -55,7 +56,7 @@ pub struct Arguments {
     #[arg(long)]
     float: bool,
     /// Use no more memory than this, such as 500M or 4G [default: half of the machine's]
-    #[arg(long, value_name = "SIZE", value_parser = data::memory)]
+    #[arg(long, value_name = "SIZE", value_parser = memory::size)]
     max_memory: Option<u64>,
 }
 
@@ -63,8 +64,9 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let explains = !arguments.explain.is_empty();
     let (flag, queries) =
         if explains { ("--explain", &arguments.explain) } else { ("--query", &arguments.query) };
+    let limit = memory::keep_within(arguments.max_memory);
     let program = File::read(&arguments.program)?;
-    let mut data = data::load(&program, &arguments.data, queries);
+    let mut data = data::load(&program, &arguments.data, queries, limit);
     arguments.set.iter().for_each(|setting| data.set(setting.clone()));
     // The process is about to end, and freeing each fact would take a fifth of a short run.
     let project = ManuallyDrop::new(Project::new(program, data)?);
@@ -83,23 +85,21 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     };
 
     let (started, line) = (Instant::now(), ProgressLine::new());
-    let result = linked.run(&Settings {
+    let settings = Settings {
         max_memory: arguments.max_memory,
+        memory_in_use: memory::in_use(),
         is_log: arguments.log,
         is_float: arguments.float,
         explains,
-        watch: &|progress| line.show(progress),
         ..Settings::default()
-    });
+    };
+    let result = linked.run(&Settings { watch: &|progress| line.show(progress), ..settings });
     drop(line);
     let result = match result {
         Ok(result) => result,
         Err(failure) => {
-            tell(
-                failure.rule(),
-                Severity::Error,
-                &running::failure_in_words(&failure, "--max-memory"),
-            );
+            let (rule, message) = messages::failure(&failure, &linked, FrontEnd::CommandLine);
+            tell(rule, Severity::Error, &message);
             return Ok(Status::Findings);
         }
     };
@@ -108,20 +108,28 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     } else {
         None
     };
-    for (rule, warning) in running::warnings(&result, &linked) {
+    for (rule, warning) in messages::warnings(&result, &linked, &settings, FrontEnd::CommandLine) {
         tell(rule, Severity::Warning, &warning);
     }
-    if let Some(left_out) = running::left_out(&result) {
+    if let Some(left_out) = messages::left_out(&result) {
         note(format_args!("note: {left_out}; --query asks for an item"));
     }
 
     if arguments.json {
-        let mut object = json!({ "items": items(&result) });
-        stats.iter().for_each(|stats| object["stats"] = stats.as_json());
+        // The items are written one by one, since a million of them as one value would take a gigabyte.
+        write!(out, "{{")?;
         if explains {
-            object["explanation"] = explain::as_json(&result.explanation, &project, &linked);
+            write!(
+                out,
+                "\"explanation\":{},",
+                json::text(&explain::as_json(&result.explanation, &project, &linked))
+            )?;
         }
-        writeln!(out, "{}", json::text(&object))?;
+        write_items(&result, out)?;
+        if let Some(stats) = &stats {
+            write!(out, ",\"stats\":{}", stats.as_json())?;
+        }
+        writeln!(out, "}}")?;
         return Ok(Status::Success);
     }
     if explains {
@@ -132,13 +140,12 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         running::facts(&result).try_for_each(|fact| writeln!(out, "{fact}"))?;
     }
     out.flush()?;
-    match (result.outputs.is_empty(), explains, project.data.files.is_empty()) {
-        (false, ..) => {}
-        (true, true, _) => {
+    match (result.outputs.is_empty(), explains) {
+        (false, _) => {}
+        (true, true) => {
             note(format_args!("{} has no value, so there is nothing to explain", queries[0]))
         }
-        (true, _, true) => note("nothing was derived; are there data files to add?"),
-        (true, _, false) => note("nothing was derived"),
+        (true, false) => note("nothing was derived"),
     }
     stats.iter().for_each(Stats::print);
     Ok(Status::findings_if(explains && result.outputs.is_empty()))
@@ -185,7 +192,17 @@ fn setting(text: &str) -> Result<Table, &'static str> {
     Err("expected an item and a constant, such as n=100, start=home or 'cost(a,b)=2'")
 }
 
-fn items(result: &Run) -> Value {
+fn write_items(result: &Run, out: &mut dyn Write) -> io::Result<()> {
+    write!(out, "\"items\":[")?;
     let items = result.outputs.iter().flat_map(|output| output.rows.printed().zip(&output.values));
-    items.map(|(item, value)| json!({ "item": item, "value": json::rounded(value) })).collect()
+    for (at, (item, value)) in items.enumerate() {
+        let separator = if at == 0 { "" } else { "," };
+        write!(
+            out,
+            "{separator}{{\"item\":{},\"value\":{}}}",
+            json!(item),
+            json::text(&json::rounded(value))
+        )?;
+    }
+    write!(out, "]")
 }

@@ -45,10 +45,12 @@ struct Target<'a> {
 /// Quick fixes are offered for at most this many of the diagnostics in a selection.
 const DIAGNOSTICS_FIXED: usize = 20;
 
-/// `is_shown` says which diagnostics the user sees, and `found` is the search's result, if it has one.
+/// `is_shown` says which diagnostics the user sees, `found` is the search's result, if it has one, and
+/// `of_data` are the diagnostics about the program's data.
 pub fn actions(
     snapshot: &Snapshot,
     found: Option<&Optimization>,
+    of_data: &[Diagnostic],
     selection: Span,
     is_shown: impl Fn(Code) -> bool,
 ) -> Vec<Action> {
@@ -57,6 +59,7 @@ pub fn actions(
     };
     let diagnostics = crate::ide::diagnostics::all(snapshot)
         .iter()
+        .chain(of_data)
         .filter(|found| is_shown(found.code))
         .filter(touches);
     let target = Target::at(snapshot, selection.clone());
@@ -194,7 +197,7 @@ fn highest_changed_degree(one: &Rewrite, other: &Rewrite) -> Option<usize> {
 #[cfg(test)]
 pub fn take(title: &str, marked: &str) -> Option<Result<(String, String), String>> {
     let (snapshot, selection) = crate::testing::fixture(marked);
-    let action = actions(&snapshot, None, selection, |_| true)
+    let action = actions(&snapshot, None, &[], selection, |_| true)
         .into_iter()
         .find(|action| action.title.starts_with(title))?;
     Some(action.edits.map(|edits| (action.title, dyna_driver::apply(snapshot.text(), &edits))))

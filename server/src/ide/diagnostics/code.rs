@@ -49,6 +49,7 @@ codes! {
     Annotation = "annotation", Warning;
     NotRangeRestricted = "not-range-restricted", Warning;
     GrowingTerm = "growing-term", Warning;
+    EndlessRecursion = "endless-recursion", Warning;
     UndefinedPredicate = "undefined-predicate", Warning;
     UnusedInput = "unused-input", Warning;
     OutputWithoutRules = "output-without-rules", Warning;

@@ -1,26 +1,32 @@
 //! What is wrong with the data that a program names.
 
-use super::{Code, Diagnostic, allowed};
-use dyna_driver::Snapshot;
-use dyna_driver::data::{Data, DataFile};
+use super::{Code, Diagnostic, Fix, allowed};
+use dyna_driver::data::{Data, DataFile, Request};
+use dyna_driver::files::{NO_SUCH_FILE, nearest_name};
+use dyna_driver::{Edit, Snapshot};
+use dyna_syntax::Header;
 
 /// Each stands on the file's entry in `%@ data`.
 pub fn of_data(program: &Snapshot, data: &Data) -> Vec<Diagnostic> {
     let mut found = Vec::new();
     for file in &data.files {
         let entry = &file.request.entry;
-        let doubt = file.table().and_then(|table| table.doubt.as_ref());
-        found.extend(
-            file.problem()
-                .map(|problem| Diagnostic::new(Code::UnreadableData, entry.span.clone(), problem)),
-        );
-        found.extend(doubt.map(|doubt| {
-            Diagnostic::new(
-                Code::Annotation,
-                entry.span.clone(),
-                DataFile::in_words(&entry.path, doubt),
-            )
-        }));
+        if let Some(problem) = file.problem() {
+            let mut diagnostic = Diagnostic::new(Code::UnreadableData, entry.span.clone(), problem);
+            diagnostic.fixes.extend(respelling(program, file));
+            found.push(diagnostic);
+        }
+        for (doubt, message) in file.doubts(&entry.path) {
+            let mut diagnostic = Diagnostic::new(Code::Annotation, entry.span.clone(), message);
+            for (header, what) in [(Header::Present, "a header"), (Header::Absent, "a fact")] {
+                if doubt.is_about_header {
+                    let edit = Edit::replace(entry.span.end..entry.span.end, header.suffix());
+                    diagnostic = diagnostic
+                        .with_fix(format!("Read the first row of {} as {what}", entry.path), edit);
+                }
+            }
+            found.push(diagnostic);
+        }
     }
     if !data.files.is_empty() && !program.program().has_unread_text {
         for unread in data.unread(program, &[]) {
@@ -38,6 +44,18 @@ pub fn of_data(program: &Snapshot, data: &Data) -> Vec<Diagnostic> {
     let allowed = allowed(program);
     found.retain(|own| !allowed.contains(&own.code));
     found
+}
+
+/// Names the nearest file in the place of one that is missing.
+fn respelling(program: &Snapshot, file: &DataFile) -> Option<Fix> {
+    let Request { entry, path, .. } = &file.request;
+    file.content.as_ref().err().filter(|problem| problem.cause.starts_with(NO_SUCH_FILE))?;
+    let (old, meant) = (path.file_name()?.to_str()?, nearest_name(path)?);
+    let start = entry.span.start + program.text().slice(entry.span.clone()).rfind(old)?;
+    Some(Fix {
+        title: format!("Change to {meant}"),
+        edits: vec![Edit::replace(start..start + old.len(), meant)],
+    })
 }
 
 /// For a file of facts: what none of the programs that name it reads.

@@ -80,7 +80,9 @@ pub fn mistake(statement: Placed) -> Option<Diagnostic> {
     };
     let diagnostic = Diagnostic::new(code, mistake.span, mistake.message);
     Some(match mistake.fix {
-        Some((span, ".")) => diagnostic.with_fix("Add the full stop", Edit::replace(span, ".")),
+        Some((span, text)) if text == "." => {
+            diagnostic.with_fix("Add the full stop", Edit::replace(span, text))
+        }
         Some((span, text)) => {
             diagnostic.with_fix(format!("Replace with {text}"), Edit::replace(span, text))
         }

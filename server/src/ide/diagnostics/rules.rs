@@ -3,7 +3,10 @@
 use strsim::osa_distance;
 
 use super::{Code, Diagnostic};
-use dyna_core::analysis::{Folder, growing_variable, pitfalls, unbound_variables};
+use dyna_core::analysis::{
+    Folder, Pitfall, growing_variable, may_ask_forever, pitfalls, runaway_variable,
+    unbound_variables,
+};
 use dyna_core::program::{Aggregator, Predicate, Rule};
 use dyna_core::wording::listed;
 use dyna_driver::{Edit, Snapshot};
@@ -36,9 +39,17 @@ pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
             roles.is_never_false(predicate)
                 && (roles.is_data(predicate) || !roles.is_input(predicate))
         };
-        for (at, message) in pitfalls(rule, &is_never_false) {
-            let span = statement.factors().nth(at).unwrap_or(statement.span());
-            found.push(Diagnostic::new(Code::UnintendedCondition, span, message));
+        for Pitfall { factor, message, negated } in pitfalls(rule, &is_never_false) {
+            let span = statement.factors().nth(factor).unwrap_or(statement.span());
+            let sign =
+                negated.and_then(|predicate| negation(snapshot, statement, &span, &predicate));
+            let diagnostic = Diagnostic::new(Code::UnintendedCondition, span, message);
+            found.push(match sign {
+                Some(sign) => {
+                    diagnostic.with_fix("Replace ! with not", Edit::replace(sign, "not "))
+                }
+                None => diagnostic,
+            });
         }
         let place = |var| statement.occurrences(var).next().unwrap_or(statement.span());
         if let Some(folded) =
@@ -69,10 +80,45 @@ pub(super) fn check(snapshot: &Snapshot, found: &mut Vec<Diagnostic>) {
             );
             found.push(Diagnostic::new(Code::GrowingTerm, place(var), message));
         }
+        let is_read = read_from_outside.contains(&snapshot.graph().component(&head));
+        if let Some(var) = runaway_variable(rule, snapshot.graph()).filter(|_| unbound.is_empty())
+            && !may_end_on_demand(snapshot, rule, is_read)
+        {
+            let name = &rule.names[var];
+            let message = format!(
+                "nothing stops {name}, so this recursion never ends; give it a bound, as in `for 0 <= {name} < 100`"
+            );
+            found.push(Diagnostic::new(Code::EndlessRecursion, place(var), message));
+        }
         if rule.var_count() <= MOST_VARIABLES_COMPARED {
             singletons(statement, rule, found);
         }
     }
+}
+
+/// Whether only some items of the rule's predicate are wanted, and working back from those ends.
+fn may_end_on_demand(snapshot: &Snapshot, rule: &Rule, is_read: bool) -> bool {
+    let outputs = &snapshot.program().outputs;
+    let mut own = outputs.iter().filter(|pattern| pattern.same_predicate(&rule.head));
+    let is_wanted_whole = own.any(|pattern| pattern.args.iter().all(|arg| arg.as_var().is_some()))
+        || (outputs.is_empty() && !is_read);
+    !is_wanted_whole && !may_ask_forever(rule, snapshot.graph())
+}
+
+/// The `!` that stands right before the predicate in this factor.
+fn negation(
+    snapshot: &Snapshot,
+    statement: Placed,
+    factor: &Span,
+    predicate: &Predicate,
+) -> Option<Span> {
+    let mut names = statement
+        .predicates()
+        .filter(|(name, own, _)| *own == predicate && factor.contains(&name.start));
+    names.find_map(|(name, ..)| {
+        let before = snapshot.text().slice(factor.start..name.start);
+        Some(factor.start + before.trim_end().strip_suffix('!')?.len()..name.start)
+    })
 }
 
 fn singletons(statement: Placed, rule: &Rule, found: &mut Vec<Diagnostic>) {

@@ -1,14 +1,18 @@
 //! Code actions, in the form that is safe for the client.
 
+use std::sync::Arc;
+
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tower_lsp::lsp_types::Range;
+use tower_lsp::lsp_types::{Command, Range};
 
 use super::{Answer, With};
 use crate::ide::actions::{Action, ActionKind, actions};
-use crate::ide::diagnostics::Code;
 use crate::ide::diagnostics::editor::EditorView;
+use crate::ide::diagnostics::{Code, of_data};
+use crate::lsp::commands::OPTIMIZE;
 use crate::lsp::state::{Backend, Revision};
+use dyna_driver::optimize::Optimization;
 
 #[derive(Deserialize)]
 pub struct Selection {
@@ -38,15 +42,13 @@ impl Context {
 impl Backend {
     pub async fn actions(&self, params: With<Selection>) -> Answer<Vec<Value>> {
         let answer = |revision: &Revision, Selection { range, context }| {
-            let is_shown = |code| revision.settings.shows(code);
-            let result = revision.optimization();
-            let found =
-                actions(&revision.snapshot, result.as_deref(), revision.span(range), is_shown);
+            let found = revision.actions(range);
             let mut offered = Vec::new();
             for (index, action) in found.into_iter().enumerate() {
                 offered.extend(revision.action(action, index, range, &context));
             }
             offered.extend(revision.optimize_action(&context));
+            offered.extend(revision.declare_action(&context));
             Some(offered)
         };
         let abilities = self.abilities();
@@ -68,6 +70,31 @@ fn kind_name(kind: ActionKind) -> Option<&'static str> {
 }
 
 impl Revision {
+    pub fn actions(&self, range: Range) -> Vec<Action> {
+        let of_data = self.data_if_read().map_or(Vec::new(), |data| of_data(&self.snapshot, data));
+        actions(
+            &self.snapshot,
+            self.optimization().as_deref(),
+            &of_data,
+            self.span(range),
+            |code| self.settings.shows(code),
+        )
+    }
+
+    /// Adds the `%@ integer` comment that a lower degree needs, and makes that rewrite.
+    fn declare_action(&self, context: &Context) -> Option<Value> {
+        let result = self.optimization()?;
+        let advice =
+            result.needs_integers.as_ref().filter(|_| self.settings.shows(Code::NeedsIntegers))?;
+        let title = format!("Optimize this program to {}", advice.condition());
+        let command = Command::new(title, OPTIMIZE.into(), Some(vec![self.declaring_target()]));
+        Some(self.offer(
+            command,
+            context.first_wanted([Some("refactor.rewrite"), None])?,
+            Some(&advice.rewrite),
+        ))
+    }
+
     fn action(
         &self,
         action: Action,
@@ -108,13 +135,16 @@ impl Revision {
             Some("refactor.rewrite"),
             if is_fix { Some("quickfix") } else { None },
         ])?;
-        let command = self.optimize_command(result.as_deref());
-        Some(match gain {
+        Some(self.offer(self.optimize_command(result.as_deref()), kind, gain.map(Arc::as_ref)))
+    }
+
+    fn offer(&self, command: Command, kind: &str, gain: Option<&Optimization>) -> Value {
+        match gain {
             _ if !self.abilities.action_literals => json!(command),
             Some(gain) if !self.abilities.applies_edits => {
                 json!({ "title": command.title, "kind": kind, "edit": self.workspace_edit(&gain.edits) })
             }
             _ => json!({ "title": command.title, "kind": kind, "command": command }),
-        })
+        }
     }
 }

@@ -10,7 +10,7 @@ use tower_lsp::jsonrpc::{Error, Result};
 use tower_lsp::lsp_types::{Position, Range};
 
 use super::apply::STALE;
-use super::state::{Backend, Revision, compute};
+use super::state::{Backend, Revision};
 
 #[derive(Deserialize)]
 pub struct Identifier {
@@ -59,7 +59,9 @@ impl Backend {
         answer: impl FnOnce(&Revision, P) -> Option<T> + Send + 'static,
     ) -> Answer<T> {
         let Some(revision) = self.revision(&text_document.uri) else { return Ok(None) };
-        compute(move || answer(&revision, rest)).await
+        let attention = revision.attention.clone();
+        attention.renew();
+        self.readers.compute(&attention, move || answer(&revision, rest)).await
     }
 
     /// For an answer that holds edits, which is withheld if the text has moved on meanwhile.

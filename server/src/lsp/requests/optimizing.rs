@@ -10,9 +10,10 @@ use tower_lsp::lsp_types::{
 };
 
 use super::{Answer, At, With, Within};
+use crate::ide::diagnostics::Code;
 use crate::ide::hints::{Hint, hints};
 use crate::ide::hover::{Markup, hover};
-use crate::lsp::commands::RUN;
+use crate::lsp::commands::{PREVIEW, RUN};
 use crate::lsp::state::{Backend, Revision};
 use dyna_driver::skipped;
 
@@ -72,9 +73,9 @@ impl Backend {
 
     pub async fn lenses(&self, params: With<Within>) -> Answer<Vec<CodeLens>> {
         self.read(params, |revision, _| {
-            let lens = revision.lens();
-            let run = lens.as_ref().and_then(|lens| revision.run_lens(lens));
-            Some(lens.into_iter().chain(run).collect())
+            let mut lenses = revision.optimize_lenses().unwrap_or_default();
+            lenses.extend(lenses.first().and_then(|lens| revision.run_lens(lens)));
+            Some(lenses)
         })
         .await
     }
@@ -98,7 +99,8 @@ impl Revision {
         })
     }
 
-    fn lens(&self) -> Option<CodeLens> {
+    /// The second lens offers a lower degree that needs a `%@ integer` comment, where the first has a gain without one.
+    fn optimize_lenses(&self) -> Option<Vec<CodeLens>> {
         let degree = self.snapshot.program().degree();
         // A file without variables is data.
         if !self.settings.code_lens.enabled || degree == 0 {
@@ -106,19 +108,36 @@ impl Revision {
         }
         let result = self.latest_optimization().filter(|result| result.before.degree == degree);
         let mut command = self.optimize_command(result.as_deref());
-        if let Some(result) = result {
+        if let Some(result) = &result {
             command.title = match (result.edits.is_empty(), skipped::summary(&result.skipped)) {
                 (true, None) if result.measured.is_some() => result.headline(),
-                (true, None) => "nothing to gain".into(),
+                (true, None) => result.no_gain().into(),
                 (true, Some(skipped)) => skipped,
                 (false, None) => command.title,
                 (false, Some(skipped)) => format!("{} · {skipped}", command.title),
             };
         }
-        command.title = format!("Program degree {degree} · {}", command.title);
+        let mut commands = vec![command];
+        if let Some(result) = result
+            && let Some(advice) =
+                result.needs_integers.as_ref().filter(|_| self.settings.shows(Code::NeedsIntegers))
+        {
+            commands.retain(|_| !result.edits.is_empty());
+            commands.push(Command::new(
+                advice.condition(),
+                PREVIEW.into(),
+                Some(vec![self.declaring_target()]),
+            ));
+        }
+        commands[0].title = format!("Program degree {degree} · {}", commands[0].title);
         let mut statements = self.snapshot.document.statements();
         let first = statements.find(|found| found.head().is_some() || found.degree().is_some())?;
         let start = first.span().start;
-        Some(CodeLens { range: self.range(&(start..start)), command: Some(command), data: None })
+        let lens = |command| CodeLens {
+            range: self.range(&(start..start)),
+            command: Some(command),
+            data: None,
+        };
+        Some(commands.into_iter().map(lens).collect())
     }
 }

@@ -173,7 +173,7 @@ fn every_feature_copes_with_any_text_and_no_action_adds_a_syntax_error() {
                 .filter(|found| matches!(found.content(), Content::Unread(_)))
                 .count()
         };
-        let offered = actions::actions(&snapshot, None, selection, |_| true);
+        let offered = actions::actions(&snapshot, None, &[], selection, |_| true);
         let rewrites = offered.iter().filter(|action| action.kind != actions::ActionKind::QuickFix);
         let checked = rewrites.filter_map(|action| action.edits.as_ref().ok()).inspect(|edits| {
             let new = apply(snapshot.text(), edits);

@@ -56,8 +56,8 @@ impl<C: Cell> Statement<C> {
                 Operation::Load(Access { table, line, offset: Some((node, stride)) }, _) => {
                     gathered(&machine.grids[*table], line.at(lane), value_of(*node), *stride)
                 }
-                Operation::Apply(op, operands) => {
-                    C::apply(*op, operands.map(value_of), &mut machine.alarms)
+                &Operation::Apply(op, [a, b, c]) => {
+                    C::apply(op, [value_of(a), value_of(b), value_of(c)], &mut machine.alarms)
                 }
                 Operation::Scalar(_) | Operation::Ramp(_) => unreachable!("it needs no table"),
             };

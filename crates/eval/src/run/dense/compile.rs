@@ -66,6 +66,13 @@ impl<C: Cell> Compiler<'_, C> {
         Some(routines)
     }
 
+    /// The nest, for only those items that its table has room for.
+    pub fn within_room(&self, nest: &Nest) -> Routine<C> {
+        let last_cell = Affine::from(self.grids[nest.table].room as i64 - 1);
+        let fits = Step::Require(last_cell + -self.address(nest.table, &nest.head));
+        self.nest(nest, &[&nest.steps[..], &[fits]].concat())
+    }
+
     /// The nest from some step on.
     fn nest(&self, nest: &Nest, steps: &[Step]) -> Routine<C> {
         let kernel = |range: &Range, across: Option<Across>, steps| {

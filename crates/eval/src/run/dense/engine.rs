@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::cell::{Cell, Exact};
 use super::compile::{Compiler, register};
+use super::foresight::{Estimate, Path};
 use super::function::Alarms;
 use super::grid::{self, Grid};
 use super::input::is_dense;
@@ -45,6 +46,8 @@ pub struct Engine<'a, C> {
     room: f64,
     /// The first stage that is not complete.
     stage: usize,
+    /// The estimates for the nests of that stage.
+    estimates: Vec<Estimate>,
 }
 
 impl<'a> Engine<'a, f64> {
@@ -84,7 +87,14 @@ impl<'a, C: Cell> Engine<'a, C> {
         // A fact fires once.
         machine.firings.fill(1);
         let room = settings.memory() as f64 / size_of::<C>() as f64;
-        Engine { job, machine, parameters: FxHashMap::default(), room, stage: 0 }
+        Engine {
+            job,
+            machine,
+            parameters: FxHashMap::default(),
+            room,
+            stage: 0,
+            estimates: Vec::new(),
+        }
     }
 
     /// A table of the stage that is being computed.
@@ -140,12 +150,24 @@ impl<'a, C: Cell> Engine<'a, C> {
             vec![0; 1 + locals.map(register).fold(register(Slot::Counter(depth)), usize::max)];
         self.machine.reads =
             vec![C::ABSENT; nests.iter().map(|nest| nest.reads.len()).max().unwrap_or(0)];
+        let paths = Path::all(&self.compiler(), stage);
+        self.estimates = paths.iter().map(|path| path.estimate(&mut self.machine)).collect();
+        self.machine.begin_stage(self.estimates.iter().map(|estimate| estimate.turns).sum());
         let mut outcome = Ok(());
-        for mut routine in self.compiler().blocks(&stage.blocks).ok_or(Halt::Declined)? {
+        let routines = self.compiler().blocks(&stage.blocks).ok_or(Halt::Declined)?;
+        for (block, mut routine) in stage.blocks.iter().zip(routines) {
             match routine.run(&mut self.machine) {
                 // A table that cannot fit has only its first cells, as a trial. A rule for its first column
-                // soon runs out of those, and only the later rules show whether the rows are dense.
-                full @ Err(Halt::Full(_)) => outcome = full,
+                // soon runs out of those, and only the later rules show whether the rows are dense. They need the
+                // base cases that lie in those cells.
+                full @ Err(Halt::Full(_)) => {
+                    outcome = full;
+                    if let Block::Nest(nest) = block {
+                        self.compiler().within_room(nest).run(&mut self.machine).ok();
+                    }
+                }
+                // Beyond the trial's base cases, nothing fires.
+                Err(Halt::Declined) if outcome.is_err() => break,
                 other => other?,
             }
         }
@@ -250,6 +272,19 @@ impl<'a, C: Cell> Engine<'a, C> {
     pub fn is_dense_so_far(&self, id: TableId) -> bool {
         let grid = &self.machine.grids[id];
         grid.values().count() * CELLS_PER_ITEM > grid.room
+    }
+
+    /// The same for a triangular table, whose first rows are nearly empty. A rule that has fired in most of
+    /// its turns so far is taken to go on so.
+    pub fn foresees_too_many_items(&self, id: TableId) -> bool {
+        const TELLING_FIRINGS: u64 = 8;
+        let bytes_per_item = (CELLS_PER_ITEM * size_of::<f64>()) as f64;
+        let mut estimates = self.estimates.iter().filter(|estimate| estimate.table == id);
+        estimates.any(|estimate| {
+            self.machine.firings[estimate.rule] >= TELLING_FIRINGS
+                && estimate.items * self.machine.firing_rate() * bytes_per_item
+                    > self.job.task.settings.memory() as f64
+        })
     }
 }
 

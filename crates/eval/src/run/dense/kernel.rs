@@ -188,8 +188,7 @@ impl<C: Cell> Statement<C> {
 
     #[inline(always)]
     pub fn record(&self, tally: Tally, machine: &mut Machine<C>) {
-        machine.firings[self.rule] += tally.firings;
-        machine.work += tally.firings;
+        machine.count(self.rule, tally.firings);
         // Exact cells may do better, and if not they leave it to the general engine.
         machine.alarms.is_inexact |= tally.spoiled > 0;
     }

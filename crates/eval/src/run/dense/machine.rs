@@ -28,7 +28,7 @@ pub enum Halt {
     Declined,
     /// A number does not fit the cells.
     Inexact,
-    /// Large integers have passed this limit.
+    /// Large integers, or the loops, would pass this limit.
     Passed(Limit),
     /// This table needs a cell that it has no room for.
     Full(TableId),
@@ -86,6 +86,11 @@ pub struct Machine<'a, C> {
 
     effort: u64,
     next_look: u64,
+    /// The work and the effort before the current stage.
+    before_stage: (u64, u64),
+    effort_at_last_firing: u64,
+    /// The estimated turns of that stage's innermost loops.
+    foreseen_turns: f64,
     watch: &'a dyn Fn(Progress) -> bool,
 }
 
@@ -141,6 +146,9 @@ impl<'a, C: Cell> Machine<'a, C> {
             alarms,
             effort: 0,
             next_look: 0,
+            before_stage: (0, 0),
+            effort_at_last_firing: 0,
+            foreseen_turns: 0.0,
             watch,
         }
     }
@@ -204,6 +212,30 @@ impl<'a, C: Cell> Machine<'a, C> {
         }
     }
 
+    pub fn begin_stage(&mut self, foreseen_turns: f64) {
+        (self.before_stage, self.foreseen_turns) = ((self.work, self.effort), foreseen_turns);
+    }
+
+    #[inline(always)]
+    pub fn count(&mut self, rule: usize, firings: u64) {
+        self.firings[rule] += firings;
+        self.work += firings;
+        if firings > 0 {
+            self.effort_at_last_firing = self.effort;
+        }
+    }
+
+    /// The firings of the current stage for each unit of its effort, up to its last firing. It is at most one.
+    pub fn firing_rate(&self) -> f64 {
+        self.firing_rate_until(self.effort_at_last_firing)
+    }
+
+    fn firing_rate_until(&self, effort: u64) -> f64 {
+        let (work_before, effort_before) = self.before_stage;
+        ((self.work - work_before) as f64 / effort.saturating_sub(effort_before).max(1) as f64)
+            .min(1.0)
+    }
+
     #[inline(always)]
     pub fn spend(&mut self, effort: u64) -> Result<(), Halt> {
         self.effort += effort;
@@ -217,6 +249,11 @@ impl<'a, C: Cell> Machine<'a, C> {
         self.heed_alarms()?;
         if self.effort > PATIENCE + room + self.work * EFFORT_OF_A_JOIN {
             return Err(Halt::Declined);
+        }
+        if self.effort - self.before_stage.1 > PATIENCE
+            && self.foreseen_turns * self.firing_rate_until(self.effort) > MOST_STEPS as f64
+        {
+            return Err(Halt::Passed(Limit::Count(MOST_STEPS, "steps")));
         }
         // A lane of exact cells may hold megabytes.
         self.next_look =

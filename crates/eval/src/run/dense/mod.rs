@@ -14,6 +14,7 @@ mod cell;
 mod compile;
 mod engine;
 mod floats;
+mod foresight;
 mod function;
 mod grid;
 mod input;
@@ -72,7 +73,7 @@ fn finish<C: Cell>(engine: Engine<C>, outcome: Result<(), Halt>) -> Option<Resul
         Ok(()) => {}
         Err(Halt::Stopped) => return Some(Err(Failure::Stopped)),
         Err(Halt::Passed(limit)) => return too_large(engine.current_table()?, limit),
-        Err(Halt::Full(id)) if engine.is_dense_so_far(id) => {
+        Err(Halt::Full(id)) if engine.is_dense_so_far(id) || engine.foresees_too_many_items(id) => {
             return too_large(id, Limit::Memory(settings.memory()));
         }
         Err(Halt::Full(_) | Halt::Declined | Halt::Inexact) => return None,

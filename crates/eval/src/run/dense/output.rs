@@ -110,8 +110,11 @@ impl<C: Cell> Reader<'_, C> {
     fn output(&self, id: TableId, wishes: &[Vec<Wish>]) -> Option<Output> {
         let (table, grid) = (&self.plan.tables[id], &self.grids[id]);
         let axes: Vec<_> = (0..table.axes.len()).map(|axis| self.keys(id, axis, wishes)).collect();
-        // Each key's place among the terms, once some item has it.
-        let mut codes: Vec<_> = axes.iter().map(|keys| vec![None; keys.len()]).collect();
+        // Each key's place among the terms, once some item has it. With one axis, no key comes twice.
+        let mut codes: Vec<_> = axes
+            .iter()
+            .map(|keys| vec![None; if axes.len() > 1 { keys.len() } else { 0 }])
+            .collect();
         let (mut terms, mut cells, mut values) = (Alphabet::default(), Vec::new(), Vec::new());
         let mut places = vec![0; axes.len()];
         let mut is_done = axes.iter().any(Vec::is_empty);
@@ -128,8 +131,14 @@ impl<C: Cell> Reader<'_, C> {
                 && wishes.iter().any(|own| own.iter().enumerate().all(is_met))
             {
                 for (axis, own) in table.axes.iter().enumerate() {
-                    let new = || terms.code(&self.term(own.sort, key(axis))) as u32;
-                    cells.push(*codes[axis][places[axis]].get_or_insert_with(new));
+                    let term = || self.term(own.sort, key(axis));
+                    cells.push(match codes[axis].get_mut(places[axis]) {
+                        Some(code) => *code.get_or_insert_with(|| terms.code(&term()) as u32),
+                        None => {
+                            terms.symbols.push(term());
+                            terms.symbols.len() as u32 - 1
+                        }
+                    });
                 }
                 values.push(self.datum(id, value)?);
             }

@@ -65,7 +65,11 @@ impl Cell for f64 {
             Op::IfTrue => return if right.holds() { left } else { f64::NAN },
             _ => f64::NAN,
         };
-        if quick.abs() < EXACT_FLOATS { quick } else { in_full(op, operands, alarms) }
+        let is_hole = || {
+            matches!(op, Op::Call(Function::Plain(Operator::Add | Operator::Multiply), _))
+                && (left.is_nan() || right.is_nan())
+        };
+        if quick.abs() < EXACT_FLOATS || is_hole() { quick } else { in_full(op, operands, alarms) }
     }
 
     #[inline(always)]
