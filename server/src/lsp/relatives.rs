@@ -39,7 +39,7 @@ impl Workspace<'_> {
         let siblings = self.folder.into_iter().flat_map(|folder| files_under(folder, 1));
         for path in roots.iter().flat_map(|root| files_under(root, usize::MAX)).chain(siblings) {
             if seen.insert(files::identity(&path))
-                && let Ok(Ok((text, _))) = std::fs::read(&path).map(|bytes| Encoding::decode(bytes))
+                && let Ok(Ok((text, _))) = std::fs::read(&path).map(Encoding::decode)
                 && text.contains("%@")
             {
                 programs.push((path, Arc::new(Snapshot::of(&text))));
