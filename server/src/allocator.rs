@@ -2,30 +2,35 @@
 //!
 //! Terms come from mimalloc, which keeps those of one size together: otherwise a run on a file of
 //! facts takes twice as long. But it sets megabytes aside for each larger size. A large block gets huge
-//! pages of its own, since faults on small ones take longer than a simple recurrence does.
+//! pages of its own, since faults on small ones take longer than a simple recurrence does. Since a huge page is
+//! resident whole, only as many blocks get them as the limit on memory can spare.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use dyna_eval::memory::ROUNDED_BLOCKS;
 use mimalloc::MiMalloc;
 
 const SMALL_BLOCK: usize = 512;
 const LARGE_BLOCK: usize = 512 << 10;
 const HUGE_PAGE: usize = 2 << 20;
-/// From this size on, a block is rounded up to whole huge pages, so that Linux aligns it. A smaller one would waste too much.
-const ALIGNED_BLOCK: usize = 32 << 20;
+/// From this size on, rounding up to whole huge pages wastes too little to matter.
+const VAST_BLOCK: usize = 32 << 20;
 /// No page is smaller, so a mapping is aligned at least so.
 const SMALL_PAGE: usize = 4 << 10;
 
 #[global_allocator]
 static ALLOCATOR: BySize = BySize;
 
+static MAPPINGS: AtomicUsize = AtomicUsize::new(0);
+
 struct BySize;
 
 enum Source {
     Small,
     System,
-    /// A mapping of so many bytes.
+    /// A mapping of so many bytes. Linux aligns whole huge pages.
     Mapping(usize),
 }
 
@@ -33,11 +38,7 @@ fn source(size: usize, layout: Layout) -> Source {
     match size {
         ..=SMALL_BLOCK => Source::Small,
         LARGE_BLOCK.. if layout.align() <= SMALL_PAGE => {
-            Source::Mapping(size.next_multiple_of(if size < ALIGNED_BLOCK {
-                SMALL_PAGE
-            } else {
-                HUGE_PAGE
-            }))
+            Source::Mapping(size.next_multiple_of(HUGE_PAGE))
         }
         _ => Source::System,
     }
@@ -47,7 +48,7 @@ fn or_null(block: *mut libc::c_void) -> *mut u8 {
     if block == libc::MAP_FAILED { ptr::null_mut() } else { block.cast() }
 }
 
-/// It is filled with zeros.
+/// A new mapping, filled with zeros.
 fn map(size: usize) -> *mut u8 {
     let (access, kind) =
         (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
@@ -55,7 +56,13 @@ fn map(size: usize) -> *mut u8 {
     unsafe {
         let block = or_null(libc::mmap(ptr::null_mut(), size, access, kind, -1, 0));
         if !block.is_null() {
-            libc::madvise(block.cast(), size, libc::MADV_HUGEPAGE);
+            let is_huge =
+                MAPPINGS.fetch_add(1, Relaxed) < ROUNDED_BLOCKS.load(Relaxed) || size >= VAST_BLOCK;
+            libc::madvise(
+                block.cast(),
+                size,
+                if is_huge { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE },
+            );
         }
         block
     }
@@ -83,7 +90,10 @@ unsafe impl GlobalAlloc for BySize {
         match source(layout.size(), layout) {
             Source::Small => unsafe { MiMalloc.dealloc(block, layout) },
             Source::System => unsafe { System.dealloc(block, layout) },
-            Source::Mapping(size) => _ = unsafe { libc::munmap(block.cast(), size) },
+            Source::Mapping(size) => {
+                MAPPINGS.fetch_sub(1, Relaxed);
+                unsafe { libc::munmap(block.cast(), size) };
+            }
         }
     }
 

@@ -36,11 +36,13 @@ fn the_limit_on_memory_holds_for_the_whole_process() {
             "tables.dyna",
             &format!("t0(I) += 1 for 0 <= I < 66000.\n{tables}z += t139(I). output z."),
         ),
+        ("keys.dyna", "f(I) = 2 * I for 0 <= I < 1000000."),
         ("sum.dyna", "t += road(A,B)."),
         ("facts.dyna", &lines(900_000, |at| format!("road(p{at},q{at}) += 1."))),
     ]);
     for (arguments, limit, ending) in [
         ("outputs.dyna --json", 50, "{\"item\":\"f(999,999)\",\"value\":1998}]}\n"),
+        ("keys.dyna --csv", 50, "999999,1999998\n"),
         ("tables.dyna", 100, "z += 9240000.\n"),
         ("sum.dyna facts.dyna", 50, ""),
     ] {

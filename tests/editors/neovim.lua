@@ -376,7 +376,7 @@ end)
 step('a sweep by its code action', function()
   open({ 's(J) += x(I) for 0 <= I <= J < n.', '%@ integer x(I).' })
   see('degree 2 → 1')
-  take_action('Sweep')
+  take_action('Keep a running total')
   see('Program degree 1')
 end)
 

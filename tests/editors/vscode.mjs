@@ -455,7 +455,7 @@ test('a sweep by its code action', async () => {
   await openNew('sweep.dyna', 's(J) += x(I) for 0 <= I <= J < n.\n%@ integer x(I).\n');
   await line('degree 2 → 1').waitFor();
   await goTo(1, 1);
-  await action('Sweep');
+  await action('Keep a running total');
   await shown('.codelens-decoration', 'Program degree 1').waitFor();
 });
 

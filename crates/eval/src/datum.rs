@@ -5,28 +5,33 @@ use std::fmt;
 use super::store::{Store, TermId};
 use super::value::{Numeric, Value};
 use dyna_core::arithmetic::Num;
-use dyna_core::program::{Printer, Style, Term, limits};
+use dyna_core::program::{Printer, Style, Symbol, Term, limits};
 
+/// A datum takes only 16 bytes, since a run may give millions.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Datum {
     Number(Num),
     Truth(bool),
     /// A string, as it is written between its quotes.
-    Text(String),
+    Text(Symbol),
     /// Any other term, printed.
-    Term(String),
+    Term(Symbol),
 }
 
 /// Levels in a term that is taken out of the store. A list of any length is one level.
 pub(super) const DEEPEST: usize = 10 * limits::NESTING;
 
 impl Datum {
+    pub(super) fn printed(term: &str) -> Datum {
+        Datum::Term(Symbol::new(term))
+    }
+
     pub(super) fn of_term(term: &Term) -> Datum {
         match (term, term.as_truth()) {
             (_, Some(holds)) => Datum::Truth(holds),
             (Term::Number(number), _) => Datum::Number(number.num().clone()),
-            (Term::Text(text), _) => Datum::Text(text.to_string()),
-            _ => Datum::Term(Printer::nameless(Style::default()).term(term)),
+            (Term::Text(text), _) => Datum::Text(text.clone()),
+            _ => Datum::printed(&Printer::nameless(Style::default()).term(term)),
         }
     }
 
@@ -54,8 +59,8 @@ impl Datum {
         let (tail, elements) = (term(rest)?, elements.join(","));
         Some(match tail.as_structure() {
             _ if elements.is_empty() => Datum::of_term(&tail),
-            Some(end) if end.is_empty_list() => Datum::Term(format!("[{elements}]")),
-            _ => Datum::Term(format!("[{elements}|{}]", printer.term(&tail))),
+            Some(end) if end.is_empty_list() => Datum::printed(&format!("[{elements}]")),
+            _ => Datum::printed(&format!("[{elements}|{}]", printer.term(&tail))),
         })
     }
 }
@@ -66,7 +71,7 @@ impl fmt::Display for Datum {
             Datum::Number(number) => write!(f, "{number}"),
             Datum::Truth(holds) => write!(f, "{holds}"),
             Datum::Text(text) => write!(f, "\"{text}\""),
-            Datum::Term(text) => f.write_str(text),
+            Datum::Term(text) => f.write_str(text.as_str()),
         }
     }
 }

@@ -3,6 +3,11 @@
 use std::fs::read_to_string;
 use std::path::Path;
 use std::sync::LazyLock;
+use std::sync::atomic::AtomicUsize;
+
+/// How many blocks an allocator may round up to whole huge pages, which wastes up to 2 MiB on each. Whoever
+/// sets a limit for the process lowers it.
+pub static ROUNDED_BLOCKS: AtomicUsize = AtomicUsize::new(64);
 
 /// Half of the memory that this process could have.
 pub fn default_limit() -> u64 {

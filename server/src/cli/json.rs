@@ -55,7 +55,7 @@ pub fn datum(value: &Datum) -> Value {
         // A reader of JSON would take such a number for zero or infinity.
         Datum::Number(wide @ Num::Wide(..)) => json!(wide.to_string()),
         Datum::Truth(holds) => json!(holds),
-        Datum::Text(text) | Datum::Term(text) => json!(text),
+        Datum::Text(text) | Datum::Term(text) => json!(text.as_str()),
     }
 }
 

@@ -3,12 +3,13 @@
 //! The engines count their own items and tables, and stop with a message that names a predicate. A thread
 //! here watches what they cannot see: the files that are read, and the results that are written.
 
+use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Duration;
 
 use super::{Status, note};
 use dyna_core::wording::bytes;
-use dyna_eval::memory::{default_limit, resident};
+use dyna_eval::memory::{ROUNDED_BLOCKS, default_limit, resident};
 
 /// The program's own code and stacks, which do not count against the limit.
 const BASE: u64 = 16 << 20;
@@ -23,6 +24,7 @@ pub fn in_use() -> u64 {
 /// From now on the process ends with an error once it is well past the limit, which this gives back.
 pub fn keep_within(max_memory: Option<u64>) -> u64 {
     let limit = max_memory.unwrap_or_else(default_limit);
+    ROUNDED_BLOCKS.store(2 + (limit >> 25) as usize, Ordering::Relaxed);
     // The margin lets an engine speak first.
     let most = limit.saturating_add(limit / 12 + BASE + BASE / 4);
     let watch = move || {

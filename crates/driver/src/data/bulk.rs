@@ -13,8 +13,10 @@ use dyna_core::program::{
 };
 use dyna_syntax::{Document, Kind, tokens};
 
-/// Bytes that are parsed at once. A file of no more than four pieces is kept whole.
-const PIECE: usize = 256 << 10;
+/// A file of no more bytes than this is kept whole.
+const SMALL: usize = 1 << 20;
+/// So many bytes are parsed at once. Their statements then stay in the cache.
+const PIECE: usize = 8 << 10;
 
 /// Facts that have one predicate and one aggregator.
 pub struct Bulk {
@@ -32,7 +34,7 @@ struct Builder {
 
 /// The text without the facts that are now in the tables, and those tables.
 pub fn split(text: &str) -> (String, Vec<Bulk>) {
-    if text.len() <= 4 * PIECE {
+    if text.len() <= SMALL {
         return (text.into(), Vec::new());
     }
     let mut builders: IndexMap<(Predicate, Option<Aggregator>), Builder, FxBuildHasher> =

@@ -15,7 +15,7 @@ use super::sheet::{Row, Sheet};
 /// So many rows show what the columns hold.
 pub const SAMPLE: usize = 200;
 
-/// A row of nothing but these words is a header.
+/// One of these words settles that a row of headings is a header.
 const SURE_HEADINGS: &str = "arg argument child dest destination dst from id key lhs name origin parent rhs source \
     src target to value";
 /// Headers often have these words, and so may data.
@@ -64,7 +64,7 @@ pub fn look(sheet: &Sheet, at: usize, columns: u64, expected: &Expected) -> Look
     let cells: Vec<_> = own.iter().enumerate().map(cell).collect();
     let first = &cells[0];
     if first.text.starts_with('#') && !first.below.iter().any(|text| text.starts_with('#')) {
-        Look::Header
+        after_a_hash(&cells)
     } else if cells.iter().any(|cell| is_figure(cell.text)) {
         with_figures(&cells)
     } else if cells.iter().any(Cell::is_above_figures) {
@@ -77,6 +77,16 @@ pub fn look(sheet: &Sheet, at: usize, columns: u64, expected: &Expected) -> Look
 /// Whether the cells are 0, 1, 2 and so on, as pandas names columns that have no names.
 pub fn are_numbered<'t>(cells: impl IntoIterator<Item = &'t str>) -> bool {
     cells.into_iter().enumerate().all(|(column, text)| text == column.to_string())
+}
+
+/// `#` marks a header, but is also a word of a corpus, and the start of a hashtag.
+fn after_a_hash(cells: &[Cell]) -> Look {
+    let may_be_data = cells.len() == 1 || cells.iter().any(|cell| is_figure(cell.text));
+    match cells[0].text {
+        "#" if may_be_data => Look::LikelyFact,
+        text if may_be_data && !text.starts_with("# ") => Look::LikelyHeader,
+        _ => Look::Header,
+    }
 }
 
 /// A row with a number is a fact, unless the number names its column, as in `city,2023`.
@@ -140,13 +150,22 @@ fn among_words(cells: &[Cell]) -> Look {
     let is_new_heading =
         |cell: &&Cell| cell.is_heading() && !cell.recurs && !cell.is_like_those_below();
     let headings: Vec<_> = cells.iter().filter(is_new_heading).collect();
+    // Alone in its row, `to` is as likely to be the first word of a text.
+    let has_sure_heading = headings
+        .iter()
+        .any(|cell| cell.is_sure_heading() && (cells.len() > 1 || !has_word(cell.text, "from to")));
+    let is_a_letter = |cell: &Cell| {
+        cell.text.chars().count() == 1 && !cell.is_known() && !cell.is_like_those_below()
+    };
     if cells.iter().all(|cell| cell.recurs)
         || cells.iter().any(|cell| cell.is_known() && !cell.is_heading())
     {
         Look::Fact
-    } else if headings.len() == cells.len() && headings.iter().all(|cell| cell.is_sure_heading()) {
+    } else if has_sure_heading
+        && cells.iter().all(|cell| is_new_heading(&cell) || is_a_letter(cell))
+    {
         Look::Header
-    } else if 2 * headings.len() > cells.len() {
+    } else if 2 * headings.len() + usize::from(has_sure_heading) > cells.len() {
         Look::LikelyHeader
     } else if cells.iter().all(|cell| cell.is_variable() && !cell.recurs) {
         Look::LikelyFact

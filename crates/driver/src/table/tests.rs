@@ -81,6 +81,7 @@ fn a_header_is_told_from_a_fact_without_numbers_too() {
     for (text, expected) in [
         ("ann,bob\nbob,cid", "p(ann,bob) p(bob,cid)"),
         ("child,parent\nann,bob", "p(ann,bob)"),
+        ("id,n\nann,bob", "p(ann,bob)"),
         ("X,Y\nann,bob", "p(ann,bob)"),
         ("Our family\nChild ID,Parent ID\nann,bob", "p(ann,bob)"),
         ("# wer,wen\nann,bob", "p(ann,bob)"),
@@ -167,6 +168,7 @@ fn a_guess_about_a_row_is_told_and_can_be_settled() {
         ("city,2023", "rome,1", HEADER),
         ("land,2023", "rome,1", FACT),
         ("0,1", "rome,paris", FACT),
+        ("source,sink", "up,down", HEADER),
     ] {
         let (text, without) = (format!("{first}\n{rest}"), format!("p({rest})"));
         let with = format!("p({first}) {without}");
@@ -177,6 +179,11 @@ fn a_guess_about_a_row_is_told_and_can_be_settled() {
             [without, with]
         );
     }
+    assert_eq!(
+        shown("#,5\nthe,1", &expecting(&[1], Values::Numbers)),
+        format!("p('#')=5 p(the)=1 {FACT}")
+    );
+    assert_eq!(shown("to\nbe", &expecting(&[1], Values::Any)), format!("p(be) {HEADER}"));
     for title in ["Roads,,\n", "Roads in town,May,2024\nvon,nach,weit\n"] {
         let read = shown(&format!("{title}a,b,4\nb,c,5"), &expecting(&[2], Values::Numbers));
         assert!(read.starts_with("p(a,b)=4 p(b,c)=5 1: this row is skipped as a title"), "{read}");

@@ -92,7 +92,7 @@ pub fn shown_value<N: Numeric>(
     is_log: bool,
 ) -> Result<Datum, Failure> {
     match value.fault() {
-        Some(_) => Ok(Datum::Term("an error".into())),
+        Some(_) => Ok(Datum::printed("an error")),
         None => datum(chart, item, value, is_log, &mut { RESULT_SIZE }),
     }
 }

@@ -338,7 +338,7 @@ impl<'a> Series<'a> {
         let store = &self.pair.store;
         let datum = |value| {
             Datum::of(&value, store, &mut { limits::UNIFIED_SIZE })
-                .unwrap_or(Datum::Term("an error".into()))
+                .unwrap_or(Datum::printed("an error"))
         };
         let values =
             Some(values.map(|value| value.map(datum))).filter(|[left, right]| left != right);

@@ -76,9 +76,9 @@ fn value(value: &Datum) -> Written<'_> {
     let is_one_name = |text: &str| dyna_syntax::tokens(text).count() == 1;
     match value {
         Datum::Number(_) | Datum::Truth(_) => Written::Figure(value.to_string().into()),
-        Datum::Text(text) => Written::Text(unescaped(text).to_string().into()),
-        Datum::Term(text) if is_one_name(text) => {
-            Written::Text(dyna_syntax::unquoted(text).to_string().into())
+        Datum::Text(text) => Written::Text(unescaped(text.as_str()).to_string().into()),
+        Datum::Term(text) if is_one_name(text.as_str()) => {
+            Written::Text(dyna_syntax::unquoted(text.as_str()).to_string().into())
         }
         Datum::Term(text) => Written::Text(text.as_str().into()),
     }
