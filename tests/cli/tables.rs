@@ -24,6 +24,8 @@ fn a_header_that_names_the_variables_orders_the_columns() {
         assert_eq!(outputs(declared, table), "y(home,mill) += 4.");
     }
     assert_eq!(outputs("y(City) += x(City). output y(_).", "n,city\n4,rome"), "y(rome) += 4.");
+    let swapped = run("y(From,To) :- x(To,From). output y(_,_).", "From,To\nhome,mill", "x.csv");
+    assert!(swapped.err.contains("x.csv:1: the columns are read as x(To,From)"), "{swapped:?}");
     let partly = run(declared, "km,From,town\n4,1,2", "x.csv");
     assert!(partly.err.contains("x.csv:1: `From` is column 2 here, and argument 1"), "{partly:?}");
 }

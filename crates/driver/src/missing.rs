@@ -20,8 +20,9 @@ use dyna_eval::{Datum, Output, Progress, Run, Settings, Wanted};
 
 /// So many outputs are looked into.
 const MOST_OUTPUTS: usize = 8;
-/// The runs of the probes together get this much work, or that of four runs of the program.
-const WORK: u64 = 2_000_000;
+/// The runs of the probes together get the work of four runs of the program, within these bounds.
+const LEAST_WORK: u64 = 2_000_000;
+const MOST_WORK: u64 = 30_000_000;
 /// Setting up a run costs about this much work for each rule.
 const WORK_OF_A_RULE: u64 = 1_000;
 /// A chain of items that differ by one step is searched up to this length at once.
@@ -80,7 +81,7 @@ pub fn missing(linked: &Linked, run: &Run, settings: &Settings) -> Vec<Missing> 
         |pattern: &&Atom| patterns.iter().filter(|other| other.same_predicate(pattern)).count() > 1;
     let suspects: Vec<_> = patterns
         .iter()
-        .filter(|pattern| is_empty(pattern) || (run.work < WORK && has_siblings(pattern)))
+        .filter(|pattern| is_empty(pattern) || (run.work < LEAST_WORK && has_siblings(pattern)))
         .take(MOST_OUTPUTS)
         .collect();
     if suspects.is_empty() {
@@ -103,7 +104,7 @@ pub fn missing(linked: &Linked, run: &Run, settings: &Settings) -> Vec<Missing> 
             .map(|(rule, _)| rule.head.predicate())
             .chain(tables())
             .collect(),
-        work_left: WORK.max(4 * (run.work + linked.size() as u64)),
+        work_left: (4 * (run.work + linked.size() as u64)).clamp(LEAST_WORK, MOST_WORK),
     };
     let mut found: Vec<Missing> = Vec::new();
     for output in suspects {
@@ -129,13 +130,13 @@ impl Search<'_> {
             let reader = probe(0, Vec::new(), &[has_value(output)], &names);
             match self.obstacle(&reader, &reader.head) {
                 Some(Obstacle::Lacks(item)) => missing.item = item,
-                _ => return None,
+                _ => return Some(missing).filter(|_| is_known_to_be_missing),
             }
         }
         let mut visited = vec![missing.item.clone()];
         while self.defined.contains(&missing.item.predicate()) {
             let Some(step) = self.step(&missing.item, &visited) else {
-                return Some(missing).filter(|missing| missing.reader.is_some());
+                return Some(missing);
             };
             match step {
                 Ok((reader, item)) => {

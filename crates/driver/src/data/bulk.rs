@@ -44,7 +44,10 @@ pub fn split(text: &str) -> (String, Vec<Bulk>) {
         let piece;
         (piece, rest) = rest.split_at(first_piece(rest));
         let mut copied = 0;
-        for statement in Document::new(piece).rules() {
+        let document = Document::new(piece);
+        // Without the facts around it, a broken statement could join up with the next.
+        let is_sound = document.statements().all(|statement| statement.mistake().is_none());
+        for statement in document.rules().filter(|_| is_sound) {
             let Some(rule) = statement.rule().filter(|rule| is_plain(rule)) else { continue };
             match builders.entry((rule.head.predicate(), rule.semiring.aggregator)) {
                 indexmap::map::Entry::Vacant(first) => _ = first.insert(Builder::default()),
@@ -69,7 +72,8 @@ pub fn split(text: &str) -> (String, Vec<Bulk>) {
 /// The length up to a full stop that ends a statement.
 fn first_piece(text: &str) -> usize {
     // No token but a block of Dyna 3 goes past the end of a line, and a block is refused anyway.
-    let line_break = text.bytes().skip(PIECE).position(|byte| byte == b'\n' || byte == b'\r');
+    let line_break =
+        text.bytes().skip(PIECE).take(PIECE).position(|byte| byte == b'\n' || byte == b'\r');
     let from = line_break.map_or(0, |length| PIECE + length);
     let mut stops = tokens(&text[from..])
         .filter(|token| token.kind == Kind::Stop)

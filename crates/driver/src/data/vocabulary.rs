@@ -121,12 +121,14 @@ pub fn expected(
             }
             _ => Values::Any,
         };
+        let (namings, is_declared) = namings(&program.document, predicate);
         Shape {
             arity: predicate.arity,
             values,
             aggregates,
             is_only_tested: places.is_only_tested(predicate),
-            namings: namings(&program.document, predicate),
+            namings,
+            is_declared,
             places: places.of_predicate(predicate),
         }
     };
@@ -152,8 +154,9 @@ pub fn expected(
     })
 }
 
-/// The variables in the predicate's arguments: those of its declaration, or else those of each use.
-fn namings(document: &Document, predicate: &Predicate) -> Vec<Vec<String>> {
+/// The variables in the predicate's arguments: those of its declaration, or else those of each use. It also
+/// says whether they are declared.
+fn namings(document: &Document, predicate: &Predicate) -> (Vec<Vec<String>>, bool) {
     let (mut declared, mut used) = (BTreeSet::new(), BTreeSet::new());
     for statement in document
         .statements()
@@ -169,7 +172,8 @@ fn namings(document: &Document, predicate: &Predicate) -> Vec<Vec<String>> {
             }
         }
     }
-    Vec::from_iter(if declared.is_empty() { used } else { declared })
+    let is_declared = !declared.is_empty();
+    (Vec::from_iter(if is_declared { declared } else { used }), is_declared)
 }
 
 /// For each of the arguments that the text starts with, its name if it is a variable.

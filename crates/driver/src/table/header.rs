@@ -21,6 +21,8 @@ const SURE_HEADINGS: &str = "arg argument child dest destination dst from id key
 /// Headers often have these words, and so may data.
 const LIKELY_HEADINGS: &str = "city col column cost count country date distance end head index item label left node \
     nonterminal person position prob probability right score start state symbol tag tail token vertex weight word year";
+/// Single letters that often head the columns, though they look like data.
+const LETTERS_OF_HEADERS: &str = "ij ijk st uv xy xyz";
 /// What stands in the place of a number that is missing.
 const MISSING: &str =
     "na n/a n.a. #n/a <na> nan null nil none missing unknown undefined error tbd nd";
@@ -101,10 +103,8 @@ fn with_figures(cells: &[Cell]) -> Look {
         && cells.iter().any(|cell| !cell.below.iter().any(|text| is_figure(text)));
     if cells[0].below.is_empty() || words.iter().any(|cell| cell.is_known()) {
         Look::Fact
-    } else if has_headings && words.iter().all(|cell| cell.is_variable()) {
-        Look::Header
     } else if has_headings && has_lone_year {
-        Look::LikelyHeader
+        if words.iter().all(|cell| cell.is_variable()) { Look::Header } else { Look::LikelyHeader }
     } else if has_headings || has_lone_year || numbers_words {
         Look::LikelyFact
     } else {
@@ -126,10 +126,12 @@ fn above_figures(cells: &[Cell]) -> Look {
     };
     if odd.iter().all(|cell| cell.is_heading()) {
         Look::Header
-    } else if has_data
-        || odd.iter().any(|cell| cell.is_known() || is_listed(&cell.text.to_lowercase(), MISSING))
-    {
+    } else if has_data {
         Look::Fact
+    } else if odd.iter().any(|cell| is_listed(&cell.text.to_lowercase(), MISSING)) {
+        if has_headings { Look::LikelyFact } else { Look::Fact }
+    } else if odd.iter().any(|cell| cell.is_known()) {
+        if has_headings { Look::LikelyHeader } else { Look::Fact }
     } else if has_headings
         || (!others.is_empty()
             && others.iter().all(|cell| cell.variables().any(|name| is_same_name(name, cell.text))))
@@ -150,10 +152,17 @@ fn among_words(cells: &[Cell]) -> Look {
     let is_new_heading =
         |cell: &&Cell| cell.is_heading() && !cell.recurs && !cell.is_like_those_below();
     let headings: Vec<_> = cells.iter().filter(is_new_heading).collect();
-    // Alone in its row, `to` is as likely to be the first word of a text.
-    let has_sure_heading = headings
-        .iter()
-        .any(|cell| cell.is_sure_heading() && (cells.len() > 1 || !has_word(cell.text, "from to")));
+    // Alone in its row, `to` may well be the first word of a text, and `S` a symbol of a grammar.
+    let is_telling = |cell: &&Cell| match cells.len() {
+        1 => cell.text.len() > 1 && !has_word(cell.text, "from to"),
+        _ => cell.text.len() > 1 || cells.iter().all(Cell::is_variable),
+    };
+    let has_sure_heading = headings.iter().any(|cell| cell.is_sure_heading() && is_telling(cell));
+    let letters: String = cells.iter().map(|cell| cell.text.to_lowercase()).collect();
+    let is_like_the_rest =
+        cells.iter().any(|cell| cell.text.len() > 1 && cell.is_like_those_below())
+            || (cells.iter().all(Cell::is_like_those_below)
+                && !is_listed(&letters, LETTERS_OF_HEADERS));
     let is_a_letter = |cell: &Cell| {
         cell.text.chars().count() == 1 && !cell.is_known() && !cell.is_like_those_below()
     };
@@ -167,11 +176,11 @@ fn among_words(cells: &[Cell]) -> Look {
         Look::Header
     } else if 2 * headings.len() + usize::from(has_sure_heading) > cells.len() {
         Look::LikelyHeader
-    } else if cells.iter().all(|cell| cell.is_variable() && !cell.recurs) {
-        Look::LikelyFact
-    } else if cells[0].below.is_empty()
-        || cells.iter().any(|cell| cell.is_known() || cell.is_like_those_below())
+    } else if cells.iter().all(|cell| cell.is_variable() && !cell.recurs)
+        || (!headings.is_empty() && cells.iter().all(Cell::is_heading))
     {
+        Look::LikelyFact
+    } else if cells[0].below.is_empty() || is_like_the_rest || cells.iter().any(Cell::is_known) {
         Look::Fact
     } else {
         Look::LikelyFact

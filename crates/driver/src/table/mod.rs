@@ -49,6 +49,8 @@ pub struct Shape {
     /// The variables in its arguments: those of its declaration, or else those of each use. An argument
     /// without a variable has an empty name.
     pub namings: Vec<Vec<String>>,
+    /// Those variables come from a declaration.
+    pub is_declared: bool,
     /// Each argument, and then the value.
     pub places: Vec<Place>,
 }

@@ -51,7 +51,19 @@ impl<'a> Order<'a> {
             }
         }
         let (shape, columns) = match by_names(&headings, &columns, expected) {
-            Some(named) => named,
+            Some((shape, named)) => {
+                // A rule such as `back(From,To) :- road(To,From)` swaps its variables on purpose.
+                if !shape.is_declared && !named[..shape.arity].is_sorted() {
+                    let variables: Vec<_> =
+                        named[..shape.arity].iter().map(|&column| headings[column]).collect();
+                    cause = Some(format!(
+                        "the columns are read as {}({}), after the variables of a rule; to settle their order, name them in an `input` declaration",
+                        expected.name,
+                        variables.join(",")
+                    ));
+                }
+                (shape, named)
+            }
             None => {
                 let shape = by_width(sheet, rows, &columns, expected)?;
                 cause = cause.or(misplaced_name(&headings, &columns, shape));

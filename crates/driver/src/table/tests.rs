@@ -8,6 +8,7 @@ fn expecting(arities: &[usize], values: Values) -> Expected {
         arity,
         values,
         aggregates: false,
+        is_declared: true,
         is_only_tested: values == Values::None,
         namings: vec![["X", "Y", "Z"][..arity].iter().map(|name| name.to_string()).collect()],
         places: (0..arity).map(place).chain([value(arity)]).collect(),
@@ -168,6 +169,8 @@ fn a_guess_about_a_row_is_told_and_can_be_settled() {
         ("city,2023", "rome,1", HEADER),
         ("land,2023", "rome,1", FACT),
         ("0,1", "rome,paris", FACT),
+        ("u,v", "a,b", FACT),
+        ("word,tag", "word,noun", FACT),
         ("source,sink", "up,down", HEADER),
     ] {
         let (text, without) = (format!("{first}\n{rest}"), format!("p({rest})"));
@@ -184,6 +187,10 @@ fn a_guess_about_a_row_is_told_and_can_be_settled() {
         format!("p('#')=5 p(the)=1 {FACT}")
     );
     assert_eq!(shown("to\nbe", &expecting(&[1], Values::Any)), format!("p(be) {HEADER}"));
+    assert_eq!(
+        shown("X,5\nthe,1", &expecting(&[1], Values::Numbers)),
+        format!("p('X')=5 p(the)=1 {FACT}")
+    );
     for title in ["Roads,,\n", "Roads in town,May,2024\nvon,nach,weit\n"] {
         let read = shown(&format!("{title}a,b,4\nb,c,5"), &expecting(&[2], Values::Numbers));
         assert!(read.starts_with("p(a,b)=4 p(b,c)=5 1: this row is skipped as a title"), "{read}");

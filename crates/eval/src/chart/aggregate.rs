@@ -48,10 +48,13 @@ impl<N: Numeric> QuickProduct<N> {
 impl<N: Numeric> PlainProduct<N> {
     /// The product of the items, if they are all positive floats. Unlike a [`Num`], it stays in a register.
     #[inline(always)]
-    fn of_floats<'v>(&self, read: &impl Fn(usize) -> Option<&'v Value<N>>) -> Option<f64>
+    pub fn of_floats<'v>(&self, read: &impl Fn(usize) -> Option<&'v Value<N>>) -> Option<f64>
     where
         N: 'v,
     {
+        if self.product != Product::Times || !self.others.is_empty() || self.reads.is_empty() {
+            return None;
+        }
         let mut total = 1.0;
         for &lookup in &self.reads {
             let Value::Number(number) = read(lookup)? else { return None };
@@ -75,13 +78,6 @@ impl<N: Numeric> PlainProduct<N> {
     where
         N: 'v,
     {
-        if self.product == Product::Times
-            && self.others.is_empty()
-            && !self.reads.is_empty()
-            && let Some(product) = self.of_floats(&read)
-        {
-            return Some(N::of(Num::Float(product)));
-        }
         let mut quick = QuickProduct::new(self.product);
         for &lookup in &self.reads {
             match read(lookup)? {
@@ -213,14 +209,6 @@ impl<N: Numeric> Contribution<N> {
         }
         let wins = match aggregator {
             Aggregator::Sum => {
-                if let (Some(Num::Float(sum)), Some(&Num::Float(term))) =
-                    (old.bare_mut(), own.bare())
-                    && (*sum + term).abs() < f64::INFINITY
-                {
-                    let has_changed = *sum + term != *sum;
-                    (*sum, self.rule) = (*sum + term, new.rule);
-                    return Some(has_changed);
-                }
                 let sum = Some(old.plus(own)).filter(|sum| !sum.num().is_nan())?;
                 let has_changed = sum.num() != old.num();
                 (*old, self.rule) = (sum, new.rule);
@@ -238,6 +226,18 @@ impl<N: Numeric> Contribution<N> {
             old.beat(own);
         }
         Some(wins)
+    }
+
+    /// Adds a float to a sum of floats in place, and says whether that changed it. `None` if the total is
+    /// anything else, or would overflow.
+    #[inline(always)]
+    pub fn add_float(&mut self, term: f64, rule: u32) -> Option<bool> {
+        let Value::Number(number) = &mut self.value else { return None };
+        let Num::Float(sum) = number.bare_mut()? else { return None };
+        let new =
+            Some(*sum + term).filter(|new| new.abs() < f64::INFINITY && self.key == UNBOUND)?;
+        self.rule = rule;
+        Some(std::mem::replace(sum, new) != new)
     }
 
     /// Whether a reader of the item could tell the two apart.

@@ -14,6 +14,7 @@ use crate::plan::{Compiled, Late};
 use crate::store::{TermId, UNBOUND, is_fault};
 use crate::value::{Numeric, Value};
 use crate::{Caution, Failure};
+use dyna_core::program::Aggregator;
 
 impl<'a, N: Numeric> Chart<'a, N> {
     #[inline(always)]
@@ -29,6 +30,9 @@ impl<'a, N: Numeric> Chart<'a, N> {
             Some(plain) => {
                 let (frame, store) = (cursor.frame(&self.items), &mut *self.store);
                 let read = |lookup: usize| self.items.value(frame.matched[lookup]);
+                if let Some(product) = plain.of_floats(&read) {
+                    return self.fire_float(product, cursor, agenda);
+                }
                 let other = |operand: &Expression<N>| match operand.value(&frame, store) {
                     Value::Number(number) if store.caution.is_none() => Some(number),
                     _ => None,
@@ -43,6 +47,31 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let (head, is_new) = self.head(cursor, agenda)?;
         let new = Contribution { value, rule: rule.source as u32, key: UNBOUND };
         let has_changed = self.deliver(head, new, rule.aggregation);
+        self.schedule(head, is_new, has_changed, agenda);
+        Ok(())
+    }
+
+    /// For a product of floats, which stays in a register. A copy through the stack would have to wait for
+    /// every earlier miss of the cache.
+    #[inline(always)]
+    fn fire_float(
+        &mut self,
+        product: f64,
+        cursor: &mut Cursor<'a, N>,
+        agenda: &mut Agenda<'a, N>,
+    ) -> Result<(), Failure> {
+        let (aggregation, rule) = (cursor.rule.aggregation, cursor.rule.source as u32);
+        self.work += u64::from(!agenda.is_repeat);
+        let (head, is_new) = self.head(cursor, agenda)?;
+        let is_sum = aggregation.is_exact && aggregation.aggregator == Aggregator::Sum;
+        let sum = self.items[head].total.as_mut().filter(|_| is_sum);
+        let has_changed = match sum.and_then(|sum| sum.add_float(product, rule)) {
+            Some(has_changed) => has_changed,
+            None => {
+                let value = Value::Number(N::of(product.into()));
+                self.deliver(head, Contribution { value, rule, key: UNBOUND }, aggregation)
+            }
+        };
         self.schedule(head, is_new, has_changed, agenda);
         Ok(())
     }

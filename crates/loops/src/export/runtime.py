@@ -164,7 +164,7 @@ def _warn_of_range(name: str, values: ArrayLike, *factors: ArrayLike) -> None:
 
 
 def _warn_of_rounding(name: str, values: ArrayLike) -> None:
-    if _largest(np.atleast_1d(np.asarray(values, dtype=np.float64)).ravel()) >= 2**53:
+    if _count_rounded(np.atleast_1d(np.asarray(values, dtype=np.float64)).ravel()):
         message = f"{name} has integers beyond 2**53, which floats round; `dyna-lsp run` keeps every digit"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
 
@@ -174,6 +174,16 @@ def _warn_of_cancellation(name: str, *factors: ArrayLike) -> None:
     tables = [np.atleast_1d(np.asarray(factor, dtype=np.float64)).ravel() for factor in factors]
     if any((table < 0).any() for table in tables):
         _warn_of_rounding(f"a product in {name}", np.prod([_largest(table) for table in tables]))
+
+
+@_compiled
+def _count_rounded(cells: Table) -> int:
+    """The finite values from 2**53 on. Unlike a search, a count runs in vector registers."""
+    count = 0
+    for at in range(cells.size):
+        size = abs(cells[at])
+        count += int((size >= 2.0**53) & (size < np.inf))
+    return count
 
 
 @_compiled

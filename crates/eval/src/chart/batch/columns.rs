@@ -68,7 +68,10 @@ impl<N: Numeric> Batch<N> {
         };
         for (row, value) in self.values[..self.count].iter_mut().enumerate() {
             let read = |lookup: usize| items.value(self.items[lookup][row]);
-            *value = plain.value(read, constant, minds_signs)?;
+            *value = match plain.of_floats(&read) {
+                Some(product) => N::of(product.into()),
+                None => plain.value(read, constant, minds_signs)?,
+            };
         }
         Some(())
     }
