@@ -358,6 +358,10 @@ step('a table that is changed from another window counts at once', function()
     see(total)
   end
   run_lua({ 'vim.fn.appendbufline("x.csv", "$", "c")' })
+  terminal.wait('saw the mark', function()
+    return #marks() == 1
+  end)
+  press('gg:lua vim.diagnostic.open_float()\r')
   see('x.csv:4: column 2 is empty')
   local plugin = table.concat(vim.fn.readfile('editors/neovim/plugin/dyna.lua'))
   assert(not plugin:find('BufModifiedSet'), 'Neovim 0.13 has no such event')

@@ -18,7 +18,7 @@ impl Edit {
         Edit { span, text: text.into() }
     }
 
-    /// Those that turn one text into the other, line by line.
+    /// The edits that turn one text into the other, line by line.
     pub fn between(old: &str, new: &str) -> Vec<Edit> {
         let diff = TextDiff::from_lines(old, new);
         let mut starts = vec![0];

@@ -39,7 +39,7 @@ pub struct Missing {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cause {
-    /// Its predicate has no rules and no facts.
+    /// The item's predicate has no rules and no facts.
     Undefined,
     /// No fact has its keys, and no rule applies to them.
     OutOfReach,

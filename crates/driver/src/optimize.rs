@@ -34,9 +34,9 @@ pub struct Optimization {
     /// Some rule has a condition, which a rewrite beyond folding and unfolding might exploit.
     pub has_conditions: bool,
     pub skipped: Vec<Skipped>,
-    /// It holds only where the weights under `max=` or `min=` with `*` are not negative.
+    /// The rewrite holds only where the weights under `max=` or `min=` with `*` are not negative.
     pub assumes_no_negatives: bool,
-    /// It holds only where no cycle of weights diverges, even one that only zeros enter.
+    /// The rewrite holds only where no cycle of weights diverges, even one that only zeros enter.
     pub assumes_convergence: bool,
     /// What it made of each rule, where that is better than what folding makes of it.
     pub found: Found,

@@ -40,7 +40,7 @@ pub struct Snapshot {
     graph: OnceLock<PredicateGraph>,
     numbers: OnceLock<(Kinds, Representations)>,
     domains: OnceLock<Arc<Domains>>,
-    /// Those of an earlier version of a large file, to stand in until its own are known.
+    /// The domains of an earlier version of a large file, to stand in until its own are known.
     earlier_domains: Option<Arc<Domains>>,
     has_guessed: AtomicBool,
     diagnostics: OnceLock<Box<dyn Any + Send + Sync>>,
@@ -163,7 +163,7 @@ impl Snapshot {
         if self.names_domains() { Some(self.domains()) } else { None }
     }
 
-    /// The same without the wait: in a large file they may be those of an earlier version.
+    /// The named domains without the wait: in a large file they may be those of an earlier version.
     pub fn named_domains_at_once(&self) -> Option<&Domains> {
         if self.names_domains() {
             Some(match (self.domains.get(), &self.earlier_domains) {

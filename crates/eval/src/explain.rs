@@ -32,7 +32,7 @@ pub struct Node {
     pub item: String,
     pub aggregator: Aggregator,
     pub value: Datum,
-    /// Its facts and firings, shown or not. Zero if it is only mentioned, by a lesser contribution.
+    /// The number of the item's facts and firings, shown or not. Zero if it is only mentioned, by a lesser contribution.
     pub way_count: usize,
     /// The one that gives the value, or the largest contributions with the largest first.
     pub ways: Vec<Way>,

@@ -53,7 +53,7 @@ pub struct Lookup {
 #[derive(Clone)]
 pub struct Test {
     pub term: Term,
-    /// It ties an argument to its expression. No item has an argument that cannot be computed, so
+    /// The test ties an argument to its expression. No item has an argument that cannot be computed, so
     /// there a non-number is a miss, and not an error.
     pub is_argument: bool,
 }

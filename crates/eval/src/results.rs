@@ -128,7 +128,7 @@ fn results<N: Numeric>(
     })
 }
 
-/// It also puts the items in order.
+/// The output for these items. This also puts the items in order.
 fn output<N: Numeric>(
     chart: &mut Chart<N>,
     relation: usize,

@@ -352,7 +352,7 @@ impl Pattern {
         if let Pattern::Var(var) = self { Some(*var) } else { None }
     }
 
-    /// Its variables must all be bound. A fault in any of them is the result.
+    /// The pattern's variables must all be bound. A fault in any of them is the result.
     #[inline]
     pub fn build(&self, bindings: &[TermId], store: &mut Store) -> TermId {
         match self {

@@ -43,7 +43,7 @@ impl Claim {
 struct Search<'a> {
     plan: &'a mut Plan,
     tables: &'a [TableId],
-    /// Those of this stage, and of each later one.
+    /// The clauses of this stage, and of each later one.
     clauses: &'a [Vec<Clause>],
 }
 

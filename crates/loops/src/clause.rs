@@ -54,7 +54,7 @@ impl Clause {
         self.reads.iter().filter(|read| !read.is_optional)
     }
 
-    /// Its tests, the keys that it computes, and its value.
+    /// The clause's tests, the keys that it computes, and its value.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         let keys = self
             .locals

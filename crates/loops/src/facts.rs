@@ -57,7 +57,7 @@ impl Data {
         self.facts[id].push(cells) && self.facts[id].aggregator == aggregator
     }
 
-    /// The same as [`Self::add`], for each row.
+    /// Adds each row of the table, as [`Self::add`] adds one fact.
     pub fn add_table(&mut self, Table { rows, values }: &Table, aggregator: Aggregator) -> bool {
         let terms: Vec<_> = rows.terms.iter().map(|term| cell(term, &mut self.symbols)).collect();
         let row = |index: usize| {

@@ -77,7 +77,7 @@ pub enum Step {
     /// With a suggestion for the name of the variable.
     For(Range, Symbol),
     Require(Affine),
-    /// It also sets a local, if the value is part of a key.
+    /// A read also sets a local, if the value is part of a key.
     Read {
         read: usize,
         local: Option<usize>,
@@ -109,7 +109,7 @@ pub struct Range {
 }
 
 impl Range {
-    /// Its starts, and its ends, which are one past the last value. Each is a form `//` a divisor.
+    /// The range's starts, and its ends, which are one past the last value. Each is a form `//` a divisor.
     pub fn bounds(&self) -> [Vec<(Affine, i64)>; 2] {
         let (mut starts, mut ends) = (Vec::new(), Vec::new());
         for constraint in &self.constraints {
@@ -256,7 +256,7 @@ impl Expression {
 }
 
 impl Nest {
-    /// Its tests, the keys that it computes, and its value.
+    /// The nest's tests, the keys that it computes, and its value.
     pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
         let in_steps = self.steps.iter().filter_map(|step| match step {
             Step::Compute(_, expression) | Step::Test(expression) => Some(expression),

@@ -54,9 +54,9 @@ pub struct Table {
     /// The kind of its values, given that the `inputs` are integers. Absent if nothing gives it a value.
     pub kind: Option<NumberKind>,
     pub inputs: BTreeSet<TableId>,
-    /// Its values serve as keys or as bounds, so the plan holds only if they are integers.
+    /// The table's values serve as keys or as bounds, so the plan holds only if they are integers.
     pub is_whole: bool,
-    /// It holds the natural logarithm of each value.
+    /// The table holds the natural logarithm of each value.
     pub is_log: bool,
     /// The axes in the order in which to store them: those that the outer loops run over first.
     pub layout: Vec<usize>,

@@ -13,7 +13,7 @@ use dyna_core::program::{Program, Valued, limits};
 #[derive(Clone, Debug)]
 pub struct Document {
     text: Text,
-    /// They cover the text, in order. There is always one.
+    /// The chunks cover the text, in order. There is always one.
     chunks: Vec<Chunk>,
 }
 
@@ -22,7 +22,7 @@ pub struct Document {
 struct Chunk {
     start: usize,
     statements: Arc<[Statement]>,
-    /// It has a `{` without a partner, which an edit far below could supply.
+    /// The chunk has a `{` without a partner, which an edit far below could supply.
     has_open_brace: bool,
 }
 

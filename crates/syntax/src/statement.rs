@@ -10,7 +10,7 @@ use dyna_core::program::{Atom, Foreign, Predicate, Rule, Symbol, Var};
 /// A range of bytes.
 pub type Span = Range<usize>;
 
-/// Its spans count from the start of its chunk, so that an edit elsewhere leaves it valid.
+/// A statement's spans count from the start of its chunk, so that an edit elsewhere leaves it valid.
 #[derive(Debug, PartialEq)]
 pub struct Statement {
     pub(super) span: Span,

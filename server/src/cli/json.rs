@@ -59,7 +59,7 @@ pub fn datum(value: &Datum) -> Value {
     }
 }
 
-/// The same, to the digits that `run` prints.
+/// The datum, to the digits that `run` prints.
 pub fn rounded(value: &Datum) -> Value {
     match value {
         Datum::Number(Num::Float(float)) => number(Num::printed_float(*float)),

@@ -29,7 +29,7 @@ impl ProgressLine {
         }
     }
 
-    /// It always says to go on.
+    /// Shows the progress, and always tells the run to go on.
     pub fn show(&self, progress: Progress) -> bool {
         if self.next.get().is_some_and(|next| self.started.elapsed() >= next) {
             let elapsed = self.started.elapsed();

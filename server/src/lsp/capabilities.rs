@@ -13,9 +13,9 @@ pub struct Abilities {
     pub unit: Unit,
     pub markup: Markup,
     pub applies_edits: bool,
-    /// It can read an edit that names a version.
+    /// The client can read an edit that names a version.
     pub versioned_edits: bool,
-    /// It also promises to refuse one that names another version than its own.
+    /// The client also promises to refuse one that names another version than its own.
     pub checks_versions: bool,
     pub action_literals: bool,
     pub disabled_actions: bool,

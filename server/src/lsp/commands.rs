@@ -51,7 +51,7 @@ impl Revision {
         json!({ "uri": self.uri, "version": self.version, "revision": self.serial })
     }
 
-    /// The same, for the rewrite that adds a `%@ integer` comment.
+    /// The revision's target for the rewrite that adds a `%@ integer` comment.
     pub fn declaring_target(&self) -> Value {
         let mut target = self.target();
         target["integers"] = json!(true);

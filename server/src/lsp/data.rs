@@ -47,7 +47,7 @@ pub fn load(snapshot: &Snapshot, path: Option<&Path>, files: Option<&Files>) -> 
 }
 
 impl Revision {
-    /// It may have to read the files.
+    /// The document's data, for which the files may have to be read first.
     pub fn data(&self) -> &Arc<Data> {
         let own = || load(&self.snapshot, path_of(&self.uri).as_deref(), self.files.as_deref());
         &self.loaded.get_or_init(own).data

@@ -18,7 +18,7 @@ use super::state::Backend;
 const WAIT: Duration = Duration::from_millis(500);
 const INTERVAL: Duration = Duration::from_millis(200);
 
-/// Its sender is dropped when the work ends, with a result or without.
+/// A result to come. Its sender is dropped when the work ends, with a result or without.
 pub type Pending<T> = watch::Receiver<Option<T>>;
 
 /// `None` when the work was cancelled, or failed.

@@ -21,7 +21,7 @@ struct Workspace<'a> {
     server: &'a Backend,
     /// The folder of the file that is being worked on, in case it is under no root.
     folder: Option<&'a Path>,
-    /// Those that name any data, open or not.
+    /// The programs that name any data, open or not.
     programs: OnceCell<Vec<(PathBuf, Arc<Snapshot>)>>,
 }
 

@@ -22,7 +22,7 @@ pub const MOST_CASES: usize = 1024;
 pub struct Case {
     /// The index of the written rule in the program.
     pub source: usize,
-    /// Its variables are numbered as in the written rule.
+    /// The case's variables are numbered as in the written rule.
     pub rule: Rule,
     /// The variables that run over the integers in the written rule.
     pub ranged: Vec<Var>,

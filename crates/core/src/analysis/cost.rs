@@ -11,7 +11,7 @@ pub struct Cost {
     pub time: Polynomial,
     /// Derived items.
     pub space: Polynomial,
-    /// The same as numbers, when every domain has a magnitude.
+    /// The time and the space as numbers, when every domain has a magnitude.
     pub operations: Option<f64>,
     pub items: Option<f64>,
 }

@@ -12,7 +12,7 @@ pub enum Obstacle {
     Fixed,
     /// Splitting off constants alone would gain nothing.
     InEveryFactor,
-    /// It shares a factor with this variable, which none of its subgoals binds.
+    /// The variable shares a factor with this other one, which none of its subgoals binds.
     Condition(Var),
     /// No subgoal binds it.
     Unbound,

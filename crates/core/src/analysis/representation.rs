@@ -28,9 +28,9 @@ pub enum Representation {
 /// What a reader needs of a value.
 #[derive(Clone, Debug, PartialEq)]
 enum Use {
-    /// Its remainder by this modulus.
+    /// The value's remainder by this modulus.
     Residue(Term),
-    /// Its leading digits.
+    /// The value's leading digits.
     Size,
     Digits,
 }
@@ -57,7 +57,7 @@ pub struct Allowed {
 #[derive(Default)]
 pub struct Representations {
     allowed: Allowed,
-    /// Those that are not exact.
+    /// The representations that are not exact.
     pub chosen: FxHashMap<Predicate, Representation>,
 }
 

@@ -106,12 +106,12 @@ impl Roles {
         self.roles.get(predicate).is_some_and(test)
     }
 
-    /// Its values may come from outside: it is declared an input, has no rules, or is data.
+    /// Whether the predicate's values may come from outside: it is declared an input, has no rules, or is data.
     pub fn is_input(&self, predicate: &Predicate) -> bool {
         self.holds(predicate, Role::is_input)
     }
 
-    /// It is defined by ground facts alone, in a file that declares no inputs.
+    /// Whether the predicate is defined by ground facts alone, in a file that declares no inputs.
     pub fn is_data(&self, predicate: &Predicate) -> bool {
         self.holds(predicate, |role| role.data)
     }
@@ -125,13 +125,13 @@ impl Roles {
         self.roles.contains_key(predicate)
     }
 
-    /// Its values must survive a rewrite: it is declared an output, there are no declared
+    /// Whether the predicate's values must survive a rewrite: it is declared an output, there are no declared
     /// outputs, or something outside the core reads it.
     pub fn is_output(&self, predicate: &Predicate) -> bool {
         self.holds(predicate, |role| role.output)
     }
 
-    /// Its core rules are not its whole definition.
+    /// Whether the predicate's core rules are not its whole definition.
     pub fn is_open(&self, predicate: &Predicate) -> bool {
         self.holds(predicate, |role| role.is_input() || role.has_foreign_rules)
     }
@@ -140,7 +140,7 @@ impl Roles {
         self.holds(predicate, |role| role.has_foreign_rules)
     }
 
-    /// Its rules disagree on the aggregator.
+    /// Whether the predicate's rules disagree on the aggregator.
     pub fn is_conflicted(&self, predicate: &Predicate) -> bool {
         self.holds(predicate, |role| role.conflicted)
     }
@@ -150,12 +150,12 @@ impl Roles {
         self.roles.get(predicate)?.aggregator
     }
 
-    /// Its rules and facts, if it has any, only ever say that an item is true.
+    /// Whether the predicate's rules and facts, if it has any, only ever say that an item is true.
     pub fn is_never_false(&self, predicate: &Predicate) -> bool {
         self.aggregator(predicate).is_none_or(|aggregator| aggregator == Aggregator::Or)
     }
 
-    /// It has rules, is a declared input or is read as an item, so as an argument it is evaluated.
+    /// Whether the predicate has rules, is a declared input or is read as an item, so as an argument it is evaluated.
     pub fn has_value(&self, predicate: &Predicate) -> bool {
         self.holds(predicate, |role| role.has_rules() || role.declared_input || role.is_read)
     }

@@ -15,7 +15,7 @@ pub enum Factor {
     Value(Term),
     /// What follows `/` where the product is `*`, or `-` where it is `+`.
     Inverse(Term),
-    /// It must be true. It weighs one, and so may be repeated.
+    /// A test that must be true. It weighs one, and so may be repeated.
     Condition(Term),
     /// What follows `with_key`.
     Key(Term),
@@ -86,7 +86,7 @@ impl Factor {
         }
     }
 
-    /// The same kind of factor with another term.
+    /// A factor of this kind with another term.
     pub fn with_term(&self, term: Term) -> Factor {
         match self {
             Factor::Item(_) | Factor::Value(_) => Factor::value(term),

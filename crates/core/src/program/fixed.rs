@@ -16,7 +16,7 @@ pub struct Fixed {
 struct Equation {
     factor: usize,
     variables: Vec<Var>,
-    /// Those that it can be solved for, from the left.
+    /// The variables that the equation can be solved for, from the left.
     solvable: Vec<Var>,
 }
 

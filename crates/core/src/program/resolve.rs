@@ -23,7 +23,7 @@ pub struct Valued {
 }
 
 impl Valued {
-    /// Those with rules or facts, and the declared inputs. This is all that there is to a program
+    /// The predicates with rules or facts, and the declared inputs. This is all that there is to a program
     /// that has its data.
     pub fn defined_in(program: &Program) -> Valued {
         let mut valued = Valued::default();

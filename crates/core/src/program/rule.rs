@@ -233,7 +233,7 @@ impl Rule {
         Rule::new(&self.head.map_args(in_term), &body, self.semiring, &self.names)
     }
 
-    /// The same body under another head with the same variables.
+    /// The rule's body under another head with the same variables.
     pub fn with_head(&self, head: Atom) -> Rule {
         Rule { head, ..self.clone() }
     }

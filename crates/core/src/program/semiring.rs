@@ -34,7 +34,7 @@ impl Semiring {
         self.is_foldable() && !self.is_idempotent()
     }
 
-    /// Its product, or else the one that usually goes with its aggregator.
+    /// The semiring's product, or else the one that usually goes with its aggregator.
     pub fn product_or_usual(self) -> Product {
         self.product.unwrap_or(self.aggregator.map_or(Product::Times, Aggregator::usual_product))
     }

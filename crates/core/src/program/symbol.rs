@@ -17,7 +17,7 @@ struct Spelling {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Origin {
-    /// It stands for a new predicate until that gets a name, and equals no name in any file.
+    /// The symbol stands for a new predicate until that gets a name, and equals no name in any file.
     Generated,
     Written,
 }

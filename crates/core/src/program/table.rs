@@ -7,7 +7,7 @@ use crate::arithmetic::Num;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rows {
     pub predicate: Predicate,
-    /// They are constant.
+    /// The distinct arguments, all constant.
     pub terms: Vec<Term>,
     /// Row after row, each argument as an index into `terms`.
     pub cells: Vec<u32>,

@@ -16,7 +16,7 @@ pub enum Term {
     Text(Symbol),
     /// A bare name, a nested term or a list cell.
     Compound(Arc<Atom>),
-    /// The same after `&`, which no rule for its name can turn into an item.
+    /// A name or a nested term after `&`, which no rule for its name can turn into an item.
     Quoted(Arc<Atom>),
     /// The value of an item.
     Item(Arc<Atom>),
@@ -170,7 +170,7 @@ impl Term {
         self.is_ground() && self.is_pattern()
     }
 
-    /// Its arguments or its operands.
+    /// The term's arguments or its operands.
     pub fn parts(&self) -> &[Term] {
         match self {
             Term::Compound(atom) | Term::Quoted(atom) | Term::Item(atom) => &atom.args,

@@ -23,7 +23,7 @@ pub struct Family {
 
 /// How to get from one file to the others.
 pub trait Relatives {
-    /// The same for every path that leads to one file.
+    /// A path that is the same for every path that leads to one file.
     fn identity(&self, path: &Path) -> PathBuf;
 
     /// The programs that name this file as data.

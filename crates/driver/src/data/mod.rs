@@ -23,7 +23,7 @@ use dyna_syntax::DataEntry;
 
 /// Where files come from: the disk, or an editor's buffers.
 pub trait Source {
-    /// The same for every path that leads to one file.
+    /// A path that is the same for every path that leads to one file.
     fn identity(&self, path: &Path) -> PathBuf;
 
     fn facts(&self, path: &Path) -> Result<Arc<Facts>, Problem>;
@@ -116,7 +116,7 @@ impl Tabulated {
 }
 
 impl Request {
-    /// Those of the program's `%@ data` comments, for a program in this folder.
+    /// The requests of the program's `%@ data` comments, for a program in this folder.
     pub fn named_by(program: &Snapshot, folder: &Path) -> Vec<Request> {
         let entries = program.document.data_entries().into_iter();
         entries
@@ -210,7 +210,7 @@ impl Data {
         own.or_else(|| self.files.iter().find_map(DataFile::problem))
     }
 
-    /// It changes when any file does.
+    /// A hash of the data, which changes when any file does.
     pub fn fingerprint(&self) -> u64 {
         self.files.iter().fold(0, |hash, file| {
             let own = match &file.content {

@@ -40,7 +40,7 @@ pub enum Buffer {
     Table(Text),
 }
 
-/// It changes when the file does.
+/// A mark of a file's state, which changes when the file does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stamp {
     Missing,

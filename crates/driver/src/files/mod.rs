@@ -34,7 +34,7 @@ pub fn is_program(entry: &DirEntry) -> bool {
     entry.file_type().is_file() && entry.path().extension().is_some_and(|end| end == "dyna")
 }
 
-/// The same for every path that leads to one file.
+/// A path that is the same for every path that leads to one file.
 pub fn identity(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.into())
 }

@@ -19,9 +19,9 @@ use dyna_core::wording::shortened;
 enum Reading {
     /// All of them, under the table's decimal mark.
     Numbers,
-    /// Those that Dyna would read as numbers. `1,000` is a word.
+    /// The cells that Dyna would read as numbers. `1,000` is a word.
     Literals,
-    /// Those that are spelled as their number is printed.
+    /// The cells that are spelled as their number is printed.
     Spelled,
 }
 

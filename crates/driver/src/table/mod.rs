@@ -42,14 +42,14 @@ pub struct Expected {
 pub struct Shape {
     pub arity: usize,
     pub values: Values,
-    /// It has an aggregator that can combine two rows for one item.
+    /// The predicate has an aggregator that can combine two rows for one item.
     pub aggregates: bool,
     /// The program only asks whether its items hold.
     pub is_only_tested: bool,
     /// The variables in its arguments: those of its declaration, or else those of each use. An argument
     /// without a variable has an empty name.
     pub namings: Vec<Vec<String>>,
-    /// Those variables come from a declaration.
+    /// The variables of `namings` come from a declaration.
     pub is_declared: bool,
     /// Each argument, and then the value.
     pub places: Vec<Place>,
@@ -67,7 +67,7 @@ pub struct Place {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Values {
-    /// It has rules with `:-`.
+    /// The predicate has rules with `:-`.
     None,
     Numbers,
     Any,

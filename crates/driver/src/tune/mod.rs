@@ -29,10 +29,10 @@ const SPARE_WORK: u64 = 3_000_000;
 const SPARE_TIME: Duration = Duration::from_millis(500);
 /// A candidate must come down to this share of the work. Less is not worth a change to the text.
 const TO_BEAT: f64 = 0.95;
-/// The same for a candidate of a winner. There the facts count as work too, or the text would grow
-/// for the sake of a few steps.
+/// The share of the best work that a candidate made from a winner must stay under. There the
+/// facts count as work too, or the text would grow for the sake of a few steps.
 const TO_BEAT_AGAIN: f64 = 0.8;
-/// The same for a higher degree, which other data may make costly.
+/// The share of the best work that is allowed to a higher degree, which other data may make costly.
 const FOR_A_HIGHER_DEGREE: f64 = 0.5;
 /// A winner may be this much slower by the clock before the count of work is disbelieved.
 const NOISE: Duration = Duration::from_millis(150);
@@ -73,7 +73,7 @@ pub struct Measured {
 
 #[derive(Clone, Debug)]
 pub enum Loss {
-    /// It had taken this many steps when it was stopped.
+    /// The candidate had taken this many steps when it was stopped.
     Stopped(u64),
     MoreFirings(u64),
     Slower,
@@ -310,7 +310,7 @@ impl Tuner<'_> {
     }
 }
 
-/// They may not, where a step trusts that no weight is negative, or sums in another order.
+/// Whether two runs have the same outputs. They may not, where a step trusts that no weight is negative, or sums in another order.
 fn agree(first: &Run, second: &Run) -> bool {
     const ROUNDING: f64 = 1e-9;
     let is_same = |(left, right): (&Datum, &Datum)| match (left, right) {

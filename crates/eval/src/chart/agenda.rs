@@ -33,10 +33,10 @@ use dyna_core::program::Aggregator;
 /// What is done with a recursive firing.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Pass {
-    /// It is added to its item. With `min=` or `max=`, if the best item is taken first.
+    /// The firing is added to its item. The aggregator is `min=` or `max=` if the best item is taken first.
     Guess(Option<Aggregator>),
     Count,
-    /// It is added to its item, which is published once it has them all.
+    /// The firing is added to its item, which is published once it has them all.
     Replay,
     Store,
     /// The chart is finished, and every firing is only listed.
@@ -54,7 +54,7 @@ impl Pass {
 /// What is left to do in one stratum.
 pub struct Agenda<'a, N> {
     pub pass: Pass,
-    /// Its firings have been counted in an earlier pass.
+    /// The stratum's firings have been counted in an earlier pass.
     pub is_repeat: bool,
     /// The newest item goes first, while what it was made from is still in the cache.
     is_depth_first: bool,

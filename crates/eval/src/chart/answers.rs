@@ -84,7 +84,7 @@ pub fn datum<N: Numeric>(
     }
 }
 
-/// The same for an explanation, which may mention an item that holds an error.
+/// An item's value for an explanation, which may mention an item that holds an error.
 pub fn shown_value<N: Numeric>(
     chart: &mut Chart<N>,
     item: ItemId,

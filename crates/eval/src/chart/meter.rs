@@ -55,7 +55,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         }
     }
 
-    /// The same as [`Self::spend`], once the steps have been added and the agenda is done with.
+    /// Checks the limits as [`Self::spend`] does, once the steps have been added and the agenda is done with.
     pub(super) fn check_limits(&mut self, relation: usize) -> Result<(), Failure> {
         if self.steps > self.meter.next_look { self.look(relation, 0) } else { Ok(()) }
     }

@@ -64,7 +64,7 @@ pub struct Chart<'a, N> {
     keeping: Firings,
     meter: Meter<'a>,
     goals: FxHashSet<(usize, Goal)>,
-    /// Those that are not in use.
+    /// The batches that are not in use.
     batches: Vec<Box<Batch<N>>>,
 }
 
@@ -73,7 +73,7 @@ pub struct Chart<'a, N> {
 pub enum Firings {
     /// Each is used as it is found, unless it is on demand, on a cycle or behind one.
     Streamed,
-    /// The same, in a plan that can also find the firings of an item again.
+    /// The firings are streamed, in a plan that can also find the firings of an item again.
     Explained,
     Stored,
 }
@@ -131,7 +131,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
         Ok(())
     }
 
-    /// Those of the program, and then those from outside it, each with its arguments.
+    /// The relation's facts: those of the program, and then those from outside it, each with its arguments.
     fn facts(
         &self,
         relation: usize,

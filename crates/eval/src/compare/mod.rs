@@ -26,7 +26,7 @@ type Rng = rand::rngs::Xoshiro256PlusPlus;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
-    /// They agreed on this many random inputs, each of which derived some output.
+    /// The programs agreed on this many random inputs, each of which derived some output.
     Same {
         trials: usize,
         /// The inputs went to each predicate's rules, and not to the whole program.

@@ -33,7 +33,7 @@ const HOPELESS: usize = 3;
 const FEWEST_LEADS: usize = 12;
 /// A variable of a sparse input takes one of this many values, so that few meet by chance.
 const SPARSE_VALUES: i64 = 200;
-/// The same where keys are computed, and a large one means a long loop.
+/// Where keys are computed, a variable takes one of only this many values, since a large key means a long loop.
 const INDEX_VALUES: i64 = 7;
 
 /// A rule of one of the programs.
@@ -43,7 +43,7 @@ type Lead = (usize, usize);
 enum Kind {
     /// The leaves of one derivation.
     Sparse,
-    /// Those of a few, over two or three values.
+    /// The leaves of a few derivations, over two or three values.
     Dense,
     Tables,
 }

@@ -11,14 +11,14 @@ use dyna_core::program::{Aggregator, Factor, Predicate, Rule, Term};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Use {
-    /// It is a condition.
+    /// The predicate is a condition.
     pub is_tested: bool,
-    /// Its value is an argument, or is compared.
+    /// The predicate's value is an argument, or is compared.
     pub is_index: bool,
     pub is_factor: bool,
-    /// It is an operand of arithmetic, or an inverse, and so cannot be a Boolean.
+    /// The predicate is an operand of arithmetic, or an inverse, and so cannot be a Boolean.
     pub is_operand: bool,
-    /// It feeds a `max=` or a `min=` over `*`.
+    /// The predicate feeds a `max=` or a `min=` over `*`.
     pub is_unsigned: bool,
 }
 
@@ -27,7 +27,7 @@ pub struct Usage {
     pub has_arithmetic: bool,
     /// Some recursion of the first changes an argument with nothing in the rule to stop it.
     pub may_run_away: bool,
-    /// They only sum products, so that any values which are unrelated show any difference.
+    /// The rules only sum products, so that any values which are unrelated show any difference.
     pub is_polynomial: bool,
     /// The constants that stand in arguments and conditions.
     pub keys: Vec<Term>,

@@ -29,7 +29,7 @@ pub struct Batched {
 }
 
 pub struct BatchedScan {
-    /// Its index among the actions of the join.
+    /// The scan's index among the actions of the join.
     pub action: usize,
     pub key: Vec<Origin>,
 }

@@ -47,14 +47,14 @@ pub struct Relation<N> {
     pub predicate: Predicate,
     pub functor: Functor,
     pub facts: Facts<N>,
-    /// It has rules that are no plain facts.
+    /// The relation has rules that are no plain facts.
     is_derived: bool,
     pub aggregator: Aggregator,
     /// Any modulus in it is a number.
     pub representation: Representation,
     pub stratum: usize,
     pub rules: Vec<usize>,
-    /// The same rules, compiled to start from an item and find its firings.
+    /// The relation's rules, compiled to start from an item and find its firings.
     pub backward_rules: Vec<usize>,
     pub indexes: Vec<Index>,
     /// The joins that a new item of this relation starts: a rule, and its driver.
@@ -67,11 +67,11 @@ pub struct Relation<N> {
 #[derive(Default)]
 pub struct Stratum {
     pub relations: Vec<usize>,
-    /// Its rules run only for the goals that their readers ask for.
+    /// The stratum's rules run only for the goals that their readers ask for.
     pub is_on_demand: bool,
     /// Some condition [waits](late) for a value of the recursion.
     pub has_guards: bool,
-    /// It has only `=` and `:-`, and no `not` of its own items, so an item's first firing gives its final value.
+    /// The stratum has only `=` and `:-`, and no `not` of its own items, so an item's first firing gives its final value.
     is_eager: bool,
     /// Termination analysis cannot show that the recursion ends.
     pub may_not_end: bool,

@@ -58,17 +58,17 @@ pub struct Compiled<N> {
 pub struct Subgoal {
     pub relation: usize,
     pub is_recursive: bool,
-    /// Its value is not known until the recursion has found all its items.
+    /// The subgoal's value is not known until the recursion has found all its items.
     pub is_late: bool,
-    /// Its item must be complete before a condition reads it, and so may not lie on a cycle.
+    /// The subgoal's item must be complete before a condition reads it, and so may not lie on a cycle.
     pub is_guard: bool,
-    /// It stands under `not`.
+    /// The subgoal stands under `not`.
     pub is_optional: bool,
     pub needs_key: bool,
     /// Under `_ is item` it is not, and an error that the item holds goes no further.
     pub is_value_used: bool,
     pub is_on_demand: bool,
-    /// It is one item that only serves in arguments and comparisons, like `n` in `I < n`.
+    /// The subgoal is one item that only serves in arguments and comparisons, like `n` in `I < n`.
     pub is_incidental: bool,
 }
 

@@ -27,7 +27,7 @@ pub struct Scan {
     nested: Vec<Var>,
     /// The arguments of the goal, if the relation is computed on demand.
     pub goal: Option<Vec<Pattern>>,
-    /// It has a goal, or must wait for items that are yet to come.
+    /// The scan has a goal, or must wait for items that are yet to come.
     pub asks_or_waits: bool,
     /// A firing belongs to its newest recursive item, at that item's first subgoal.
     pub skips_driver: bool,

@@ -18,9 +18,9 @@ use dyna_core::program::{
 pub enum Wanted {
     /// All the items that match.
     Matching(Vec<Atom>),
-    /// The same, but for predicates that are computed on demand for the sake of others.
+    /// The items that match, except for predicates that are computed on demand for the sake of others.
     Available(Vec<Atom>),
-    /// The same, where an argument that has to be given takes each of the first few integers.
+    /// The items that match, where an argument that has to be given takes each of the first few integers.
     Sampled(Vec<Atom>),
 }
 

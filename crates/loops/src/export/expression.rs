@@ -169,7 +169,7 @@ impl<'a> Scope<'a> {
         if own < level { format!("({text})") } else { text }
     }
 
-    /// The same as a float. Under Numba a product of integers would wrap around, and NumPy's Booleans
+    /// The expression as a float. Under Numba a product of integers would wrap around, and NumPy's Booleans
     /// have no product.
     pub fn float(&mut self, expression: &Expression, level: Level) -> String {
         match (expression.ty, expression.as_constant()) {
@@ -184,7 +184,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// The same, where an index may stay an integer.
+    /// The expression as a number, where an index may stay an integer.
     fn number(&mut self, expression: &Expression, level: Level) -> String {
         if expression.ty == Type::Truth {
             self.float(expression, level)

@@ -12,7 +12,7 @@ use dyna_core::program::{Number, Predicate, Program, Rule};
 
 pub struct Interface {
     pub plan: Plan,
-    /// Those that the file declares come first, in its order.
+    /// The inputs that the file declares come first, in its order.
     pub inputs: Vec<Predicate>,
     pub outputs: Vec<Predicate>,
     /// The predicates that the file defines by facts alone, with their symbols coded.

@@ -16,7 +16,7 @@ const MOST_LOOPS: usize = 18;
 pub struct Kernel {
     pub name: String,
     pub parameters: Vec<Parameter>,
-    /// Its scalars, which it returns.
+    /// The scalars that the kernel returns.
     pub results: Vec<TableId>,
 }
 

@@ -45,14 +45,14 @@ impl From<crate::Refusal> for Refusal {
     }
 }
 
-/// It reads the rules of the core alone, so the caller must refuse a file that has others.
+/// The export reads the rules of the core alone, so the caller must refuse a file that has others.
 pub fn python(program: &Program, options: Options) -> Result<String, Refusal> {
     let interface = Interface::of(program, options.is_log)?;
     let module = Module::new(program, &interface, options, Variant::Only);
     Ok(assembled(&module, definitions(&module)?))
 }
 
-/// The same for a rewrite of a program. A helper of the rewrite may divide where the program as written
+/// The module for a rewrite of a program. A helper of the rewrite may divide where the program as written
 /// never gets to. `run` carries such an error as a value, and Python raises it at once. So the module
 /// then also has the loops of the written program, and `solve` turns to those after an error.
 pub fn python_of_rewrite(

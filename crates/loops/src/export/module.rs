@@ -145,7 +145,7 @@ impl<'a> Module<'a> {
         &self.plan.tables[id]
     }
 
-    /// Its place among the inputs.
+    /// The table's place among the inputs.
     pub fn input(&self, id: TableId) -> Option<usize> {
         self.interface.inputs.iter().position(|input| *input == self.table(id).predicate)
     }
@@ -180,7 +180,7 @@ impl<'a> Module<'a> {
         }
     }
 
-    /// Its key in the result.
+    /// The output's key in the result.
     pub fn output_name(&self, output: &Predicate) -> String {
         distinct_name(output, &self.interface.outputs, '/')
     }

@@ -115,7 +115,7 @@ impl Writer<'_> {
         }
     }
 
-    /// It comes before the inputs are converted, since a float no longer shows that it was an integer.
+    /// This test comes before the inputs are converted, since a float no longer shows that it was an integer.
     fn test_for_integers(&mut self, inputs: &Inputs, flag: &str) {
         let module = self.module;
         let test = |&id: &TableId| {

@@ -5,13 +5,13 @@ use crate::{Expression, Sort, TableId};
 use dyna_core::program::{Combiner, Factor, Operator, Product};
 
 pub struct Usage {
-    /// Its values reach a product, where zero times infinity would give NaN and so lose a firing.
+    /// For each table, whether its values reach a product, where zero times infinity would give NaN and so lose a firing.
     pub is_multiplied: Vec<bool>,
-    /// It is a factor under `+`, where a true item counts as 0.
+    /// For each table, whether it is a factor under `+`, where a true item counts as 0.
     is_cost: Vec<bool>,
-    /// It is a factor under `*`, where a true item counts as 1. Under either, a false one stops a firing.
+    /// For each table, whether it is a factor under `*`, where a true item counts as 1. Under either, a false one stops a firing.
     is_weight: Vec<bool>,
-    /// It is in a condition or a formula, where a false item is 0.
+    /// For each table, whether it is in a condition or a formula, where a false item is 0.
     is_tested: Vec<bool>,
 }
 

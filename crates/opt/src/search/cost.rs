@@ -47,7 +47,7 @@ pub trait CostFunction {
     /// The [`Score::operations`] of one rule under a folding.
     fn rule_operations(&self, rule: &Rule, folding: &Folding) -> f64;
 
-    /// The same of a whole program.
+    /// The operations of a whole program.
     fn operations(&mut self, rewrite: &Rewrite) -> f64;
 
     /// The score as one number, on a scale like that of the degree.

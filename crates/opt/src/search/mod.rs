@@ -99,7 +99,7 @@ pub enum Stop {
 }
 
 pub struct Outcome {
-    /// It has no steps when there is nothing to gain.
+    /// The rewrite has no steps when there is nothing to gain.
     pub rewrite: Rewrite,
     pub stop: Stop,
     /// Some step was refused only because a variable is not known to hold integers.

@@ -45,7 +45,7 @@ impl Planner {
         Score { operations: self.cost.rule_operations(rule, &folding), degrees: folding.degrees() }
     }
 
-    /// The same for the rules of one program that another lacks.
+    /// The folded score of the rules of one program that another lacks.
     pub fn folded_score_beyond(&mut self, rewrite: &Rewrite, other: &Rewrite) -> Score {
         self.cost.look_at(rewrite);
         let mut score = Score::default();

@@ -38,7 +38,7 @@ pub struct Demand {
 struct Adornment<'a> {
     rewrite: &'a Rewrite,
     positions: BTreeMap<Predicate, Vec<usize>>,
-    /// They and all that depends on them, which no guard may read.
+    /// The guarded predicates and all that depends on them, which no guard may read.
     above: FxHashSet<Predicate>,
 }
 

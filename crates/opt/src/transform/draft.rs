@@ -25,9 +25,9 @@ pub(super) struct Draft {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Values {
     Unknown,
-    /// Its items or its equations make it an integer.
+    /// The rule's items or equations make the variable an integer.
     Integers,
-    /// It is an integer, but the new rules may have to say so themselves.
+    /// The variable is an integer, but the new rules may have to say so themselves.
     OnlyIntegers,
 }
 
@@ -222,7 +222,7 @@ impl Draft {
         Rule::renumbered(&self.head, &body, Semiring { aggregator, ..self.semiring }, &self.names)
     }
 
-    /// The same, unless a variable is unbound, or would newly be confined to the integers.
+    /// The finished rule, unless a variable is unbound, or would newly be confined to the integers.
     pub fn to_bound_rule(&self) -> Result<(Rule, Vec<Var>), Refusal> {
         let (rule, origins) = self.to_rule();
         require_writable(&rule)?;

@@ -29,11 +29,11 @@ pub(super) enum Lineage {
     Defines,
     /// Each of its rules holds an initial rule, but for those listed.
     Unfolds { still_restating: Vec<RuleId> },
-    /// It folds against a definition as that was first made, which may tie a recursion.
+    /// The step folds against a definition as that was first made, which may tie a recursion.
     FoldsBack,
     /// Each rule holds what it held.
     Keeps,
-    /// It is no step of an unfold/fold sequence. Its result is the initial program of the next.
+    /// The step is no part of an unfold/fold sequence. Its result is the initial program of the next.
     Restarts,
 }
 

@@ -148,7 +148,7 @@ impl Names {
         }
     }
 
-    /// The same rule, unless it mentions a helper.
+    /// The rule with its helpers named, or the rule itself if it mentions none.
     pub fn rule(&self, rule: &Arc<Rule>) -> Arc<Rule> {
         if !rule.head.name.is_generated()
             && !rule.reads().iter().any(|item| item.name.is_generated())

@@ -25,7 +25,7 @@ impl Rewrite {
         }
     }
 
-    /// The same, for a step that writes rules of another shape. The rule must be one that an
+    /// The target of a step that writes rules of another shape. The rule must be one that an
     /// output needs, and that runs forward in a semiring.
     pub(super) fn plain_target(&self, id: RuleId) -> Result<Arc<Rule>, Refusal> {
         let (_, rule) = self.target(id)?;

@@ -69,9 +69,9 @@ pub struct Effect {
     /// what is left of the old one.
     pub after: Vec<(RuleId, Arc<Rule>)>,
     pub(super) lineage: Lineage,
-    /// It distributed `max=` or `min=` over `*`.
+    /// The step distributed `max=` or `min=` over `*`.
     pub(super) assumes_no_negatives: bool,
-    /// It sums a cycle on its own, whether or not anything but zero enters it.
+    /// The step sums a cycle on its own, whether or not anything but zero enters it.
     pub(super) assumes_convergence: bool,
     /// For the new predicates that are not to be named after what they read.
     pub(super) namings: Vec<Naming>,
@@ -128,11 +128,11 @@ impl Effect {
 pub enum Purpose {
     /// Folding, unfolding and their kin: too many to try, so a strategy works out which it needs.
     Planned,
-    /// It lowers the cost by itself, where it helps at all.
+    /// The move lowers the cost by itself, where it helps at all.
     Lowers,
-    /// It gains nothing by itself, but may let other steps gain.
+    /// The move gains nothing by itself, but may let other steps gain.
     Opens,
-    /// It saves work or rules in a program whose degree is settled.
+    /// The move saves work or rules in a program whose degree is settled.
     Finishes,
     /// Only a run on data can tell whether it gains.
     Measured,

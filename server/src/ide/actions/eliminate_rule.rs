@@ -15,7 +15,7 @@ pub(super) fn action(target: &Target) -> Option<Action> {
     Some(target.transform(TITLE, ActionKind::Inline, |rewrite| eliminate(target, rewrite)))
 }
 
-/// The same action, if every rule that it writes is range-restricted.
+/// The action that eliminates the rule, if every rule that it writes is range-restricted.
 pub(super) fn cure(target: &Target) -> Option<Action> {
     let mut is_cured = false;
     let action = target.transform(TITLE, ActionKind::Inline, |rewrite| {

@@ -166,7 +166,7 @@ impl<'a> Target<'a> {
         self.offer(title, kind, outcome.map(|()| rewrite))
     }
 
-    /// Its title gains the highest degree among the rules that change, before and after.
+    /// The action's title gains the highest degree among the rules that change, before and after.
     fn offer(&self, title: &str, kind: ActionKind, outcome: Result<Rewrite, Refusal>) -> Action {
         let refused =
             |reason: String| Action { title: title.into(), kind, edits: Err(reason), fixes: None };

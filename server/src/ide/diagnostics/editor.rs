@@ -129,7 +129,7 @@ impl EditorView<'_> {
 }
 
 impl Findings {
-    /// Those to start the next version with.
+    /// The findings to start the next version with.
     pub fn after(mut self, replacements: &[Replacement]) -> Findings {
         self.pace = Pace::Typing;
         for replacement in replacements {
@@ -141,7 +141,7 @@ impl Findings {
         self
     }
 
-    /// Those to start with under new settings.
+    /// The findings to start with under new settings.
     pub fn reconsidered(self) -> Findings {
         Findings { pace: Pace::NotTyped, ..self }
     }

@@ -40,7 +40,7 @@ impl Domain {
         })
     }
 
-    /// Its names, if the user gave them all.
+    /// The domain's names, if the user gave them all.
     pub fn given_names(&self) -> Vec<&str> {
         let mut names: Vec<_> = self.names().map(Symbol::as_str).collect();
         names.sort_unstable();
@@ -62,7 +62,7 @@ impl Domain {
         self.0.is_empty()
     }
 
-    /// Its named domains, without its constants.
+    /// The named parts of the domain, without its constants.
     pub(super) fn named(&self) -> Domain {
         Domain(Arc::new(
             self.0.iter().filter(|part| matches!(part, Part::Named(..))).cloned().collect(),

@@ -79,7 +79,7 @@ impl Shape {
         needed
     }
 
-    /// The same shape as though these variables were constants.
+    /// The shape as though these variables were constants.
     pub fn without_variables(&self, gone: &BitSet) -> Shape {
         let shrunk = |factors: &[(usize, BitSet)]| {
             let rest = factors.iter().map(|(index, set)| (*index, set.without(gone)));

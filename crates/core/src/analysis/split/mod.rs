@@ -52,7 +52,7 @@ pub fn split(rule: &Rule, factors: &[usize], name: Symbol) -> Result<Split, Unsp
     split_into(rule, factors, name, Arguments::SumsToo)
 }
 
-/// The same with the shared variables as they are, so that the rest does not depend on the
+/// Splits the rule with the shared variables as they are, so that the rest does not depend on the
 /// arithmetic of the chosen factors.
 pub fn split_plainly(rule: &Rule, factors: &[usize], name: Symbol) -> Result<Split, Unsplittable> {
     split_into(rule, factors, name, Arguments::Variables)

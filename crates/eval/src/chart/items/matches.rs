@@ -53,7 +53,7 @@ impl<N> Items<N> {
         self.indexes[index.number].find(Key::of(key)).map(Matches::bucket)
     }
 
-    /// The same for each of some exact keys.
+    /// Finds the scan's matches for each of some exact keys.
     #[inline(never)]
     pub fn match_each(&mut self, scan: &Scan, keys: &[Key], found: &mut [Matches]) {
         let (relation, known) = (scan.subgoal.relation, scan.index.positions.len());

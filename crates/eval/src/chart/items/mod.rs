@@ -95,7 +95,7 @@ impl<N> Items<N> {
         (id, id == new)
     }
 
-    /// The same for each of some exact keys, which it uses up.
+    /// Finds or adds the item for each of some exact keys, and uses the keys up.
     #[inline(never)]
     pub fn find_or_add_each(&mut self, relation: usize, keys: &mut [Key], found: &mut [ItemId]) {
         let (first, first_arg) = (self.next_id(), self.args.len());

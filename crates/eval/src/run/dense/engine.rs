@@ -51,7 +51,7 @@ pub struct Engine<'a, C> {
 }
 
 impl<'a> Engine<'a, f64> {
-    /// The same run in exact cells, from the stage that was not finished. `None` if there is no room.
+    /// Goes on with the run in exact cells, from the stage that was not finished. `None` if there is no room.
     pub fn with_exact_cells(self) -> Option<Engine<'a, Exact>> {
         let (plan, mut exact) = (self.job.plan, Engine::<Exact>::new(self.job));
         // In a table of both kinds, a whole float does not show whether it stands for an integer.
@@ -274,7 +274,7 @@ impl<'a, C: Cell> Engine<'a, C> {
         grid.values().count() * CELLS_PER_ITEM > grid.room
     }
 
-    /// The same for a triangular table, whose first rows are nearly empty. A rule that has fired in most of
+    /// Whether the general engine could not hold a triangular table, whose trial is nearly empty. A rule that has fired in most of
     /// its turns so far is taken to go on so.
     pub fn foresees_too_many_items(&self, id: TableId) -> bool {
         const TELLING_FIRINGS: u64 = 8;

@@ -31,7 +31,7 @@ enum Move<C> {
         moves_head: bool,
     },
     Check(Check<C>),
-    /// It depends on a value of the stage, which is not known yet.
+    /// A step that depends on a value of the stage, which is not known yet.
     Unknown,
 }
 

@@ -9,7 +9,7 @@ use dyna_core::arithmetic::Num;
 const GROWTH: usize = 4096;
 
 pub struct Grid<C> {
-    /// Those that have been reached. The others have no value, and take no memory yet.
+    /// The cells that have been reached. The others have no value, and take no memory yet.
     pub cells: Vec<C>,
     /// How many cells it may come to have.
     pub room: usize,
@@ -31,7 +31,7 @@ impl<C> Default for Grid<C> {
 }
 
 impl<C: Cell> Grid<C> {
-    /// The same items in cells of another kind. `None` if the system has no such room.
+    /// The grid's items in cells of another kind. `None` if the system has no such room.
     pub fn converted<D: Cell>(self, convert: impl Fn(C) -> D) -> Option<Grid<D>> {
         let Grid { cells: old, room, keys, strides, origin } = self;
         let mut cells = Vec::new();

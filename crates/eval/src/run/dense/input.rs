@@ -16,7 +16,7 @@ use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
 use dyna_loops::{Data, Facts};
 
 pub struct Input<'a> {
-    /// Those that are no facts, each with its index.
+    /// The rules that are no facts, each with its index.
     pub rules: Vec<(usize, &'a Rule)>,
     pub data: Data,
 }

@@ -71,14 +71,14 @@ pub struct Statement<C> {
 pub struct Node<C> {
     pub operation: Operation<C>,
     pub shape: Shape,
-    /// Its value, if it has just one.
+    /// The node's value, if it has just one.
     pub value: C,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
     Same,
-    /// Its lanes are adjacent cells of a table, and are used where they are.
+    /// The node's lanes are adjacent cells of a table, and are used where they are.
     Row,
     Lanes,
     Carried,

@@ -59,7 +59,7 @@ pub enum Scalar<C> {
 /// A step that may fail.
 pub enum Check<C> {
     Require(Form),
-    /// It also sets an integer register, if the value is part of a key.
+    /// A read also sets an integer register, if the value is part of a key.
     Read {
         table: TableId,
         address: Form,

@@ -14,7 +14,7 @@ use dyna_loops::{Alphabet, Kind, Plan, Sort, TableId, as_key};
 enum Wish {
     Any,
     Key(i64),
-    /// The same as on this axis.
+    /// The same key as on this axis.
     Repeat(usize),
     Impossible,
 }

@@ -37,7 +37,7 @@ pub fn candidates(
     found
 }
 
-/// Those that have gained already.
+/// The rewrites in which the moves beyond folding have gained already.
 pub fn climbs(base: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> Vec<Rewrite> {
     budget.allow(allowance(base));
     let mut found = Vec::from_iter(climb(base, planner, budget));
@@ -55,7 +55,7 @@ fn climb(base: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> Option<R
     Climber { planner, budget }.climb(base, every_rule(base), PATIENCE)
 }
 
-/// The same for the steps that only save work or rules. A saving in a term of lower order is not
+/// Takes the steps that only save work or rules. A saving in a term of lower order is not
 /// worth a longer program.
 pub fn finish(base: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> Option<Rewrite> {
     let whole = planner.score(base);
@@ -131,7 +131,7 @@ impl Climber<'_, '_> {
         best
     }
 
-    /// The same for a step that gains only through the climb that follows it.
+    /// The best step that gains only through the climb that follows it.
     fn best_opening(&mut self, current: &Rewrite, id: RuleId, patience: usize) -> Option<Rewrite> {
         let (mut best, patience) = (None, patience.checked_sub(1)?);
         for step in self.proposals(current, id, Purpose::Opens) {

@@ -43,7 +43,7 @@ pub struct Reached {
     name: Symbol,
     /// For each of its arguments, the place in the state.
     places: Vec<usize>,
-    /// Its rules, if it is new.
+    /// The guard's rules, if it is new.
     pub rules: Vec<Draft>,
 }
 

@@ -171,7 +171,7 @@ struct Anchor {
     is_inside: Vec<bool>,
     /// The variables of the state that the rest of the rule needs too.
     shared: Vec<Var>,
-    /// Those of them that the path needs an argument for, since its state forgets them.
+    /// The variables that the path needs an argument for, since its state forgets them.
     remembered: Vec<Var>,
 }
 
@@ -218,7 +218,7 @@ impl Anchor {
         self.remembered.iter().map(|&var| Term::Var(var)).collect()
     }
 
-    /// The same, as new variables of another rule.
+    /// The remembered variables, as new variables of another rule.
     fn memory_in(&self, draft: &mut Draft, anchor: &Rule) -> Vec<Term> {
         self.remembered.iter().map(|&var| draft.fresh(&anchor.names[var])).collect()
     }

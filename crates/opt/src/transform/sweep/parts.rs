@@ -29,7 +29,7 @@ pub struct Parts {
     pub ends: Vec<Factor>,
     /// What every term is multiplied by when the index moves on.
     pub steps: Vec<Factor>,
-    /// Those of the table, each as its first rule has it and as it is read.
+    /// The arguments of the table, each as its first rule has it and as it is read.
     pub arguments: Vec<(Term, Term)>,
 }
 

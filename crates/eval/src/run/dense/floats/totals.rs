@@ -116,7 +116,7 @@ pub fn add_to_cell(total: &Total, cell: &mut f64, values: &[f64], tally: &mut Ta
     tally.spoiled += last.spoiled + u64::from(all.is_nan());
 }
 
-/// It keeps several totals side by side, since a single one cannot be vectorized.
+/// Combines the values. The loop keeps several totals side by side, since a single one cannot be vectorized.
 #[inline(always)]
 fn folded(values: &[f64], start: f64, add: impl Fn(f64, f64) -> f64) -> f64 {
     const WIDTH: usize = 8;

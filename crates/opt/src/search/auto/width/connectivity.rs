@@ -14,13 +14,13 @@ use dyna_core::program::{Atom, Factor, Linear, Rule, Semiring, Symbol, Term, Var
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Connectivity {
-    /// It ties all its variables together however it is unfolded, or cannot be unfolded.
+    /// The subgoal ties all its variables together however it is unfolded, or cannot be unfolded.
     Clique,
     /// No rule derives it.
     Empty,
-    /// Its rules leave some of its variables apart.
+    /// The subgoal's rules leave some of its variables apart.
     Separable,
-    /// Its rules may also fix some of its variables, or make them equal.
+    /// The subgoal's rules may also fix some of its variables, or make them equal.
     Binding,
 }
 
