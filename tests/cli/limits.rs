@@ -120,11 +120,11 @@ fn what_cannot_end_or_fit_is_refused_at_its_start() {
             "100,000,000,000 steps",
         ),
         (
-            "c(I,0) += 1 for 0 <= I < 1e5. c(I,J) += c(I-1,J-1) * 0.5 for 0 < J <= I < 1e5. z += c(99999,500). output z.",
+            "c(I,0) += 1 for 0 <= I < 1e5. c(I,J) += c(I-1,J-1) * 0.5 for 0 < J <= I < 1e5. output c(_,_).",
             "of memory",
         ),
         (
-            "m(I,I) min= 0 for 0 <= I < 1e5. m(I,J) min= m(I+1,J) + m(I,J-1) + 1. z = m(0,99999). output z.",
+            "m(I,I) min= 0 for 0 <= I < 1e5. m(I,J) min= m(I+1,J) + m(I,J-1) + 1. output m(_,_).",
             "of memory",
         ),
     ] {

@@ -1,10 +1,12 @@
 //! The command line, run as a user runs it, from the root of the repository.
 
+mod best;
 mod commands;
 mod data;
 mod docs;
 mod faults;
 mod files;
+mod formats;
 mod limits;
 mod messages;
 mod numbers;

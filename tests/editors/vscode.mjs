@@ -417,6 +417,24 @@ test('an error has a colour of its own, and commands work from the output panel'
   await command('View: Revert and Close Editor');
 });
 
+test('a run shows its table beside the program, in either theme, and can list a best derivation', async () => {
+  for (const name of ['first.fasta', 'second.fasta', 'score.csv']) copyFileSync(join(import.meta.dirname, '../../examples', name), join(workspace, name));
+  await openNew('alignment.dyna', readFileSync(join(import.meta.dirname, '../../examples/alignment.dyna'), 'utf8'));
+  const picture = page.frameLocator('iframe.webview').frameLocator('#active-frame').locator('svg');
+  await command('Dyna: Plot a Table');
+  await picture.locator('.derivation').first().waitFor();
+  await command('Dyna: Show a Best Derivation');
+  await output('items from').waitFor();
+  const ink = () => picture.locator('.title').evaluate((element) => element.ownerDocument.defaultView.getComputedStyle(element).fill);
+  const dark = await ink();
+  await screenshot('picture in the dark');
+  await command('Preferences: Toggle between Light/Dark Themes');
+  await page.frameLocator('iframe.webview').frameLocator('#active-frame').locator('body.vscode-light').waitFor();
+  assert.notEqual(await ink(), dark);
+  await screenshot('picture in the light');
+  await command('Preferences: Toggle between Light/Dark Themes');
+});
+
 test('an unsaved table is sent again after a restart and after a crash', async () => {
   writeFileSync(join(workspace, 'x.csv'), 'a,1\n');
   await openNew('total.dyna', '%@ data x.csv.\nt += x(I).\n');

@@ -174,7 +174,7 @@ class Text(unittest.TestCase):
     def test_a_refusal_shows_the_rule_and_the_reason(self) -> None:
         for text, reason in [
             ("a = 1.\nf(N+1) += f(N).\nf(0) += 1.", "nothing bounds argument 1 of f/1 from above"),
-            ("a = 1.\nc min= x(I) with_key I.", "back-pointers"),
+            ("c min= x(I) with_key I.\na = $key(c).", "back-pointers"),
             ("a = 1.\nf(pair(X,X)) += g(X).", "the nested term pair(X,X)"),
             ("a = 1.\nf ?= 1.", "?="),
         ]:

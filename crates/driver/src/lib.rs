@@ -3,6 +3,7 @@
 //! A [`Snapshot`] of the text goes in, and plain data with byte ranges comes out.
 
 pub mod advice;
+pub mod best;
 mod blockers;
 pub mod data;
 mod edit;
@@ -12,6 +13,7 @@ pub mod found;
 pub mod messages;
 mod missing;
 pub mod optimize;
+pub mod plot;
 pub mod render;
 pub mod report;
 pub mod running;

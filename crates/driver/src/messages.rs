@@ -8,7 +8,7 @@ use super::missing::{Cause, Missing, missing};
 use dyna_core::analysis::{PredicateGraph, Roles, pitfalls, runaway_variable, unbound_variables};
 use dyna_core::program::{Atom, Factor, Operator, Predicate, Printer, Style, Symbol, Term};
 use dyna_core::wording::{listed, nearest, shortened};
-use dyna_eval::{Failure, Limit, Run, Settings};
+use dyna_eval::{Engine, Failure, Limit, Run, Settings};
 
 /// Rules that are named for their negative factors.
 const NEGATIVES_SHOWN: usize = 200;
@@ -72,6 +72,7 @@ pub fn warnings(
     let mut unbound =
         rules.filter_map(|(at, rule)| Some((at, &rule.names[*unbound_variables(rule).first()?])));
     if run.work > LONG_RUN
+        && run.engine != Engine::Arrays
         && let Some((rule, variable)) = unbound.next()
     {
         let message = format!(
@@ -83,6 +84,21 @@ pub fn warnings(
     let missing = missing(linked, run, settings);
     warnings.extend(missing.iter().map(|missing| missing_in_words(missing, linked, front_end)));
     warnings
+}
+
+/// Which rule kept the run off the arrays, and why.
+pub fn fallback(run: &Run) -> Option<Message> {
+    let (Engine::General(fallback) | Engine::Both(fallback)) = &run.engine else { return None };
+    let what = match (&run.engine, fallback.rule) {
+        (Engine::Both(_), _) => {
+            "this rule, and those that depend on it, ran on the general engine and the others on arrays"
+        }
+        (_, Some(_)) => {
+            "the program ran on the general engine, and not on arrays, because of this rule"
+        }
+        (_, None) => "the program ran on the general engine, and not on arrays",
+    };
+    Some((fallback.rule, format!("{what}: {}", fallback.cause)))
 }
 
 pub fn left_out(run: &Run) -> Option<String> {
@@ -125,7 +141,10 @@ pub fn failure(failure: &Failure, linked: &Linked, front_end: FrontEnd) -> Messa
 }
 
 /// The rule of the predicate's recursion in which a number is seen to run away, with that variable.
-fn runaway<'l>(predicate: &Predicate, linked: &'l Linked) -> Option<(usize, &'l Symbol)> {
+pub(crate) fn runaway<'l>(
+    predicate: &Predicate,
+    linked: &'l Linked,
+) -> Option<(usize, &'l Symbol)> {
     let rules = || linked.program.rules.iter().enumerate().filter(|(_, rule)| rule.var_count() > 0);
     let graph = PredicateGraph::of(rules().map(|(_, rule)| &**rule));
     let mut own = rules().filter(|(_, rule)| rule.head.predicate() == *predicate);

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
-use super::data::Data;
-use super::messages::{FrontEnd, failure, left_out, warnings};
+use super::best::Derivation;
+use super::data::{Data, Linked};
+use super::messages::{FrontEnd, failure, fallback, left_out, warnings};
+use super::plot::{self, Refusal};
 use dyna_core::program::{Aggregator, Rule};
 use dyna_core::wording::counted;
 use dyna_eval::{Datum, Run, Settings};
@@ -16,6 +18,17 @@ use dyna_eval::{Datum, Run, Settings};
 const OUTPUTS_SHOWN: usize = 10_000;
 /// A rule with this share of the firings is called hot.
 const HOT: f64 = 0.4;
+
+/// What an editor asks of a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum View {
+    #[default]
+    Outputs,
+    /// A best derivation of the outputs, in their place.
+    Best,
+    /// The outputs, and a picture of a table.
+    Plot,
+}
 
 /// A run as an editor shows it.
 #[derive(Clone, Default)]
@@ -27,6 +40,8 @@ pub struct Report {
     pub messages: Vec<String>,
     /// Absent if it has failed.
     pub firings: Option<Arc<Firings>>,
+    /// As SVG.
+    pub plot: Option<String>,
 }
 
 /// How often the rules of a program fired, for as long as they and the data stay the same.
@@ -60,7 +75,7 @@ impl Firings {
     }
 }
 
-pub fn report(snapshot: &Snapshot, data: &Data, settings: &Settings) -> Report {
+pub fn report(snapshot: &Snapshot, data: &Data, view: View, settings: &Settings) -> Report {
     let failed = |cause: String| Report {
         headline: format!("The program cannot be run: {cause}"),
         messages: vec![format!("error: {cause}")],
@@ -79,7 +94,8 @@ pub fn report(snapshot: &Snapshot, data: &Data, settings: &Settings) -> Report {
         let name = file.map_or("line ".into(), |file| format!("{}:", file.request.entry.path));
         format!("{name}{}: {message}", text.line_of(origin.span.start) + 1)
     };
-    let run = match linked.run(settings) {
+    let settings = &Settings { explains: view == View::Best, is_brief: true, ..*settings };
+    let mut run = match linked.run(settings) {
         Ok(run) => run,
         Err(cause) => {
             let (rule, message) = failure(&cause, &linked, FrontEnd::Editor);
@@ -91,6 +107,20 @@ pub fn report(snapshot: &Snapshot, data: &Data, settings: &Settings) -> Report {
         .map(|(rule, own)| format!("warning: {}", placed(rule, own)))
         .collect();
     messages.extend(left_out(&run).map(|note| format!("note: {note}")));
+    messages.extend(fallback(&run).map(|(rule, note)| format!("note: {}", placed(rule, note))));
+    let mut plot = None;
+    match view {
+        View::Outputs => {}
+        View::Best => {
+            let derivation = Derivation::of(&run.explanation);
+            messages.extend(derivation.remark().map(|note| format!("note: {note}")));
+            run.outputs = derivation.outputs(&|_| true);
+        }
+        View::Plot => match picture(&linked, &run, settings) {
+            Ok(svg) => plot = Some(svg),
+            Err(refusal) => messages.push(format!("note: {refusal}")),
+        },
+    }
     let count: usize = run.outputs.iter().map(|output| output.rows.count).sum();
     if count > OUTPUTS_SHOWN {
         messages.push(format!(
@@ -116,13 +146,20 @@ pub fn report(snapshot: &Snapshot, data: &Data, settings: &Settings) -> Report {
     Report {
         headline: format!(
             "{} from {}",
-            counted(count, "output"),
+            counted(count, if view == View::Best { "item" } else { "output" }),
             counted(total as usize, "firing")
         ),
         outputs: facts(&run).take(OUTPUTS_SHOWN).collect(),
         messages,
+        plot,
         firings: Some(Arc::new(Firings { rules, counts, total, data: data.fingerprint() })),
     }
+}
+
+fn picture(linked: &Linked, run: &Run, settings: &Settings) -> Result<String, Refusal> {
+    let subject = plot::subject(linked, &|_| true)?;
+    let explanation = plot::explanation_of_the_result(linked, run, settings)?;
+    plot::plot(linked, &subject, &Derivation::of(&explanation), settings)
 }
 
 pub fn fact(item: &impl Display, aggregator: Aggregator, value: &Datum) -> String {

@@ -9,6 +9,7 @@ use dyna_core::analysis::{
     Allowed, Cost, Domains, Folder, Folding, Kinds, PredicateGraph, Representations, Roles, Signs,
 };
 use dyna_core::program::{Predicate, Program, Rule, Valued};
+use dyna_eval::{Storage, storage};
 use dyna_opt::transform::Rewrite;
 use dyna_syntax::{Content, Document, Placed, Text};
 
@@ -39,6 +40,7 @@ pub struct Snapshot {
     rewrite: OnceLock<Rewrite>,
     graph: OnceLock<PredicateGraph>,
     numbers: OnceLock<(Kinds, Representations)>,
+    storage: OnceLock<Vec<Storage>>,
     domains: OnceLock<Arc<Domains>>,
     /// The domains of an earlier version of a large file, to stand in until its own are known.
     earlier_domains: Option<Arc<Domains>>,
@@ -56,6 +58,7 @@ impl Snapshot {
             rewrite,
             graph,
             numbers: OnceLock::new(),
+            storage: OnceLock::new(),
             domains,
             earlier_domains,
             has_guessed,
@@ -88,6 +91,13 @@ impl Snapshot {
         self.program.get_or_init(|| {
             let (program, valued) = self.document.resolve();
             (Arc::new(program), valued)
+        })
+    }
+
+    /// The tables of which a run on arrays keeps only a part.
+    pub fn storage(&self) -> &[Storage] {
+        self.storage.get_or_init(|| {
+            if self.program().foreign.is_empty() { storage(self.program()) } else { Vec::new() }
         })
     }
 

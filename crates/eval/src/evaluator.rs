@@ -9,6 +9,7 @@ use super::chart::{Chart, Firings};
 use super::facts::Facts;
 use super::limits::{Allowance, Limits};
 use super::plan::{Given, Plan, Problem, Seeds, Unplanned, Wanted};
+use super::solved::Solved;
 use super::store::Store;
 use super::termination::runaways;
 use super::value::Numeric;
@@ -80,11 +81,18 @@ impl<N: Numeric> Evaluator<N> {
         self.plans.len() == 1
     }
 
+    /// The wanted predicates that are not printed if it works on demand.
+    pub fn left_out_on_demand(&self) -> Vec<Predicate> {
+        let partial = self.plans.last().into_iter().flat_map(|plan| &plan.answers.partial);
+        partial.map(|(predicate, _)| predicate.clone()).collect()
+    }
+
     /// Evaluates the program with these facts added, and hands the chart to `read`. It adds the
     /// steps that it takes to `steps`.
     pub fn evaluate<T>(
         &self,
         inputs: &[(Predicate, Facts<N>)],
+        solved: Option<&dyn Solved>,
         limits: Limits,
         store: &mut Store,
         steps: &mut u64,
@@ -103,10 +111,10 @@ impl<N: Numeric> Evaluator<N> {
             for plan in plans {
                 let mut chart = Chart::new(plan, inputs, store, limits, self.firings);
                 // A turn that was given up is work that led to nothing.
-                chart.work = work;
-                let solved = chart.solve();
+                (chart.work, chart.solved) = (work, solved);
+                let outcome = chart.solve();
                 (*steps, work) = (*steps + chart.steps, chart.work);
-                match solved {
+                match outcome {
                     Ok(()) => return Ok(read(&mut chart)),
                     Err(past @ (Failure::Grows { .. } | Failure::TooLarge { .. })) => {
                         failure = Some(past)

@@ -16,10 +16,10 @@ use super::value::Numeric;
 use super::{Datum, Failure};
 use dyna_core::arithmetic::Num;
 use dyna_core::arithmetic::functions::exp;
-use dyna_core::program::Aggregator;
+use dyna_core::program::{Aggregator, Atom, Symbol, Term};
 
 /// The contributions to a sum that are shown: for an item that was asked about, and for any other.
-const LARGEST: [usize; 2] = [5, 3];
+pub(crate) const LARGEST: [usize; 2] = [5, 3];
 
 /// The items that were asked about come first.
 #[derive(Default)]
@@ -29,7 +29,8 @@ pub struct Explanation {
 }
 
 pub struct Node {
-    pub item: String,
+    /// An argument that is too long to show is cut short.
+    pub item: Atom,
     pub aggregator: Aggregator,
     pub value: Datum,
     /// The number of the item's facts and firings, shown or not. Zero if it is only mentioned, by a lesser contribution.
@@ -105,7 +106,9 @@ impl<N: Numeric> Explainer<'_, '_, N> {
         };
         let aggregator = chart.plan.relations[relation].aggregator;
         if !aggregator.is_idempotent() {
-            let size = |way: &Witness<N>| magnitude(&way.contribution, aggregator, chart);
+            let size = |way: &Witness<N>| {
+                magnitude(&weight(&way.contribution, aggregator, chart), aggregator)
+            };
             let sum = ways.iter().fold(Num::Small(0), |sum, way| sum.plus(&size(way)));
             ways.sort_by(|left, right| {
                 size(right).partial_cmp(&size(left)).unwrap_or(Ordering::Equal)
@@ -186,13 +189,9 @@ impl<N: Numeric> Explainer<'_, '_, N> {
                         items.len() - 1
                     })
                 };
-                let is_shared =
-                    |sum: &&Num| aggregator.is_semiring() && own.count > 1 && !sum.is_zero();
-                let share = own
-                    .size
-                    .as_ref()
-                    .filter(is_shared)
-                    .map(|sum| magnitude(&contribution, aggregator, chart).over(sum).float());
+                let share = own.size.as_ref().and_then(|sum| {
+                    share(&weight(&contribution, aggregator, chart), aggregator, own.count, sum)
+                });
                 ways.push(Way {
                     rule: if contribution.rule == OUTSIDE {
                         None
@@ -200,14 +199,14 @@ impl<N: Numeric> Explainer<'_, '_, N> {
                         Some(contribution.rule as usize)
                     },
                     value: shown_value(chart, item, contribution.value, is_log)?,
-                    share: share.filter(|share| share.is_finite()),
+                    share,
                     reads: reads.into_iter().map(&mut number).collect(),
                 });
             }
             let total = chart.items[item].total.clone().expect("an item that was read has a value");
-            let (value, term) = (shown_value(chart, item, total.value, is_log)?, chart.term(item));
+            let value = shown_value(chart, item, total.value, is_log)?;
             nodes.push(Node {
-                item: chart.store().shown(term),
+                item: atom(chart, item),
                 aggregator,
                 value,
                 way_count: own.count,
@@ -218,17 +217,42 @@ impl<N: Numeric> Explainer<'_, '_, N> {
     }
 }
 
-/// How much a contribution weighs. Under `logsumexp=` its value is the logarithm of that.
-fn magnitude<N: Numeric>(
+fn atom<N: Numeric>(chart: &Chart<N>, item: ItemId) -> Atom {
+    const SUBTERMS: usize = 60;
+    let name = chart.plan.relations[chart.items[item].relation as usize].predicate.name.clone();
+    let arg = |&arg| {
+        chart
+            .store()
+            .term(arg, &mut { SUBTERMS })
+            .unwrap_or_else(|| Term::compound(Symbol::new("…"), Vec::new()))
+    };
+    Atom { name, args: chart.items.args(item).iter().map(arg).collect() }
+}
+
+/// A contribution that is no number weighs one.
+fn weight<N: Numeric>(
     contribution: &Contribution<N>,
     aggregator: Aggregator,
     chart: &Chart<N>,
 ) -> Num {
-    match contribution.value.as_number(chart.store()) {
-        Some(number) if aggregator.is_zero_true() => {
-            exp(number.num()).expect("every number has a power")
-        }
-        Some(number) => number.num().abs(),
-        None => Num::Small(1),
+    let one = Num::Small((!aggregator.is_zero_true()).into());
+    contribution.value.as_number(chart.store()).map_or(one, |number| number.num().clone())
+}
+
+/// How much a contribution weighs. Under `logsumexp=` its value is the logarithm of that.
+pub(crate) fn magnitude(value: &Num, aggregator: Aggregator) -> Num {
+    if aggregator.is_zero_true() {
+        exp(value).expect("every number has a power")
+    } else {
+        value.abs()
     }
+}
+
+/// The part that one of `count` contributions has in the `sum` of their sizes.
+pub(crate) fn share(value: &Num, aggregator: Aggregator, count: usize, sum: &Num) -> Option<f64> {
+    let is_shared = aggregator.is_semiring() && count > 1 && !sum.is_zero();
+    if !is_shared {
+        return None;
+    }
+    Some(magnitude(value, aggregator).over(sum).float()).filter(|share| share.is_finite())
 }

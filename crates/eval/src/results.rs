@@ -12,11 +12,12 @@ use super::facts::Facts;
 use super::fault::Problem;
 use super::limits::{Allowance, Limit, Limits};
 use super::plan::Given;
+use super::solved::Solved;
 use super::statistics::Statistics;
 use super::store::{Store, TermId};
 use super::task::Task;
 use super::value::Numeric;
-use super::{Caution, Datum, Failure, Settings};
+use super::{Caution, Datum, Engine, Failure, Settings};
 use dyna_core::arithmetic::{Num, Undefined};
 use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
 
@@ -40,6 +41,7 @@ pub struct Run {
     /// Empty unless it was asked for.
     pub explanation: Explanation,
     pub statistics: Option<Statistics>,
+    pub engine: Engine,
 }
 
 /// The wanted items of one predicate.
@@ -54,7 +56,13 @@ pub const MOST_STEPS: u64 = 100_000_000_000;
 /// What a recursion that may never end gets, unless the user has given a limit: some seconds' worth.
 const UNPROVEN: Allowance = Allowance { memory: 512 << 20, steps: 2_000_000_000 };
 const MOST_ROUNDS: usize = 2_000_000;
+
 pub(super) fn by_joins(task: Task) -> Result<Run, Failure> {
+    by_joins_beside(task, None)
+}
+
+/// Leaves out the rules of the predicates that are `solved`.
+pub(super) fn by_joins_beside(task: Task, solved: Option<&dyn Solved>) -> Result<Run, Failure> {
     let Task { program, tables, wanted, ref settings, representations, big_integers } = task;
     let rules: Vec<&Rule> = program.rules.iter().map(Arc::as_ref).collect();
     let aggregator = |predicate: &Predicate| {
@@ -66,7 +74,8 @@ pub(super) fn by_joins(task: Task) -> Result<Run, Failure> {
     let inputs: Vec<_> = tables.iter().map(facts).collect();
     let arguments: Vec<_> =
         inputs.iter().map(|(predicate, facts)| (predicate, &facts.args[..])).collect();
-    let given = Given { tables: &arguments, aggregator: &aggregator };
+    let is_solved = |predicate: &Predicate| solved.is_some_and(|solved| solved.has(predicate));
+    let given = Given { tables: &arguments, aggregator: &aggregator, is_solved: &is_solved };
     let firings = if settings.explains { Firings::Explained } else { Firings::Streamed };
     let evaluator =
         Evaluator::<Num>::new(&rules, wanted, given, representations, firings, &mut store)?;
@@ -80,8 +89,9 @@ pub(super) fn by_joins(task: Task) -> Result<Run, Failure> {
     };
     let limits =
         Limits { whole, unproven, big_integers, rounds: MOST_ROUNDS, watch: settings.watch };
-    evaluator
-        .evaluate(&inputs, limits, &mut store, &mut 0, |chart| results(chart, program, settings))?
+    evaluator.evaluate(&inputs, solved, limits, &mut store, &mut 0, |chart| {
+        results(chart, program, settings)
+    })?
 }
 
 fn results<N: Numeric>(
@@ -124,6 +134,7 @@ fn results<N: Numeric>(
         cautions: chart.cautions.clone().into_iter().collect(),
         rounded_at: None,
         explanation,
+        engine: Engine::Short,
         statistics: if settings.gathers_statistics { Some(Statistics::of(chart)) } else { None },
     })
 }

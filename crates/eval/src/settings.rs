@@ -15,6 +15,8 @@ pub struct Settings<'a> {
     pub is_float: bool,
     /// Asks for an explanation of each wanted item.
     pub explains: bool,
+    /// An explanation is wanted only for its best derivation, so it need not count firings or go below a sum.
+    pub is_brief: bool,
     /// Asks for statistics, which only sparse data needs.
     pub gathers_statistics: bool,
     /// Is called every so many steps, and says whether to go on.
@@ -29,6 +31,7 @@ impl Default for Settings<'_> {
             is_log: false,
             is_float: false,
             explains: false,
+            is_brief: false,
             gathers_statistics: false,
             watch: &|_| true,
         }

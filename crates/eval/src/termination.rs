@@ -53,6 +53,7 @@ fn is_bounded(rules: &[(usize, &Rule)], graph: &PredicateGraph) -> bool {
         rules,
         given: &given,
         outputs: None,
+        kept: None,
         is_log: false,
         representations: &Default::default(),
     }) == Ok(true)

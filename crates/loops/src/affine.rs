@@ -13,6 +13,8 @@ pub enum Slot {
     Counter(usize),
     /// One of a [`Clause`](super::Clause)'s locals.
     Local(usize),
+    /// The place in the table's [ring](super::Ring) of the row that is so many turns old. Only an engine uses it.
+    Row(TableId, usize),
     /// The value of a table without keys, or zero if it has none.
     Scalar(TableId),
     /// The first key of the given items on an axis, and one more than the last.
@@ -28,7 +30,7 @@ pub enum Slot {
 impl Slot {
     /// Whether it keeps one value throughout a stage.
     pub fn is_parameter(self) -> bool {
-        !matches!(self, Slot::Unknown | Slot::Counter(_) | Slot::Local(_))
+        !matches!(self, Slot::Unknown | Slot::Counter(_) | Slot::Local(_) | Slot::Row(..))
     }
 }
 

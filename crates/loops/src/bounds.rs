@@ -10,7 +10,8 @@
 //! by induction is within the edge. So the last `I` is `max(0, n)`. Where that fails there are three
 //! more ways. The same argument, run from the readers down, gives the keys that the outputs *demand*.
 //! Made for the sum of two keys, it bounds a width by the end of its span. And a key that grows by a
-//! bounded step, in a bounded number of steps, gets no further than their product.
+//! bounded step, in a bounded number of steps, gets no further than their product. One that only gains bits
+//! ends where it has them all.
 
 use rustc_hash::FxHashSet;
 
@@ -299,7 +300,7 @@ impl Search<'_> {
     fn reach(&self, seed: Place, side: Side, proof: Proof) -> Option<(Vec<Place>, Formula)> {
         let (mut places, mut next) = (vec![seed], 0);
         let (mut starts, mut strides) = (Vec::new(), vec![Limit::from(Affine::from(0))]);
-        let mut growing = Vec::new();
+        let (mut growing, mut bits) = (Vec::new(), Vec::new());
         while let Some(&(table, axis)) = places.get(next) {
             next += 1;
             let given = self.claims_of_given(side).into_iter();
@@ -314,6 +315,16 @@ impl Search<'_> {
                     }
                     let mut sources =
                         self.open_keys_read(clause.required_reads(), side).into_iter();
+                    if let Some(new) = clause
+                        .new_bit
+                        .as_ref()
+                        .filter(|new| new.axis == axis && side == Side::Upper)
+                    {
+                        let (source, _) = sources.find(|(_, key)| **key == new.without)?;
+                        places.extend(Some(source).filter(|source| !places.contains(source)));
+                        bits.push(self.limit(&new.bit, clause, &domain)?);
+                        continue;
+                    }
                     let (source, stride, grows) = sources.find_map(|(place, source)| {
                         let gain = key.clone() - source.clone() * side.sign();
                         let grows = !implies(&domain, &-gain.clone());
@@ -326,6 +337,15 @@ impl Search<'_> {
                     }
                 }
             }
+        }
+        if !bits.is_empty() {
+            let [end, count] =
+                [starts, bits].map(|limits| Limit::outermost(limits, side, self.plan));
+            return if growing.is_empty() {
+                Some((places, with_every_bit(end, count)))
+            } else {
+                None
+            };
         }
         let steps = if proof == Proof::Guessed { self.cells()? } else { self.levels(&growing)? };
         let start = Limit::outermost(starts, side, self.plan);
@@ -366,4 +386,11 @@ impl Search<'_> {
         };
         self.tables.iter().filter_map(cells).reduce(Formula::plus)
     }
+}
+
+/// The end of the keys that come from keys before `end`, by setting any of the lowest `count` bits.
+fn with_every_bit(end: Formula, count: Formula) -> Formula {
+    let count = Formula::binary(Operator::Max, count, Formula::Integer(0.into()));
+    let mask = Formula::binary(Operator::ShiftLeft, Formula::Integer(1.into()), count).shifted(-1);
+    Formula::binary(Operator::BitOr, end.shifted(-1), mask).shifted(1)
 }

@@ -9,7 +9,8 @@
 //! constraints  n - W - w ≥ 0
 //! ```
 
-use super::{Affine, Formula, Read, Slot, TableId};
+use super::bits::NewBit;
+use super::{Affine, Formula, Key, Read, Slot, TableId};
 use dyna_core::program::{Operator, Symbol};
 
 /// `min`, `max` and `abs` in keys double the cases. Past this many, the others stay opaque.
@@ -35,6 +36,12 @@ pub struct Clause {
     pub minds_signs: bool,
     /// A table of the same recursion whose items must be complete when a test reads them.
     pub guard: Option<TableId>,
+    pub key: Option<Key<Formula>>,
+    pub(super) new_bit: Option<NewBit<Affine>>,
+    /// The reads that only serve in keys and comparisons.
+    pub incidental: Vec<usize>,
+    /// The number of loops over [windows](super::window) that the constraints tie it to.
+    pub depth: usize,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -90,6 +97,55 @@ impl Clause {
                 self.tests.push(Formula::binary(Equal, common, integer(&subset)));
             }
         }
+    }
+
+    /// Writes `w ≥ abs(I - J)` as `w ≥ I - J` and `w ≥ J - I`, which can bound a loop. So too for `max` and `min`.
+    pub(super) fn split_extremes(&mut self) {
+        for local in (0..self.locals.len()).rev() {
+            let Local::Computed(Formula::Apply(operator, operands)) = &self.locals[local] else {
+                continue;
+            };
+            let forms = operands.iter().map(|operand| operand.as_integer().cloned());
+            let (sign, forms) = match (operator, forms.collect::<Option<Vec<_>>>()) {
+                (Operator::Abs, Some(forms)) => (-1, vec![forms[0].clone(), -forms[0].clone()]),
+                (Operator::Max, Some(forms)) => (-1, forms),
+                (Operator::Min, Some(forms)) => (1, forms),
+                _ => continue,
+            };
+            let slot = Slot::Local(local);
+            let keys = self.reads.iter().flat_map(|read| &read.keys).chain(&self.head);
+            let is_used = keys.chain(self.subsets.iter().flatten()).any(|key| key.mentions(slot))
+                || self.formulas().any(|formula| formula.slots().contains(&slot))
+                || self
+                    .constraints
+                    .iter()
+                    .any(|constraint| constraint.coefficient(slot) * sign < 0);
+            if !is_used {
+                let bounds: Vec<_> = self
+                    .constraints
+                    .extract_if(.., |constraint| constraint.mentions(slot))
+                    .collect();
+                for bound in bounds {
+                    self.constraints.extend(forms.iter().map(|form| bound.substituted(slot, form)));
+                }
+                self.locals[local] = Local::Replaced;
+            }
+        }
+    }
+
+    /// For `x += x * c`, where the other rules have given `x` the sum `b`: the fixed point is `b / (1 - c)`, so the rule
+    /// adds `b * c / (1 - c)`. If that series diverges, the clause divides by zero. `None` unless the read is one factor.
+    pub(super) fn summed_over_its_cycle(&self, read: usize) -> Option<Clause> {
+        use Operator::*;
+        let integer = |value: i64| Formula::Integer(value.into());
+        let ratio = self.value.without_factor(read)?;
+        let converges = Formula::binary(Less, Formula::Apply(Abs, vec![ratio.clone()]), integer(1));
+        let is_zero = Formula::binary(Equal, Formula::Read(read), integer(0));
+        let divisor = Formula::Apply(
+            If,
+            vec![converges, Formula::binary(Subtract, integer(1), ratio), is_zero],
+        );
+        Some(Clause { value: Formula::binary(Divide, self.value.clone(), divisor), ..self.clone() })
     }
 
     /// The local that holds a read's value, if that is part of a key.
@@ -158,6 +214,9 @@ impl Clause {
         }
         self.tests.iter_mut().for_each(|test| test.substitute(slot, value));
         self.value.substitute(slot, value);
+        for (leaf, _) in self.key.iter_mut().flat_map(|key| &mut key.leaves) {
+            leaf.substitute(slot, value);
+        }
     }
 
     /// What the computed locals are, as alternatives of which one holds in every firing.

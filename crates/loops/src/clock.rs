@@ -21,6 +21,8 @@ pub(super) struct Clock {
 pub(super) struct Dependence {
     head: Read,
     pub read: Read,
+    /// Both tables are of one stage. Between stages that are about to be merged, time need not pass.
+    is_recursive: bool,
     /// The cases in which it does.
     domains: Vec<Vec<Affine>>,
 }
@@ -32,14 +34,15 @@ pub(super) fn time(clocks: &[Clock], table: TableId, keys: &[Affine]) -> Affine 
 }
 
 impl Dependence {
-    pub fn all(plan: &Plan, clause: &Clause) -> Vec<Dependence> {
-        let stage = plan.tables[clause.table].stage;
+    /// The clause's reads of these tables.
+    pub fn among(plan: &Plan, clause: &Clause, tables: &[TableId]) -> Vec<Dependence> {
         let head = Read { table: clause.table, keys: clause.head.clone(), is_optional: false };
-        let reads = clause.reads.iter().filter(|read| plan.tables[read.table].stage == stage);
+        let reads = clause.reads.iter().filter(|read| tables.contains(&read.table));
         let domains = plan.domains(clause);
         let on = |read: &Read| Dependence {
             head: head.clone(),
             read: read.clone(),
+            is_recursive: plan.tables[read.table].stage == plan.tables[clause.table].stage,
             domains: domains.clone(),
         };
         reads.map(on).collect()
@@ -63,14 +66,20 @@ impl Dependence {
     }
 }
 
-/// A clock for each table, and whether time falls. Some dependence must gain by them.
+/// A clock for each table, and whether time falls. Some dependence must gain by them. None uses an axis that is `taken`.
 pub(super) fn find(
     plan: &Plan,
     tables: &[TableId],
     pending: &[&Dependence],
+    taken: &[Clock],
 ) -> Option<(Vec<Clock>, bool)> {
     for is_plain in [true, false] {
-        let options: Vec<_> = tables.iter().map(|&own| candidates(plan, own, is_plain)).collect();
+        let mut options: Vec<_> =
+            tables.iter().map(|&table| candidates(plan, table, is_plain)).collect();
+        let is_free = |clock: &Clock| {
+            taken.iter().all(|other| (other.table, other.axis) != (clock.table, clock.axis))
+        };
+        options.iter_mut().for_each(|clocks| clocks.retain(is_free));
         let (mut clocks, mut trials) = (Vec::new(), 0);
         if extend(&mut clocks, &options, pending, &mut trials) {
             let direction = clocks[0].sign;
@@ -112,7 +121,9 @@ fn extend(
     trials: &mut usize,
 ) -> bool {
     let Some(own) = options.get(clocks.len()) else {
-        return pending.iter().any(|own| !own.always_has(&-own.delay(clocks)));
+        return pending.iter().any(|dependence| {
+            dependence.is_recursive && !dependence.always_has(&-dependence.delay(clocks))
+        });
     };
     // Only the differences between shifts matter.
     let is_first = clocks.is_empty();

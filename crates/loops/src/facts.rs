@@ -201,6 +201,10 @@ impl Facts {
             number_kind: self.values.iter().map(NumberKind::of).reduce(NumberKind::or),
             has_negative_keys: numeric.iter().any(|&at| least(&|row| row[at]) < 0),
             gaps,
+            has_small_integers: self
+                .values
+                .iter()
+                .all(|value| value.is_integer() && as_key(value).is_some()),
             least: Some(lowest as i64)
                 .filter(|_| lowest >= 0.0 && self.kinds[arity] == Kind::Number),
             shape: Some(self.shape()),

@@ -17,10 +17,11 @@
 use std::collections::BTreeSet;
 
 use super::affine::{Affine, Slot};
+use super::sorts::Sort;
 use super::table::TableId;
 use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::row::Digits;
-use dyna_core::program::{Operator, Symbol};
+use dyna_core::program::{Operator, Symbol, Term};
 
 pub enum Block {
     Nest(Nest),
@@ -34,7 +35,19 @@ pub struct Loop {
     pub name: Symbol,
     pub range: Range,
     pub is_falling: bool,
+    pub reuse: Reuse,
     pub body: Vec<Block>,
+}
+
+/// What a loop empties at the start of each turn.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Reuse {
+    Nothing,
+    /// All of these tables. The loop is over a batch, so its turns do not depend on each other. Of several
+    /// such loops, only the innermost lists the tables.
+    Tables(Vec<TableId>),
+    /// The oldest row of each of these rings, which then becomes the newest.
+    Rows(Vec<TableId>),
 }
 
 /// Nests to repeat until their tables no longer change.
@@ -61,6 +74,15 @@ pub struct Nest {
     pub modulus: Option<Expression>,
     /// Every turn of the innermost loop has the same head.
     pub is_head_fixed: bool,
+    /// What follows `with_key`. No table holds it: it is worked out for the firing that wins, when that is asked for.
+    pub key: Option<Key<Expression>>,
+}
+
+/// A term such as `[up, K]`, in which variable `n` stands for the value of leaf `n`.
+#[derive(Clone, Debug)]
+pub struct Key<Leaf> {
+    pub shape: Term,
+    pub leaves: Vec<(Leaf, Sort)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

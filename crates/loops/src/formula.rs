@@ -53,6 +53,10 @@ impl Formula {
         }
     }
 
+    pub fn as_integer(&self) -> Option<&Affine> {
+        if let Formula::Integer(form) = self { Some(form) } else { None }
+    }
+
     pub fn as_constant(&self) -> Option<f64> {
         match self {
             Formula::Number(number) => Some(number.float()),
@@ -69,6 +73,23 @@ impl Formula {
     pub fn each(&self, visit: &mut dyn FnMut(&Formula)) {
         visit(self);
         self.operands().iter().for_each(|operand| operand.each(visit));
+    }
+
+    /// The product with 1 in the place of the read, if that is one of its factors and occurs nowhere else.
+    pub(super) fn without_factor(&self, read: usize) -> Option<Formula> {
+        match (self, self.operands()) {
+            (Formula::Read(other), _) if *other == read => Some(Formula::Integer(1.into())),
+            (
+                Formula::Apply(operator @ (Operator::Multiply | Operator::Divide), _),
+                [left, right],
+            ) if !right.uses(read) => {
+                Some(Formula::binary(*operator, left.without_factor(read)?, right.clone()))
+            }
+            (Formula::Apply(Operator::Multiply, _), [left, right]) if !left.uses(read) => {
+                Some(Formula::binary(Operator::Multiply, left.clone(), right.without_factor(read)?))
+            }
+            _ => None,
+        }
     }
 
     pub fn uses(&self, read: usize) -> bool {

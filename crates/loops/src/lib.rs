@@ -11,10 +11,13 @@
 //!
 //! [`sorts`] codes the symbols, and [`lower`] turns each rule into a [`Clause`]. Then, for each
 //! group of mutually recursive predicates, [`gaps`] finds invariants between keys, [`bounds`] sizes
-//! the tables, [`schedule`] orders the recursion, and [`nest`] gives each clause its own loops. The
-//! result is in the typed, imperative [`form`].
+//! the tables, [`schedule`] orders the recursion, and [`nest`] gives each clause its own loops. Last,
+//! [`fusion`] stores only a [`window`] of each table that nothing needs whole. The result is in the
+//! typed, imperative [`form`].
 
 mod affine;
+mod backward;
+mod bits;
 mod bounds;
 mod clause;
 mod clock;
@@ -22,6 +25,7 @@ pub mod export;
 mod facts;
 mod form;
 mod formula;
+mod fusion;
 mod gaps;
 mod limit;
 mod logarithms;
@@ -35,23 +39,26 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod typing;
+mod window;
 
 use rustc_hash::FxHashMap;
 
 pub use affine::{Affine, Slot};
+pub use backward::Backward;
 use clause::{Clause, Local};
 pub use facts::{Data, Facts, as_key};
 pub use form::{
-    Block, Call, Cycle, Expression, Function, Inputs, Loop, Nest, Node, Presence, Range, Read,
-    Step, Type,
+    Block, Call, Cycle, Expression, Function, Inputs, Key, Loop, Nest, Node, Presence, Range, Read,
+    Reuse, Step, Type,
 };
 use formula::Formula;
 pub use refusal::{Reason, Refusal};
 pub use sorts::{Alphabet, Kind, Sort};
-pub use table::{Axis, Edge, Gap, Given, Proof, Shape, Side, Table, TableId};
+pub use table::{Axis, Edge, Gap, Given, Proof, Ring, Shape, Side, Table, TableId, Window};
+pub use window::MOST_ROWS;
 
 use dyna_core::analysis::{Case, PredicateGraph, Representations};
-use dyna_core::program::{Aggregator, Predicate, Rule, Symbol, Term};
+use dyna_core::program::{Aggregator, Predicate, Product, Rule, Symbol, Term};
 
 /// What a plan is made from.
 #[derive(Clone, Copy)]
@@ -62,6 +69,8 @@ pub struct Problem<'a> {
     pub given: &'a [Given],
     /// Where a recursion has no end, it may stop at what these need. Without them it may not.
     pub outputs: Option<&'a [Predicate]>,
+    /// The predicates that are read once the loops have ended. Without them, every table is stored whole.
+    pub kept: Option<&'a [Predicate]>,
     /// Keeps products as logarithms, so that they cannot underflow.
     pub is_log: bool,
     pub representations: &'a Representations,
@@ -89,12 +98,13 @@ pub struct Quantity {
     facts: Vec<Affine>,
 }
 
-/// A group of mutually recursive tables, and the loops that fill them.
+/// A group of tables that are computed together, and the loops that fill them.
 pub struct Stage {
     pub tables: Vec<TableId>,
     pub blocks: Vec<Block>,
     /// If one of these can fire after the blocks, a guessed edge was too near.
     pub overflows: Vec<Nest>,
+    clauses: Vec<Clause>,
 }
 
 /// The tables of each stage.
@@ -112,7 +122,10 @@ impl Plan {
             for clause in &clauses[stage] {
                 overflows.extend(Nest::overflows(&plan, clause)?);
             }
-            plan.stages.push(Stage { tables, blocks, overflows });
+            plan.stages.push(Stage { tables, blocks, overflows, clauses: clauses[stage].clone() });
+        }
+        if let Some(kept) = problem.kept {
+            fusion::narrow(&mut plan, kept);
         }
         Ok(plan)
     }
@@ -198,6 +211,12 @@ impl Plan {
                 let id = plan.add_table(&item.predicate());
                 plan.tables[id].name_axes(item, rule);
             }
+        }
+        for table in &mut plan.tables {
+            let mut rules =
+                problem.rules.iter().filter(|(_, rule)| rule.head.predicate() == table.predicate);
+            table.is_seen_whole = table.given.as_ref().is_none_or(|given| given.has_small_integers)
+                && rules.all(|(_, rule)| counts_keys(rule));
         }
         let mut groups = Vec::new();
         for component in
@@ -327,6 +346,21 @@ impl Plan {
             _ => self.tables[clause.table].axes[axis].name(),
         }
     }
+}
+
+/// Whether the rule's value is a key plus an integer, or an integer alone, as in `len(R) max= I + 1 for _ is seq(R,I)`.
+fn counts_keys(rule: &Rule) -> bool {
+    let is_key = |term: &Term| {
+        term.as_var().is_some_and(|var| rule.reads().iter().any(|item| item.mentions(var)))
+    };
+    let is_small = |term: &Term| {
+        is_key(term) || term.as_number().and_then(|number| as_key(number.num())).is_some()
+    };
+    rule.semiring
+        .aggregator
+        .is_some_and(|aggregator| aggregator.ranks() || aggregator == Aggregator::Sum)
+        && (rule.operands().count() == 1 || rule.semiring.product_or_usual() == Product::Plus)
+        && rule.operands().all(|operand| is_small(&operand.to_term()))
 }
 
 impl Stage {

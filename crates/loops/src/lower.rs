@@ -4,9 +4,10 @@
 //! stands for its other side. A comparison between integers becomes a constraint, which can bound a
 //! loop, and any other condition is a test.
 
+use super::bits::{self, NewBit};
 use super::polyhedron::LARGEST_COEFFICIENT;
 use super::sorts::Sorts;
-use super::{Affine, Clause, Formula, Kind, Local, Plan, Read, Reason, Slot, Sort, TableId};
+use super::{Affine, Clause, Formula, Key, Kind, Local, Plan, Read, Reason, Slot, Sort, TableId};
 use dyna_core::analysis::{Binding, Case, Inequality, Representation};
 use dyna_core::program::{
     Aggregator, Atom, Factor, Linear, Operator, Printer, Product, Rule, Style, Term, Var,
@@ -28,7 +29,8 @@ struct Lowering<'a, 'b> {
 }
 
 pub(super) fn lower(plan: &mut Plan, sorts: &mut Sorts, case: &Case) -> Result<Clause, Reason> {
-    let rule = &case.rule;
+    let pulled = bits::pulled(&case.rule);
+    let rule = pulled.as_ref().map_or(&case.rule, |(rule, _)| rule);
     if rule.var_count().max(rule.reads().len()) > MOST_PARTS {
         return Err(Reason::TooLarge(MOST_PARTS));
     }
@@ -45,6 +47,10 @@ pub(super) fn lower(plan: &mut Plan, sorts: &mut Sorts, case: &Case) -> Result<C
         modulus: None,
         minds_signs: rule.ranks_products(),
         guard: None,
+        key: None,
+        new_bit: None,
+        incidental: Vec::new(),
+        depth: 0,
     };
     let Binding { mut ranged, unbound } = Binding::of(rule);
     ranged.extend(&case.ranged);
@@ -72,8 +78,22 @@ pub(super) fn lower(plan: &mut Plan, sorts: &mut Sorts, case: &Case) -> Result<C
     }
     lowering.clause.value = lowering.value()?;
     lowering.represent(&case.representation);
+    for factor in &rule.body {
+        if let Factor::Key(term) = factor {
+            let mut leaves = Vec::new();
+            let shape = lowering.shape(term, &mut leaves)?;
+            lowering.clause.key = Some(Key { shape, leaves });
+        }
+    }
+    if let Some((_, NewBit { axis, bit, without })) = &pulled {
+        let (bit, without) =
+            (lowering.key(bit, Sort::Number)?, lowering.key(without, Sort::Number)?);
+        lowering.clause.new_bit = Some(NewBit { axis: *axis, bit, without });
+    }
+    lowering.note_incidental_reads()?;
     lowering.note_guards()?;
     lowering.require_integers(!unbound.is_empty())?;
+    lowering.clause.split_extremes();
     Ok(lowering.clause)
 }
 
@@ -265,8 +285,16 @@ impl<'a> Lowering<'a, '_> {
         // Where it may be all that binds a variable, whatever else is in it has to be an integer.
         let binds = form.variables().any(|(var, _)| is_equation || self.ranged.contains(&var));
         let leaves = || form.leaves.iter().map(|(leaf, _)| leaf);
+        // `I <= len(A)` bounds `I` if the lengths are seen to be integers.
+        let is_a_bound = |leaf: &Term| match leaf {
+            Term::Item(item) => {
+                form.variables().next().is_some()
+                    && self.plan.tables[self.table(item)].is_seen_whole
+            }
+            _ => false,
+        };
         let is_between_integers = leaves().any(|leaf| !leaf.is_ground())
-            && leaves().all(|leaf| self.is_integer(leaf, binds));
+            && leaves().all(|leaf| self.is_integer(leaf, binds || is_a_bound(leaf)));
         let mut scaled = (1..=LARGEST_DENOMINATOR).map(|scale| form.times(scale.into()));
         let (true, Some(form)) = (is_between_integers, scaled.find(is_small_and_whole)) else {
             return Ok(None);
@@ -337,6 +365,48 @@ impl<'a> Lowering<'a, '_> {
         Ok(())
     }
 
+    /// A `with_key` term, with a variable in the place of each part that is computed.
+    fn shape(&mut self, term: &Term, leaves: &mut Vec<(Formula, Sort)>) -> Result<Term, Reason> {
+        let term = &self.expanded(term);
+        if let Some(atom) = term.as_structure() {
+            let args = atom.args.iter().map(|arg| self.shape(arg, leaves));
+            return Ok(Term::compound(atom.name.clone(), args.collect::<Result<_, _>>()?));
+        }
+        let sort = match term {
+            Term::Number(_) | Term::Text(_) => return Ok(term.clone()),
+            Term::Var(var) => self.sort_of(*var),
+            Term::Item(item) => self.plan.tables[self.table(item)].value,
+            _ if self.kind(term) == Kind::Number => Sort::Number,
+            _ => return Err(Reason::ComputedKey(self.shown(term))),
+        };
+        let leaf = self.formula(term, sort)?;
+        // An error in the key of any firing would be an error of its item.
+        let may_fail = |part: &Formula| match part {
+            Formula::Apply(operator, operands) => {
+                operator.may_fail(operands.last().and_then(Formula::as_constant), false)
+            }
+            _ => false,
+        };
+        if leaf.any(&may_fail) {
+            return Err(Reason::ComputedKey(self.shown(term)));
+        }
+        leaves.push((leaf, sort));
+        Ok(Term::Var(leaves.len() - 1))
+    }
+
+    fn note_incidental_reads(&mut self) -> Result<(), Reason> {
+        for item in self.rule.required_reads() {
+            let read = self.read(item)?;
+            if item.is_ground()
+                && !self.clause.value.uses(read)
+                && self.rule.items().all(|(_, factor)| factor != item)
+            {
+                self.clause.incidental.push(read);
+            }
+        }
+        Ok(())
+    }
+
     /// Finds the reads of the rule's own recursion that must be complete. A test can wait for that,
     /// and a key cannot.
     fn note_guards(&mut self) -> Result<(), Reason> {
@@ -393,7 +463,7 @@ impl<'a> Lowering<'a, '_> {
         match term {
             Term::Var(var) => match &self.definitions[*var] {
                 Some(definition) => self.kind(definition),
-                None if self.is_symbolic(*var) => Kind::Symbol,
+                None if self.sort_of(*var) != Sort::Number => Kind::Symbol,
                 None => Kind::Number,
             },
             Term::Item(item) => match self.plan.tables[self.table(item)].value {
@@ -415,12 +485,17 @@ impl<'a> Lowering<'a, '_> {
         }
     }
 
-    fn is_symbolic(&self, var: Var) -> bool {
-        self.rule.reads().into_iter().chain([&self.rule.head]).any(|item| {
-            let axes = &self.plan.tables[self.table(item)].axes;
-            let mut own = item.variable_arguments().filter(|&(_, own)| own == var);
-            own.any(|(axis, _)| axes[axis].sort != Sort::Number)
-        })
+    fn sort_of(&self, var: Var) -> Sort {
+        let in_item = |item: &Atom| {
+            let (axis, _) = item.variable_arguments().find(|&(_, other)| other == var)?;
+            Some(self.plan.tables[self.table(item)].axes[axis].sort)
+        };
+        self.rule
+            .reads()
+            .into_iter()
+            .chain([&self.rule.head])
+            .find_map(in_item)
+            .unwrap_or(Sort::Number)
     }
 
     /// A term that must be a number or a truth.

@@ -11,7 +11,8 @@
 use super::polyhedron::{implies, irredundant, is_empty, project};
 use super::typing::{Place, Typing, presence};
 use super::{
-    Affine, Clause, Formula, Local, Nest, Plan, Presence, Proof, Range, Reason, Refusal, Slot, Step,
+    Affine, Clause, Formula, Key, Local, Nest, Plan, Presence, Proof, Range, Reason, Refusal, Slot,
+    Step,
 };
 
 use dyna_core::program::Combiner;
@@ -158,6 +159,11 @@ impl Builder<'_> {
             modulus: modulus.map(|modulus| typing.expression(modulus, Place::Value)),
             value,
             is_head_fixed: !innermost.is_some_and(moves_head),
+            key: clause.key.as_ref().map(|Key { shape, leaves }| {
+                let typed =
+                    |(leaf, sort): &(Formula, _)| (typing.expression(leaf, Place::Value), *sort);
+                Key { shape: shape.clone(), leaves: leaves.iter().map(typed).collect() }
+            }),
         }
     }
 

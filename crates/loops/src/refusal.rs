@@ -11,8 +11,10 @@ pub struct Refusal {
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Reason {
-    #[error("it has with_key or $key, and a table holds no back-pointers")]
+    #[error("it has $key, and a table holds no back-pointers")]
     BackPointers,
+    #[error("its key {0} is computed in a way that may fail")]
+    ComputedKey(String),
     #[error("it has the nested term {0}, and a table's keys are integers or symbols")]
     NestedTerm(String),
     #[error("its predicate has rules with another aggregator")]

@@ -11,7 +11,7 @@
 //!         d(I,J) min= d(I,J-1) + 1
 //! ```
 //!
-//! What no clock orders is a [`Cycle`].
+//! What no clock orders is a [`Cycle`], unless it is an item that adds a fraction of itself.
 
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::DiGraph;
@@ -20,11 +20,14 @@ use rustc_hash::FxHashMap;
 use super::clock::{self, Clock, Dependence};
 use super::limit::Limit;
 use super::polyhedron::{implies, irredundant, project};
+use super::typing::Typing;
+use super::window::Level;
 use super::{
-    Affine, Block, Clause, Cycle, Formula, Local, Loop, Nest, Plan, Range, Reason, Refusal, Side,
-    Slot, TableId,
+    Affine, Block, Clause, Cycle, Formula, Local, Loop, Nest, Plan, Range, Reason, Refusal, Reuse,
+    Side, Slot, TableId,
 };
-use dyna_core::program::{Aggregator, Operator, Symbol};
+use dyna_core::arithmetic::NumberKind;
+use dyna_core::program::{Aggregator, Combiner, Operator, Symbol};
 
 /// A clause within some sweeps, whose counters its constraints tie to its head.
 struct Task {
@@ -41,7 +44,6 @@ struct Context {
 }
 
 pub(super) fn blocks(plan: &mut Plan, clauses: &[Clause]) -> Result<Vec<Block>, Refusal> {
-    let mut tasks = Vec::new();
     for clause in clauses {
         let table = &plan.tables[clause.table];
         let is_overridden = clauses.iter().filter(|own| own.table == clause.table).count() > 1;
@@ -51,9 +53,84 @@ pub(super) fn blocks(plan: &mut Plan, clauses: &[Clause]) -> Result<Vec<Block>, 
         {
             return Err(Reason::AmbiguousOverride.at(clause.rule));
         }
-        tasks.push(Task { clause: clause.clone(), pending: Dependence::all(plan, clause) });
     }
+    let tasks = tasks(plan, clauses);
     order(plan, tasks, &Context::default())
+}
+
+/// The blocks of a stage whose tables have windows, and its clauses as those loops have tied them.
+pub(super) fn streamed(
+    plan: &mut Plan,
+    clauses: &[Clause],
+    levels: &[Level],
+) -> Result<(Vec<Block>, Vec<Clause>), Refusal> {
+    let mut tasks = tasks(plan, clauses);
+    let batches = levels.iter().filter(|level| level.is_batch).count();
+    for Task { clause, .. } in &mut tasks {
+        let tables = || {
+            clause
+                .reads
+                .iter()
+                .map(|read| &plan.tables[read.table])
+                .filter(|table| table.stage == plan.tables[clause.table].stage)
+        };
+        clause.depth =
+            if levels[0].has_clock(clause.table) || tables().any(|table| table.ring().is_some()) {
+                levels.len()
+            } else if tables().any(|table| table.window.is_some()) {
+                batches
+            } else {
+                0
+            };
+    }
+    let mut tied = Vec::new();
+    let blocks = enter(plan, tasks, levels, &Context::default(), &mut tied)?;
+    tied.sort_by_key(|clause| clause.rule);
+    Ok((blocks, tied))
+}
+
+fn tasks(plan: &Plan, clauses: &[Clause]) -> Vec<Task> {
+    let tables: Vec<_> = clauses.iter().map(|clause| clause.table).collect();
+    let task = |clause: &Clause| Task {
+        clause: clause.clone(),
+        pending: Dependence::among(plan, clause, &tables),
+    };
+    clauses.iter().map(task).collect()
+}
+
+/// The next of the levels, with the tasks that go into it, and after it the readers that stay outside.
+fn enter(
+    plan: &mut Plan,
+    tasks: Vec<Task>,
+    levels: &[Level],
+    context: &Context,
+    tied: &mut Vec<Clause>,
+) -> Result<Vec<Block>, Refusal> {
+    let depth = context.clocks.len();
+    let (mut inside, outside): (Vec<_>, Vec<_>) =
+        tasks.into_iter().partition(|task| task.clause.depth > depth);
+    tied.extend(outside.iter().map(|task| task.clause.clone()));
+    let mut blocks = Vec::new();
+    if let Some(level) = levels.get(depth) {
+        let tables = level.clocks.iter().map(|clock| clock.table);
+        let has_inner_batch = levels.get(depth + 1).is_some_and(|next| next.is_batch);
+        let reuse = match level.is_batch {
+            true => Reuse::Tables(
+                tables.filter(|&id| plan.tables[id].window.is_some() && !has_inner_batch).collect(),
+            ),
+            false => Reuse::Rows(tables.filter(|&id| plan.tables[id].ring().is_some()).collect()),
+        };
+        let (sweep, context) = open(plan, &mut inside, level, context);
+        for task in &mut inside {
+            level.rewrite_keys(&mut task.clause, sweep.range.slot, &|id| {
+                plan.tables[id].window.is_some()
+            });
+        }
+        let body = enter(plan, inside, levels, &context, tied)?;
+        blocks.push(Block::Loop(Loop { reuse, body, ..sweep }));
+    }
+    blocks.extend(order(plan, outside, context)?);
+    Ok(blocks)
 }
 
 fn fires_once_for_an_item(clause: &Clause) -> bool {
@@ -84,8 +161,16 @@ fn order(plan: &mut Plan, mut tasks: Vec<Task>, context: &Context) -> Result<Vec
         }
         if !recursive.is_empty() {
             let pending: Vec<_> = recursive.iter().flat_map(|task| &task.pending).collect();
-            blocks.push(match clock::find(plan, &tables, &pending) {
-                Some((clocks, is_falling)) => sweep(plan, recursive, clocks, is_falling, context)?,
+            blocks.push(match clock::find(plan, &tables, &pending, &[]) {
+                Some((clocks, is_falling)) => {
+                    let mut level = Level { clocks, is_falling, is_batch: false };
+                    level.drop_the_lead(&Vec::from_iter(recursive.iter().map(|task| &task.clause)));
+                    let (sweep, context) = open(plan, &mut recursive, &level, context);
+                    Block::Loop(Loop { body: order(plan, recursive, &context)?, ..sweep })
+                }
+                None if let Some(clause) = geometric_series(plan, &recursive) => {
+                    Block::Nest(Nest::new(plan, clause, &context.ranges)?)
+                }
                 None => cycle(plan, recursive, &tables, context)?,
             });
         }
@@ -112,42 +197,47 @@ fn components(tasks: &[Task]) -> Vec<Vec<TableId>> {
     kosaraju_scc(&graph).into_iter().map(tables).collect()
 }
 
-fn sweep(
-    plan: &mut Plan,
-    mut tasks: Vec<Task>,
-    mut clocks: Vec<Clock>,
-    is_falling: bool,
-    outer: &Context,
-) -> Result<Block, Refusal> {
-    let time =
-        |clocks: &[Clock], task: &Task| clock::time(clocks, task.clause.table, &task.clause.head);
-    // Where every head has `T+1`, the counter is `T`.
-    let lead = time(&clocks, &tasks[0]).constant;
-    if tasks.iter().all(|task| time(&clocks, task).constant == lead) {
-        clocks.iter_mut().for_each(|clock| clock.shift -= lead);
+/// Ties the tasks to a new loop, and gives that loop without its body, and the context inside it.
+fn open(plan: &mut Plan, tasks: &mut [Task], level: &Level, outer: &Context) -> (Loop, Context) {
+    let (name, counter) = (name(plan, tasks, level), Slot::Counter(outer.clocks.len()));
+    for task in tasks.iter_mut() {
+        let time = level.time_of(&task.clause).expect("only a clause with a time enters the loop");
+        task.clause.constraints.extend((time - counter).equal_to_zero());
+        if level.has_clock(task.clause.table) {
+            task.pending.retain_mut(|dependence| dependence.confine_to_one_tick(&level.clocks));
+        }
     }
-    let model = tasks.iter().find(|task| time(&clocks, task).constant == 0).unwrap_or(&tasks[0]);
-    let name = match clocks.iter().find(|clock| clock.table == model.clause.table) {
-        Some(&Clock { axis, other: None, .. }) => plan.key_name(&model.clause, axis),
-        Some(Clock { other: Some((_, -1)), .. }) => Symbol::new("width"),
-        _ => Symbol::new("diagonal"),
-    };
-    let counter = Slot::Counter(outer.clocks.len());
-    for task in &mut tasks {
-        let tie = time(&clocks, task) - counter;
-        task.clause.constraints.extend(tie.equal_to_zero());
-        task.pending.retain_mut(|dependence| dependence.confine_to_one_tick(&clocks));
-    }
-    let range = range(plan, &tasks, &name, counter, outer);
+    let range = range(plan, tasks, &name, counter, outer);
     let mut context = outer.clone();
     context.ranges.extend(range.constraints.iter().cloned());
-    context.clocks.push(clocks);
+    context.clocks.push(level.clocks.clone());
     // Before the nests, which choose their innermost loops by the layout.
     for table in tasks.iter().map(|task| task.clause.table) {
         put_first(&mut plan.tables[table].layout, table, &context.clocks);
     }
-    let body = order(plan, tasks, &context)?;
-    Ok(Block::Loop(Loop { name, range, is_falling, body }))
+    (
+        Loop { name, range, is_falling: level.is_falling, reuse: Reuse::Nothing, body: Vec::new() },
+        context,
+    )
+}
+
+/// A name for the loop's counter, from a head that has the counter as its key.
+fn name(plan: &Plan, tasks: &[Task], level: &Level) -> Symbol {
+    let clauses =
+        tasks.iter().map(|task| &task.clause).filter(|clause| level.has_clock(clause.table));
+    let is_no_variable = |clause: &&Clause| {
+        clock::time(&level.clocks, clause.table, &clause.head).as_shifted_slot().is_none()
+    };
+    let has_lead =
+        |clause: &&Clause| clock::time(&level.clocks, clause.table, &clause.head).constant != 0;
+    let model = clauses
+        .min_by_key(|clause| (has_lead(clause), is_no_variable(clause)))
+        .expect("a loop has a task");
+    match *level.clock(model.table) {
+        Clock { axis, other: None, .. } => plan.key_name(model, axis),
+        Clock { other: Some((_, -1)), .. } => Symbol::new("width"),
+        _ => Symbol::new("diagonal"),
+    }
 }
 
 /// Moves the axes that the sweeps run over to the front, so that a tick's items lie together.
@@ -193,6 +283,24 @@ fn range(plan: &mut Plan, tasks: &[Task], name: &Symbol, counter: Slot, outer: &
     let known = plan.with_context(&common).split_off(common.len());
     let constraints = irredundant(common.clone(), &[&known[..], &outer.ranges].concat());
     Range::new(counter, constraints).or(Range::new(counter, common)).expect("it has both sides")
+}
+
+/// The closed form, if all that is left is one rule by which an item adds a fraction of itself.
+fn geometric_series(plan: &Plan, tasks: &[Task]) -> Option<Clause> {
+    let [Task { clause, pending }] = tasks else { return None };
+    let table = &plan.tables[clause.table];
+    let read = clause
+        .reads
+        .iter()
+        .position(|read| read.table == clause.table && read.keys == clause.head)?;
+    let is_of_floats = Typing { plan, clause: Some(clause) }.value().ty.kind() == NumberKind::Float;
+    let is_alone = pending.len() == 1 && clause.guard.is_none() && fires_once_for_an_item(clause);
+    if table.combiner == Combiner::Apply(Operator::Add) && !table.is_log && is_of_floats && is_alone
+    {
+        clause.summed_over_its_cycle(read)
+    } else {
+        None
+    }
 }
 
 fn cycle(

@@ -35,6 +35,10 @@ pub struct Alphabet {
 }
 
 impl Alphabet {
+    pub fn find(&self, symbol: &Term) -> Option<usize> {
+        self.codes.get(symbol).copied()
+    }
+
     /// A new symbol gets the next code.
     pub fn code(&mut self, symbol: &Term) -> usize {
         let symbol = match symbol {
@@ -166,7 +170,7 @@ impl<'a> Sorts<'a> {
         let is_copy = aggregator.operator().is_none() && rule.operands().count() == 1;
         for factor in &rule.body {
             match factor {
-                Factor::Key(_) => return Err(Reason::BackPointers),
+                Factor::Key(key) => self.visit_key(scope, key)?,
                 _ if is_copy && factor.is_valued() => self.join(scope, &factor.to_term(), value)?,
                 _ => _ = self.visit(scope, &factor.to_term())?,
             }
@@ -177,6 +181,14 @@ impl<'a> Sorts<'a> {
             self.join(scope, &Term::item(rule.head.clone()), result)?;
         }
         Ok(())
+    }
+
+    /// A key may be a nested term, since no table holds it.
+    fn visit_key(&mut self, scope: &Scope, key: &Term) -> Result<(), Reason> {
+        match key.as_structure() {
+            Some(atom) => atom.args.iter().try_for_each(|arg| self.visit_key(scope, arg)),
+            None => self.visit(scope, key).map(|_| ()),
+        }
     }
 
     /// Gives the node of the item's value.

@@ -19,6 +19,8 @@ pub struct Given {
     pub number_kind: Option<NumberKind>,
     pub has_negative_keys: bool,
     pub gaps: Vec<Gap>,
+    /// Every value is an integer that could be a key.
+    pub has_small_integers: bool,
     /// No value is below it.
     pub least: Option<i64>,
     /// Absent without facts. It decides nothing but the order of loops.
@@ -56,11 +58,32 @@ pub struct Table {
     pub inputs: BTreeSet<TableId>,
     /// The table's values serve as keys or as bounds, so the plan holds only if they are integers.
     pub is_whole: bool,
+    /// The table is seen to hold only small integers, from its facts or from its rules.
+    pub(super) is_seen_whole: bool,
     /// The table holds the natural logarithm of each value.
     pub is_log: bool,
     /// The axes in the order in which to store them: those that the outer loops run over first.
     pub layout: Vec<usize>,
     pub gaps: Vec<Gap>,
+    /// Absent if every cell is stored.
+    pub window: Option<Window>,
+}
+
+/// The part of a table that is stored at one time. Its axes come first in the layout.
+#[derive(Clone, Debug)]
+pub struct Window {
+    /// The axes on which only the current key is stored.
+    pub batch: Vec<usize>,
+    pub ring: Option<Ring>,
+}
+
+/// An axis on which only the latest few keys are stored. Each new row takes the place of the oldest.
+#[derive(Clone, Debug)]
+pub struct Ring {
+    pub axis: usize,
+    /// The key that the current turn writes. Every key that is read differs from it by a constant.
+    pub newest: Affine,
+    pub rows: i64,
 }
 
 #[derive(Clone)]
@@ -106,6 +129,7 @@ impl Given {
             number_kind: None,
             has_negative_keys: false,
             gaps,
+            has_small_integers: false,
             least: None,
             shape: None,
         }
@@ -184,11 +208,22 @@ impl Table {
             kind: None,
             inputs: BTreeSet::new(),
             is_whole: false,
+            is_seen_whole: false,
             is_log: false,
             layout: (0..predicate.arity).collect(),
             gaps: Vec::new(),
+            window: None,
             predicate,
         }
+    }
+
+    pub fn ring(&self) -> Option<&Ring> {
+        self.window.as_ref()?.ring.as_ref()
+    }
+
+    /// Whether only the current key of the axis is stored.
+    pub fn is_batch(&self, axis: usize) -> bool {
+        self.window.as_ref().is_some_and(|window| window.batch.contains(&axis))
     }
 
     pub(super) fn name_axes(&mut self, item: &Atom, rule: &Rule) {

@@ -5,10 +5,12 @@ fn plan(text: &str) -> Result<Plan, Refusal> {
     let program = program(text);
     let rules: Vec<_> = program.rules.iter().map(|rule| &**rule).enumerate().collect();
     let given: Vec<_> = program.inputs.iter().map(|own| Given::array(own.predicate())).collect();
+    let kept: Vec<_> = program.outputs.iter().map(|pattern| pattern.predicate()).collect();
     Plan::new(Problem {
         rules: &rules,
         given: &given,
         outputs: None,
+        kept: Some(&kept).filter(|_| !program.outputs.is_empty()).map(Vec::as_slice),
         is_log: false,
         representations: &Default::default(),
     })
@@ -69,6 +71,29 @@ fn a_cycle_stays_inside_the_sweep_that_orders_the_rest() {
 fn the_axes_of_the_sweeps_are_stored_first() {
     let plan = plan("a(X,0) += s(X). a(X,T+1) += a(X,T) for T < n. input s(_); n.").unwrap();
     assert_eq!(plan.tables.last().unwrap().layout, [1, 0]);
+}
+
+#[test]
+fn a_producer_and_a_reader_join_the_loop_of_their_recursion() {
+    let rules = "c(I,J) = x(I) * x(J). d(0,J) min= c(0,J). d(I,J) min= d(I-2,J-1) + c(I,J). r min= d(I,n). input x(_); n.";
+    let rows = |outputs: &str| {
+        let plan = plan(&format!("{rules} output {outputs}.")).unwrap();
+        Vec::from_iter(
+            plan.tables.iter().skip(2).take(2).map(|table| table.ring().map(|ring| ring.rows)),
+        )
+    };
+    assert_eq!(schedule(&format!("{rules} output r.")), "I+(0 1 2 3)");
+    assert_eq!(
+        (rows("r"), rows("r; c(_,_)"), rows("d(_,_)")),
+        (vec![Some(1), Some(3)], vec![None, Some(3)], vec![None, None])
+    );
+}
+
+#[test]
+fn a_key_that_every_rule_passes_on_is_a_batch() {
+    let text = "s(B,I,I+1) += w(B,I). s(B,I,K) += s(B,I,J) * s(B,J,K). z(B) += s(B,0,n). input w(_,_); n. output z(_).";
+    assert_eq!(schedule(text), "B+(0 I-(K+(1)) 2)");
+    assert!(plan(text).unwrap().tables[2].is_batch(0));
 }
 
 #[test]

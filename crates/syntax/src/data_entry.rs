@@ -66,7 +66,7 @@ impl DataEntry {
     pub fn table_name(&self) -> Option<Symbol> {
         match &self.label {
             Some(label) => Some(label.name.clone()),
-            None if is_table(&self.path) => {
+            None if Format::of(&self.path).is_some() => {
                 Some(Symbol::new(Path::new(&self.path).file_stem()?.to_str()?))
             }
             None => None,
@@ -110,10 +110,29 @@ impl DataEntry {
     }
 }
 
-/// By its extension.
+/// A kind of file that holds the facts of one predicate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Sheet,
+    Fasta,
+    Npy,
+}
+
+impl Format {
+    /// By the extension.
+    pub fn of(path: &str) -> Option<Format> {
+        match &*Path::new(path).extension()?.to_str()?.to_ascii_lowercase() {
+            "csv" | "tsv" => Some(Format::Sheet),
+            "fasta" | "fa" | "faa" | "fna" | "fas" => Some(Format::Fasta),
+            "npy" => Some(Format::Npy),
+            _ => None,
+        }
+    }
+}
+
+/// Whether the path names a CSV or TSV file.
 pub fn is_table(path: &str) -> bool {
-    let end = Path::new(path).extension().unwrap_or_default();
-    end.eq_ignore_ascii_case("csv") || end.eq_ignore_ascii_case("tsv")
+    Format::of(path) == Some(Format::Sheet)
 }
 
 /// The path that the text starts with, and the length of its spelling.

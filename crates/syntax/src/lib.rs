@@ -19,7 +19,7 @@ mod text;
 mod token;
 
 pub use annotation::Annotation;
-pub use data_entry::{DataEntry, Header, Label, is_table};
+pub use data_entry::{DataEntry, Format, Header, Label, is_table};
 pub use document::Document;
 pub use mistake::{Mistake, MistakeKind};
 pub use names::{KEYWORDS, Opening, unescaped, unquoted};

@@ -12,7 +12,7 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   const previews = new Previews(own);
   const runs = new Runs(own);
   const statusBar = new StatusBar(own);
-    // With the focus in the output panel, a command is for the program that was in front before.
+  // With the focus in the output panel, a command is for the program that was in front before.
   let lastEditor = vscode.window.activeTextEditor;
   const activeDocument = () => {
     const editor = vscode.window.activeTextEditor;
@@ -32,7 +32,9 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
     optimize: onFile((document) => own.optimize(own.target(document))),
     preview: onFile((document, integers) => previews.open(document, integers)),
     acceptPreview: () => previews.accept(),
-    run: onFile((document) => runs.run(document)),
+    run: onFile((document) => runs.run(document, 'outputs')),
+    best: onFile((document) => runs.run(document, 'best')),
+    plot: onFile((document) => runs.run(document, 'plot')),
     export: onFile(async (document) => {
       const { language, text } = await own.export(own.target(document));
       await vscode.window.showTextDocument(await vscode.workspace.openTextDocument({ language, content: text }), vscode.ViewColumn.Beside);

@@ -13,6 +13,10 @@ export interface Target {
   quiet?: boolean;
   /** Chooses the rewrite that adds a `%@ integer` comment. */
   integers?: boolean;
+  /** Asks a run for a best derivation in place of its outputs. */
+  best?: boolean;
+  /** Asks a run for a picture too. */
+  plot?: boolean;
 }
 
 export interface Preview {
@@ -30,6 +34,8 @@ export interface Run {
   outputs: string[];
   messages: string[];
   seconds: number;
+  /** As SVG. */
+  plot: string | null;
 }
 
 export interface Exported {

@@ -135,6 +135,9 @@ fn print(
         count(Severity::Error),
         count(Severity::Warning)
     )?;
+    for stored in snapshot.storage() {
+        writeln!(out, "  {:<12}of {}, {stored}", "stored:", stored.predicate)?;
+    }
     let mut costs = result.into_iter().flat_map(Optimization::costs);
     costs.try_for_each(|(label, fact)| writeln!(out, "  {:<12}{fact}", format!("{label}:")))
 }
@@ -152,6 +155,13 @@ fn as_json(file: &File, found: &[Diagnostic], result: Option<&Optimization>) -> 
     });
     let mut object = json!({ "file": file.name, "degree": file.snapshot.program().degree() });
     (object["rules"], object["diagnostics"]) = (rules.collect(), diagnostics.collect());
+    if !file.snapshot.storage().is_empty() {
+        let stored = file.snapshot.storage().iter().map(|stored| {
+            let rows = stored.rows.as_ref().map(|(_, rows)| rows);
+            json!({ "predicate": stored.predicate.to_string(), "degree": stored.degree(), "batch": stored.batch.len(), "rows": rows })
+        });
+        object["stored"] = stored.collect();
+    }
     if let Some(costs) = result.and_then(json::costs) {
         object["cost"] = costs;
     }

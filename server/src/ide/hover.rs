@@ -253,6 +253,10 @@ impl Writer<'_> {
             .map_or(String::new(), |numbers| format!(" Its values are {numbers}."));
         self.paragraphs
             .push(format!("{} is an {role}.{sizes}{numbers}", self.markup.code(predicate)));
+        let stored = self.snapshot.storage().iter().find(|stored| stored.predicate == *predicate);
+        self.paragraphs.extend(
+            stored.map(|stored| format!("On arrays, a run stores {}.", self.markup.prose(stored))),
+        );
     }
 
     /// How a run holds the predicate's values, where the file alone settles that.

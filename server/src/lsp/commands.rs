@@ -13,6 +13,7 @@ use super::data::path_of;
 use super::state::{Backend, Revision, compute};
 use dyna_driver::data::Data;
 use dyna_driver::optimize::Optimization;
+use dyna_driver::running::View;
 use dyna_driver::skipped;
 use dyna_driver::{apply, unified_diff};
 use dyna_loops::export;
@@ -43,6 +44,12 @@ struct Target {
     /// The user has chosen the rewrite that adds a `%@ integer` comment.
     #[serde(default)]
     integers: bool,
+    /// A run gives a best derivation in place of its outputs.
+    #[serde(default)]
+    best: bool,
+    /// A run also draws a table.
+    #[serde(default)]
+    plot: bool,
 }
 
 impl Revision {
@@ -147,7 +154,16 @@ impl Backend {
                 let message = "The file, its data or the settings have changed since that version, so nothing was done.";
                 self.client.show_message(MessageType::WARNING, message).await;
             }
-            RUN => return self.run_program(revision, target.quiet).await,
+            RUN => {
+                let view = if target.best {
+                    View::Best
+                } else if target.plot {
+                    View::Plot
+                } else {
+                    View::Outputs
+                };
+                return self.run_program(revision, view, target.quiet).await;
+            }
             EXPORT => {
                 let refused = |reason| Error::invalid_params(format!("Cannot export: {reason}."));
                 return compute(move || revision.export()).await?.map(Some).map_err(refused);

@@ -12,7 +12,7 @@ use tower_lsp::lsp_types::{MessageType, NumberOrString};
 
 use super::state::{Backend, Revision, compute, locked, return_memory};
 use dyna_core::wording::shortened;
-use dyna_driver::running::{Firings, Report, report};
+use dyna_driver::running::{Firings, Report, View, report};
 use dyna_eval::{Progress, Settings};
 
 /// Characters of the outputs in the message for a client that does not show the result itself.
@@ -78,6 +78,7 @@ impl Backend {
     pub async fn run_program(
         &self,
         revision: Arc<Revision>,
+        view: View,
         is_quiet: bool,
     ) -> Result<Option<Value>> {
         let token = NumberOrString::String(format!("dyna-lsp/run/{}", self.serial()));
@@ -109,12 +110,13 @@ impl Backend {
             let result = report(
                 &own.snapshot,
                 own.data(),
+                view,
                 &Settings { max_memory, watch: &watch, ..Settings::default() },
             );
             return_memory();
             result
         });
-        let Report { headline, outputs, messages, firings } = work.await?;
+        let Report { headline, outputs, messages, firings, plot } = work.await?;
         if job.is_cancelled() {
             return Ok(None);
         }
@@ -143,6 +145,7 @@ impl Backend {
             "messages": messages,
             "rules": rules.collect::<Value>(),
             "seconds": seconds,
+            "plot": plot,
         })))
     }
 }

@@ -414,7 +414,8 @@ fn what_is_too_large_is_told_from_what_never_ends() {
         failure("f(0) += 1. f(I+1) += f(I). t += f(I). output t."),
         "f/1 grows without bound, or past the limit of 1 MiB of memory"
     );
-    let on_demand = "d(I,0) = I. d(0,J) = J for J > 0. t = d(900,900). output t. \
+    // The name among its keys keeps it off the arrays, where two rows would do.
+    let on_demand = "d(I,0) = I. d(0,J) = J for J > 0. d(end,end) = 0. t = d(900,900). output t. \
         d(I,J) = d(I-1,J) + d(I,J-1) for I > 0";
     assert!(failure(&format!("{on_demand}, J > 0.")).starts_with("d/2 is too large"));
     assert!(failure(&format!("{on_demand}, J != 0.")).starts_with("d/2 grows without bound"));

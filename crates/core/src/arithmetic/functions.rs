@@ -214,13 +214,19 @@ pub fn gcd(left: &Num, right: &Num) -> Outcome {
 /// The subset of a set of bits that has this rank among its subsets: the rank's bits, moved to the
 /// places of the set's ones. Subset 2 of `0b1100` is `0b1000`.
 pub fn subset(set: &Num, rank: &Num) -> Outcome {
-    let (mut set, mut rank) = set.as_i64().zip(rank.as_i64()).ok_or(NotAnInteger)?;
+    let (set, rank) = set.as_i64().zip(rank.as_i64()).ok_or(NotAnInteger)?;
+    Ok(deposit(set, rank).into())
+}
+
+/// [`subset`], on machine integers.
+#[inline(always)]
+pub fn deposit(mut set: i64, mut rank: i64) -> i64 {
     let mut subset = 0;
     while rank > 0 && set > 0 {
         subset |= (set & -set) * (rank & 1);
         (set, rank) = (set & (set - 1), rank >> 1);
     }
-    Ok(subset.into())
+    subset
 }
 
 /// `mod`, of a dividend that has been computed in residues.

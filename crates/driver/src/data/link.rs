@@ -10,6 +10,7 @@ use dyna_core::program::{Atom, Predicate, Program, Table, Valued};
 use dyna_eval::{Failure, Run, Settings, Wanted};
 use dyna_syntax::Span;
 
+#[derive(Clone)]
 pub struct Linked<'a> {
     /// The rules of all the files, with names resolved across them.
     pub program: Program,
@@ -39,10 +40,30 @@ impl Data {
         &defined(true) & &defined(false)
     }
 
+    /// A predicate that the data defines although the program does not take it as an input, or that a rule of the data reads.
+    /// A rewrite of the program knows of neither.
+    pub fn reaches_inside(&self, program: &Snapshot) -> Option<Predicate> {
+        let set = self.settings.iter().chain(&self.strings).map(|table| &table.rows.predicate);
+        let read = self
+            .files
+            .iter()
+            .filter_map(DataFile::facts)
+            .flat_map(|facts| &facts.vocabulary().read);
+        let mut predicates = self.files.iter().flat_map(DataFile::defined).chain(set).chain(read);
+        predicates
+            .find(|predicate| {
+                program.roles().is_mentioned(predicate) && !program.roles().is_input(predicate)
+            })
+            .cloned()
+    }
+
     /// Without `queries`, the program's outputs are wanted.
     pub fn link(&self, own: &Snapshot, queries: &[Atom]) -> Linked<'_> {
         let replaced = self.replaced();
         let set: Vec<_> = self.settings.iter().map(|table| table.rows.atom(0)).collect();
+        let is_spelled = |predicate: &Predicate| {
+            self.strings.iter().any(|table| table.rows.predicate == *predicate)
+        };
         let (mut program, mut origins) = (Program::default(), Vec::new());
         let others = self
             .files
@@ -58,6 +79,7 @@ impl Data {
                 program.rules.split_off(first).into_iter().zip(snapshot.document.rules())
             {
                 if !(set.contains(&rule.head)
+                    || (rule.is_ground_fact() && is_spelled(&rule.head.predicate()))
                     || (is_named && replaced.contains(&rule.head.predicate())))
                 {
                     program.rules.push(rule);
@@ -70,12 +92,17 @@ impl Data {
         };
         let tables =
             self.files.iter().filter(is_kept).filter_map(|file| Some(&file.table()?.table));
-        let mut tables: Vec<_> = tables.chain(&self.settings).collect();
+        let mut tables: Vec<_> = tables
+            .filter(|table| !is_spelled(&table.rows.predicate))
+            .chain(&self.strings)
+            .chain(&self.settings)
+            .collect();
         program.inputs.extend(tables.iter().map(|table| table.rows.predicate.pattern()));
         for (at, file) in self.files.iter().enumerate() {
             for bulk in file.facts().into_iter().flat_map(|facts| &facts.bulk) {
                 let predicate = &bulk.table.rows.predicate;
-                if file.request.is_named && replaced.contains(predicate) {
+                if (file.request.is_named && replaced.contains(predicate)) || is_spelled(predicate)
+                {
                     continue;
                 }
                 if is_a_table_in(&program, bulk)
@@ -126,6 +153,11 @@ impl Data {
             {
                 *own = own.with_table(own.table.without(&item)).into();
             }
+        }
+        for string in
+            self.strings.iter_mut().filter(|table| table.rows.predicate == setting.rows.predicate)
+        {
+            *string = string.without(&item);
         }
         self.settings.push(setting);
     }

@@ -17,9 +17,9 @@ pub use self::link::{Linked, Origin};
 use self::places::Places;
 use self::vocabulary::Vocabulary;
 use super::Snapshot;
-use crate::table::{Doubt, Expected, Problem, Spelling, agreeing};
+use crate::table::{Doubt, Expected, Problem, Spelling, agreeing, read_string};
 use dyna_core::program::{Atom, Predicate, Symbol, Table};
-use dyna_syntax::DataEntry;
+use dyna_syntax::{DataEntry, Label};
 
 /// Where files come from: the disk, or an editor's buffers.
 pub trait Source {
@@ -80,6 +80,8 @@ pub struct Data {
     pub files: Vec<DataFile>,
     /// Single values, each a table of one row. They take the place of the item's facts.
     pub settings: Vec<Table>,
+    /// The letters of strings. They take the place of all the facts of their predicates.
+    pub strings: Vec<Table>,
 }
 
 impl Facts {
@@ -172,7 +174,7 @@ impl Data {
             };
             files.push(DataFile { request, content });
         }
-        let mut data = Data { files, settings: Vec::new() };
+        let mut data = Data { files, ..Data::default() };
         data.agree_on_spellings();
         data
     }
@@ -194,13 +196,35 @@ impl Data {
         }
     }
 
+    /// Gives `x(I)` the letters of a string. It says whether the program has such a predicate, and no single item `x`.
+    pub fn set_letters(&mut self, program: &Snapshot, name: &Symbol, text: &str) -> bool {
+        let vocabulary = Vocabulary::of(&program.document);
+        let all: Vec<_> = [&vocabulary]
+            .into_iter()
+            .chain(self.files.iter().filter_map(|file| Some(file.facts()?.vocabulary())))
+            .collect();
+        let entry = DataEntry {
+            label: Some(Label { name: name.clone(), arity: None, length: 0 }),
+            ..DataEntry::default()
+        };
+        let expected =
+            vocabulary::expected(&entry, program, &mut Places::of([].into_iter()), &all, &[]);
+        let Some(read) = expected.and_then(|expected| read_string(text, &expected)) else {
+            return false;
+        };
+        self.strings.retain(|table| table.rows.predicate != read.table.rows.predicate);
+        self.settings.retain(|table| table.rows.predicate != read.table.rows.predicate);
+        self.strings.push(read.table);
+        true
+    }
+
     /// For files that may not be read.
     pub fn refused(requests: Vec<Request>, cause: &str) -> Data {
         let refuse = |request| DataFile {
             request,
             content: Err(Problem { line: None, cause: cause.into() }),
         };
-        Data { files: requests.into_iter().map(refuse).collect(), settings: Vec::new() }
+        Data { files: requests.into_iter().map(refuse).collect(), ..Data::default() }
     }
 
     /// Why the program cannot be run on it, if it cannot.

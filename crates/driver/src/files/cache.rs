@@ -19,7 +19,7 @@ use crate::data::{Facts, Source, Tabulated};
 use crate::table::{self, Expected, Problem};
 use dyna_core::program::{Symbol, limits};
 use dyna_core::wording::bytes;
-use dyna_syntax::Text;
+use dyna_syntax::{Format, Text};
 
 #[derive(Default)]
 pub struct Files {
@@ -150,7 +150,7 @@ impl Files {
         }
     }
 
-    fn text(&self, path: &Path, most: usize) -> Result<String, Problem> {
+    fn require_room(&self, path: &Path, most: usize) -> Result<(), Problem> {
         self.require_file(path)?;
         if let Some(memory) = self.memory
             && path
@@ -162,6 +162,11 @@ impl Files {
                 bytes(memory)
             )));
         }
+        Ok(())
+    }
+
+    fn text(&self, path: &Path, most: usize) -> Result<String, Problem> {
+        self.require_room(path, most)?;
         match self.buffer(path) {
             Some((_, Buffer::Program(snapshot))) => Ok(snapshot.text().whole()),
             Some((_, Buffer::Table(text))) => Ok(text.whole()),
@@ -222,9 +227,28 @@ impl Source for Files {
     ) -> Result<Option<Arc<Tabulated>>, Problem> {
         let Some(expected) = expected else { return self.require_file(path).map(|()| None) };
         let read = || {
-            let text = self.text(path, limits::TABLE_SIZE)?;
-            let table::Read { table, doubts, spellings } = table::read(&text, expected)?;
-            Ok(Tabulated { table, doubts, spellings, fingerprint: FxBuildHasher.hash_one(&text) })
+            let format = path.to_str().and_then(Format::of);
+            let (read, fingerprint) = if format == Some(Format::Npy) {
+                self.require_room(path, limits::TABLE_SIZE)?;
+                let bytes = read_bytes(path, limits::TABLE_SIZE).map_err(unreadable)?;
+                (table::read_npy(&bytes, expected), FxBuildHasher.hash_one(&bytes))
+            } else {
+                let text = self.text(path, limits::TABLE_SIZE)?;
+                let is_fasta = format.map_or_else(
+                    || table::looks_like_fasta(&text),
+                    |format| format == Format::Fasta,
+                );
+                (
+                    if is_fasta {
+                        table::read_fasta(&text, expected)
+                    } else {
+                        table::read(&text, expected)
+                    },
+                    FxBuildHasher.hash_one(&text),
+                )
+            };
+            let table::Read { table, doubts, spellings } = read?;
+            Ok(Tabulated { table, doubts, spellings, fingerprint })
         };
         self.cached(path, Some(expected), read).map(Some)
     }

@@ -11,7 +11,7 @@ use super::sheet::{Row, Sheet};
 use super::spelling::{Spelling, collide};
 use super::{Doubt, Expected, Problem, Read, Values};
 use dyna_core::arithmetic::Num;
-use dyna_core::program::{Cell, Number, Rows, Symbol, Table, Term, mix};
+use dyna_core::program::{Cell, Number, Rows, Table, Term, mix};
 use dyna_core::wording::shortened;
 
 /// Which cells of a column are numbers.
@@ -27,9 +27,10 @@ enum Reading {
 
 struct Reader<'a> {
     sheet: &'a Sheet<'a>,
-    rows: &'a [Row],
     order: &'a Order<'a>,
     expected: &'a Expected,
+    /// For each argument, and then for the value.
+    texts: Vec<Vec<(Row, &'a str)>>,
 }
 
 /// The rows all have the same filled columns, and there is at least one.
@@ -39,7 +40,9 @@ pub fn of(
     order: &Order,
     expected: &Expected,
 ) -> Result<Read, Problem> {
-    let (reader, arity) = (Reader { sheet, rows, order, expected }, order.shape.arity);
+    let texts =
+        order.columns.iter().map(|&column| sheet.distinct(rows, column).collect()).collect();
+    let (reader, arity) = (Reader { sheet, order, expected, texts }, order.shape.arity);
     reader.require_numbers()?;
     let (readings, mark) = reader.readings()?;
     let mut terms = Terms::new(sheet, expected, mark);
@@ -78,7 +81,7 @@ pub fn of(
 impl Reader<'_> {
     /// The distinct texts of an argument, or of the value, each with its first row.
     fn texts(&self, place: usize) -> impl Iterator<Item = (Row, &str)> + Clone {
-        self.sheet.distinct(self.rows, self.order.columns[place])
+        self.texts[place].iter().copied()
     }
 
     fn require_numbers(&self) -> Result<(), Problem> {
@@ -207,13 +210,17 @@ impl<'a> Terms<'a> {
     }
 
     fn text(&self, text: &str) -> Term {
-        let text = unprotected(text).unwrap_or(text);
-        let string = self.expected.strings.get(text).cloned().map(Term::Text);
-        string.unwrap_or_else(|| Term::compound(Symbol::new(text), Vec::new()))
+        self.expected.text(unprotected(text).unwrap_or(text))
     }
 
     fn value(&mut self, cell: u32, reading: Reading) -> Cell {
         let text = self.sheet.text(cell);
+        if reading == Reading::Numbers
+            && text.len() < 18
+            && let Ok(integer) = text.parse()
+        {
+            return Cell::Number(Num::Small(integer));
+        }
         match (reading, truth(text)) {
             (Reading::Numbers, Some(holds)) => Cell::Term(self.add(Term::truth(holds))),
             (Reading::Numbers, None)

@@ -272,3 +272,9 @@ fn has_word(text: &str, list: &str) -> bool {
         .split([' ', '_'])
         .any(|word| is_listed(word, list))
 }
+
+/// Whether the text heads a column of keys or of values, and so is no label of a matrix. A single letter may be either.
+pub fn names_a_column(text: &str, expected: &Expected) -> bool {
+    let cell = Cell { text, recurs: false, below: Vec::new(), expected };
+    text.chars().count() > 1 && (cell.is_variable() || has_word(text, SURE_HEADINGS))
+}

@@ -1,12 +1,16 @@
-//! Reads a CSV or TSV file as the facts of one predicate, however a spreadsheet has saved it.
+//! Reads a file as the facts of one predicate: CSV or TSV however a spreadsheet has saved it, a matrix, FASTA or `.npy`.
 
+mod array;
+mod builder;
 mod cell;
 mod facts;
 mod header;
 mod layout;
 mod mark;
+mod matrix;
 mod order;
 mod records;
+mod sequences;
 mod sheet;
 mod spelling;
 #[cfg(test)]
@@ -15,12 +19,14 @@ pub mod write;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use self::array::read_npy;
 use self::header::SAMPLE;
 use self::layout::{Layout, usual_columns};
 use self::order::Order;
+pub use self::sequences::{looks_like_fasta, read_fasta, read_string};
 use self::sheet::Sheet;
 pub use self::spelling::{Spelling, agreeing};
-use dyna_core::program::{Predicate, Rows, Symbol, Table};
+use dyna_core::program::{Predicate, Rows, Symbol, Table, Term};
 use dyna_core::wording::{counted, listed};
 use dyna_syntax::Header;
 
@@ -102,6 +108,11 @@ impl From<Problem> for Doubt {
 }
 
 pub fn read(text: &str, expected: &Expected) -> Result<Read, Problem> {
+    if expected.header != Some(Header::Absent)
+        && let Some(matrix) = matrix::read_matrix(text, expected)
+    {
+        return matrix;
+    }
     let (delimiter, start) = delimiter(text, expected);
     let sheet = Sheet::read(text, start, delimiter, usize::MAX)?;
     let Layout { header, first_fact, mut doubts } = Layout::of(&sheet, expected)?;
@@ -163,6 +174,12 @@ impl Expected {
 
     fn predicate(&self, shape: &Shape) -> Predicate {
         Predicate { name: self.name.clone(), arity: shape.arity }
+    }
+
+    /// A name, unless the program writes the text only as a string.
+    fn text(&self, text: &str) -> Term {
+        let string = self.strings.get(text).cloned().map(Term::Text);
+        string.unwrap_or_else(|| Term::compound(Symbol::new(text), Vec::new()))
     }
 
     fn misfit(&self, width: usize) -> String {

@@ -6,6 +6,7 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 use super::Problem;
+use super::header::SAMPLE;
 use super::records::{Records, Unclosed};
 use dyna_core::program::mix;
 
@@ -46,7 +47,13 @@ impl<'a> Sheet<'a> {
         delimiter: u8,
         most: usize,
     ) -> Result<Sheet<'a>, Problem> {
-        let (texts, cells, rows) = Default::default();
+        // Growing by halves would copy a large table, and touch twice its memory.
+        let lines = if most == usize::MAX {
+            source.bytes().filter(|&byte| byte == b'\n').count().min(source.len() / 4)
+        } else {
+            0
+        };
+        let (texts, cells, rows) = (String::new(), Vec::new(), Vec::with_capacity(lines + 1));
         let mut sheet = Sheet {
             source,
             delimiter,
@@ -58,7 +65,7 @@ impl<'a> Sheet<'a> {
             doubt: None,
         };
         let (mut records, mut record, mut numbers) =
-            (Records::new(source, start, delimiter), Vec::new(), HashTable::new());
+            (Records::new(source, start, delimiter), Vec::new(), Numbers::default());
         while sheet.rows.len() < most {
             let mut row = Row {
                 columns: 0,
@@ -83,28 +90,53 @@ impl<'a> Sheet<'a> {
             if row.columns != 0 {
                 sheet.rows.push(row);
             }
+            if sheet.rows.len() == SAMPLE {
+                sheet
+                    .cells
+                    .reserve((sheet.cells.len().div_ceil(SAMPLE) * lines).min(source.len() / 2));
+            }
         }
         let cause = "the quote that starts a cell here is read as part of its text; if it opens a cell of several lines, put the table's first cell in quotes too";
         sheet.doubt = records.doubtful_quote.map(|offset| sheet.problem_at(offset, cause));
         Ok(sheet)
     }
 
-    fn add(&mut self, cell: &str, numbers: &mut HashTable<(Digest, u32)>) {
+    fn add(&mut self, cell: &str, numbers: &mut Numbers) {
+        let text = match small_integer(cell) {
+            Some(integer) => {
+                if numbers.of_integers.len() <= integer {
+                    numbers.of_integers.resize(integer + 1, EMPTY);
+                }
+                if numbers.of_integers[integer] == EMPTY {
+                    numbers.of_integers[integer] = self.add_text(cell);
+                }
+                numbers.of_integers[integer]
+            }
+            None => self.find_or_add(cell, &mut numbers.of_others),
+        };
+        self.uses[text as usize] += 1;
+        self.cells.push(text);
+    }
+
+    fn add_text(&mut self, cell: &str) -> u32 {
+        self.texts.push_str(cell);
+        self.ends.push(self.texts.len() as u32);
+        self.uses.push(0);
+        self.ends.len() as u32 - 1
+    }
+
+    fn find_or_add(&mut self, cell: &str, numbers: &mut HashTable<(Digest, u32)>) -> u32 {
         let digest = digest(cell);
         let hash = |digest: Digest| mix(0, u64::from_le_bytes(digest));
         let is_same = |&(own, text): &(Digest, u32)| {
             own == digest && (cell.len() <= digest.len() || self.text(text) == cell)
         };
-        let known = numbers.find(hash(digest), is_same);
-        let text = known.map_or(self.ends.len() as u32, |&(_, text)| text);
-        if known.is_none() {
-            self.texts.push_str(cell);
-            self.ends.push(self.texts.len() as u32);
-            self.uses.push(0);
-            numbers.insert_unique(hash(digest), (digest, text), |&(own, _)| hash(own));
+        if let Some(&(_, text)) = numbers.find(hash(digest), is_same) {
+            return text;
         }
-        self.uses[text as usize] += 1;
-        self.cells.push(text);
+        let text = self.add_text(cell);
+        numbers.insert_unique(hash(digest), (digest, text), |&(digest, _)| hash(digest));
+        text
     }
 
     #[inline]
@@ -150,6 +182,25 @@ impl<'a> Sheet<'a> {
     fn problem_at(&self, offset: usize, cause: impl ToString) -> Problem {
         Problem { line: Some(self.line_at(offset)), cause: cause.to_string() }
     }
+}
+
+/// The number of each text so far.
+#[derive(Default)]
+struct Numbers {
+    /// Most keys are small integers, which need no hash.
+    of_integers: Vec<u32>,
+    of_others: HashTable<(Digest, u32)>,
+}
+
+/// The value of a text that is an integer of up to six digits, in its usual spelling.
+#[inline]
+fn small_integer(text: &str) -> Option<usize> {
+    if text.len() > 6 || (text.len() > 1 && text.starts_with('0')) {
+        return None;
+    }
+    text.bytes().try_fold(0, |value, byte| {
+        if byte.is_ascii_digit() { Some(10 * value + usize::from(byte - b'0')) } else { None }
+    })
 }
 
 /// A short text itself, so that it is found without a look at the others, or the hash of a long one.

@@ -11,7 +11,7 @@ fn raced_within(text: &str, facts: &str, most_work: u64) -> (String, Optimizatio
     let request =
         Request { entry: Default::default(), path: Path::new("facts").into(), is_named: false };
     let content = Ok(Content::Facts(Arc::new(Facts::new(Snapshot::of(facts).into(), 0))));
-    let data = Data { files: vec![DataFile { request, content }], settings: Vec::new() };
+    let data = Data { files: vec![DataFile { request, content }], ..Data::default() };
     let (snapshot, workload) = (
         Snapshot::of(text),
         Workload { data: &data, max_memory: None, memory_in_use: || 0, most_work, watch: &drop },

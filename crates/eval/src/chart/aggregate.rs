@@ -8,7 +8,7 @@ use crate::expression::{Expression, Frame};
 use crate::fault::Problem;
 use crate::item::Contribution;
 use crate::plan::{Formula, FormulaKind, PlainProduct, Role};
-use crate::store::{Store, TRUE, UNBOUND};
+use crate::store::{Store, TRUE, TermId, UNBOUND};
 use crate::value::{Computed, Numeric, Value, calculate};
 use dyna_core::analysis::Representation;
 use dyna_core::arithmetic::Num;
@@ -340,13 +340,10 @@ fn combine_numbers<N: Numeric>(
                 .into()
         }
     };
-    // Of equal values, the least key wins a minimum and the greatest a maximum, as in Dyna 2.
-    let is_new_better = match (order, total.key, new.key) {
-        (None, ..) => true,
-        (Some(Ordering::Equal), _, UNBOUND) => false,
-        (Some(Ordering::Equal), UNBOUND, _) => true,
-        (Some(Ordering::Equal), old, new) => store.order(new, old) == better,
-        (Some(order), ..) => order == better,
+    let is_new_better = match order {
+        None => true,
+        Some(Ordering::Equal) => prefers_key(aggregator, new.key, total.key, store),
+        Some(order) => order == better,
     };
     let (rule, key) = if is_new_better { (new.rule, new.key) } else { (total.rule, total.key) };
     Contribution { value, rule, key }
@@ -364,4 +361,10 @@ pub fn is_same<N: Numeric>(left: &Value<N>, right: &Value<N>, store: &Store) -> 
         }
         _ => left.equals(right, store),
     }
+}
+
+/// Of equal values, the least key wins a minimum and the greatest a maximum, as in Dyna 2. Any key wins against none.
+pub fn prefers_key(aggregator: Aggregator, new: TermId, old: TermId, store: &Store) -> bool {
+    let better = if aggregator == Aggregator::Min { Ordering::Less } else { Ordering::Greater };
+    new != UNBOUND && (old == UNBOUND || store.order(new, old) == better)
 }

@@ -28,8 +28,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use self::agenda::{Agenda, Pass};
-pub use self::aggregate::is_same;
 use self::aggregate::{combine, represented};
+pub use self::aggregate::{is_same, prefers_key};
 pub use self::answers::{RESULT_SIZE, datum, shown_value, too_long};
 use self::batch::{Batch, FEWEST_ROWS};
 pub use self::items::Items;
@@ -37,10 +37,11 @@ use self::items::{Key, picked};
 use self::join::Cursor;
 use self::meter::Meter;
 pub use self::witness::Witness;
-use super::facts::Facts;
+use super::facts::{Facts, OUTSIDE};
 pub use super::item::{Contribution, ItemId};
 use super::limits::Limits;
 use super::plan::{Aggregation, Plan};
+use super::solved::{Fetched, Solved};
 use super::store::{Store, TermId, UNBOUND};
 use super::value::{Numeric, Value};
 use super::{Caution, Failure};
@@ -59,6 +60,7 @@ pub struct Chart<'a, N> {
     pub cautions: BTreeMap<Caution, usize>,
     pub has_summed_a_cycle: bool,
     pub steps: u64,
+    pub solved: Option<&'a dyn Solved>,
     inputs: &'a [(Predicate, Facts<N>)],
     store: &'a mut Store,
     keeping: Firings,
@@ -99,6 +101,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             cautions: BTreeMap::new(),
             has_summed_a_cycle: false,
             steps: plan.rules.len() as u64,
+            solved: None,
             inputs,
             store,
             keeping,
@@ -218,6 +221,9 @@ impl<'a, N: Numeric> Chart<'a, N> {
         if !self.goals.insert((relation, goal.clone())) {
             return Ok(());
         }
+        if self.plan.relations[relation].is_solved {
+            return self.fetch(relation, &goal);
+        }
         if let Some(agenda) = agenda {
             agenda.goals.push((relation, goal));
             return Ok(());
@@ -226,6 +232,23 @@ impl<'a, N: Numeric> Chart<'a, N> {
         agenda.goals.push((relation, goal));
         self.work_off(&mut agenda)?;
         self.settle(agenda)
+    }
+
+    fn fetch(&mut self, relation: usize, goal: &Goal) -> Result<(), Failure> {
+        let solved = self.solved.expect("the plan was made for solved predicates");
+        for Fetched { args, value, key } in
+            solved.fetch(&self.plan.relations[relation].predicate, goal, self.store)?
+        {
+            let value = match value {
+                Value::Number(number) => Value::Number(N::of(number)),
+                Value::Term(term) => Value::Term(term),
+            };
+            let (item, _) = self.items.find_or_add(relation, args.iter().copied());
+            self.items[item].total = Some(Contribution { value, rule: OUTSIDE, key });
+            self.items.publish(item);
+            self.steps += 2;
+        }
+        Ok(())
     }
 
     /// Adds what a fact or a firing gives to its item, and says whether that made a difference.

@@ -71,7 +71,7 @@ impl Pair {
         let otherwise = |predicate: &Predicate| {
             usage.inputs.get(predicate).map_or(Aggregator::Or, |input| input.aggregator)
         };
-        let given = Given { tables: &[], aggregator: &otherwise };
+        let given = Given { tables: &[], aggregator: &otherwise, is_solved: &|_| false };
         for (side, rules) in contract.rules.iter().enumerate() {
             let mut plan = |is_staged: bool| {
                 let (mut stages, mut trusts_signs) = (Vec::new(), Vec::new());
@@ -146,7 +146,14 @@ impl Pair {
                 }
                 results
             };
-            match side.evaluator.evaluate(&inputs, limits, &mut self.store, &mut self.work, read) {
+            match side.evaluator.evaluate(
+                &inputs,
+                None,
+                limits,
+                &mut self.store,
+                &mut self.work,
+                read,
+            ) {
                 Ok(results)
                     if results.has_negatives
                         || results.computes_with_names

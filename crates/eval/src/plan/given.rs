@@ -10,4 +10,6 @@ pub struct Given<'a> {
     pub tables: &'a [(&'a Predicate, &'a [TermId])],
     /// The aggregator of a predicate whose rules give none.
     pub aggregator: &'a dyn Fn(&Predicate) -> Aggregator,
+    /// Whether the predicate's items are [fetched](crate::solved), in place of running its rules.
+    pub is_solved: &'a dyn Fn(&Predicate) -> bool,
 }

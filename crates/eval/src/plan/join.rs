@@ -55,6 +55,8 @@ pub struct Access<'a> {
     pub needs: &'a [usize],
     /// The join has to wait there for items that are yet to come, so it should get there late.
     pub waits: bool,
+    /// The items come from an array, which may be far too large to go through.
+    pub is_solved: bool,
 }
 
 /// How many items a lookup finds with these arguments known, if the facts tell.
@@ -190,6 +192,7 @@ impl Planner<'_> {
                 is_opaque |=
                     !self.bound[var] && (self.is_opaque_argument(var) || self.is_a_subset(var));
             });
+            is_opaque |= access.is_solved && unknown > 0;
             let is_put_off = is_opaque || !access.needs.is_empty();
             let rank = (is_opaque, access.waits, known == 0 && unknown > 0, unknown, at);
             if is_last_resort || !is_put_off { Some(rank) } else { None }

@@ -49,6 +49,8 @@ pub struct Relation<N> {
     pub facts: Facts<N>,
     /// The relation has rules that are no plain facts.
     is_derived: bool,
+    /// The relation's items are [fetched](crate::solved) when a join gets to them.
+    pub is_solved: bool,
     pub aggregator: Aggregator,
     /// Any modulus in it is a number.
     pub representation: Representation,
@@ -124,6 +126,12 @@ impl<N: Numeric> Plan<N> {
         let mut sources = vec![Vec::new(); plan.strata.len()];
         for (source, rule) in problem.rules.iter().enumerate() {
             let relation = plan.relation_ids[&rule.head.predicate()];
+            if (problem.given.is_solved)(&plan.relations[relation].predicate) {
+                let solved = &mut plan.relations[relation];
+                (solved.is_derived, solved.is_solved, plan.strata[solved.stratum].is_on_demand) =
+                    (true, true, true);
+                continue;
+            }
             match plain_value(rule, store) {
                 Some(value) => {
                     let facts = &mut plan.relations[relation].facts;
@@ -175,6 +183,7 @@ impl<N: Numeric> Plan<N> {
         let rule = problem.rules[source];
         let needs = || &self.relations[self.relation_ids[&rule.head.predicate()]].needs;
         rule.var_count() > 0
+            && !(problem.given.is_solved)(&rule.head.predicate())
             && problem.graph.is_recursive_rule(rule)
             && (!needs().is_empty() || problem.runaways[source])
     }
@@ -238,6 +247,7 @@ impl<N: Numeric> Plan<N> {
                 functor: store.name(&predicate.name),
                 facts: Facts::default(),
                 is_derived: false,
+                is_solved: false,
                 aggregator,
                 representation: Representation::Exact,
                 stratum: self.strata.len(),

@@ -176,6 +176,7 @@ impl<N: Numeric> Plan<N> {
             && recursive.iter().all(|&at| can_start_a_join(&flat.lookups[at].written));
         let access = |subgoal: &Subgoal| Access {
             needs: if subgoal.is_on_demand { &self.relations[subgoal.relation].needs } else { &[] },
+            is_solved: self.relations[subgoal.relation].is_solved,
             waits: subgoal.is_recursive && (!is_triggered || subgoal.is_optional),
         };
         let access: Vec<_> = subgoals.iter().map(access).collect();

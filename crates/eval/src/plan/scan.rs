@@ -93,7 +93,16 @@ impl<N> Plan<N> {
         let mut compile = |positions: &[usize]| -> Vec<_> {
             positions.iter().map(|&at| Pattern::of(&pattern.args[at], store)).collect()
         };
-        let needs = &self.relations[subgoal.relation].needs;
+        let relation = &self.relations[subgoal.relation];
+        let mut goal = if subgoal.is_on_demand { Some(compile(&relation.needs)) } else { None };
+        if relation.is_solved {
+            let any = || Pattern::Ground(UNBOUND);
+            goal = Some(
+                (0..pattern.args.len())
+                    .map(|at| if known.contains(&at) { compile(&[at]).remove(0) } else { any() })
+                    .collect(),
+            );
+        }
         Scan {
             subgoal,
             lookup,
@@ -102,7 +111,7 @@ impl<N> Plan<N> {
             binds,
             patterns,
             nested,
-            goal: if subgoal.is_on_demand { Some(compile(needs)) } else { None },
+            goal,
             skips_driver: driver.is_some_and(|driver| lookup < driver),
             asks_or_waits: subgoal.is_on_demand || (subgoal.is_recursive && driver.is_none()),
             is_tested: false,

@@ -38,6 +38,15 @@ impl Wanted {
     /// How many integers an argument is sampled at.
     pub const SAMPLES: i64 = 5;
 
+    /// The same kind of request, for other patterns.
+    pub(crate) fn with(&self, patterns: Vec<Atom>) -> Wanted {
+        match self {
+            Wanted::Matching(_) => Wanted::Matching(patterns),
+            Wanted::Available(_) => Wanted::Available(patterns),
+            Wanted::Sampled(_) => Wanted::Sampled(patterns),
+        }
+    }
+
     pub fn patterns(&self) -> &[Atom] {
         let (Wanted::Matching(patterns) | Wanted::Available(patterns) | Wanted::Sampled(patterns)) =
             self;

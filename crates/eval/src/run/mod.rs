@@ -8,10 +8,11 @@ mod numbers;
 
 use std::cell::{Cell, OnceCell};
 
+pub use self::dense::{Storage, storage};
 use super::limits::{ARITHMETIC, Limit, Progress};
 use super::results::{Run, by_joins};
 use super::task::Task;
-use super::{Failure, Settings, Wanted};
+use super::{Engine, Failure, Settings, Wanted};
 use dyna_core::analysis::Roles;
 use dyna_core::program::{Program, Table};
 
@@ -54,14 +55,17 @@ fn on_either_engine(task: Task) -> Result<Run, Failure> {
         }
         finished.get().is_some()
     };
-    if !task.settings.explains
-        && !matches!(task.wanted, Wanted::Sampled(_))
-        && !ends_within(SMALL)
-        && let Some(outcome) = dense::run(task, &ends_within)
-    {
-        return outcome;
+    if matches!(task.wanted, Wanted::Sampled(_)) || ends_within(SMALL) {
+        return finished.into_inner().unwrap_or_else(|| by_joins(task));
     }
-    finished.into_inner().unwrap_or_else(|| by_joins(task))
+    let fallback = match dense::run(task, &ends_within) {
+        Ok(run) => return Ok(run),
+        Err(dense::Stop::Failed(failure)) => return Err(failure),
+        Err(dense::Stop::Declined(fallback)) => fallback,
+        Err(dense::Stop::WindowTooLarge) => unreachable!("the second attempt has no windows"),
+    };
+    let run = finished.into_inner().unwrap_or_else(|| by_joins(task))?;
+    Ok(Run { engine: Engine::General(fallback), ..run })
 }
 
 /// The outcome in the general engine, if it takes no more than about so many steps.

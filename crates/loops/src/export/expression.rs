@@ -84,8 +84,18 @@ impl<'a> Scope<'a> {
 
     /// `[I - 1, J]`, in the order of the table's layout. A scalar has none.
     pub fn subscript(&mut self, table: TableId, keys: &[Affine]) -> String {
-        let layout = &self.module.table(table).layout;
-        let keys: Vec<_> = layout.iter().map(|&axis| self.affine(&keys[axis])).collect();
+        let table = self.module.table(table);
+        let key = |&axis: &usize| match (
+            self.affine(&keys[axis]),
+            table.ring().filter(|ring| ring.axis == axis),
+        ) {
+            (key, None) => key,
+            (_, Some(ring)) if ring.rows == 1 => "0".into(),
+            (key, Some(ring)) if key.contains(' ') => format!("({key}) % {}", ring.rows),
+            (key, Some(ring)) => format!("{key} % {}", ring.rows),
+        };
+        let keys: Vec<_> =
+            table.layout.iter().filter(|&&axis| !table.is_batch(axis)).map(key).collect();
         if keys.is_empty() { String::new() } else { format!("[{}]", keys.join(", ")) }
     }
 
@@ -98,10 +108,9 @@ impl<'a> Scope<'a> {
                 continue;
             }
             let [small, sign, large] = self.comparison(constraint, is_equation);
-            let is_short = |chain: &&mut Vec<String>| chain.len() == 3 && !is_equation;
-            let mut short = chains.iter_mut().filter(is_short).filter(|chain| chain[1] != "==");
-            match short.find(|chain| chain[2] == small || chain[0] == large) {
-                Some(chain) if chain[2] == small => chain.extend([sign, large]),
+            let mut orderings = chains.iter_mut().filter(|chain| !is_equation && chain[1] != "==");
+            match orderings.find(|chain| chain.last() == Some(&small) || chain[0] == large) {
+                Some(chain) if chain.last() == Some(&small) => chain.extend([sign, large]),
                 Some(chain) => _ = chain.splice(0..0, [small, sign]),
                 None => chains.push(vec![small, sign, large]),
             }

@@ -79,6 +79,7 @@ impl Interface {
                     rules: &rules,
                     given,
                     outputs: Some(&outputs),
+                    kept: Some(&outputs),
                     is_log,
                     representations,
                 })

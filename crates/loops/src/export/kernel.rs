@@ -6,7 +6,7 @@ use super::Refusal;
 use super::expression::{Level, Scope, helper};
 use super::module::{Module, Parameter};
 use super::text::{Code, string};
-use crate::{Block, Nest, Presence, Read, Slot, Sort, Stage, Step, Table, TableId};
+use crate::{Block, Nest, Presence, Read, Reuse, Slot, Sort, Stage, Step, Table, TableId};
 use dyna_core::program::{Combiner, Operator};
 
 /// Python allows twenty blocks inside each other.
@@ -64,6 +64,7 @@ pub fn write<'a>(module: &'a Module, stage: &'a Stage, code: &mut Code) -> Resul
             Parameter::Table(id) | Parameter::Given(id) if !module.table(id).axes.is_empty() => {
                 "Table"
             }
+            Parameter::Dropped(_) => "Table",
             Parameter::Table(id) if !module.is_integer(id) => "float",
             Parameter::Given(_) => "float",
             Parameter::Flag(_) | Parameter::AreIntegers(_) => "bool",
@@ -101,6 +102,7 @@ impl Writer<'_> {
                     let counter = self.scope.names.fresh(sweep.name.as_str());
                     self.code.open(format!("for {counter} in {range}"));
                     self.scope.slots.insert(sweep.range.slot, counter);
+                    self.reuse(&sweep.reuse);
                     self.loops += 1;
                     self.blocks(&sweep.body)?;
                     self.loops -= 1;
@@ -110,6 +112,20 @@ impl Writer<'_> {
             }
         }
         Ok(())
+    }
+
+    fn reuse(&mut self, reuse: &Reuse) {
+        let (Reuse::Tables(tables) | Reuse::Rows(tables)) = reuse else { return };
+        for &id in tables {
+            let [table, dropped] = [Parameter::Table(id), Parameter::Dropped(id)]
+                .map(|name| self.scope.parameter(name));
+            self.code.line(match (reuse, self.scope.module.table(id).ring()) {
+                (Reuse::Rows(_), Some(ring)) => {
+                    format!("_empty_row({table}, {}, {dropped})", self.scope.affine(&ring.newest))
+                }
+                _ => format!("_empty({table}, {dropped})"),
+            });
+        }
     }
 
     pub fn nest(&mut self, nest: &Nest) -> Result<(), Refusal> {

@@ -47,6 +47,8 @@ pub struct TableNames {
     pub given: String,
     /// Whether a scalar that is held as an integer has a value.
     pub flag: String,
+    /// The extreme values of the cells that a window has dropped.
+    dropped: String,
     least: String,
     greatest: String,
 }
@@ -57,6 +59,7 @@ pub enum Parameter {
     Table(TableId),
     Given(TableId),
     Flag(TableId),
+    Dropped(TableId),
     Least(TableId),
     Greatest(TableId),
     Quantity(usize),
@@ -94,9 +97,9 @@ impl<'a> Module<'a> {
         }
         let mut tables = Vec::new();
         for (values, given) in own_names {
-            let [flag, least, greatest] =
-                ["has", "least", "greatest"].map(|word| names.fresh(&format!("{word}_{values}")));
-            tables.push(TableNames { values, given, flag, least, greatest });
+            let [flag, dropped, least, greatest] = ["has", "dropped", "least", "greatest"]
+                .map(|word| names.fresh(&format!("{word}_{values}")));
+            tables.push(TableNames { values, given, flag, dropped, least, greatest });
         }
         let quantities = plan.quantities.iter().map(|own| names.fresh(&own.name)).collect();
         let is_infinite = |part: &Expression| part.as_constant().is_some_and(f64::is_infinite);
@@ -160,6 +163,7 @@ impl<'a> Module<'a> {
             Parameter::Table(id) => &self.tables[id].values,
             Parameter::Given(id) => &self.tables[id].given,
             Parameter::Flag(id) => &self.tables[id].flag,
+            Parameter::Dropped(id) => &self.tables[id].dropped,
             Parameter::Least(id) => &self.tables[id].least,
             Parameter::Greatest(id) => &self.tables[id].greatest,
             Parameter::Quantity(index) => &self.quantities[index],

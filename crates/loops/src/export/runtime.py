@@ -119,6 +119,32 @@ def _size(start: int, end: int) -> int:
     return max(end, 0) + max(-start, 0)
 
 
+@_compiled
+def _empty(table: Table, dropped: Table) -> None:
+    """Takes the values from the cells, and keeps their extremes: least, greatest, smallest, zero and infinite."""
+    cells = table.reshape(table.size)
+    least, greatest, smallest, zero = dropped[0], dropped[1], dropped[2], dropped[3]
+    for at in range(cells.size):
+        value, cells[at] = cells[at], np.nan
+        if isnan(value):
+            continue
+        if isinf(value):
+            dropped[4] = value
+        elif value == 0:
+            zero = value
+        else:
+            least, greatest, smallest = np.fmin(least, value), np.fmax(greatest, value), np.fmin(smallest, abs(value))
+    dropped[0], dropped[1], dropped[2], dropped[3] = least, greatest, smallest, zero
+
+
+@_compiled
+def _empty_row(ring: Table, key: int, dropped: Table) -> None:
+    """Makes room for the row with this key, in the place of the oldest."""
+    length = ring.size // len(ring)
+    start = key % len(ring) * length
+    _empty(ring.reshape(ring.size)[start : start + length], dropped)
+
+
 def _seed(table: Table, given: Table) -> None:
     table[tuple(slice(size) for size in given.shape)] = given
 

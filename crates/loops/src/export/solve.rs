@@ -198,6 +198,7 @@ impl Writer<'_> {
         let value = match parameter {
             Parameter::Least(id) => format!("_least({})", module.tables[id].values),
             Parameter::Greatest(id) => format!("_greatest({})", module.tables[id].values),
+            Parameter::Dropped(_) => "_table(5)".into(),
             Parameter::Quantity(index) => self.integer(&module.plan.quantity_value(index)),
             Parameter::Table(_)
             | Parameter::Given(_)
@@ -224,21 +225,29 @@ impl Writer<'_> {
             return;
         }
         let mut sizes = Vec::new();
-        for axis in table.layout.iter().map(|&axis| &table.axes[axis]) {
+        let stored: Vec<_> =
+            table.layout.iter().copied().filter(|&axis| !table.is_batch(axis)).collect();
+        sizes.extend(table.ring().map(|ring| ring.rows.to_string()));
+        for axis in stored[sizes.len()..].iter().map(|&axis| &table.axes[axis]) {
             let end = self.affine(axis.end());
             sizes.push(match may_be_negative(axis) {
                 true => format!("_size({}, {end})", self.affine(axis.start())),
                 false => end,
             });
         }
-        if !table.layout.is_sorted() {
+        if !table.layout.is_sorted() || table.window.is_some() {
             let keys: Vec<_> = table.axes.iter().map(|axis| axis.name().to_string()).collect();
-            let stored: Vec<_> = table.layout.iter().map(|&axis| keys[axis].as_str()).collect();
+            let mut stored: Vec<_> = stored.iter().map(|&axis| keys[axis].clone()).collect();
+            if let Some(ring) = table.ring() {
+                stored[0] += &format!(" % {}", ring.rows);
+            }
             let (name, keys, stored) = (&table.predicate.name, keys.join(","), stored.join(", "));
-            let array = &names.values;
-            self.code.comment(&format!(
-                "{name}({keys}) is at {array}[{stored}], in the order of the loops."
-            ));
+            let why = if table.window.is_some() {
+                "for as long as it is needed"
+            } else {
+                "in the order of the loops"
+            };
+            self.code.comment(&format!("{name}({keys}) is at {}[{stored}], {why}.", names.values));
         }
         self.code.call(&format!("{} = _table(", names.values), &sizes, ")");
         if table.given.is_some() {
@@ -256,6 +265,12 @@ impl Writer<'_> {
         let results: Vec<_> = kernel.results.iter().map(|&id| &*module.tables[id].values).collect();
         let assigned = if results.is_empty() { String::new() } else { results.join(", ") + " = " };
         self.code.call(&format!("{assigned}{}(", kernel.name), &arguments, ")");
+        // The checks below must also see the values that the windows no longer hold.
+        for &id in stage.tables.iter().filter(|&&id| module.table(id).window.is_some()) {
+            let (values, dropped) =
+                (&module.tables[id].values, module.name(Parameter::Dropped(id)));
+            self.code.line(format!("{values} = np.append({values}, {dropped})"));
+        }
         for &id in &stage.tables {
             let label = string(module.table(id).predicate.name.as_str());
             if may_underflow(module, stage, id) {
@@ -346,7 +361,8 @@ fn may_be_negative(axis: &Axis) -> bool {
 
 /// The tables that this one is computed from, if its one rule only multiplies, divides and takes powers.
 fn factors_of_one_product(module: &Module, stage: &Stage, id: TableId) -> Option<Vec<String>> {
-    let [nest] = stage.nests()[..] else { return None };
+    let nests: Vec<_> = stage.nests().into_iter().filter(|nest| nest.table == id).collect();
+    let [nest] = nests[..] else { return None };
     let is_other = &mut |part: &Expression| match &part.node {
         Node::Call(_) => {
             !part.operator().is_some_and(|operator| operator.has_digits(Digits::Growing))

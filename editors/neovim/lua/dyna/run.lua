@@ -9,6 +9,7 @@ local M = {}
 ---@field outputs string[]
 ---@field messages string[]
 ---@field seconds number
+---@field plot string|vim.NIL
 
 --- The buffer with the last run's outputs.
 ---@type integer?
@@ -41,12 +42,26 @@ local function show(run)
   message.show(run.headline, run.failed and vim.log.levels.WARN or nil)
 end
 
+---@param run dyna.Run
+local function show_with_picture(run)
+  show(run)
+  local svg = run.plot
+  if type(svg) == 'string' then
+    local path = vim.fn.tempname() .. '.svg'
+    vim.fn.writefile(vim.split(svg, '\n'), path)
+    local _, failure = vim.ui.open(path)
+    message.show(('The picture is in %s. %s'):format(path, failure or ''), failure and vim.log.levels.WARN or nil)
+  end
+end
+
 ---@param buffer integer
-function M.start(buffer)
+---@param wish? 'best'|'plot' A best derivation in place of the outputs, or a picture too.
+function M.start(buffer, wish)
   -- The last outputs would read as those of this run.
   close()
   message.show('Running. :DynaCancel stops it.')
-  server.execute(buffer, 'dyna-lsp.run', { uri = vim.uri_from_bufnr(buffer), quiet = true }, show)
+  local target = { uri = vim.uri_from_bufnr(buffer), quiet = true, best = wish == 'best', plot = wish == 'plot' }
+  server.execute(buffer, 'dyna-lsp.run', target, show_with_picture)
 end
 
 return M

@@ -23,8 +23,55 @@ pub fn require_one_predicate(wanted: &[Atom]) -> Result<(), Error> {
     }
 }
 
-pub fn print(run: &Run, linked: &Linked, out: &mut dyn Write) -> io::Result<()> {
-    let Some(pattern) = linked.wanted.patterns().first() else { return Ok(()) };
+/// Several predicates in one table. The first column names the predicate, and a cell beyond its arguments is empty.
+pub fn print_all(outputs: &[Output], out: &mut dyn Write) -> io::Result<()> {
+    let widest = outputs.iter().map(|output| output.rows.predicate.arity).max().unwrap_or(0);
+    writeln!(
+        out,
+        "predicate,{}value",
+        (1..=widest).map(|position| format!("arg{position},")).collect::<String>()
+    )?;
+    for output @ Output { rows, .. } in outputs {
+        let name = || Written::Text(rows.predicate.name.as_str().into());
+        let (name, columns) = (
+            Column::of([()].iter().map(|()| name()), true).spell(name()).to_string(),
+            columns(output, rows.predicate.arity + 1),
+        );
+        for row in 0..rows.count {
+            let mut cells: Vec<_> = columns
+                .iter()
+                .enumerate()
+                .map(|(at, column)| column.spell(cell(output, row, at)))
+                .collect();
+            cells.splice(
+                rows.predicate.arity..rows.predicate.arity,
+                vec!["".into(); widest - rows.predicate.arity],
+            );
+            writeln!(out, "{name},{}", cells.join(","))?;
+        }
+    }
+    Ok(())
+}
+
+fn cell(Output { rows, values, .. }: &Output, row: usize, column: usize) -> Written<'_> {
+    match rows.row(row).get(column) {
+        Some(&term) => key(&rows.terms[term as usize]),
+        None => value(&values[row]),
+    }
+}
+
+fn columns(output: &Output, count: usize) -> Vec<Column> {
+    let column = |column: usize| {
+        Column::of(
+            (0..output.rows.count).map(move |row| cell(output, row, column)),
+            column < output.rows.predicate.arity,
+        )
+    };
+    (0..count).map(column).collect()
+}
+
+pub fn print(run: &Run, wanted: &[Atom], linked: &Linked, out: &mut dyn Write) -> io::Result<()> {
+    let Some(pattern) = wanted.first() else { return Ok(()) };
     let (output, arity) = (run.outputs.first(), pattern.args.len());
     let mut rules = linked.program.rules.iter().filter(|rule| rule.head.same_predicate(pattern));
     let is_boolean = output.map_or_else(
@@ -36,25 +83,18 @@ pub fn print(run: &Run, linked: &Linked, out: &mut dyn Write) -> io::Result<()> 
     if has_values {
         header.push("value".into());
     }
-    let Some(Output { rows, values, .. }) = output else {
+    let Some(output) = output else {
         return writeln!(out, "{}", header.join(","));
     };
-    let cell = |row: usize, column: usize| match rows.row(row).get(column) {
-        Some(&term) => key(&rows.terms[term as usize]),
-        None => value(&values[row]),
-    };
-    let column = |column: usize| {
-        Column::of((0..rows.count).map(move |row| cell(row, column)), column < arity)
-    };
-    let columns: Vec<_> = (0..header.len()).map(column).collect();
+    let columns = columns(output, header.len());
     // Quotes in the header tell a reader that the later quotes may hold line breaks.
     if columns.iter().any(|column| column.has_line_breaks) {
         header.iter_mut().for_each(|heading| *heading = format!("\"{heading}\""));
     }
     writeln!(out, "{}", header.join(","))?;
-    for row in 0..rows.count {
+    for row in 0..output.rows.count {
         for (at, column) in columns.iter().enumerate() {
-            out.write_all(column.spell(cell(row, at)).as_bytes())?;
+            out.write_all(column.spell(cell(output, row, at)).as_bytes())?;
             out.write_all(if at + 1 < columns.len() { b"," } else { b"\n" })?;
         }
     }

@@ -143,7 +143,7 @@ pub fn as_json(explanation: &Explanation, project: &Project, linked: &Linked) ->
     };
     let node = |node: &Node| {
         let shown: Value = node.ways.iter().map(way).collect();
-        json!({ "item": node.item, "value": json::rounded(&node.value), "firings": node.way_count, "contributions": shown })
+        json!({ "item": node.item.to_string(), "value": json::rounded(&node.value), "firings": node.way_count, "contributions": shown })
     };
     explanation.nodes.iter().map(node).collect()
 }

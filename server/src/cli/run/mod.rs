@@ -2,8 +2,11 @@
 
 mod csv;
 mod explain;
+mod picture;
+mod rewrite;
 mod stats;
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::mem::ManuallyDrop;
 use std::path::PathBuf;
@@ -17,21 +20,22 @@ use super::file::File;
 use super::progress::ProgressLine;
 use super::{Error, Outcome, Status, json, memory, note, report};
 use crate::ide::diagnostics::Severity;
-use dyna_core::program::{Atom, Program, Table};
+use dyna_core::program::{Atom, Cell, Program, Table, Term};
 use dyna_core::wording::nearest;
-use dyna_driver::data::Linked;
+use dyna_driver::best::{Derivation, matched};
+use dyna_driver::data::{Data, Linked};
 use dyna_driver::messages::{self, FrontEnd};
-use dyna_driver::running;
+use dyna_driver::{Snapshot, running};
 use dyna_eval::{Run, Settings};
-use dyna_syntax::Document;
+use dyna_syntax::{Document, unescaped};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The program, or - for standard input
     program: PathBuf,
-    /// The inputs: files of facts, tables such as road.csv, or road=FILE
+    /// The inputs: files of facts, tables such as road.csv, x.fasta or w.npy, or road=FILE
     data: Vec<PathBuf>,
-    /// Give one item a value, such as n=100
+    /// Give one item a value, such as n=100, or a sequence its letters, such as 'x="GATTACA"'
     #[arg(long, value_name = "ITEM=VALUE", value_parser = setting)]
     set: Vec<Table>,
     /// Print the items that match, such as 'span(s,_,_)', instead of the outputs
@@ -40,7 +44,16 @@ pub struct Arguments {
     /// Print why an item has its value: its best derivation, or its largest contributions
     #[arg(long, value_name = "ITEM", value_parser = pattern, conflicts_with_all = ["query", "csv"])]
     explain: Vec<Atom>,
-    /// Report how often each rule fired, on standard error
+    /// Print the items and the inputs of a best derivation of this item. --query picks among them
+    #[arg(long, value_name = "ITEM", value_parser = pattern, conflicts_with = "explain")]
+    best: Vec<Atom>,
+    /// Optimize the program first
+    #[arg(long)]
+    optimize: bool,
+    /// Draw a predicate as a heat map, with a best derivation on it. --query says which predicate
+    #[arg(long, value_name = "FILE.svg", value_parser = picture::name)]
+    plot: Option<PathBuf>,
+    /// Report how often each rule fired and which engine ran it, on standard error
     #[arg(long)]
     stats: bool,
     /// Print one JSON object
@@ -60,26 +73,56 @@ pub struct Arguments {
     max_memory: Option<u64>,
 }
 
+impl Arguments {
+    /// The patterns whose items the run is for, and their flag. Without any, it is for the outputs.
+    fn wanted(&self) -> (&'static str, &[Atom]) {
+        match (&self.explain[..], &self.best[..]) {
+            ([], []) if self.plot.is_some() => ("--query", &[]),
+            ([], []) => ("--query", &self.query),
+            ([], best) => ("--best", best),
+            (explain, _) => ("--explain", explain),
+        }
+    }
+}
+
 pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
-    let explains = !arguments.explain.is_empty();
-    let (flag, queries) =
-        if explains { ("--explain", &arguments.explain) } else { ("--query", &arguments.query) };
+    let (flag, queries) = arguments.wanted();
+    let asked = [&arguments.explain[..], &arguments.best, &arguments.query].concat();
     let limit = memory::keep_within(arguments.max_memory);
     let program = File::read(&arguments.program)?;
-    let mut data = data::load(&program, &arguments.data, queries, limit);
-    arguments.set.iter().for_each(|setting| data.set(setting.clone()));
+    let mut data = data::load(&program, &arguments.data, &asked, limit);
+    arguments.set.iter().for_each(|setting| set(&mut data, &program.snapshot, setting));
     // The process is about to end, and freeing each fact would take a fifth of a short run.
-    let project = ManuallyDrop::new(Project::new(program, data)?);
+    let mut project = ManuallyDrop::new(Project::new(program, data)?);
     let files = [&project.program].into_iter().chain(project.sources());
     if files.filter(|file| report::mistakes(file) | name_foreign_rules(file, "run")).count() > 0 {
         return Ok(Status::Findings);
     }
-    let linked = ManuallyDrop::new(project.data.link(&project.program.snapshot, queries));
-    if arguments.csv {
-        csv::require_one_predicate(linked.wanted.patterns())?;
+    project.warn(&asked);
+    let declared = project.program.snapshot.program().outputs.clone();
+    let helpers = if arguments.optimize {
+        rewrite::optimize_in_place(&mut project, &asked)
+    } else {
+        BTreeSet::new()
+    };
+    // The rewrite may have been told of further outputs.
+    let wanted = if arguments.optimize && queries.is_empty() { &declared[..] } else { queries };
+    let linked = ManuallyDrop::new(project.data.link(&project.program.snapshot, wanted));
+    let (explains, is_best) = (!arguments.explain.is_empty(), !arguments.best.is_empty());
+    if arguments.csv && !is_best {
+        csv::require_one_predicate(&Vec::from_iter(
+            linked
+                .wanted
+                .patterns()
+                .iter()
+                .filter(|pattern| !helpers.contains(&pattern.predicate()))
+                .cloned(),
+        ))?;
     }
     warn_of_unknown(queries, flag, &linked);
-    project.warn(queries);
+    if flag != "--query" || arguments.plot.is_some() {
+        warn_of_unknown(&arguments.query, "--query", &linked);
+    }
     let tell = |rule: Option<usize>, severity: Severity, message: &str| {
         project.tell(rule.and_then(|rule| linked.origins.get(rule)), severity, message);
     };
@@ -90,13 +133,14 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         memory_in_use: memory::in_use(),
         is_log: arguments.log,
         is_float: arguments.float,
-        explains,
+        explains: explains || is_best,
+        is_brief: is_best,
         ..Settings::default()
     };
     let result = linked.run(&Settings { watch: &|progress| line.show(progress), ..settings });
     drop(line);
-    let result = match result {
-        Ok(result) => result,
+    let mut result = match result {
+        Ok(result) => ManuallyDrop::new(result),
         Err(failure) => {
             let (rule, message) = messages::failure(&failure, &linked, FrontEnd::CommandLine);
             tell(rule, Severity::Error, &message);
@@ -114,6 +158,21 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     if let Some(left_out) = messages::left_out(&result) {
         note(format_args!("note: {left_out}; --query asks for an item"));
     }
+    let has_no_value = settings.explains && result.outputs.is_empty();
+    result.outputs.retain(|output| !helpers.contains(&output.rows.predicate));
+    let drawn = arguments.plot.as_ref().map(|path| {
+        picture::draw(path, &arguments.query, &project, &linked, &result, &helpers, &settings)
+    });
+    if is_best {
+        let derivation = Derivation::of(&result.explanation);
+        derivation.remark().iter().for_each(|remark| note(format_args!("note: {remark}")));
+        let is_picked = |item: &Atom| {
+            arguments.query.is_empty()
+                || arguments.query.iter().any(|query| matched(query, item).is_some())
+        };
+        result.outputs =
+            derivation.outputs(&|item| is_picked(item) && !helpers.contains(&item.predicate()));
+    }
 
     if arguments.json {
         // The items are written one by one, since a million of them as one value would take a gigabyte.
@@ -130,32 +189,54 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
             write!(out, ",\"stats\":{}", stats.as_json())?;
         }
         writeln!(out, "}}")?;
-        return Ok(Status::Success);
+        drawn.transpose()?;
+        return Ok(Status::findings_if(is_best && has_no_value));
     }
     if explains {
         explain::print(&result.explanation, &project, &linked, out)?;
+    } else if arguments.csv && is_best && arguments.query.len() != 1 {
+        csv::print_all(&result.outputs, out)?;
     } else if arguments.csv {
-        csv::print(&result, &linked, out)?;
+        csv::print(
+            &result,
+            if is_best { &arguments.query } else { linked.wanted.patterns() },
+            &linked,
+            out,
+        )?;
     } else {
         running::facts(&result).try_for_each(|fact| writeln!(out, "{fact}"))?;
     }
     out.flush()?;
-    match (result.outputs.is_empty(), explains) {
-        (false, _) => {}
-        (true, true) => {
-            note(format_args!("{} has no value, so there is nothing to explain", queries[0]))
-        }
-        (true, false) => note("nothing was derived"),
+    if has_no_value {
+        note(format_args!("{} has no value, so there is nothing to explain", queries[0]));
+    } else if result.outputs.is_empty() {
+        note("nothing was derived");
     }
     stats.iter().for_each(Stats::print);
-    Ok(Status::findings_if(explains && result.outputs.is_empty()))
+    drawn.transpose()?;
+    Ok(Status::findings_if(has_no_value))
+}
+
+fn set(data: &mut Data, program: &Snapshot, setting: &Table) {
+    let Table { rows, values } = setting;
+    let is_spelled = match values.as_deref() {
+        Some(&[Cell::Term(value)])
+            if let (0, Term::Text(text)) = (rows.predicate.arity, &rows.terms[value as usize]) =>
+        {
+            data.set_letters(program, &rows.predicate.name, unescaped(text.as_str()).as_str())
+        }
+        _ => false,
+    };
+    if !is_spelled {
+        data.set(setting.clone());
+    }
 }
 
 fn warn_of_unknown(queries: &[Atom], flag: &str, linked: &Linked) {
     for query in queries.iter().map(Atom::predicate) {
         let heads = linked.program.rules.iter().map(|rule| rule.head.predicate());
         let tables = linked.tables.iter().map(|table| table.rows.predicate.clone());
-        let defined: std::collections::BTreeSet<_> = heads.chain(tables).collect();
+        let defined: BTreeSet<_> = heads.chain(tables).collect();
         if !defined.contains(&query) {
             let meant = nearest(&query, &defined)
                 .map_or(String::new(), |meant| format!("; did you mean {meant}?"));

@@ -8,13 +8,17 @@ use crate::cli::data::Project;
 use crate::cli::note;
 use dyna_core::wording::{amount, shortened};
 use dyna_driver::data::{Linked, Origin};
-use dyna_eval::Run;
+use dyna_driver::messages;
+use dyna_eval::{Engine, Run};
 
 pub struct Stats<'a> {
     project: &'a Project,
     rules: Vec<(&'a Origin, u64)>,
     work: u64,
     elapsed: Duration,
+    engine: &'static str,
+    /// The rule that kept the run off the arrays, and why.
+    fallback: Option<(Option<&'a Origin>, String)>,
 }
 
 impl<'a> Stats<'a> {
@@ -30,7 +34,14 @@ impl<'a> Stats<'a> {
                 rules.push((origin, firings));
             }
         }
-        Stats { project, rules, work: run.work, elapsed }
+        let engine = match run.engine {
+            Engine::Arrays => "arrays",
+            Engine::Both(_) => "both",
+            Engine::Short | Engine::General(_) => "general",
+        };
+        let fallback = messages::fallback(run)
+            .map(|(rule, reason)| (rule.and_then(|rule| linked.origins.get(rule)), reason));
+        Stats { project, rules, work: run.work, elapsed, engine, fallback }
     }
 
     fn total(&self) -> u64 {
@@ -52,10 +63,17 @@ impl<'a> Stats<'a> {
             ));
         }
         note(format_args!(
-            "{:>14}  in all, in {:.3} s",
+            "{:>14}  in all, in {:.3} s{}",
             amount(self.total() as f64),
-            self.elapsed.as_secs_f64()
+            self.elapsed.as_secs_f64(),
+            if self.engine == "arrays" { ", on arrays" } else { "" }
         ));
+        if let Some((origin, reason)) = &self.fallback {
+            let place = origin
+                .map(|origin| self.project.place(origin))
+                .map(|(file, line)| format!("{file}:{line}: "));
+            note(format_args!("{}note: {reason}", place.unwrap_or_default()));
+        }
     }
 
     pub fn as_json(&self) -> Value {
@@ -67,6 +85,11 @@ impl<'a> Stats<'a> {
             "rules": rules.collect::<Value>(),
             "firings": self.total(),
             "work": self.work,
+            "engine": self.engine,
+            "fallback": self.fallback.as_ref().map(|(origin, reason)| {
+                let (file, line) = origin.map(|origin| self.project.place(origin)).unzip();
+                json!({ "file": file, "line": line, "reason": reason })
+            }),
             "seconds": self.elapsed.as_secs_f64(),
         })
     }

@@ -27,7 +27,7 @@ struct Outcome {
 fn outcome(text: &str, firings: Firings) -> (Outcome, bool) {
     let (program, mut store) = (program(text), Store::default());
     let rules: Vec<_> = program.rules.iter().map(Arc::as_ref).collect();
-    let given = Given { tables: &[], aggregator: &|_| Aggregator::Or };
+    let given = Given { tables: &[], aggregator: &|_| Aggregator::Or, is_solved: &|_| false };
     let wanted = Wanted::Matching(Vec::new());
     let evaluator = Evaluator::<dyna_core::arithmetic::Num>::new(
         &rules,
@@ -46,7 +46,7 @@ fn outcome(text: &str, firings: Firings) -> (Outcome, bool) {
         rounds: 1000,
         watch: &|_| true,
     };
-    let outcome = evaluator.evaluate(&[], limits, &mut store, &mut 0, |chart| {
+    let outcome = evaluator.evaluate(&[], None, limits, &mut store, &mut 0, |chart| {
         let mut values = BTreeMap::new();
         for item in 0..chart.items.next_id() {
             let (term, value) = (chart.term(item), chart.items.value(item));

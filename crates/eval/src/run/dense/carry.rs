@@ -6,11 +6,9 @@ use std::ops::Range;
 
 use super::access::{Access, gathered, reach};
 use super::cell::Cell;
-use super::floats::{greatest, least, scan};
 use super::kernel::{Direction, Kernel, Node, Operation, PLACES, Scan, Shape, Statement};
 use super::machine::{Halt, Machine};
 use super::total::Tally;
-use dyna_core::program::Operator;
 
 impl<C: Cell> Kernel<C> {
     #[inline(always)]
@@ -61,6 +59,9 @@ impl<C: Cell> Statement<C> {
                 }
                 Operation::Scalar(_) | Operation::Ramp(_) => unreachable!("it needs no table"),
             };
+            if self.nodes[at].is_required && self.nodes[at].value.is_absent() {
+                return Ok(Tally::default());
+            }
         }
         let value_of = |node: usize| value_of(&self.nodes[node], &self.buffers[node], place);
         let (value, mut tally) = (value_of(self.nodes.len() - 1), Tally::default());
@@ -92,23 +93,17 @@ impl<C: Cell> Statement<C> {
         reach(&mut machine.grids, self.head.table, last)?;
         let grid = &mut machine.grids[self.head.table];
         let before = grid.get(if direction == Direction::Rising { first - 1 } else { last + 1 });
-        let before = before.number().map_or(f64::NAN, |number| number.float());
-        let cells = C::as_floats(&mut grid.cells[first as usize..=last as usize]);
-        let (Some(cells), Some(all)) = (cells, C::as_floats(self.buffers.as_flattened_mut()))
-        else {
-            return Ok(None);
-        };
-        let buffer = |node: usize| &all[node * PLACES..][..PLACES];
-        let others = buffer(rivals.map_or(costs, |(_, node)| node));
-        let (row, total) = (cells.iter_mut().zip(buffer(costs).iter().zip(others)), &self.total);
-        Ok(Some(match (direction, rivals.map(|(operator, _)| operator)) {
-            (Direction::Rising, None) => scan(total, before, row, |sum, _| sum),
-            (Direction::Rising, Some(Operator::Min)) => scan(total, before, row, least),
-            (Direction::Rising, Some(_)) => scan(total, before, row, greatest),
-            (Direction::Falling, None) => scan(total, before, row.rev(), |sum, _| sum),
-            (Direction::Falling, Some(Operator::Min)) => scan(total, before, row.rev(), least),
-            (Direction::Falling, Some(_)) => scan(total, before, row.rev(), greatest),
-        }))
+        let operands =
+            [&self.buffers[costs][..], &self.buffers[rivals.map_or(costs, |(_, node)| node)][..]];
+        let cells = &mut grid.cells[first as usize..=last as usize];
+        Ok(C::scan(
+            &self.total,
+            before,
+            cells,
+            operands,
+            rivals.map(|(operator, _)| operator),
+            direction,
+        ))
     }
 }
 

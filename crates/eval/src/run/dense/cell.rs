@@ -1,18 +1,28 @@
 //! What the arrays hold: [floats](super::floats) for as long as those lose nothing, and else exact numbers.
 
 use super::function::{Alarms, Op};
+use super::kernel::Direction;
 use super::total::{Tally, Total};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{Combiner, Operator};
 use dyna_loops::Function;
 
-pub trait Cell: Clone {
+pub trait Cell: Clone + PartialEq + Send + Sync {
     /// No value.
     const ABSENT: Self;
+    /// Loops over such cells can run in vector registers.
+    const IS_FLOAT: bool = false;
+    /// Such cells hold only small whole numbers.
+    const IS_NARROW: bool = false;
 
     /// `None` if the cell cannot hold the number as it is.
     fn of(number: &Num) -> Option<Self>;
     fn of_index(index: i64) -> Self;
+    /// Whether a cell holds every integer up to this one.
+    #[inline(always)]
+    fn is_exact(_integer: f64) -> bool {
+        true
+    }
     fn number(&self) -> Option<Num>;
     fn is_absent(&self) -> bool;
     /// The value of a cell that holds a key.
@@ -35,6 +45,11 @@ pub trait Cell: Clone {
         (0..).zip(cells).for_each(|(steps, cell)| *cell = Self::of_index(first + step * steps));
     }
 
+    #[inline(always)]
+    fn count_values(cells: &[Self]) -> u64 {
+        cells.iter().filter(|cell| !cell.is_absent()).count() as u64
+    }
+
     /// Each value to its own cell.
     #[inline(always)]
     fn add_to_row(total: &Total, cells: &mut [Self], values: &[Self], tally: &mut Tally) {
@@ -47,9 +62,34 @@ pub trait Cell: Clone {
         values.iter().for_each(|value| Self::add(total, cell, value, tally));
     }
 
-    /// The cells as floats, if that is what they are. A [scan](super::carry) needs that.
+    /// Under `min=` or `max=`, gives each cell `left` plus or minus `right` in one pass, and counts the firings. Without
+    /// `cells` it only counts. `None` leaves the work to the separate passes.
     #[inline(always)]
-    fn as_floats(_cells: &mut [Self]) -> Option<&mut [f64]> {
+    fn rank_sums(
+        _total: &Total,
+        _cells: Option<&mut [Self]>,
+        _left: &[Self],
+        _right: Option<Operand<Self>>,
+        _is_difference: bool,
+    ) -> Option<u64> {
+        None
+    }
+
+    /// Makes each cell the better of itself and of the cell before it plus the cost. Only floats do that.
+    fn extend_by(_cells: &mut [Self], _cost: f64, _is_min: bool, _direction: Direction) {
+        unreachable!("only a sweep over floats is relaxed")
+    }
+
+    /// A [scan](super::carry), from the value `before` the cells, with its costs and its rivals. `None` leaves it to the lanes.
+    #[inline(always)]
+    fn scan(
+        _total: &Total,
+        _before: Self,
+        _cells: &mut [Self],
+        _operands: [&[Self]; 2],
+        _choice: Option<Operator>,
+        _direction: Direction,
+    ) -> Option<Tally> {
         None
     }
 }

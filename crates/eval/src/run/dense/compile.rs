@@ -5,65 +5,123 @@ use rustc_hash::FxHashMap;
 use super::cell::Cell;
 use super::function::Op;
 use super::grid::Grid;
-use super::kernel::{Direction, Kernel};
+use super::kernel::{Direction, Effect, Kernel};
 use super::machine::{Check, Form, Scalar, Span};
-use super::routine::Routine;
+use super::relaxation::Relaxation;
+use super::routine::{Loop, Routine};
 use super::statement::{self, Across};
 use dyna_loops::{
-    Affine, Block, Expression, Nest, Node, Plan, Presence, Range, Slot, Step, TableId,
+    Affine, Block, Expression, MOST_ROWS, Nest, Node, Plan, Presence, Range, Reuse, Slot, Step,
+    TableId,
 };
 
 pub struct Compiler<'a, C> {
     pub plan: &'a Plan,
     pub grids: &'a [Grid<C>],
     pub parameters: &'a FxHashMap<Slot, i64>,
+    /// The tables whose rules are compiled, if not all are.
+    pub only: Option<&'a [TableId]>,
+    pub effect: Effect,
 }
 
-/// Counters and locals take turns, since neither has a limit.
+/// Counters, locals and rows take turns, since none of them has a limit.
+#[inline]
 pub fn register(slot: Slot) -> usize {
     match slot {
-        Slot::Counter(depth) => 2 * depth,
-        Slot::Local(local) => 2 * local + 1,
+        Slot::Counter(depth) => 3 * depth,
+        Slot::Local(local) => 3 * local + 1,
+        Slot::Row(table, age) => 3 * (table * MOST_ROWS as usize + age) + 2,
         _ => unreachable!("{slot:?} is a parameter"),
     }
 }
 
 impl<C: Cell> Compiler<'_, C> {
-    /// `None` if there is a cycle among them.
-    pub fn blocks(&self, blocks: &[Block]) -> Option<Vec<Routine<C>>> {
-        let mut routines = Vec::new();
-        for block in blocks {
-            routines.push(match block {
-                Block::Nest(nest) => self.nest(nest, &nest.steps),
-                Block::Cycle(_) => return None,
-                Block::Loop(sweep) if sweep.body.iter().all(is_free_of_loops) => {
-                    let direction =
-                        if sweep.is_falling { Direction::Falling } else { Direction::Rising };
-                    let nests = block.nests();
-                    let each = |nest: &&Nest| {
-                        let sweep_of = Some((direction, &nests[..]));
-                        statement::compile(
-                            self,
-                            nest,
-                            &nest.steps,
-                            sweep.range.slot,
-                            None,
-                            sweep_of,
-                        )
-                    };
-                    let (span, statements) =
-                        (self.span(&sweep.range), nests.iter().map(each).collect());
-                    Routine::Kernel(Kernel::new(span, Some(direction), 1, statements))
-                }
-                Block::Loop(sweep) => Routine::Loop {
-                    register: register(sweep.range.slot),
-                    span: self.span(&sweep.range),
-                    is_falling: sweep.is_falling,
-                    body: self.blocks(&sweep.body)?,
-                },
-            });
+    /// The blocks must have no cycle.
+    pub fn blocks(&self, blocks: &[Block]) -> Vec<Routine<C>> {
+        let routine = |block: &Block| match block {
+            Block::Nest(nest) => self.nest(nest, &nest.steps),
+            Block::Cycle(_) => unreachable!("the general engine takes the cycles"),
+            Block::Loop(sweep)
+                if sweep.reuse == Reuse::Nothing && sweep.body.iter().all(is_free_of_loops) =>
+            {
+                self.sweep(sweep, &self.nests(block))
+            }
+            Block::Loop(outer) => Routine::Loop(self.outer_loop(outer)),
+        };
+        blocks.iter().filter(|block| !self.nests(block).is_empty()).map(routine).collect()
+    }
+
+    fn is_wanted(&self, table: TableId) -> bool {
+        self.only.is_none_or(|only| only.contains(&table))
+    }
+
+    fn nests<'b>(&self, block: &'b Block) -> Vec<&'b Nest> {
+        block.nests().into_iter().filter(|nest| self.is_wanted(nest.table)).collect()
+    }
+
+    pub fn outer_loop(&self, outer: &dyna_loops::Loop) -> Loop<C> {
+        let with_rows = |&id: &TableId| Some((id, self.plan.tables[id].ring()?.rows));
+        let (batch, rings) = match &outer.reuse {
+            Reuse::Nothing => Default::default(),
+            Reuse::Tables(tables) => (tables.clone(), Vec::new()),
+            Reuse::Rows(tables) => (Vec::new(), tables.iter().filter_map(with_rows).collect()),
+        };
+        let (register, span) = (register(outer.range.slot), self.span(&outer.range));
+        Loop {
+            register,
+            span,
+            is_falling: outer.is_falling,
+            sources: self.sources(outer),
+            batch,
+            rings,
+            body: self.blocks(&outer.body),
         }
-        Some(routines)
+    }
+
+    /// For each rule that can fire while all the rings are empty, the turns in which it can.
+    fn sources(&self, outer: &dyna_loops::Loop) -> Vec<Span> {
+        let (Reuse::Rows(rings), slot) = (&outer.reuse, outer.range.slot) else {
+            return Vec::new();
+        };
+        let nests = outer.body.iter().flat_map(|block| self.nests(block));
+        let is_known = |other: Slot| {
+            other.is_parameter() || (matches!(other, Slot::Counter(_)) && other <= slot)
+        };
+        let bound = |step: &Step| match step {
+            Step::Require(constraint)
+                if constraint.mentions(slot) && constraint.slots().all(is_known) =>
+            {
+                Some(constraint.clone())
+            }
+            _ => None,
+        };
+        let sources = nests.filter(|nest| {
+            nest.reads.iter().all(|read| read.is_optional || !rings.contains(&read.table))
+        });
+        sources
+            .map(|nest| {
+                self.span(&Range {
+                    slot,
+                    constraints: nest.steps.iter().filter_map(bound).collect(),
+                })
+            })
+            .collect()
+    }
+
+    /// An innermost loop whose lanes may need each other.
+    fn sweep(&self, sweep: &dyna_loops::Loop, nests: &[&Nest]) -> Routine<C> {
+        let direction = if sweep.is_falling { Direction::Falling } else { Direction::Rising };
+        let statement = |nest: &Nest, within| {
+            statement::compile(self, nest, &nest.steps, sweep.range.slot, None, within)
+        };
+        let statements =
+            nests.iter().map(|nest| statement(nest, Some((direction, nests)))).collect();
+        let whole = Kernel::new(self.span(&sweep.range), Some(direction), 1, statements);
+        let alone = |nest: &&Nest| {
+            Kernel::new(self.span(&sweep.range), None, 1, vec![statement(nest, None)])
+        };
+        Relaxation::new(nests.iter().map(alone).collect(), whole, direction)
+            .map_or_else(Routine::Kernel, Routine::Relaxation)
     }
 
     /// The nest, for only those items that its table has room for.
@@ -74,11 +132,13 @@ impl<C: Cell> Compiler<'_, C> {
     }
 
     /// The nest from some step on.
-    fn nest(&self, nest: &Nest, steps: &[Step]) -> Routine<C> {
+    pub fn nest(&self, nest: &Nest, steps: &[Step]) -> Routine<C> {
         let kernel = |range: &Range, across: Option<Across>, steps| {
             let statements = vec![statement::compile(self, nest, steps, range.slot, across, None)];
             let width = across.map_or(1, |across| across.width);
-            Routine::Kernel(Kernel::new(self.span(range), None, width, statements))
+            let mut kernel = Kernel::new(self.span(range), None, width, statements);
+            kernel.effect = self.effect;
+            Routine::Kernel(kernel)
         };
         let is_loop = |step: &Step| matches!(step, Step::For(..));
         match (steps.iter().position(is_loop), steps) {
@@ -95,12 +155,15 @@ impl<C: Cell> Compiler<'_, C> {
             (_, [Step::For(range, _), rest @ ..]) if let Some(across) = self.across(rest) => {
                 kernel(range, Some(across), rest)
             }
-            (_, [Step::For(range, _), rest @ ..]) => Routine::Loop {
+            (_, [Step::For(range, _), rest @ ..]) => Routine::Loop(Loop {
                 register: register(range.slot),
                 span: self.span(range),
                 is_falling: false,
+                sources: Vec::new(),
+                batch: Vec::new(),
+                rings: Vec::new(),
                 body: vec![self.nest(nest, rest)],
-            },
+            }),
             (Some(at), _) => {
                 let checks = steps[..at].iter().filter_map(|step| self.check(nest, step));
                 Routine::Checked(checks.collect(), Box::new(self.nest(nest, &steps[at..])))
@@ -115,11 +178,11 @@ impl<C: Cell> Compiler<'_, C> {
         let (Some(Step::For(range, _)), None) = (loops.next(), loops.next()) else { return None };
         let is_cut = |step: &Step| matches!(step, Step::Require(own) if own.mentions(range.slot));
         let span = self.span(range);
-        let is_fixed = span.starts.iter().chain(&span.ends).all(|(form, _)| form.terms.is_empty());
+        let is_fixed = span.starts.iter().chain(&span.ends).all(|(form, _)| form.is_constant());
         if !is_fixed || steps.iter().any(is_cut) {
             return None;
         }
-        let keys = span.range(&[]).ok()?;
+        let keys = span.range(&[0]).ok()?;
         let width =
             usize::try_from(keys.end - keys.start).ok().filter(|own| (1..=WIDEST).contains(own))?;
         Some(Across { slot: range.slot, first: keys.start, width })
@@ -173,16 +236,24 @@ impl<C: Cell> Compiler<'_, C> {
 
     pub fn form(&self, form: &Affine) -> Form {
         let Affine { terms, constant } = self.folded(form);
-        Form {
+        Form::new(
             constant,
-            terms: terms.into_iter().map(|(slot, own)| (register(slot), own)).collect(),
-        }
+            terms.into_iter().map(|(slot, coefficient)| (register(slot), coefficient)),
+        )
     }
 
     pub fn address(&self, table: TableId, keys: &[Affine]) -> Affine {
-        let grid = &self.grids[table];
-        let offsets =
-            keys.iter().zip(&grid.strides).map(|(key, &stride)| self.folded(key) * stride);
+        let (grid, ring) = (&self.grids[table], self.plan.tables[table].ring());
+        let place = |axis: usize| match ring.filter(|ring| ring.axis == axis) {
+            Some(ring) => {
+                let age = (ring.newest.clone() - keys[axis].clone())
+                    .as_constant()
+                    .expect("a ring is read at a fixed age");
+                Slot::Row(table, age.unsigned_abs() as usize).into()
+            }
+            None => self.folded(&keys[axis]),
+        };
+        let offsets = (0..keys.len()).map(|axis| place(axis) * grid.strides[axis]);
         offsets.fold(grid.origin.into(), |address: Affine, offset| address + offset)
     }
 

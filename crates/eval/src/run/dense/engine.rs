@@ -4,19 +4,25 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::cell::{Cell, Exact};
+use super::batch;
+use super::cell::Cell;
 use super::compile::{Compiler, register};
 use super::foresight::{Estimate, Path};
 use super::function::Alarms;
 use super::grid::{self, Grid};
-use super::input::is_dense;
+use super::input::{Input, is_dense};
+use super::kernel::Effect;
 use super::machine::{Halt, Machine};
+use super::replay::Checkpoints;
+use super::ring::stored_keys;
 use super::total::{Tally, Total};
+use crate::Obstacle;
 use crate::task::Task;
 use dyna_core::arithmetic::NumberKind;
 use dyna_core::program::{Combiner, Operator};
 use dyna_loops::{
-    Affine, Block, Data, Expression, Facts, Node, Plan, Slot, Stage, Step, TableId, as_key,
+    Affine, Block, Expression, Facts, MOST_ROWS, Nest, Node, Plan, Slot, Stage, Step, TableId,
+    as_key,
 };
 
 /// A table that cannot fit gets this many cells, to show whether it is dense.
@@ -32,7 +38,9 @@ const CELLS_PER_ITEM: usize = 8;
 pub struct Job<'a> {
     pub task: Task<'a>,
     pub plan: &'a Plan,
-    pub data: &'a Data,
+    pub input: &'a Input<'a>,
+    /// The general engine may need only some of the items, since it can work on demand.
+    pub is_speculative: bool,
     /// Whether the general engine has finished the run within so many steps.
     pub ends_within: &'a dyn Fn(u64) -> bool,
 }
@@ -43,47 +51,56 @@ pub struct Engine<'a, C> {
     /// The parameters whose values are known so far.
     parameters: FxHashMap<Slot, i64>,
     /// The cells that the limit on memory still allows.
-    room: f64,
+    pub room: f64,
+    /// By stage, the rows that were saved for an explanation.
+    pub checkpoints: FxHashMap<usize, Checkpoints<C>>,
     /// The first stage that is not complete.
     stage: usize,
     /// The estimates for the nests of that stage.
     estimates: Vec<Estimate>,
 }
 
-impl<'a> Engine<'a, f64> {
-    /// Goes on with the run in exact cells, from the stage that was not finished. `None` if there is no room.
-    pub fn with_exact_cells(self) -> Option<Engine<'a, Exact>> {
-        let (plan, mut exact) = (self.job.plan, Engine::<Exact>::new(self.job));
+impl<'a, C: Cell> Engine<'a, C> {
+    /// Goes on with the run in wider cells, from the stage that was not finished. `None` if there is no room.
+    pub fn widened<D: Cell>(self) -> Option<Engine<'a, D>> {
+        let (plan, mut wider) = (self.job.plan, Engine::<D>::new(self.job));
         // In a table of both kinds, a whole float does not show whether it stands for an integer.
         let mixed = plan.tables.iter().filter(|table| table.kind == Some(NumberKind::Mixed));
-        exact.stage = mixed.filter_map(|table| table.stage).fold(self.stage, usize::min);
+        wider.stage = mixed.filter_map(|table| table.stage).fold(self.stage, usize::min);
         for (id, grid) in self.machine.grids.into_iter().enumerate() {
             let table = &plan.tables[id];
-            if table.stage.is_some_and(|stage| stage < exact.stage) {
+            if table.stage.is_some_and(|stage| stage < wider.stage) {
                 let is_integer = table.kind == Some(NumberKind::Integer);
-                exact.room -= grid.room as f64;
-                exact.machine.grids[id] =
-                    Some(grid).filter(|_| exact.room >= 0.0)?.converted(|cell| {
-                        cell.number()
-                            .map(|float| if is_integer { float.to_integer() } else { float })
+                wider.room -= grid.room as f64;
+                wider.machine.grids[id] =
+                    Some(grid).filter(|_| wider.room >= 0.0)?.converted(|cell| {
+                        let number = cell
+                            .number()
+                            .map(|float| if is_integer { float.to_integer() } else { float });
+                        number.map_or(D::ABSENT, |number| {
+                            D::of(&number).expect("wider cells hold every number of these")
+                        })
                     })?;
             }
         }
-        (exact.machine.firings, exact.machine.work) = (self.machine.firings, self.machine.work);
-        for nest in plan.stages[exact.stage..].iter().flat_map(Stage::nests) {
-            exact.machine.work -= std::mem::take(&mut exact.machine.firings[nest.rule]);
+        (wider.machine.firings, wider.machine.work) = (self.machine.firings, self.machine.work);
+        for nest in plan.stages[wider.stage..].iter().flat_map(Stage::nests) {
+            wider.machine.work -= std::mem::take(&mut wider.machine.firings[nest.rule]);
         }
-        exact.parameters = self.parameters;
-        Some(exact)
+        wider.parameters = self.parameters;
+        wider.machine.integers = self.machine.integers;
+        Some(wider)
     }
-}
 
-impl<'a, C: Cell> Engine<'a, C> {
     pub fn new(job: Job<'a>) -> Self {
         let (Task { program, settings, big_integers, .. }, tables) =
             (job.task, job.plan.tables.len());
-        let mut machine =
-            Machine::new(tables, program.rules.len(), Alarms::new(big_integers), settings.watch);
+        let mut machine = Machine::new(
+            tables,
+            job.input.rule_count(program),
+            Alarms::new(big_integers),
+            settings.watch,
+        );
         // A fact fires once.
         machine.firings.fill(1);
         let room = settings.memory() as f64 / size_of::<C>() as f64;
@@ -92,14 +109,23 @@ impl<'a, C: Cell> Engine<'a, C> {
             machine,
             parameters: FxHashMap::default(),
             room,
+            checkpoints: FxHashMap::default(),
             stage: 0,
             estimates: Vec::new(),
         }
     }
 
-    /// A table of the stage that is being computed.
+    /// A table of the stage that is being computed, or else of the last.
     pub fn current_table(&self) -> Option<TableId> {
-        Some(self.job.plan.stages.get(self.stage)?.tables[0])
+        Some(self.job.plan.stages.get(self.stage).or(self.job.plan.stages.last())?.tables[0])
+    }
+
+    /// The rule that has raised an alarm, or else the one with the most turns in the stage that is being computed.
+    pub fn culprit(&self) -> Option<usize> {
+        let costliest =
+            self.estimates.iter().max_by(|left, right| left.turns.total_cmp(&right.turns));
+        let first = || Some(self.job.plan.stages.get(self.stage)?.nests().first()?.rule);
+        self.machine.culprit.or(costliest.map(|estimate| estimate.rule)).or_else(first)
     }
 
     pub fn solve(&mut self) -> Result<(), Halt> {
@@ -107,7 +133,7 @@ impl<'a, C: Cell> Engine<'a, C> {
         for (id, table) in plan.tables.iter().enumerate() {
             for axis in 0..table.axes.len() {
                 let keys =
-                    self.job.data.of(&table.predicate).map_or(0..0, |facts| facts.keys(axis));
+                    self.job.input.data.of(&table.predicate).map_or(0..0, |facts| facts.keys(axis));
                 self.parameters.insert(Slot::GivenStart(id, axis), keys.start);
                 self.parameters.insert(Slot::GivenEnd(id, axis), keys.end);
             }
@@ -119,44 +145,52 @@ impl<'a, C: Cell> Engine<'a, C> {
         while let Some(stage) = plan.stages.get(self.stage) {
             self.stage(stage)?;
             self.stage += 1;
+            self.estimates.clear();
         }
         Ok(())
     }
 
     fn stage(&mut self, stage: &Stage) -> Result<(), Halt> {
-        if stage.nests().iter().flat_map(|nest| nest.expressions()).any(has_an_unfit_constant::<C>)
+        let nests = stage.nests();
+        // A key is worked out only after the run, when it is too late to widen the cells.
+        let mut keys = nests
+            .iter()
+            .flat_map(|nest| &nest.key)
+            .flat_map(|key| &key.leaves)
+            .map(|(leaf, _)| leaf);
+        if nests.iter().flat_map(|nest| nest.expressions()).any(has_an_unfit_constant::<C>)
+            || (C::IS_NARROW && keys.any(may_be_large))
         {
             return Err(Halt::Inexact);
         }
+        self.make_registers(&nests);
         self.work_out_quantities()?;
         let falls = |block: &Block| matches!(block, Block::Loop(sweep) if sweep.is_falling);
         let is_falling = stage.blocks.iter().any(falls);
         let room = self.room;
         stage.tables.iter().try_for_each(|&id| self.allocate(id, is_falling))?;
         let cells = room - self.room;
-        if cells > FEW_CELLS && (self.job.ends_within)((cells / CELLS_PER_STEP) as u64) {
-            return Err(Halt::Declined);
-        }
-        let nests = stage.nests();
-        let local = |step: &Step| match *step {
-            Step::For(ref range, _) => Some(range.slot),
-            Step::Read { local, .. } => local.map(Slot::Local),
-            Step::Compute(local, _) => Some(Slot::Local(local)),
-            Step::Require(_) | Step::Test(_) => None,
-        };
-        let depth: usize = stage.tables.iter().map(|&id| self.job.plan.tables[id].axes.len()).sum();
-        let locals = nests.iter().flat_map(|nest| &nest.steps).filter_map(local);
-        self.machine.integers =
-            vec![0; 1 + locals.map(register).fold(register(Slot::Counter(depth)), usize::max)];
-        self.machine.reads =
-            vec![C::ABSENT; nests.iter().map(|nest| nest.reads.len()).max().unwrap_or(0)];
         let paths = Path::all(&self.compiler(), stage);
         self.estimates = paths.iter().map(|path| path.estimate(&mut self.machine)).collect();
-        self.machine.begin_stage(self.estimates.iter().map(|estimate| estimate.turns).sum());
+        let turns = self.estimates.iter().map(|estimate| estimate.turns).sum();
+        let cost = if self.job.is_speculative { cells.max(turns) } else { cells };
+        if cost > FEW_CELLS && (self.job.ends_within)((cost / CELLS_PER_STEP) as u64) {
+            return Err(Halt::Declined(if self.job.is_speculative {
+                Obstacle::Demand
+            } else {
+                Obstacle::SparseTable
+            }));
+        }
+        self.machine.begin_stage(turns);
+        // An item of a batch gets its checkpoints only if it is asked about.
+        let keeps_checkpoints =
+            self.job.task.settings.explains && batch::counters(&stage.blocks[0]).is_empty();
+        self.machine.checkpoints =
+            if keeps_checkpoints { Some(Checkpoints::default()) } else { None };
         let mut outcome = Ok(());
-        let routines = self.compiler().blocks(&stage.blocks).ok_or(Halt::Declined)?;
+        let routines = self.compiler().blocks(&stage.blocks);
         for (block, mut routine) in stage.blocks.iter().zip(routines) {
-            match routine.run(&mut self.machine) {
+            match self.share_out(block).unwrap_or_else(|| routine.run(&mut self.machine)) {
                 // A table that cannot fit has only its first cells, as a trial. A rule for its first column
                 // soon runs out of those, and only the later rules show whether the rows are dense. They need the
                 // base cases that lie in those cells.
@@ -167,17 +201,51 @@ impl<'a, C: Cell> Engine<'a, C> {
                     }
                 }
                 // Beyond the trial's base cases, nothing fires.
-                Err(Halt::Declined) if outcome.is_err() => break,
+                Err(Halt::Declined(_)) if outcome.is_err() => break,
                 other => other?,
             }
         }
         self.machine.heed_alarms()?;
         outcome?;
+        self.checkpoints.extend(self.machine.checkpoints.take().map(|saved| (self.stage, saved)));
         stage.tables.iter().try_for_each(|&id| self.complete(id))
     }
 
-    fn compiler(&self) -> Compiler<'_, C> {
-        Compiler { plan: self.job.plan, grids: &self.machine.grids, parameters: &self.parameters }
+    /// Makes sure that the machine has every register that these nests use, forward or backward.
+    pub fn make_registers(&mut self, nests: &[&Nest]) {
+        let local = |step: &Step| match *step {
+            Step::For(ref range, _) => Some(range.slot),
+            Step::Read { local, .. } => local.map(Slot::Local),
+            Step::Compute(local, _) => Some(Slot::Local(local)),
+            Step::Require(_) | Step::Test(_) => None,
+        };
+        let (tables, Machine { integers, reads, .. }) = (&self.job.plan.tables, &mut self.machine);
+        let depth = 2 * tables.iter().map(|table| table.axes.len()).sum::<usize>();
+        let rows = tables
+            .iter()
+            .rposition(|table| table.window.is_some())
+            .map(|id| Slot::Row(id, MOST_ROWS as usize));
+        let slots = nests
+            .iter()
+            .flat_map(|nest| &nest.steps)
+            .filter_map(local)
+            .chain(rows)
+            .chain([Slot::Counter(depth)]);
+        integers.resize(slots.map(|slot| register(slot) + 1).fold(integers.len(), usize::max), 0);
+        reads.resize(
+            nests.iter().map(|nest| nest.reads.len()).fold(reads.len(), usize::max),
+            C::ABSENT,
+        );
+    }
+
+    pub fn compiler(&self) -> Compiler<'_, C> {
+        Compiler {
+            plan: self.job.plan,
+            grids: &self.machine.grids,
+            parameters: &self.parameters,
+            only: None,
+            effect: Effect::Fire,
+        }
     }
 
     /// Works out each quantity whose parts are known by now.
@@ -198,7 +266,7 @@ impl<'a, C: Cell> Engine<'a, C> {
                 self.machine.heed_alarms()?;
                 self.parameters.insert(
                     Slot::Quantity(index),
-                    value.as_ref().and_then(as_key).ok_or(Halt::Declined)?,
+                    value.as_ref().and_then(as_key).ok_or(Halt::Declined(Obstacle::UnfitKey))?,
                 );
             }
         }
@@ -211,16 +279,22 @@ impl<'a, C: Cell> Engine<'a, C> {
         let value = |form: Affine| self.compiler().folded(&form).constant;
         let keys: Vec<Range<i64>> =
             table.axes.iter().map(|axis| value(axis.start())..value(axis.end())).collect();
-        let (size, facts) = (grid::size(&keys), self.job.data.of(&table.predicate));
+        let (size, facts) = (grid::size(&keys), self.job.input.data.of(&table.predicate));
         if table.stage.is_none() && !is_dense(facts.map_or(0, |own| own.rows().len()), size) {
-            return Err(Halt::Declined);
+            return Err(Halt::Declined(Obstacle::SparseTable));
+        }
+        if let Some(window) = &table.window {
+            self.room -= grid::size(&stored_keys(&keys, window));
+            let grid = if self.room < 0.0 { None } else { Grid::windowed(keys, table, window) };
+            self.machine.grids[id] = grid.ok_or(Halt::Full(id))?;
+            return Ok(());
         }
         let room = if size <= self.room { size } else { self.room.min(TRIAL) };
         self.room -= room;
         // The cells are reached in the order of the sweep, and rows still run forwards.
         let is_reversed = is_falling && keys.len() > 1;
         let grid = Grid::new(keys, &table.layout, is_reversed, room as usize);
-        self.machine.grids[id] = grid.ok_or(Halt::Declined)?;
+        self.machine.grids[id] = grid.ok_or(Halt::Declined(Obstacle::SparseTable))?;
         facts.map_or(Ok(()), |facts| self.load(id, facts))
     }
 
@@ -240,7 +314,8 @@ impl<'a, C: Cell> Engine<'a, C> {
         };
         for (keys, value) in facts.rows() {
             let value = C::of(value).ok_or(Halt::Inexact)?;
-            let address = grid.address(keys.iter().copied()).ok_or(Halt::Declined)?;
+            let address =
+                grid.address(keys.iter().copied()).ok_or(Halt::Declined(Obstacle::UnfitKey))?;
             if !grid.reach(address) {
                 return Err(Halt::Full(id));
             }
@@ -255,7 +330,7 @@ impl<'a, C: Cell> Engine<'a, C> {
         if self.job.plan.tables[id].is_whole {
             let mut extremes: Option<(i64, i64)> = None;
             for value in grid.values() {
-                let key = as_key(&value).ok_or(Halt::Declined)?;
+                let key = as_key(&value).ok_or(Halt::Declined(Obstacle::UnfitKey))?;
                 extremes =
                     Some(extremes.map_or((key, key), |(least, greatest)| {
                         (least.min(key), greatest.max(key))
@@ -291,4 +366,15 @@ impl<'a, C: Cell> Engine<'a, C> {
 fn has_an_unfit_constant<C: Cell>(expression: &Expression) -> bool {
     expression
         .any(&mut |part| matches!(&part.node, Node::Constant(number) if C::of(number).is_none()))
+}
+
+/// Whether the expression is more than a value that a cell holds, or a variable.
+fn may_be_large(expression: &Expression) -> bool {
+    match &expression.node {
+        Node::Read(_) => false,
+        Node::Affine(form) => {
+            form.terms.len() > 1 || form.terms.iter().any(|(_, coefficient)| coefficient.abs() > 1)
+        }
+        Node::Constant(_) | Node::Call(_) => true,
+    }
 }

@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use super::cell::Cell;
+use super::ring::Ring;
 use dyna_core::arithmetic::Num;
 
 /// Cells are emptied this many at a time, just before they are needed and so while in the cache.
 const GROWTH: usize = 4096;
 
+#[derive(Clone)]
 pub struct Grid<C> {
     /// The cells that have been reached. The others have no value, and take no memory yet.
     pub cells: Vec<C>,
@@ -17,6 +19,8 @@ pub struct Grid<C> {
     pub strides: Vec<i64>,
     /// Where the item with all keys zero would be.
     pub origin: i64,
+    /// Present if only a window of the table is stored. No key then gives an address by itself.
+    pub ring: Option<Ring>,
 }
 
 /// The number of cells, which may be far more than can be had.
@@ -26,18 +30,25 @@ pub fn size(keys: &[Range<i64>]) -> f64 {
 
 impl<C> Default for Grid<C> {
     fn default() -> Self {
-        Grid { cells: Vec::new(), room: 0, keys: Vec::new(), strides: Vec::new(), origin: 0 }
+        Grid {
+            cells: Vec::new(),
+            room: 0,
+            keys: Vec::new(),
+            strides: Vec::new(),
+            origin: 0,
+            ring: None,
+        }
     }
 }
 
 impl<C: Cell> Grid<C> {
     /// The grid's items in cells of another kind. `None` if the system has no such room.
     pub fn converted<D: Cell>(self, convert: impl Fn(C) -> D) -> Option<Grid<D>> {
-        let Grid { cells: old, room, keys, strides, origin } = self;
+        let Grid { cells: old, room, keys, strides, origin, ring } = self;
         let mut cells = Vec::new();
         cells.try_reserve_exact(room).ok()?;
         cells.extend(old.into_iter().map(convert));
-        Some(Grid { cells, room, keys, strides, origin })
+        Some(Grid { cells, room, keys, strides, origin, ring })
     }
 
     /// `layout` lists the axes from the outermost, which is stored backwards if `is_reversed`.
@@ -59,7 +70,20 @@ impl<C: Cell> Grid<C> {
         }
         let mut cells = Vec::new();
         cells.try_reserve_exact(room).ok()?;
-        Some(Grid { cells, room, keys, strides, origin })
+        Some(Grid { cells, room, keys, strides, origin, ring: None })
+    }
+
+    /// A grid of the same shape, without values.
+    pub fn blank(&self) -> Grid<C> {
+        let Grid { room, keys, strides, origin, ring, .. } = self;
+        Grid {
+            cells: Vec::new(),
+            room: *room,
+            keys: keys.clone(),
+            strides: strides.clone(),
+            origin: *origin,
+            ring: ring.as_ref().map(Ring::blank),
+        }
     }
 
     /// `None` if the keys are outside it.
@@ -84,7 +108,10 @@ impl<C: Cell> Grid<C> {
     pub fn copy(&self, first: i64, step: i64, out: &mut [C]) {
         let row = self.cells.get(first as usize..).and_then(|rest| rest.get(..out.len()));
         match (step, row) {
-            (0, _) => out.fill(self.get(first)),
+            (0, _) => {
+                let value = self.get(first);
+                out.iter_mut().for_each(|out| *out = value.clone());
+            }
             (1, Some(row)) => out.clone_from_slice(row),
             _ => (0..).zip(out).for_each(|(steps, out)| *out = self.get(first + step * steps)),
         }

@@ -4,21 +4,20 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::Wanted;
-use crate::chart::Firings;
-use crate::evaluator::Evaluator;
-use crate::plan::Given;
-use crate::store::Store;
 use crate::termination::MOST_RULES_TO_PLAN;
-use dyna_core::analysis::unbound_variables;
-use dyna_core::arithmetic::Num;
-use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
-use dyna_loops::{Data, Facts};
+use crate::{Cause, Fallback};
+use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table, Term};
+use dyna_loops::{Data, Facts, Kind};
+
+/// A recursion with no more facts than this has them as rules, so that its table can have a window.
+const FEW_FACTS: usize = 8;
 
 pub struct Input<'a> {
     /// The rules that are no facts, each with its index.
     pub rules: Vec<(usize, &'a Rule)>,
     pub data: Data,
+    /// For each predicate of the data, the indices of its facts in the program. Rows of tables come after those.
+    pub stated: FxHashMap<Predicate, Vec<usize>>,
 }
 
 /// Whether an array of this size is worth having for so many items.
@@ -29,31 +28,57 @@ pub fn is_dense(items: usize, cells: f64) -> bool {
 }
 
 impl<'a> Input<'a> {
-    pub fn of(program: &'a Program, tables: &[&Table], wanted: &Wanted) -> Option<Input<'a>> {
-        let (mut rules, mut facts) = (Vec::new(), Vec::new());
+    /// Each pattern that is wanted may get a rule of its own, after those of the program.
+    pub fn rule_count(&self, program: &Program) -> usize {
+        self.rules.last().map_or(0, |(index, _)| index + 1).max(program.rules.len())
+    }
+
+    pub fn of(program: &'a Program, tables: &[&Table]) -> Result<Input<'a>, Fallback> {
+        let (mut rules, mut facts, truth) = (Vec::new(), Vec::new(), Term::truth(true));
         for (index, rule) in program.rules.iter().map(Arc::as_ref).enumerate() {
-            match Data::stated_value(rule) {
+            match Data::stated_value(rule).or(if is_bare_fact(rule) { Some(&truth) } else { None })
+            {
                 Some(value) => facts.push((index, rule, value)),
                 None => rules.push((index, rule)),
             }
         }
-        if rules.len() > MOST_RULES_TO_PLAN
-            || !tables.iter().all(|table| may_be_dense(&table.rows))
-            || !runs_forward(&rules, wanted)
-        {
-            return None;
+        if rules.len() > MOST_RULES_TO_PLAN {
+            return Err(Cause::ManyRules(MOST_RULES_TO_PLAN).at(None));
+        }
+        let sparse = |predicate: &Predicate| Err(Cause::SparseFacts(predicate.clone()).at(None));
+        if let Some(table) = tables.iter().find(|table| !may_be_dense(&table.rows)) {
+            return sparse(&table.rows.predicate);
         }
         let mut first_rules: FxHashMap<Predicate, (usize, Aggregator)> = FxHashMap::default();
         for (index, rule) in &rules {
             let aggregator = rule.semiring.aggregator.unwrap_or(Aggregator::Or);
             first_rules.entry(rule.head.predicate()).or_insert((*index, aggregator));
         }
-        let mut data = Data::default();
+        let mut base_cases: FxHashMap<Predicate, usize> = FxHashMap::default();
+        for predicate in facts
+            .iter()
+            .map(|(_, fact, _)| fact.head.predicate())
+            .filter(|predicate| first_rules.contains_key(predicate))
+        {
+            *base_cases.entry(predicate).or_default() += 1;
+        }
+        base_cases.retain(|predicate, count| {
+            *count <= FEW_FACTS && tables.iter().all(|table| table.rows.predicate != *predicate)
+        });
+        if !base_cases.is_empty() {
+            let few = facts
+                .extract_if(.., |(_, fact, _)| base_cases.contains_key(&fact.head.predicate()));
+            rules.extend(few.map(|(index, fact, _)| (index, fact)));
+            rules.sort_by_key(|(index, _)| *index);
+        }
+        let (mut data, mut stated) = (Data::default(), FxHashMap::<_, Vec<_>>::default());
         let most = facts.len() + tables.iter().map(|table| table.rows.count).sum::<usize>();
         for (count, (index, rule, value)) in facts.into_iter().enumerate() {
             // Shapes only grow, so a large graph shows early on that it is too sparse.
-            if count.is_power_of_two() && !data.facts.iter().all(|own| is_dense(most, cells(own))) {
-                return None;
+            if count.is_power_of_two()
+                && let Some(facts) = data.facts.iter().find(|facts| !is_dense(most, cells(facts)))
+            {
+                return sparse(&facts.predicate);
             }
             let (predicate, aggregator) = (rule.head.predicate(), rule.semiring.aggregator);
             // The facts are stored first, so under `:=` none may override a rule.
@@ -61,8 +86,9 @@ impl<'a> Input<'a> {
                 && first_rules.get(&predicate).is_some_and(|(first, _)| *first < index);
             if overrides || !data.add(&predicate, aggregator, rule.head.args.iter().chain([value]))
             {
-                return None;
+                return Err(Cause::UnfitFacts(predicate).at(Some(index)));
             }
+            stated.entry(predicate).or_default().push(index);
         }
         for table in tables {
             let predicate = &table.rows.predicate;
@@ -72,12 +98,21 @@ impl<'a> Input<'a> {
             let aggregator = own.unwrap_or(usual);
             let takes_its_values = aggregator == usual || aggregator.is_numeric();
             if !takes_its_values || !data.add_table(table, aggregator) {
-                return None;
+                return Err(Cause::UnfitFacts(predicate.clone()).at(None));
             }
         }
-        let are_dense = data.facts.iter().all(|own| is_dense(own.rows().len(), cells(own)));
-        if are_dense { Some(Input { rules, data }) } else { None }
+        match data.facts.iter().find(|facts| !is_dense(facts.rows().len(), cells(facts))) {
+            Some(facts) => sparse(&facts.predicate),
+            None => Ok(Input { rules, data, stated }),
+        }
     }
+}
+
+/// As `edge(a,b).` is.
+pub fn is_bare_fact(rule: &Rule) -> bool {
+    rule.body.is_empty()
+        && rule.semiring.aggregator.is_none()
+        && rule.head.args.iter().all(|arg| Kind::of(arg).is_some())
 }
 
 fn cells(facts: &Facts) -> f64 {
@@ -92,21 +127,4 @@ fn may_be_dense(rows: &Rows) -> bool {
         is_used.into_iter().filter(|&own| own).count() as f64
     };
     is_dense(rows.count, (0..rows.predicate.arity).map(distinct).product())
-}
-
-/// Whether the general engine would accept the rules, and fire each as often as it can fire. It does
-/// not if it works on demand.
-fn runs_forward(rules: &[(usize, &Rule)], wanted: &Wanted) -> bool {
-    let rules: Vec<_> = rules.iter().map(|(_, rule)| *rule).collect();
-    let given = Given { tables: &[], aggregator: &|_| Aggregator::Only };
-    rules.iter().all(|rule| unbound_variables(rule).is_empty())
-        && Evaluator::<Num>::new(
-            &rules,
-            wanted,
-            given,
-            &Default::default(),
-            Firings::Streamed,
-            &mut Store::default(),
-        )
-        .is_ok_and(|evaluator| evaluator.has_one_plan())
 }

@@ -15,12 +15,13 @@
 
 use std::ops::Range;
 
-use super::access::{Access, Chunk, Line, gathered, reach};
-use super::cell::{Cell, Operand};
+use super::access::{Access, Chunk, Line};
+use super::cell::Cell;
 use super::function::Op;
-use super::grid::Grid;
 use super::machine::{Check, EFFORT_OF_A_TURN, Halt, Machine, Scalar, Span};
-use super::total::{Tally, Total};
+use super::profile::Profile;
+use super::total::Total;
+use super::vector::vectorized;
 use dyna_core::program::Operator;
 
 /// A few nodes' worth of them stays in the first cache.
@@ -35,12 +36,42 @@ pub struct Kernel<C> {
     /// In a chunk.
     lanes: usize,
     pub statements: Vec<Statement<C>>,
+    pub effect: Effect,
+    /// The lanes in which some statement can fire, this time round.
+    live: Range<i64>,
+}
+
+/// What a pass does with the values that it computes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effect {
+    /// Gives them to the heads, and counts them.
+    Fire,
+    /// Gives them to the heads, ahead of a later pass that counts them.
+    Relax,
+    /// Counts them. The heads have them already.
+    Count,
+    /// Offers them to the machine's [selection](super::selection).
+    Select,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Direction {
     Rising,
     Falling,
+}
+
+impl Direction {
+    pub fn sign(self) -> i64 {
+        if self == Direction::Rising { 1 } else { -1 }
+    }
+}
+
+/// A value that is one node plus or minus another, or the first alone, and goes to a row under `min=` or `max=`.
+#[derive(Clone, Copy)]
+pub struct Sum {
+    pub left: usize,
+    pub right: Option<usize>,
+    pub is_difference: bool,
 }
 
 /// A statement whose value is the cell that the lane before has written, plus a node.
@@ -62,7 +93,15 @@ pub struct Statement<C> {
     pub head: Access,
     pub total: Total,
     pub scan: Option<Scan>,
+    pub sum: Option<Sum>,
     pub carried: Vec<usize>,
+    /// The nodes that have to be computed again for the lanes that were last computed, and those lanes.
+    pub unsteady: Vec<usize>,
+    pub last_lanes: Range<i64>,
+    /// The nodes that are rows of a window. The statement cannot fire where those are empty.
+    pub supports: Vec<usize>,
+    /// The register of the variable that the lanes run over, and that of the one within a lane with its first value.
+    pub variables: (Option<usize>, Option<(usize, i64)>),
     /// The lanes in which it can fire, this time round.
     pub live: Range<i64>,
     pub buffers: Vec<[C; PLACES]>,
@@ -73,6 +112,11 @@ pub struct Node<C> {
     pub shape: Shape,
     /// The node's value, if it has just one.
     pub value: C,
+    pub profile: Option<Box<Profile<C>>>,
+    /// The node has the same lanes in every turn of the loops around the kernel.
+    pub is_steady: bool,
+    /// The statement cannot fire in a lane where this node has no value.
+    pub is_required: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -100,36 +144,69 @@ impl<C: Cell> Kernel<C> {
         width: usize,
         statements: Vec<Statement<C>>,
     ) -> Self {
-        Kernel { span, sweep, width, lanes: PLACES / width, statements }
+        Kernel {
+            span,
+            sweep,
+            width,
+            lanes: PLACES / width,
+            statements,
+            effect: Effect::Fire,
+            live: 0..0,
+        }
     }
 
     pub fn run(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
-            // SAFETY: the processor has the feature.
-            return unsafe { self.run_with_avx2(machine) };
-        }
-        self.run_anywhere(machine)
+        if self.open(machine)? { self.pass(self.effect, machine) } else { Ok(()) }
     }
 
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn run_with_avx2(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
-        self.run_anywhere(machine)
+    /// Works out all that is the same in every lane, and says whether any lane is left.
+    #[inline]
+    pub fn open(&mut self, machine: &mut Machine<C>) -> Result<bool, Halt> {
+        self.live = self.span.range(&machine.integers)?;
+        for statement in &mut self.statements {
+            statement.enter(self.live.clone(), machine);
+        }
+        if let [only] = &self.statements[..] {
+            self.live = only.live.clone();
+        }
+        Ok(!self.live.is_empty())
+    }
+
+    /// Goes through the lanes of a kernel that is [open](Self::open).
+    #[inline]
+    pub fn pass(&mut self, effect: Effect, machine: &mut Machine<C>) -> Result<(), Halt> {
+        if self.live.is_empty() {
+            return Ok(());
+        }
+        let mut lanes = self.live.clone();
+        if let [only] = &self.statements[..] {
+            lanes = only.supported(&machine.grids);
+            machine.skip((self.live.end - self.live.start) - (lanes.end - lanes.start).max(0));
+        }
+        if lanes.is_empty() {
+            return Ok(());
+        }
+        if matches!(effect, Effect::Fire | Effect::Relax) {
+            for statement in &self.statements {
+                statement.touch(
+                    &Chunk { lanes: statement.within(&lanes), width: self.width },
+                    &mut machine.grids,
+                );
+            }
+        }
+        vectorized::<C, _>(
+            #[inline(always)]
+            || self.go_through(lanes, effect, machine),
+        )
     }
 
     #[inline(always)]
-    fn run_anywhere(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
-        let mut rest = self.span.range(&machine.integers)?;
-        if rest.is_empty() {
-            return Ok(());
-        }
-        for statement in &mut self.statements {
-            statement.enter(rest.clone(), machine);
-        }
-        if let [only] = &self.statements[..] {
-            rest = only.live.clone();
-        }
+    fn go_through(
+        &mut self,
+        mut rest: Range<i64>,
+        effect: Effect,
+        machine: &mut Machine<C>,
+    ) -> Result<(), Halt> {
         while !rest.is_empty() {
             let length = (rest.end - rest.start).min(self.lanes as i64);
             let chunk;
@@ -142,11 +219,11 @@ impl<C: Cell> Kernel<C> {
             for statement in &mut self.statements {
                 let own = Chunk { lanes: statement.within(&chunk), width: self.width };
                 if !own.lanes.is_empty() {
-                    statement.compute(&own, machine)?;
-                    if self.sweep.is_none() {
-                        let tally = statement.store(&own, machine)?;
-                        statement.record(tally, machine);
-                    }
+                    statement.take(
+                        &own,
+                        if self.sweep.is_none() { Some(effect) } else { None },
+                        machine,
+                    )?;
                 }
             }
             if let Some(direction) = self.sweep {
@@ -155,168 +232,5 @@ impl<C: Cell> Kernel<C> {
             machine.spend(length as u64 * self.width as u64 + EFFORT_OF_A_TURN)?;
         }
         Ok(())
-    }
-}
-
-impl<C: Cell> Statement<C> {
-    /// Works out all that is the same in every lane.
-    #[inline(always)]
-    fn enter(&mut self, lanes: Range<i64>, machine: &mut Machine<C>) {
-        self.live = 0..0;
-        if machine.passes(&self.checks) {
-            self.live = self.span.narrow(lanes, &machine.integers);
-        }
-        if self.live.is_empty() {
-            return;
-        }
-        self.head.line.base = self.head.line.form.value(&machine.integers);
-        for node in &mut self.nodes {
-            match &mut node.operation {
-                Operation::Scalar(scalar) => node.value = machine.evaluate(scalar),
-                Operation::Ramp(line) | Operation::Load(Access { line, .. }, _) => {
-                    line.base = line.form.value(&machine.integers)
-                }
-                Operation::Apply(..) => {}
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn within(&self, chunk: &Range<i64>) -> Range<i64> {
-        chunk.start.max(self.live.start)..chunk.end.min(self.live.end)
-    }
-
-    #[inline(always)]
-    pub fn record(&self, tally: Tally, machine: &mut Machine<C>) {
-        machine.count(self.rule, tally.firings);
-        // Exact cells may do better, and if not they leave it to the general engine.
-        machine.alarms.is_inexact |= tally.spoiled > 0;
-    }
-
-    /// Fills the buffers of the nodes that are not carried.
-    #[inline(always)]
-    fn compute(&mut self, chunk: &Chunk, machine: &mut Machine<C>) -> Result<(), Halt> {
-        let length = chunk.length();
-        for at in 0..self.nodes.len() {
-            let (done, [node, ..]) = self.nodes.split_at_mut(at) else { unreachable!() };
-            let (buffers, [out, ..]) = self.buffers.split_at_mut(at) else { unreachable!() };
-            let out = &mut out[..length];
-            match (node.shape, &mut node.operation) {
-                (Shape::Row, Operation::Load(Access { table, line, .. }, _)) => {
-                    reach(&mut machine.grids, *table, line.at(chunk.lanes.end) - 1)?
-                }
-                (Shape::Lanes, Operation::Apply(op, operands)) => {
-                    // `array::map` would not be inlined here.
-                    let ([a, b, c], grids) = (*operands, &machine.grids);
-                    let operands = [
-                        operand(&done[a], &buffers[a], chunk, grids),
-                        operand(&done[b], &buffers[b], chunk, grids),
-                        operand(&done[c], &buffers[c], chunk, grids),
-                    ];
-                    C::apply_to_lanes(*op, operands, out, &mut machine.alarms);
-                }
-                (Shape::Lanes, Operation::Load(Access { table, line, offset: None }, held)) => {
-                    let first = line.at(chunk.lanes.start);
-                    if held.is_none_or(|(own, count)| own != first || count < length) {
-                        *held = held.map(|_| (first, length));
-                        for (first, places) in line.stretches(chunk) {
-                            machine.grids[*table].copy(first, line.step, &mut out[places]);
-                        }
-                    }
-                }
-                (
-                    Shape::Lanes,
-                    Operation::Load(Access { table, line, offset: Some((node, stride)) }, _),
-                ) => {
-                    let offsets = operand(&done[*node], &buffers[*node], chunk, &machine.grids);
-                    let grid = &machine.grids[*table];
-                    for (first, places) in line.stretches(chunk) {
-                        for (steps, place) in (0..).zip(places) {
-                            out[place] = gathered(
-                                grid,
-                                first + line.step * steps,
-                                offsets.at(place),
-                                *stride,
-                            );
-                        }
-                    }
-                }
-                (Shape::Same, _) if self.scan.is_some() => out.fill(node.value.clone()),
-                (Shape::Lanes, Operation::Ramp(line)) => {
-                    for (first, places) in line.stretches(chunk) {
-                        C::fill_with_indices(&mut out[places], first, line.step);
-                    }
-                }
-                _ => {}
-            }
-        }
-        Ok(())
-    }
-
-    /// Gives the values of the last node to the heads.
-    #[inline(always)]
-    fn store(&mut self, chunk: &Chunk, machine: &mut Machine<C>) -> Result<Tally, Halt> {
-        let (&Access { table, ref line, offset }, mut tally) = (&self.head, Tally::default());
-        let (buffers, [values]) = self.buffers.split_at_mut(self.nodes.len() - 1) else {
-            unreachable!()
-        };
-        if let Some(Node { shape: Shape::Same, value, .. }) = self.nodes.last() {
-            values[..chunk.length()].fill(value.clone());
-        }
-        let (grids, total) = (&mut machine.grids, &self.total);
-        for (first, places) in line.stretches(chunk) {
-            let values = &values[places.clone()];
-            match (offset, line.step) {
-                // Lanes that a filter has ruled out may lie outside the table.
-                (None, 1) if first >= 0 && grids[table].reach(first + values.len() as i64 - 1) => {
-                    C::add_to_row(
-                        total,
-                        &mut grids[table].cells[first as usize..],
-                        values,
-                        &mut tally,
-                    );
-                }
-                (None, 0) if values.iter().any(|value| !value.is_absent()) => {
-                    reach(grids, table, first)?;
-                    C::add_to_cell(
-                        total,
-                        &mut grids[table].cells[first as usize],
-                        values,
-                        &mut tally,
-                    );
-                }
-                _ => {
-                    for (steps, value) in
-                        values.iter().enumerate().filter(|(_, value)| !value.is_absent())
-                    {
-                        let offset = offset.map_or(0, |(node, stride)| {
-                            let offsets = operand(&self.nodes[node], &buffers[node], chunk, grids);
-                            offsets.at(places.start + steps).index() * stride
-                        });
-                        let address = first + line.step * steps as i64 + offset;
-                        reach(grids, table, address)?;
-                        C::add(total, &mut grids[table].cells[address as usize], value, &mut tally);
-                    }
-                }
-            }
-        }
-        Ok(tally)
-    }
-}
-
-#[inline(always)]
-fn operand<'a, C>(
-    node: &'a Node<C>,
-    buffer: &'a [C; PLACES],
-    chunk: &Chunk,
-    grids: &'a [Grid<C>],
-) -> Operand<'a, C> {
-    let length = chunk.length();
-    match (node.shape, &node.operation) {
-        (Shape::Same, _) => Operand::Same(&node.value),
-        (Shape::Row, Operation::Load(Access { table, line, .. }, _)) => {
-            Operand::Lanes(&grids[*table].cells[line.at(chunk.lanes.start) as usize..][..length])
-        }
-        _ => Operand::Lanes(&buffer[..length]),
     }
 }

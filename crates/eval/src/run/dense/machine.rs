@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
 use super::cell::Cell;
 use super::function::{Alarms, Op};
 use super::grid::Grid;
+use super::replay::Checkpoints;
+use super::selection::Selection;
 use crate::results::MOST_STEPS;
-use crate::{Limit, Progress};
+use crate::{Limit, Obstacle, Progress};
 use dyna_core::program::Operator;
 use dyna_loops::TableId;
 
@@ -18,14 +18,14 @@ pub const EFFORT_OF_A_TURN: u64 = 16;
 const INTERVAL: u64 = 1 << 19;
 /// A firing in the general engine costs about as much as this many lanes.
 const EFFORT_OF_A_JOIN: u64 = 64;
-/// The effort that may be wasted, beyond one pass over the tables, before the data counts as sparse.
+/// The effort that may be wasted, beyond one pass over tables that are not huge, before the data counts as sparse.
 const PATIENCE: u64 = 20_000_000;
 
 /// Why the loops end early.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Halt {
     /// The general engine is to do the whole run.
-    Declined,
+    Declined(Obstacle),
     /// A number does not fit the cells.
     Inexact,
     /// Large integers, or the loops, would pass this limit.
@@ -40,7 +40,9 @@ pub enum Halt {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Form {
     pub constant: i64,
-    pub terms: SmallVec<[(usize, i64); 4]>,
+    /// The first few terms, filled up with zeros, so that the usual form takes no branch.
+    first: [(usize, i64); 3],
+    others: Vec<(usize, i64)>,
 }
 
 /// The bounds on a loop, each a form over a divisor. The ends are not included.
@@ -54,6 +56,18 @@ pub enum Scalar<C> {
     Integer(Form),
     Read(usize),
     Apply(Op, Vec<Scalar<C>>),
+}
+
+impl<C> Scalar<C> {
+    /// Whether it needs neither a register nor a read.
+    pub fn is_constant(&self) -> bool {
+        match self {
+            Scalar::Number(_) => true,
+            Scalar::Integer(form) => form.is_constant(),
+            Scalar::Read(_) => false,
+            Scalar::Apply(_, operands) => operands.iter().all(Scalar::is_constant),
+        }
+    }
 }
 
 /// A step that may fail.
@@ -83,38 +97,79 @@ pub struct Machine<'a, C> {
     pub firings: Vec<u64>,
     pub work: u64,
     pub alarms: Alarms,
+    /// The rule that was running when the general engine was first called for.
+    pub culprit: Option<usize>,
+    /// Present while rows are saved for a replay.
+    pub checkpoints: Option<Checkpoints<C>>,
+    pub selection: Selection<C>,
+    /// Is asked before each item of a batch, and says whether this machine is to compute it.
+    pub claims_the_next_item: &'a dyn Fn() -> bool,
+    /// The loops only go over again what they have computed before, so their effort says nothing of the data.
+    pub is_repeating: bool,
 
     effort: u64,
+    /// The lanes of the current stage that were seen to be empty without a look at each.
+    skipped: u64,
     next_look: u64,
     /// The work and the effort before the current stage.
     before_stage: (u64, u64),
     effort_at_last_firing: u64,
     /// The estimated turns of that stage's innermost loops.
-    foreseen_turns: f64,
+    pub foreseen_turns: f64,
     watch: &'a dyn Fn(Progress) -> bool,
 }
 
 impl Form {
+    /// Each term is a register with its coefficient.
+    pub fn new(constant: i64, mut terms: impl Iterator<Item = (usize, i64)>) -> Form {
+        Form {
+            constant,
+            first: std::array::from_fn(|_| terms.next().unwrap_or_default()),
+            others: terms.collect(),
+        }
+    }
+
+    pub fn is_constant(&self) -> bool {
+        self.first[0].1 == 0
+    }
+
+    /// How much more it is than the other form, if that is always the same.
+    pub fn less(&self, other: &Form) -> Option<i64> {
+        if self.first == other.first && self.others == other.others {
+            Some(self.constant - other.constant)
+        } else {
+            None
+        }
+    }
+
     #[inline(always)]
     pub fn value(&self, integers: &[i64]) -> i64 {
         let mut sum = self.constant;
-        for &(register, coefficient) in &self.terms {
+        for (register, coefficient) in self.first {
+            sum = sum.wrapping_add(integers[register].wrapping_mul(coefficient));
+        }
+        for &(register, coefficient) in self.others.as_slice() {
             sum = sum.wrapping_add(integers[register].wrapping_mul(coefficient));
         }
         sum
     }
 }
 
+#[inline(always)]
+fn divided(value: i64, divisor: i64) -> i64 {
+    if divisor == 1 { value } else { value.div_euclid(divisor) }
+}
+
 impl Span {
     /// The part of `within` that it allows.
     #[inline(always)]
     pub fn narrow(&self, mut within: Range<i64>, integers: &[i64]) -> Range<i64> {
-        let value = |(form, divisor): &(Form, i64)| match divisor {
-            1 => form.value(integers),
-            _ => form.value(integers).div_euclid(*divisor),
-        };
-        self.starts.iter().for_each(|start| within.start = within.start.max(value(start)));
-        self.ends.iter().for_each(|end| within.end = within.end.min(value(end)));
+        for (form, divisor) in self.starts.as_slice() {
+            within.start = within.start.max(divided(form.value(integers), *divisor));
+        }
+        for (form, divisor) in self.ends.as_slice() {
+            within.end = within.end.min(divided(form.value(integers), *divisor));
+        }
         within
     }
 
@@ -125,7 +180,7 @@ impl Span {
         if range.end.saturating_sub(range.start) < MOST_STEPS as i64 {
             Ok(range)
         } else {
-            Err(Halt::Declined)
+            Err(Halt::Declined(Obstacle::LongRange))
         }
     }
 }
@@ -144,6 +199,12 @@ impl<'a, C: Cell> Machine<'a, C> {
             firings: vec![0; rules],
             work: 0,
             alarms,
+            culprit: None,
+            checkpoints: None,
+            selection: Selection::default(),
+            claims_the_next_item: &|| true,
+            is_repeating: false,
+            skipped: 0,
             effort: 0,
             next_look: 0,
             before_stage: (0, 0),
@@ -155,7 +216,17 @@ impl<'a, C: Cell> Machine<'a, C> {
 
     #[inline(always)]
     pub fn passes(&mut self, checks: &[Check<C>]) -> bool {
-        checks.iter().all(|check| match check {
+        for check in checks {
+            if !self.passes_one(check) {
+                return false;
+            }
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn passes_one(&mut self, check: &Check<C>) -> bool {
+        match check {
             Check::Require(form) => form.value(&self.integers) >= 0,
             Check::Read { table, address, read, register, is_optional } => {
                 self.reads[*read] = self.grids[*table].get(address.value(&self.integers));
@@ -170,14 +241,18 @@ impl<'a, C: Cell> Machine<'a, C> {
                 !value.is_absent()
             }
             Check::Test(test) => self.evaluate(test).holds(),
-        })
+        }
     }
 
     #[inline(always)]
     pub fn evaluate(&mut self, scalar: &Scalar<C>) -> C {
         match scalar {
             Scalar::Number(number) => number.clone(),
-            Scalar::Integer(form) => C::of_index(form.value(&self.integers)),
+            Scalar::Integer(form) => {
+                let index = form.value(&self.integers);
+                self.alarms.is_inexact |= C::IS_NARROW && !C::is_exact(index as f64);
+                C::of_index(index)
+            }
             Scalar::Read(read) => self.reads[*read].clone(),
             Scalar::Apply(op, operands) => self.apply(*op, operands),
         }
@@ -207,13 +282,19 @@ impl<'a, C: Cell> Machine<'a, C> {
         match self.alarms {
             Alarms { passed: Some(limit), .. } => Err(Halt::Passed(limit)),
             Alarms { is_inexact: true, .. } => Err(Halt::Inexact),
-            Alarms { needs_general_engine: true, .. } => Err(Halt::Declined),
+            Alarms { needs_general_engine: true, .. } => Err(Halt::Declined(Obstacle::Message)),
             _ => Ok(()),
         }
     }
 
     pub fn begin_stage(&mut self, foreseen_turns: f64) {
         (self.before_stage, self.foreseen_turns) = ((self.work, self.effort), foreseen_turns);
+        self.skipped = 0;
+    }
+
+    #[inline(always)]
+    pub fn skip(&mut self, lanes: i64) {
+        self.skipped += lanes as u64;
     }
 
     #[inline(always)]
@@ -232,7 +313,8 @@ impl<'a, C: Cell> Machine<'a, C> {
 
     fn firing_rate_until(&self, effort: u64) -> f64 {
         let (work_before, effort_before) = self.before_stage;
-        ((self.work - work_before) as f64 / effort.saturating_sub(effort_before).max(1) as f64)
+        ((self.work - work_before) as f64
+            / (effort.saturating_sub(effort_before) + self.skipped).max(1) as f64)
             .min(1.0)
     }
 
@@ -242,24 +324,30 @@ impl<'a, C: Cell> Machine<'a, C> {
         if self.effort > self.next_look { self.look() } else { Ok(()) }
     }
 
+    /// In bytes.
+    pub fn memory(&self) -> u64 {
+        self.grids.iter().map(|grid| size_of_val(&grid.cells[..]) as u64).sum()
+    }
+
     #[cold]
     fn look(&mut self) -> Result<(), Halt> {
-        let cells: u64 = self.grids.iter().map(|grid| grid.cells.len() as u64).sum();
         let room: u64 = self.grids.iter().map(|grid| grid.room as u64).sum();
         self.heed_alarms()?;
-        if self.effort > PATIENCE + room + self.work * EFFORT_OF_A_JOIN {
-            return Err(Halt::Declined);
+        if !self.is_repeating
+            && self.effort > PATIENCE + room.min(10 * PATIENCE) + self.work * EFFORT_OF_A_JOIN
+        {
+            return Err(Halt::Declined(Obstacle::IdleLoops));
         }
-        if self.effort - self.before_stage.1 > PATIENCE
+        if !self.is_repeating
+            && self.effort - self.before_stage.1 > PATIENCE
             && self.foreseen_turns * self.firing_rate_until(self.effort) > MOST_STEPS as f64
         {
             return Err(Halt::Passed(Limit::Count(MOST_STEPS, "steps")));
         }
         // A lane of exact cells may hold megabytes.
-        self.next_look =
-            self.effort + if size_of::<C>() > size_of::<f64>() { INTERVAL / 512 } else { INTERVAL };
+        self.next_look = self.effort + if C::IS_FLOAT { INTERVAL } else { INTERVAL / 512 };
         self.alarms.look_at_big_integers();
-        let progress = Progress { work: self.work, memory: cells * size_of::<C>() as u64 };
+        let progress = Progress { work: self.work, memory: self.memory() };
         if (self.watch)(progress) { Ok(()) } else { Err(Halt::Stopped) }
     }
 }

@@ -5,14 +5,21 @@
 //!
 //! Each stage is [compiled](compile) when the sizes of its tables are known. A [`routine`] steps
 //! through the outer loops, and a [`kernel`] takes the innermost many lanes at a time. The
-//! [cells](cell) are floats at first. From the first stage in which a float would lose something, they
-//! are exact numbers.
+//! [cells](cell) are single floats at first. From the first stage in which they would lose something, they
+//! are doubles, and after those exact numbers.
+//!
+//! Rules without a plan may be [left](division) to the general engine, which then [fetches](fetch) what it needs.
 
 mod access;
+mod batch;
 mod carry;
 mod cell;
+mod chunk;
 mod compile;
+mod division;
 mod engine;
+mod explanation;
+mod fetch;
 mod floats;
 mod foresight;
 mod function;
@@ -21,77 +28,201 @@ mod input;
 mod kernel;
 mod machine;
 mod output;
+mod profile;
+mod relaxation;
+mod replay;
+mod ring;
 mod routine;
+mod selection;
 mod statement;
+mod storage;
 #[cfg(test)]
 mod tests;
 mod total;
+mod vector;
+mod witness;
 
-use self::cell::Cell;
+use std::cell::RefCell;
+
+use self::cell::{Cell, Exact};
+use self::division::Division;
 use self::engine::{Engine, Job};
+use self::fetch::Fetcher;
 use self::grid::Grid;
 use self::input::Input;
-use self::machine::{Halt, Machine};
+use self::machine::Halt;
 use self::output::Reader;
+pub use self::storage::{Storage, storage};
+use self::witness::Witnesses;
+use crate::results::by_joins_beside;
+use crate::solved::Solved;
 use crate::task::Task;
-use crate::{Explanation, Failure, Limit, Run, Statistics};
-use dyna_core::program::Program;
-use dyna_loops::{Facts, Plan, Problem, Reason, Sort, Stage, TableId};
+use crate::{Cause, Explanation, Failure, Fallback, Limit, Obstacle, Run, Statistics};
+use dyna_core::program::Rule;
+use dyna_loops::{Data, Facts, Plan, Reason, TableId};
 
-/// `None` if it leaves the run to the general engine, as it does if that `ends_within` some steps.
-pub(super) fn run(task: Task, ends_within: &dyn Fn(u64) -> bool) -> Option<Result<Run, Failure>> {
-    let Task { program, tables, wanted, representations, .. } = task;
-    let Input { rules, mut data } = Input::of(program, tables, wanted)?;
-    let given: Vec<_> = data.facts.iter().map(Facts::given).collect();
-    let problem =
-        Problem { rules: &rules, given: &given, outputs: None, is_log: false, representations };
-    let mut plan = match Plan::new(problem) {
-        Err(refusal) if refusal.reason == Reason::NoResidues => {
-            return Some(Err(Failure::NoResidues));
-        }
-        plan => plan.ok().filter(|plan| is_within_reach(plan, program))?,
-    };
-    data.code(&mut plan);
-    let mut engine = Engine::<f64>::new(Job { task, plan: &plan, data: &data, ends_within });
-    rules.iter().for_each(|&(index, _)| engine.machine.firings[index] = 0);
-    match engine.solve() {
-        Err(Halt::Inexact) => {
-            let mut engine = engine.with_exact_cells()?;
-            let outcome = engine.solve();
-            finish(engine, outcome)
-        }
-        outcome => finish(engine, outcome),
+/// Why the arrays give no result.
+pub(super) enum Stop {
+    /// The general engine would fail in the same way.
+    Failed(Failure),
+    Declined(Fallback),
+    /// Not even a window of some table fits. Only a trial of the whole table shows whether it is dense.
+    WindowTooLarge,
+}
+
+/// It declines a stage that takes long to set up, if the general engine `ends_within` about that time.
+pub(super) fn run(task: Task, ends_within: &dyn Fn(u64) -> bool) -> Result<Run, Stop> {
+    match attempt(task, ends_within, true) {
+        Err(Stop::WindowTooLarge) => attempt(task, ends_within, false),
+        outcome => outcome,
     }
 }
 
-fn finish<C: Cell>(engine: Engine<C>, outcome: Result<(), Halt>) -> Option<Result<Run, Failure>> {
-    let Job { task: Task { wanted, settings, .. }, plan, .. } = engine.job;
-    let too_large = |id: TableId, limit| {
-        Some(Err(Failure::TooLarge { predicate: plan.tables[id].predicate.clone(), limit }))
-    };
-    match outcome {
-        Ok(()) => {}
-        Err(Halt::Stopped) => return Some(Err(Failure::Stopped)),
-        Err(Halt::Passed(limit)) => return too_large(engine.current_table()?, limit),
-        Err(Halt::Full(id)) if engine.is_dense_so_far(id) || engine.foresees_too_many_items(id) => {
-            return too_large(id, Limit::Memory(settings.memory()));
+fn attempt(task: Task, ends_within: &dyn Fn(u64) -> bool, has_windows: bool) -> Result<Run, Stop> {
+    let Input { rules, mut data, stated } =
+        Input::of(task.program, task.tables).map_err(Stop::Declined)?;
+    let given: Vec<_> = data.facts.iter().map(Facts::given).collect();
+    let mut division = Division::new(task, &rules, &given, has_windows).map_err(|fallback| {
+        match fallback.cause {
+            Cause::NoPlan(Reason::NoResidues) => Stop::Failed(Failure::NoResidues),
+            _ => Stop::Declined(fallback),
         }
-        Err(Halt::Full(_) | Halt::Declined | Halt::Inexact) => return None,
+    })?;
+    data.code(&mut division.plan);
+    let copies = (task.program.rules.len()..).zip(&division.copies);
+    let input =
+        Input { rules: division.taken.iter().copied().chain(copies).collect(), data, stated };
+    let job = Job {
+        task,
+        plan: &division.plan,
+        input: &input,
+        is_speculative: division.is_speculative,
+        ends_within,
+    };
+    let mut engine = Engine::<f32>::new(job);
+    rules.iter().chain(&input.rules).for_each(|&(index, _)| engine.machine.firings[index] = 0);
+    solve(engine, &division, |singles| {
+        solve(widen::<_, f64>(singles)?, &division, |doubles| {
+            solve(widen::<_, Exact>(doubles)?, &division, |exact| Err(stop(&exact, Halt::Inexact)))
+        })
+    })
+}
+
+/// Runs the remaining stages, and goes on `with_wider_cells` once a number does not fit.
+fn solve<'a, C: Cell>(
+    mut engine: Engine<'a, C>,
+    division: &Division,
+    with_wider_cells: impl FnOnce(Engine<'a, C>) -> Result<Run, Stop>,
+) -> Result<Run, Stop> {
+    match engine.solve() {
+        Ok(()) => finish(engine, division),
+        Err(Halt::Inexact) => with_wider_cells(engine),
+        Err(halt) => Err(stop(&engine, halt)),
     }
-    let Machine { grids, firings, work, .. } = engine.machine;
-    let outputs = Reader { plan, grids: &grids, is_log: settings.is_log }.outputs(wanted)?;
-    Some(Ok(Run {
-        outputs,
-        firings,
-        work,
-        on_demand: Vec::new(),
+}
+
+fn widen<C: Cell, D: Cell>(engine: Engine<C>) -> Result<Engine<D>, Stop> {
+    let declined = stop(&engine, Halt::Declined(Obstacle::SparseTable));
+    engine.widened().ok_or(declined)
+}
+
+fn stop<C: Cell>(engine: &Engine<C>, halt: Halt) -> Stop {
+    let Job { task, plan, is_speculative, .. } = engine.job;
+    let declined = |obstacle: Obstacle| {
+        Stop::Declined(
+            obstacle.at(engine.culprit().filter(|&rule| rule < task.program.rules.len())),
+        )
+    };
+    let too_large = |id: TableId, limit| {
+        Stop::Failed(Failure::TooLarge { predicate: plan.tables[id].predicate.clone(), limit })
+    };
+    match halt {
+        Halt::Stopped => Stop::Failed(Failure::Stopped),
+        Halt::Passed(_) | Halt::Full(_) if is_speculative => declined(Obstacle::Demand),
+        Halt::Passed(limit) => {
+            engine.current_table().map_or(declined(Obstacle::Message), |id| too_large(id, limit))
+        }
+        Halt::Full(id) if plan.tables[id].window.is_some() => Stop::WindowTooLarge,
+        Halt::Full(id) if engine.is_dense_so_far(id) || engine.foresees_too_many_items(id) => {
+            too_large(id, Limit::Memory(task.settings.memory()))
+        }
+        Halt::Full(_) => declined(Obstacle::SparseTable),
+        Halt::Declined(obstacle) => declined(obstacle),
+        Halt::Inexact => declined(Obstacle::Message),
+    }
+}
+
+fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> {
+    let (Job { task, plan, input, .. }, machine) = (engine.job, &engine.machine);
+    let reader = Reader { plan, grids: &machine.grids, is_log: task.settings.is_log };
+    let beyond = || Stop::Declined(Obstacle::Pattern.at(None));
+    // Neither a fact nor the copy of an output is work.
+    let is_idle = |(index, rule): &&(usize, &Rule)| {
+        *index >= task.program.rules.len()
+            || Data::stated_value(rule).is_some()
+            || input::is_bare_fact(rule)
+    };
+    let idle: u64 =
+        input.rules.iter().filter(is_idle).map(|(index, _)| machine.firings[*index]).sum();
+    let mut run = Run {
+        outputs: reader.outputs(&division.patterns).ok_or_else(beyond)?,
+        firings: machine.firings[..task.program.rules.len()].to_vec(),
+        work: machine.work - idle,
+        on_demand: division.on_demand.clone(),
         idle_fault: None,
         negatives: Vec::new(),
         cautions: Vec::new(),
         rounded_at: None,
         explanation: Explanation::default(),
-        statistics: if settings.gathers_statistics { Some(statistics(plan, &grids)) } else { None },
-    }))
+        statistics: if task.settings.gathers_statistics {
+            Some(statistics(plan, &machine.grids))
+        } else {
+            None
+        },
+        engine: crate::Engine::Arrays,
+    };
+    if task.settings.explains {
+        let roots = reader.items(&division.patterns).ok_or_else(beyond)?;
+        let mut witnesses = Witnesses::new(engine);
+        run.explanation = explanation::explain(&mut witnesses, roots)
+            .map_err(|halt| stop(&witnesses.engine, halt))?;
+        return Ok(run);
+    }
+    let Some((left, fallback)) = &division.left else { return Ok(run) };
+    let memory_in_use = task.settings.memory_in_use + machine.memory();
+    let (witnesses, keyed) = (RefCell::new(Witnesses::new(engine)), division::keyed(left));
+    let fetcher = Fetcher { plan, witnesses, keyed, halt: Default::default() };
+    let mut patterns = task.wanted.patterns().to_vec();
+    patterns.retain(|pattern| left.iter().any(|(_, rule)| rule.head.same_predicate(pattern)));
+    let mut tables = task.tables.to_vec();
+    let is_needed = |predicate: &_| {
+        left.iter().any(|(_, rule)| {
+            rule.reads().into_iter().chain([&rule.head]).any(|item| item.predicate() == *predicate)
+        })
+    };
+    tables.retain(|table| is_needed(&table.rows.predicate) && !fetcher.has(&table.rows.predicate));
+    let settings = crate::Settings { memory_in_use, ..task.settings };
+    let rest = by_joins_beside(
+        Task { wanted: &task.wanted.with(patterns), tables: &tables, settings, ..task },
+        Some(&fetcher),
+    );
+    let mut rest = match (rest, fetcher.halt.get()) {
+        (_, Some(halt)) => return Err(stop(&fetcher.witnesses.borrow().engine, halt)),
+        (rest, None) => rest.map_err(Stop::Failed)?,
+    };
+    left.iter().for_each(|&(index, _)| run.firings[index] = rest.firings[index]);
+    run.outputs.append(&mut rest.outputs);
+    run.outputs.sort_by(|left, right| left.rows.predicate.cmp(&right.rows.predicate));
+    run.on_demand.append(&mut rest.on_demand);
+    let Run { outputs, firings, work, on_demand, .. } = run;
+    Ok(Run {
+        outputs,
+        firings,
+        work: work + rest.work,
+        on_demand,
+        engine: crate::Engine::Both(fallback.clone()),
+        ..rest
+    })
 }
 
 fn statistics<C: Cell>(plan: &Plan, grids: &[Grid<C>]) -> Statistics {
@@ -103,15 +234,4 @@ fn statistics<C: Cell>(plan: &Plan, grids: &[Grid<C>]) -> Statistics {
         (table.predicate.clone(), (items, (0..table.axes.len()).map(histogram).collect()))
     });
     Statistics(tables.collect())
-}
-
-fn is_within_reach(plan: &Plan, program: &Program) -> bool {
-    let is_acyclic = |stage: &Stage| {
-        stage.overflows.is_empty() && stage.blocks.iter().all(|block| block.cycles().is_empty())
-    };
-    let holds_integers = |(predicate, axis): &(_, usize)| {
-        plan.ids.get(predicate).is_none_or(|&id| plan.tables[id].axes[*axis].sort == Sort::Number)
-    };
-
-    plan.stages.iter().all(is_acyclic) && program.integers.iter().all(holds_integers)
 }

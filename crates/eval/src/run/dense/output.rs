@@ -1,12 +1,16 @@
 //! The wanted items, from the grids.
 
+use std::ops::Range;
+
 use super::cell::Cell;
+use super::division::copy_of;
 use super::grid::Grid;
+use super::witness::{Item, Keys};
+use crate::Datum;
 use crate::results::Output;
-use crate::{Datum, Wanted};
 use dyna_core::arithmetic::Num;
 use dyna_core::arithmetic::functions::log;
-use dyna_core::program::{Atom, Linear, Rows, Term};
+use dyna_core::program::{Atom, Linear, Number, Rows, Term};
 use dyna_loops::{Alphabet, Kind, Plan, Sort, TableId, as_key};
 
 /// What a pattern asks of one key.
@@ -19,6 +23,17 @@ enum Wish {
     Impossible,
 }
 
+/// The wanted items of one predicate.
+struct Request {
+    table: TableId,
+    /// The table itself, or its copy.
+    holder: TableId,
+    /// For each pattern.
+    wishes: Vec<Vec<Wish>>,
+    /// The keys that may be wanted on each axis, in order.
+    axes: Vec<Vec<i64>>,
+}
+
 pub struct Reader<'a, C> {
     pub plan: &'a Plan,
     pub grids: &'a [Grid<C>],
@@ -27,18 +42,42 @@ pub struct Reader<'a, C> {
 
 impl<C: Cell> Reader<'_, C> {
     /// `None` if a pattern is beyond it, or a value has no logarithm.
-    pub fn outputs(&self, wanted: &Wanted) -> Option<Vec<Output>> {
-        let mut predicates: Vec<_> = wanted.patterns().iter().map(Atom::predicate).collect();
+    pub fn outputs(&self, patterns: &[Atom]) -> Option<Vec<Output>> {
+        let outputs = self.requests(patterns)?.into_iter().map(|request| self.output(&request));
+        outputs
+            .filter(|output| output.as_ref().is_none_or(|output| output.rows.count > 0))
+            .collect()
+    }
+
+    /// The items of the [outputs](Self::outputs), in their order.
+    pub fn items(&self, patterns: &[Atom]) -> Option<Vec<Item<C>>> {
+        let mut items = Vec::new();
+        for request in self.requests(patterns)? {
+            self.each(&request, &mut |places, value| {
+                let keys =
+                    places.iter().zip(&request.axes).map(|(&place, keys)| keys[place]).collect();
+                items.push(Item { table: request.table, keys, value });
+                Some(())
+            })?;
+        }
+        Some(items)
+    }
+
+    fn requests(&self, patterns: &[Atom]) -> Option<Vec<Request>> {
+        let mut predicates: Vec<_> = patterns.iter().map(Atom::predicate).collect();
         predicates.sort();
         predicates.dedup();
-        let mut outputs = Vec::new();
+        let mut requests = Vec::new();
         for predicate in predicates {
-            let Some(&id) = self.plan.ids.get(&predicate) else { continue };
-            let patterns = wanted.patterns().iter().filter(|own| own.predicate() == predicate);
-            let wishes = patterns.map(|own| self.wishes(id, own)).collect::<Option<Vec<_>>>()?;
-            outputs.extend(Some(self.output(id, &wishes)?).filter(|own| own.rows.count > 0));
+            let Some(&table) = self.plan.ids.get(&predicate) else { continue };
+            let holder = self.plan.ids.get(&copy_of(&predicate)).copied().unwrap_or(table);
+            let patterns = patterns.iter().filter(|pattern| pattern.predicate() == predicate);
+            let wishes =
+                patterns.map(|pattern| self.wishes(holder, pattern)).collect::<Option<Vec<_>>>()?;
+            let axes = (0..predicate.arity).map(|axis| self.keys(holder, axis, &wishes)).collect();
+            requests.push(Request { table, holder, wishes, axes });
         }
-        Some(outputs)
+        Some(requests)
     }
 
     fn wishes(&self, id: TableId, pattern: &Atom) -> Option<Vec<Wish>> {
@@ -83,13 +122,6 @@ impl<C: Cell> Reader<'_, C> {
         Some(sum)
     }
 
-    fn term(&self, sort: Sort, key: i64) -> Term {
-        match sort {
-            Sort::Symbol(alphabet) => self.plan.symbols(alphabet)[key as usize].clone(),
-            _ => Term::integer(key),
-        }
-    }
-
     /// The keys on the axis that some pattern may want, in the order in which they are printed.
     fn keys(&self, id: TableId, axis: usize, wishes: &[Vec<Wish>]) -> Vec<i64> {
         let is_wanted = |key: &i64| {
@@ -107,16 +139,13 @@ impl<C: Cell> Reader<'_, C> {
         keys
     }
 
-    fn output(&self, id: TableId, wishes: &[Vec<Wish>]) -> Option<Output> {
-        let (table, grid) = (&self.plan.tables[id], &self.grids[id]);
-        let axes: Vec<_> = (0..table.axes.len()).map(|axis| self.keys(id, axis, wishes)).collect();
-        // Each key's place among the terms, once some item has it. With one axis, no key comes twice.
-        let mut codes: Vec<_> = axes
-            .iter()
-            .map(|keys| vec![None; if axes.len() > 1 { keys.len() } else { 0 }])
-            .collect();
-        let (mut terms, mut cells, mut values) = (Alphabet::default(), Vec::new(), Vec::new());
-        let mut places = vec![0; axes.len()];
+    /// Visits each wanted item, with the place of its key among those of each axis.
+    fn each(
+        &self,
+        Request { holder, wishes, axes, .. }: &Request,
+        visit: &mut dyn FnMut(&[usize], C) -> Option<()>,
+    ) -> Option<()> {
+        let (grid, mut places) = (&self.grids[*holder], vec![0; axes.len()]);
         let mut is_done = axes.iter().any(Vec::is_empty);
         while !is_done {
             let key = |axis: usize| axes[axis][places[axis]];
@@ -127,43 +156,89 @@ impl<C: Cell> Reader<'_, C> {
                 Wish::Repeat(first) => key(axis) == key(first),
                 Wish::Impossible => false,
             };
-            if let Some(value) = value.number()
-                && wishes.iter().any(|own| own.iter().enumerate().all(is_met))
-            {
-                for (axis, own) in table.axes.iter().enumerate() {
-                    let term = || self.term(own.sort, key(axis));
-                    cells.push(match codes[axis].get_mut(places[axis]) {
-                        Some(code) => *code.get_or_insert_with(|| terms.code(&term()) as u32),
-                        None => {
-                            terms.symbols.push(term());
-                            terms.symbols.len() as u32 - 1
-                        }
-                    });
-                }
-                values.push(self.datum(id, value)?);
+            if !value.is_absent() && wishes.iter().any(|wish| wish.iter().enumerate().all(is_met)) {
+                visit(&places, value)?;
             }
-            is_done = !advance(&mut places, &axes);
+            is_done = !advance(&mut places, |axis| axes[axis].len());
         }
+        Some(())
+    }
+
+    fn output(&self, request: &Request) -> Option<Output> {
+        let (table, axes) = (&self.plan.tables[request.table], &request.axes);
+        // Each key's place among the terms, once some item has it. With one axis, no key comes twice.
+        let mut codes: Vec<_> = axes
+            .iter()
+            .map(|keys| vec![None; if axes.len() > 1 { keys.len() } else { 0 }])
+            .collect();
+        let (mut terms, mut cells, mut values) = (Alphabet::default(), Vec::new(), Vec::new());
+        self.each(request, &mut |places, value| {
+            for (axis, &place) in places.iter().enumerate() {
+                let term = || term(self.plan, table.axes[axis].sort, Num::Small(axes[axis][place]));
+                cells.push(match codes[axis].get_mut(place) {
+                    Some(code) => *code.get_or_insert_with(|| terms.code(&term()) as u32),
+                    None => {
+                        terms.symbols.push(term());
+                        terms.symbols.len() as u32 - 1
+                    }
+                });
+            }
+            values.push(datum(self.plan, request.table, value.number()?, self.is_log)?);
+            Some(())
+        })?;
         let (predicate, count) = (table.predicate.clone(), values.len());
         let rows = Rows { predicate, terms: terms.symbols, cells, count };
         Some(Output { rows, aggregator: table.aggregator, values })
     }
+}
 
-    fn datum(&self, id: TableId, value: Num) -> Option<Datum> {
-        let table = &self.plan.tables[id];
-        match table.value {
-            Sort::Number if self.is_log => log(&value).ok().map(Datum::Number),
-            Sort::Number => Some(Datum::Number(value)),
-            Sort::Truth => Some(Datum::Truth(!value.is_zero())),
-            sort => Some(Datum::of_term(&self.term(sort, value.as_i64()?))),
-        }
+/// What a key or a value of this sort stands for.
+pub fn term(plan: &Plan, sort: Sort, number: Num) -> Term {
+    match sort {
+        Sort::Number => Term::Number(Number::of(number)),
+        Sort::Truth => Term::truth(!number.is_zero()),
+        Sort::Symbol(alphabet) => plan.symbols(alphabet)[number.float() as usize].clone(),
     }
 }
 
+pub fn atom(plan: &Plan, table: TableId, keys: &[i64]) -> Atom {
+    let table = &plan.tables[table];
+    let args =
+        keys.iter().zip(&table.axes).map(|(&key, axis)| term(plan, axis.sort, Num::Small(key)));
+    Atom { name: table.predicate.name.clone(), args: args.collect() }
+}
+
+/// `None` if the value has no logarithm.
+pub fn datum(plan: &Plan, table: TableId, value: Num, is_log: bool) -> Option<Datum> {
+    match plan.tables[table].value {
+        Sort::Number if is_log => log(&value).ok().map(Datum::Number),
+        Sort::Number => Some(Datum::Number(value)),
+        Sort::Truth => Some(Datum::Truth(!value.is_zero())),
+        sort => Some(Datum::of_term(&term(plan, sort, value))),
+    }
+}
+
+/// The items of a whole grid whose keys lie in these ranges.
+pub fn matching<C: Cell>(table: TableId, grid: &Grid<C>, ranges: &[Range<i64>]) -> Vec<Item<C>> {
+    let (mut items, mut places) = (Vec::new(), vec![0; ranges.len()]);
+    let mut is_done = ranges.iter().any(Range::is_empty);
+    while !is_done {
+        let keys: Keys =
+            ranges.iter().zip(&places).map(|(range, &place)| range.start + place as i64).collect();
+        let value =
+            grid.address(keys.iter().copied()).map_or(C::ABSENT, |address| grid.get(address));
+        if !value.is_absent() {
+            items.push(Item { table, keys, value });
+        }
+        is_done = !advance(&mut places, |axis| (ranges[axis].end - ranges[axis].start) as usize);
+    }
+    items
+}
+
 /// Steps to the next combination, the last axis fastest, and says whether there was one.
-fn advance(places: &mut [usize], axes: &[Vec<i64>]) -> bool {
-    for (place, keys) in places.iter_mut().zip(axes).rev() {
-        *place = (*place + 1) % keys.len();
+fn advance(places: &mut [usize], count: impl Fn(usize) -> usize) -> bool {
+    for (axis, place) in places.iter_mut().enumerate().rev() {
+        *place = (*place + 1) % count(axis);
         if *place > 0 {
             return true;
         }

@@ -4,12 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::access::{Access, Line};
 use super::cell::Cell;
-use super::compile::Compiler;
+use super::compile::{Compiler, register};
 use super::function::Op;
-use super::kernel::{Direction, Node, Operation, PLACES, Scan, Shape, Statement};
+use super::kernel::{Direction, Node, Operation, PLACES, Scan, Shape, Statement, Sum};
 use super::machine::Scalar;
+use super::profile::Profile;
 use super::total::Total;
-use dyna_core::arithmetic::NumberKind;
 use dyna_core::program::Operator;
 use dyna_loops::{
     Affine, Expression, Function, Nest, Node as Part, Presence, Range, Read, Slot, Step, TableId,
@@ -39,6 +39,7 @@ struct Builder<'a, C> {
     reads: FxHashMap<usize, usize>,
     /// What a lane must pass, other than to have a value.
     filters: Vec<(Op, usize)>,
+    supports: Vec<usize>,
 }
 
 pub fn compile<C: Cell>(
@@ -49,9 +50,9 @@ pub fn compile<C: Cell>(
     across: Option<Across>,
     sweep: Sweep,
 ) -> Statement<C> {
-    let (nodes, locals, reads, filters) = Default::default();
+    let (nodes, locals, reads, filters, supports) = Default::default();
     let mut builder =
-        Builder { compiler, nest, lane, across, sweep, nodes, locals, reads, filters };
+        Builder { compiler, nest, lane, across, sweep, nodes, locals, reads, filters, supports };
     let (mut checks, mut range) = (Vec::new(), Range { slot: lane, constraints: Vec::new() });
     for step in steps {
         match step {
@@ -68,29 +69,37 @@ pub fn compile<C: Cell>(
     let head = builder.access(nest.table, &nest.head);
     let value = builder.expression(&nest.value);
     let value = builder.filtered(value);
-    // The store reads the last buffer, which a row does not fill.
+    // The store reads the last buffer and may overwrite it. A load may not fill its buffer, or may keep it for later.
     if value + 1 < builder.nodes.len()
-        || builder.nodes[value].shape == Shape::Row
+        || (sweep.is_none() && matches!(builder.nodes[value].operation, Operation::Load(..)))
         || head.offset.is_some_and(|own| own.0 == value)
     {
         builder.apply(Op::IfPresent, value, value);
     }
-    let (scan, nodes) = (zero.and_then(|zero| builder.scan(&head, zero)), builder.nodes);
+    let total = Total::of(compiler.plan, nest);
+    let (scan, sum) =
+        (zero.and_then(|zero| builder.scan(&head, zero)), builder.ranked_sum(&head, &total));
+    let Builder { nodes, supports, .. } = builder;
     Statement {
         rule: nest.rule,
         checks,
         span: compiler.span(&range),
         head,
-        total: Total {
-            combiner: compiler.plan.tables[nest.table].combiner,
-            modulus: nest
-                .modulus
-                .as_ref()
-                .map(|modulus| modulus.as_number().expect("a run settles its moduli first")),
-            may_be_integers: nest.value.ty.kind() != NumberKind::Float,
-        },
+        total,
+        sum,
+        supports,
+        variables: (
+            if lane != Slot::Unknown { Some(register(lane)) } else { None },
+            across.map(|across| (register(across.slot), across.first)),
+        ),
         scan,
         carried: (0..nodes.len()).filter(|&at| nodes[at].shape == Shape::Carried).collect(),
+        unsteady: (0..nodes.len() - 1)
+            .filter(|&at| {
+                !nodes[at].is_steady && (nodes[at].shape != Shape::Same || scan.is_some())
+            })
+            .collect(),
+        last_lanes: 0..0,
         live: 0..0,
         buffers: vec![[C::ABSENT; PLACES]; nodes.len()],
         nodes,
@@ -179,7 +188,21 @@ impl<C: Cell> Builder<'_, C> {
             _ => Shape::Lanes,
         };
         let is_complete = tables[read.table].stage != tables[nest.table].stage;
+        let loads_a_complete_table = |&node: &usize| {
+            matches!(
+                self.nodes[node].operation,
+                Operation::Load(Access { offset: None, .. }, Some(_))
+            )
+        };
+        let source = access.offset.map(|(node, _)| node).filter(loads_a_complete_table);
         let node = self.push(Operation::Load(access, Some((0, 0)).filter(|_| is_complete)), shape);
+        if is_complete && self.across.is_none() && self.sweep.is_none() {
+            self.nodes[node].profile = source.map(|source| Box::new(Profile::new(source)));
+        }
+        if shape == Shape::Row && self.across.is_none() && tables[read.table].window.is_some() {
+            self.supports.push(node);
+        }
+        self.nodes[node].is_required = !read.is_optional;
         self.reads.insert(index, node);
         // Whatever is worked out from it has no value either where it has none.
         let mut is_used = presence != Presence::Tested;
@@ -196,7 +219,24 @@ impl<C: Cell> Builder<'_, C> {
     }
 
     fn push(&mut self, operation: Operation<C>, shape: Shape) -> usize {
-        self.nodes.push(Node { operation, shape, value: C::ABSENT });
+        let is_steady = match &operation {
+            Operation::Scalar(scalar) => scalar.is_constant(),
+            Operation::Ramp(line) => line.form.is_constant(),
+            Operation::Load(Access { line, offset, .. }, held) => {
+                held.is_some() && offset.is_none() && line.form.is_constant()
+            }
+            Operation::Apply(_, operands) => {
+                operands.iter().all(|&operand| self.nodes[operand].is_steady)
+            }
+        };
+        self.nodes.push(Node {
+            operation,
+            shape,
+            value: C::ABSENT,
+            profile: None,
+            is_steady,
+            is_required: false,
+        });
         self.nodes.len() - 1
     }
 
@@ -292,8 +332,8 @@ impl<C: Cell> Builder<'_, C> {
             let operands = [first, self.branch(yes, first), self.branch(no, otherwise)];
             return self.apply_to_three(op, operands);
         }
-        // A lane that a condition has ruled out must not divide by zero.
-        if call.may_fail {
+        // A lane that a condition has ruled out must not divide by zero, nor send its chunk the slow way as a negative set of bits.
+        if call.may_fail || op.operator() == Some(Operator::Popcount) {
             first = self.filtered(first);
         }
         let mut operands = vec![first];
@@ -318,6 +358,28 @@ impl<C: Cell> Builder<'_, C> {
         let node = self.expression(branch);
         self.filters.pop();
         node
+    }
+
+    fn ranked_sum(&self, head: &Access, total: &Total) -> Option<Sum> {
+        let width = self.across.map_or(1, |across| across.width);
+        let is_a_row = head.offset.is_none() && head.line.step == 1 && head.line.is_straight(width);
+        let Operation::Apply(op, [left, right, _]) = self.nodes.last()?.operation else {
+            return None;
+        };
+        let is_same = |node: usize| self.nodes[node].shape == Shape::Same;
+        let (left, right, is_difference) = match op {
+            _ if self.sweep.is_some() || !is_a_row || !total.ranks() => return None,
+            Op::IfPresent if left == right => (left, None, false),
+            Op::Call(Function::Plain(Operator::Add), _) if is_same(left) => {
+                (right, Some(left), false)
+            }
+            Op::Call(Function::Plain(Operator::Add), _) => (left, Some(right), false),
+            Op::Call(Function::Plain(Operator::Subtract), _) if is_same(right) => {
+                (left, Some(right), true)
+            }
+            _ => return None,
+        };
+        Some(Sum { left, right, is_difference })
     }
 
     fn scan(&self, head: &Access, zero: usize) -> Option<Scan> {

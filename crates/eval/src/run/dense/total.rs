@@ -1,8 +1,9 @@
 //! How the values of firings are added to their items.
 
 use crate::Caution;
-use dyna_core::arithmetic::Num;
-use dyna_core::program::Combiner;
+use dyna_core::arithmetic::{Num, NumberKind};
+use dyna_core::program::{Combiner, Operator};
+use dyna_loops::{Nest, Plan};
 
 #[derive(Clone, Debug)]
 pub struct Total {
@@ -21,6 +22,23 @@ pub struct Tally {
 }
 
 impl Total {
+    pub fn of(plan: &Plan, nest: &Nest) -> Total {
+        let modulus = nest
+            .modulus
+            .as_ref()
+            .map(|modulus| modulus.as_number().expect("a run settles its moduli first"));
+        Total {
+            combiner: plan.tables[nest.table].combiner,
+            modulus,
+            may_be_integers: nest.value.ty.kind() != NumberKind::Float,
+        }
+    }
+
+    /// Whether it keeps the least value, or the greatest.
+    pub fn ranks(&self) -> bool {
+        matches!(self.combiner, Combiner::Apply(Operator::Min | Operator::Max))
+    }
+
     /// `None` if the general engine would have something to say of the result.
     #[inline]
     pub fn both(&self, old: &Num, new: &Num) -> Option<Num> {

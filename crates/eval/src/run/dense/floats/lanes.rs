@@ -2,41 +2,46 @@
 
 use super::super::cell::Operand;
 use super::super::function::Op;
-use dyna_core::arithmetic::{EXACT_FLOATS, Num, NumberKind, functions};
+use super::float::Float;
+use dyna_core::arithmetic::{Num, NumberKind, functions};
 use dyna_core::program::Operator;
 use dyna_loops::Function;
 
 /// Says whether every lane is done. If not, they all have to be computed in full.
 #[inline(always)]
-pub fn apply(op: Op, [left, right, third]: &[Operand<f64>; 3], out: &mut [f64]) -> bool {
+pub fn apply<F: Float>(op: Op, [left, right, third]: &[Operand<F>; 3], out: &mut [F]) -> bool {
     use Function::*;
     use Operator::*;
     let (operands, never) = ((left, right, out), |_, _, _| false);
     let (function, largest) = match op {
         Op::IfTrue => {
-            return each(operands, |x, y| if y.abs() > 0.0 { x } else { f64::NAN }, never);
+            return each(operands, |x, y| if y.abs() > F::zero() { x } else { F::NAN }, never);
         }
         Op::IfPresent => return each(operands, |x, y| if y.is_nan() { y } else { x }, never),
-        Op::Call(function, NumberKind::Float) => (function, f64::INFINITY),
-        Op::Call(function, NumberKind::Integer | NumberKind::Mixed) => (function, EXACT_FLOATS),
+        // Only the full computation tells whether such a result is whole.
+        Op::Call(Plain(Divide | Log | Sqrt | Exp), _) if F::IS_NARROW => return false,
+        Op::Call(function, NumberKind::Float) if !F::IS_NARROW => (function, F::infinity()),
+        Op::Call(function, _) => (function, F::EXACT),
     };
-    let is_lost = |x: f64, y: f64, result: f64| result.is_nan() & !either_is_nan(x, y);
+    let is_lost = |x: F, y: F, result: F| result.is_nan() & !either_is_nan(x, y);
     // An infinite operand may well give an infinite result.
-    let is_large = |x: f64, y: f64, result: f64| {
+    let is_large = |x: F, y: F, result: F| {
         is_lost(x, y, result)
-            | ((result.abs() >= largest) & (x.abs() < f64::INFINITY) & (y.abs() < f64::INFINITY))
+            | ((result.abs() >= largest) & (x.abs() < F::infinity()) & (y.abs() < F::infinity()))
     };
     // One comparison finds both a large result and a NaN.
-    let is_not_small = |x: f64, y: f64, result: f64| {
+    let is_not_small = |x: F, y: F, result: F| {
         let is_small = result.abs() < largest;
         !is_small & !either_is_nan(x, y)
     };
-    let is_odd = |x: f64, y: f64, result: f64| {
-        is_not_small(x, y, result) | ((result.abs() < f64::MIN_POSITIVE) & (x != 0.0) & (y != 0.0))
+    let is_odd = |x: F, y: F, result: F| {
+        is_not_small(x, y, result)
+            | ((result.abs() < F::min_positive_value()) & (x != F::zero()) & (y != F::zero()))
     };
-    let is_odd_weight = |x: f64, y: f64, result| is_odd(x, y, result) | (x < 0.0) | (y < 0.0);
-    let is_extreme = |x: f64, _, result: f64| !result.is_normal() & !x.is_nan();
-    let is_near_tie = |x: f64, y: f64, _| (x != y) & ((x - y).abs() <= 1e-11 * x.abs());
+    let is_odd_weight =
+        |x: F, y: F, result| is_odd(x, y, result) | (x < F::zero()) | (y < F::zero());
+    let is_extreme = |x: F, _, result: F| !result.is_normal() & !x.is_nan();
+    let is_near_tie = |x: F, y: F, _| (x != y) & ((x - y).abs() <= F::rounded(1e-11) * x.abs());
     match function {
         Plain(Add) => {
             let (left, right, out) = operands;
@@ -50,7 +55,10 @@ pub fn apply(op: Op, [left, right, third]: &[Operand<f64>; 3], out: &mut [f64]) 
         }
         Plain(Multiply) => each(operands, |x, y| x * y, is_odd),
         OfWeights(Multiply) => each(operands, |x, y| x * y, is_odd_weight),
-        Plain(Divide) => each(operands, |x, y| x / y, |x, y, z| is_odd(x, y, z) | (y == 0.0)),
+        Plain(Divide) => each(operands, |x, y| x / y, |x, y, z| is_odd(x, y, z) | (y == F::zero())),
+        Plain(Power) if matches!(right, Operand::Same(exponent) if exponent.widened() == 2.0) => {
+            each(operands, |x, _| x * x, |x, _, z| is_odd(x, x, z))
+        }
         Plain(Min) => each(operands, least, never),
         Plain(Max) => each(operands, greatest, never),
         Plain(Abs) => each(operands, |x, _| x.abs(), never),
@@ -62,23 +70,55 @@ pub fn apply(op: Op, [left, right, third]: &[Operand<f64>; 3], out: &mut [f64]) 
         Plain(Unequal) | Snapping(Unequal) => {
             each(operands, |x, y| truth(x, y, x != y), is_near_tie)
         }
-        Plain(And) => each(operands, |x, y| truth(x, y, (x != 0.0) & (y != 0.0)), never),
-        Plain(Not) => each(operands, |x, y| truth(x, y, x == 0.0), never),
+        Plain(If) => {
+            let (_, _, out) = operands;
+            for (at, out) in out.iter_mut().enumerate() {
+                *out = chosen(*left.at(at), *right.at(at), *third.at(at));
+            }
+            true
+        }
+        Plain(And) => {
+            each(operands, |x, y| truth(x, y, (x != F::zero()) & (y != F::zero())), never)
+        }
+        Plain(Not) => each(operands, |x, y| truth(x, y, x == F::zero()), never),
         Plain(Log) => each(operands, |x, _| x.ln(), is_lost),
         Plain(Sqrt) => each(operands, |x, _| x.sqrt(), is_lost),
         Plain(Exp) => each(operands, |x, _| x.exp(), is_extreme),
         Plain(MultiplyModulo)
             if let Operand::Same(&modulus) = *third
-                && (1.0..SMALL_PRODUCT).contains(&modulus) =>
+                && (F::one()..small_product()).contains(&modulus) =>
         {
             each(
                 operands,
                 |x, y| reduced(x * y, modulus),
-                |x, y, z| is_lost(x, y, z) | ((x * y).abs() >= SMALL_PRODUCT),
+                |x, y, z| is_lost(x, y, z) | ((x * y).abs() >= small_product()),
             )
         }
+        Plain(operator @ (Mod | Residue | FloorDivide))
+            if let Operand::Same(&divisor) = *right
+                && (F::one()..small_product()).contains(&divisor)
+                && divisor.floor() == divisor =>
+        {
+            let is_unfit = |x: F, _, _| (x.abs() >= small_product()) | (x.floor() < x);
+            match operator {
+                FloorDivide => each(operands, |x, y| (x - reduced(x, y)) / y, is_unfit),
+                _ => each(operands, reduced, is_unfit),
+            }
+        }
+        Plain(BitAnd) => on_bits(operands, F::EXACT, |x, y| x & y),
+        Plain(BitOr) => on_bits(operands, F::EXACT, |x, y| x | y),
+        Plain(Xor) => on_bits(operands, F::EXACT, |x, y| x ^ y),
+        Plain(Popcount) => on_bits(operands, F::EXACT, |x, _| x.count_ones().into()),
+        Plain(ShiftRight) => on_bits(operands, F::rounded(63.0), |x, y| x >> (y & 63)),
+        Plain(ShiftLeft) => on_bits(operands, F::rounded(63.0), |x, y| {
+            if x >> (62 - (y & 63)).max(0) == 0 { x << (y & 63) } else { i64::MAX }
+        }),
+        Plain(Subset) => on_bits(operands, F::EXACT, functions::deposit),
+        Function::Key => {
+            each(operands, |x, _| x, |x, _, _| (x.floor() < x) | (x.abs() >= F::rounded(1e12)))
+        }
         Holds { is_zero_true: false } => {
-            each(operands, |x, _| f64::from(u8::from(x.abs() > 0.0)), never)
+            each(operands, |x, _| if x.abs() > F::zero() { F::one() } else { F::zero() }, never)
         }
         Snap => each(operands, |x, _| x, |x, _, _| x.floor() < x),
         _ => false,
@@ -87,80 +127,110 @@ pub fn apply(op: Op, [left, right, third]: &[Operand<f64>; 3], out: &mut [f64]) 
 
 /// Says whether no lane passed the test, which gets both operands and the result.
 #[inline(always)]
-fn each(
-    (left, right, out): (&Operand<f64>, &Operand<f64>, &mut [f64]),
-    function: impl Fn(f64, f64) -> f64,
-    test: impl Fn(f64, f64, f64) -> bool,
+fn each<F: Float>(
+    (left, right, out): (&Operand<F>, &Operand<F>, &mut [F]),
+    function: impl Fn(F, F) -> F,
+    test: impl Fn(F, F, F) -> bool,
 ) -> bool {
     // A count, since the compiler does not vectorize a flag.
-    let mut passed = 0u64;
-    let mut lane = |out: &mut f64, x: f64, y: f64| {
-        *out = function(x, y);
-        passed += u64::from(test(x, y, *out));
-    };
+    let mut passed = F::Count::default();
+    let length = out.len();
+    // Neither a zip nor a closure is sure to be inlined into the vector code.
+    macro_rules! for_each_lane {
+        ($at:ident, $x:expr, $y:expr) => {
+            for $at in 0..length {
+                out[$at] = function($x, $y);
+                passed += F::Count::from(test($x, $y, out[$at]));
+            }
+        };
+    }
     match (left, right) {
         (Operand::Lanes(xs), Operand::Lanes(ys)) => {
-            for ((out, &x), &y) in out.iter_mut().zip(*xs).zip(*ys) {
-                lane(out, x, y);
-            }
+            let (xs, ys) = (&xs[..length], &ys[..length]);
+            for_each_lane!(at, xs[at], ys[at]);
         }
         (Operand::Lanes(xs), &Operand::Same(&y)) => {
-            for (out, &x) in out.iter_mut().zip(*xs) {
-                lane(out, x, y);
-            }
+            let xs = &xs[..length];
+            for_each_lane!(at, xs[at], y);
         }
         (&Operand::Same(&x), Operand::Lanes(ys)) => {
-            for (out, &y) in out.iter_mut().zip(*ys) {
-                lane(out, x, y);
-            }
+            let ys = &ys[..length];
+            for_each_lane!(at, x, ys[at]);
         }
         (Operand::Same(_), Operand::Same(_)) => return false,
     }
-    passed == 0
+    passed.into() == 0
+}
+
+/// For a function of integers that are not negative, of which the second is below `limit`.
+#[inline(always)]
+fn on_bits<F: Float>(
+    operands: (&Operand<F>, &Operand<F>, &mut [F]),
+    limit: F,
+    function: impl Fn(i64, i64) -> i64,
+) -> bool {
+    let is_unfit = |x: F, limit: F| (x < F::zero()) | (x >= limit) | (x.floor() < x);
+    each(
+        operands,
+        #[inline(always)]
+        |x, y| {
+            let result = function(x.integer(), y.integer());
+            if either_is_nan(x, y) { F::NAN } else { F::rounded(result as f64) }
+        },
+        #[inline(always)]
+        |x, y, result| is_unfit(x, F::EXACT) | is_unfit(y, limit) | (result >= F::EXACT),
+    )
 }
 
 /// Below this, every step of [`reduced`] is exact.
-const SMALL_PRODUCT: f64 = EXACT_FLOATS / 4.0;
+#[inline(always)]
+fn small_product<F: Float>() -> F {
+    F::EXACT / F::rounded(4.0)
+}
 
 #[inline(always)]
-fn reduced(integer: f64, modulus: f64) -> f64 {
+fn reduced<F: Float>(integer: F, modulus: F) -> F {
     // The quotient may be rounded up to the next integer, but never down past one.
     let rest = integer - (integer / modulus).floor() * modulus;
-    if rest < 0.0 { rest + modulus } else { rest }
+    if rest < F::zero() { rest + modulus } else { rest }
 }
 
 /// NaN unless the three are integers of 53 bits, and the modulus is positive.
 #[inline(always)]
-pub fn multiply_modulo(left: f64, right: f64, modulus: f64) -> f64 {
-    if left.abs() < EXACT_FLOATS
-        && right.abs() < EXACT_FLOATS
-        && (1.0..EXACT_FLOATS).contains(&modulus)
-    {
-        let [left, right, modulus] = [left, right, modulus].map(|float| Num::Small(float as i64));
+pub fn multiply_modulo<F: Float>(left: F, right: F, modulus: F) -> F {
+    if left.abs() < F::EXACT && right.abs() < F::EXACT && (F::one()..F::EXACT).contains(&modulus) {
+        let [left, right, modulus] =
+            [left, right, modulus].map(|float| Num::Small(float.widened() as i64));
         functions::multiply_modulo(&left, &right, &modulus)
-            .map_or(f64::NAN, |product| product.float())
+            .map_or(F::NAN, |product| F::rounded(product.float()))
     } else {
-        f64::NAN
+        F::NAN
     }
 }
 
 #[inline(always)]
-fn either_is_nan(x: f64, y: f64) -> bool {
+fn either_is_nan<F: Float>(x: F, y: F) -> bool {
     x.is_nan() | y.is_nan()
 }
 
 #[inline(always)]
-pub fn least(x: f64, y: f64) -> f64 {
+pub fn least<F: Float>(x: F, y: F) -> F {
     if (y < x) | y.is_nan() { y } else { x }
 }
 
 #[inline(always)]
-pub fn greatest(x: f64, y: f64) -> f64 {
+pub fn greatest<F: Float>(x: F, y: F) -> F {
     if (y > x) | y.is_nan() { y } else { x }
 }
 
 #[inline(always)]
-fn truth(x: f64, y: f64, holds: bool) -> f64 {
-    let truth = if holds { 1.0 } else { 0.0 };
-    if either_is_nan(x, y) { f64::NAN } else { truth }
+pub fn chosen<F: Float>(test: F, yes: F, no: F) -> F {
+    let branch = if test == F::zero() { no } else { yes };
+    if test.is_nan() { test } else { branch }
+}
+
+#[inline(always)]
+fn truth<F: Float>(x: F, y: F, holds: bool) -> F {
+    let truth = if holds { F::one() } else { F::zero() };
+    if either_is_nan(x, y) { F::NAN } else { truth }
 }

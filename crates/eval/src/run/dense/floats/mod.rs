@@ -1,37 +1,47 @@
 //! Cells that are plain floats, with NaN for no value.
 //!
-//! A float holds every integer below 2⁵³, so these cells serve for most integers too. The loops here are
-//! shortcuts that the compiler can vectorize. They only note whether any lane was out of the ordinary,
-//! and such lanes are then computed from the table of operators. A result that a float would round, or
-//! lose to an underflow, raises an alarm, and the engine turns to [exact cells](super::cell::Exact).
+//! A double holds every integer below 2⁵³, and a single every one below 2²⁴, so these cells serve for most integers too.
+//! The loops here are shortcuts that the compiler can vectorize. They only note whether any lane was out of the ordinary,
+//! and such lanes are then computed from the table of operators. A result that a float would round, or lose to an
+//! underflow, raises an alarm, and the engine turns to wider cells: doubles, and then [exact ones](super::cell::Exact).
 
+mod float;
 mod lanes;
+mod ranks;
 mod totals;
 
-pub use self::lanes::{greatest, least};
-pub use self::totals::scan;
+use self::float::Float;
+use self::lanes::{greatest, least};
 use super::cell::{Cell, Operand, lane_by_lane};
 use super::function::{Alarms, Op};
+use super::kernel::Direction;
 use super::total::{Tally, Total};
-use dyna_core::arithmetic::{EXACT_FLOATS, Num, NumberKind};
+use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::Operator;
 use dyna_loops::Function;
 
-impl Cell for f64 {
-    const ABSENT: f64 = f64::NAN;
+impl<F: Float> Cell for F {
+    const ABSENT: F = F::NAN;
+    const IS_FLOAT: bool = true;
+    const IS_NARROW: bool = <F as Float>::IS_NARROW;
 
-    fn of(number: &Num) -> Option<f64> {
-        number.as_exact_float()
+    fn of(number: &Num) -> Option<F> {
+        F::holding(number)
     }
 
     #[inline(always)]
-    fn of_index(index: i64) -> f64 {
-        index as f64
+    fn of_index(index: i64) -> F {
+        F::rounded(index as f64)
+    }
+
+    #[inline(always)]
+    fn is_exact(integer: f64) -> bool {
+        integer.abs() < F::EXACT.widened()
     }
 
     #[inline(always)]
     fn number(&self) -> Option<Num> {
-        if self.is_nan() { None } else { Some(Num::Float(*self)) }
+        if self.is_nan() { None } else { Some(Num::Float(self.widened())) }
     }
 
     #[inline(always)]
@@ -41,85 +51,146 @@ impl Cell for f64 {
 
     #[inline(always)]
     fn index(&self) -> i64 {
-        *self as i64
+        self.widened() as i64
     }
 
     #[inline(always)]
     fn holds(&self) -> bool {
-        self.abs() > 0.0
+        self.abs() > F::zero()
     }
 
     #[inline(always)]
-    fn apply(op: Op, operands @ [&left, &right, _]: [&f64; 3], alarms: &mut Alarms) -> f64 {
+    fn apply(op: Op, operands @ [&left, &right, _]: [&F; 3], alarms: &mut Alarms) -> F {
         let quick = match op {
             Op::Call(Function::Plain(Operator::Add), _) => left + right,
             Op::Call(Function::Plain(Operator::Subtract), _) => left - right,
             Op::Call(Function::Plain(Operator::Min), _) => return least(left, right),
             Op::Call(Function::Plain(Operator::Max), _) => return greatest(left, right),
-            Op::Call(Function::Plain(Operator::Multiply), _) if (left * right).is_normal() => {
+            Op::Call(Function::Plain(Operator::Multiply), _)
+                if (left * right).is_normal() || left == F::zero() || right == F::zero() =>
+            {
                 left * right
+            }
+            Op::Call(Function::Plain(Operator::Divide), _)
+                if !<F as Float>::IS_NARROW
+                    && ((left / right).is_normal() || left == F::zero()) =>
+            {
+                left / right
+            }
+            Op::Call(Function::Snapping(Operator::Equal), _)
+                if right == F::zero() && left.is_normal() =>
+            {
+                F::zero()
+            }
+            Op::Call(Function::Plain(Operator::If), _) => {
+                return lanes::chosen(left, right, *operands[2]);
             }
             Op::Call(Function::Plain(Operator::MultiplyModulo), _) => {
                 lanes::multiply_modulo(left, right, *operands[2])
             }
-            Op::IfTrue => return if right.holds() { left } else { f64::NAN },
-            _ => f64::NAN,
+            Op::IfTrue => return if right.holds() { left } else { F::NAN },
+            _ => F::NAN,
         };
         let is_hole = || {
             matches!(op, Op::Call(Function::Plain(Operator::Add | Operator::Multiply), _))
                 && (left.is_nan() || right.is_nan())
         };
-        if quick.abs() < EXACT_FLOATS || is_hole() { quick } else { in_full(op, operands, alarms) }
+        if quick.abs() < F::EXACT || is_hole() { quick } else { in_full(op, operands, alarms) }
     }
 
     #[inline(always)]
-    fn apply_to_lanes(op: Op, operands: [Operand<f64>; 3], out: &mut [f64], alarms: &mut Alarms) {
+    fn apply_to_lanes(op: Op, operands: [Operand<F>; 3], out: &mut [F], alarms: &mut Alarms) {
         if !lanes::apply(op, &operands, out) {
             lane_by_lane(op, operands, out, alarms);
         }
     }
 
     #[inline(always)]
-    fn fill_with_indices(cells: &mut [f64], first: i64, step: i64) {
+    fn fill_with_indices(cells: &mut [F], first: i64, step: i64) {
         // Only a 32-bit integer can be turned into a float in a vector register.
-        (0i32..)
-            .zip(cells)
-            .for_each(|(steps, cell)| *cell = first as f64 + step as f64 * f64::from(steps));
+        (0i32..).zip(cells).for_each(|(steps, cell)| {
+            *cell = F::rounded(first as f64 + step as f64 * f64::from(steps))
+        });
     }
 
     #[inline(always)]
-    fn add(total: &Total, cell: &mut f64, new: &f64, tally: &mut Tally) {
+    fn count_values(cells: &[F]) -> u64 {
+        totals::count_values(cells)
+    }
+
+    #[inline(always)]
+    fn add(total: &Total, cell: &mut F, new: &F, tally: &mut Tally) {
         totals::add_to_row(total, std::slice::from_mut(cell), std::slice::from_ref(new), tally);
     }
 
     #[inline(always)]
-    fn add_to_row(total: &Total, cells: &mut [f64], values: &[f64], tally: &mut Tally) {
+    fn add_to_row(total: &Total, cells: &mut [F], values: &[F], tally: &mut Tally) {
         totals::add_to_row(total, cells, values, tally);
     }
 
     #[inline(always)]
-    fn add_to_cell(total: &Total, cell: &mut f64, values: &[f64], tally: &mut Tally) {
+    fn add_to_cell(total: &Total, cell: &mut F, values: &[F], tally: &mut Tally) {
         totals::add_to_cell(total, cell, values, tally);
     }
 
     #[inline(always)]
-    fn as_floats(cells: &mut [f64]) -> Option<&mut [f64]> {
-        Some(cells)
+    fn rank_sums(
+        total: &Total,
+        cells: Option<&mut [F]>,
+        left: &[F],
+        right: Option<Operand<F>>,
+        is_difference: bool,
+    ) -> Option<u64> {
+        ranks::rank_sums(
+            total,
+            cells,
+            left,
+            right.unwrap_or(Operand::Same(&F::neg_zero())),
+            is_difference,
+        )
+    }
+
+    #[inline(always)]
+    fn extend_by(cells: &mut [F], cost: f64, is_min: bool, direction: Direction) {
+        ranks::extend_by(cells, F::rounded(cost), is_min, direction == Direction::Falling);
+    }
+
+    #[inline(always)]
+    fn scan(
+        total: &Total,
+        before: F,
+        cells: &mut [F],
+        [costs, rivals]: [&[F]; 2],
+        choice: Option<Operator>,
+        direction: Direction,
+    ) -> Option<Tally> {
+        let row = cells.iter_mut().zip(costs.iter().zip(rivals));
+        Some(match (direction, choice) {
+            (Direction::Rising, None) => totals::scan(total, before, row, |sum, _| sum),
+            (Direction::Rising, Some(Operator::Min)) => totals::scan(total, before, row, least),
+            (Direction::Rising, Some(_)) => totals::scan(total, before, row, greatest),
+            (Direction::Falling, None) => totals::scan(total, before, row.rev(), |sum, _| sum),
+            (Direction::Falling, Some(Operator::Min)) => {
+                totals::scan(total, before, row.rev(), least)
+            }
+            (Direction::Falling, Some(_)) => totals::scan(total, before, row.rev(), greatest),
+        })
     }
 }
 
 /// The cell as an exact number. A whole one is an integer wherever it may be.
-fn exact(cell: f64, may_be_integer: bool) -> Option<Num> {
+fn exact<F: Float>(cell: F, may_be_integer: bool) -> Option<Num> {
     cell.number().map(|float| if may_be_integer { float.to_integer() } else { float })
 }
 
 #[inline(never)]
-fn in_full(op: Op, operands: [&f64; 3], alarms: &mut Alarms) -> f64 {
+fn in_full<F: Float>(op: Op, operands: [&F; 3], alarms: &mut Alarms) -> F {
     let may_be_integer = !matches!(op, Op::Call(_, NumberKind::Float));
     let [first, second, third] = operands.map(|&cell| exact(cell, may_be_integer));
     let Some(result) = op.of([first.as_ref(), second.as_ref(), third.as_ref()], alarms) else {
-        return f64::NAN;
+        return F::NAN;
     };
-    alarms.is_inexact |= result.as_exact_float().is_none();
-    result.as_exact_float().unwrap_or(f64::NAN)
+    let cell = F::holding(&result);
+    alarms.is_inexact |= cell.is_none();
+    cell.unwrap_or(F::NAN)
 }

@@ -2,7 +2,7 @@
 
 use super::super::total::{Tally, Total};
 use super::exact;
-use dyna_core::arithmetic::EXACT_FLOATS;
+use super::float::Float;
 use dyna_core::arithmetic::functions::log_add_exp;
 use dyna_core::program::{Combiner, Operator};
 
@@ -32,25 +32,55 @@ macro_rules! specialized {
     };
 }
 
-/// A sum that reaches this size may have been rounded, or may have overflowed.
-#[inline(always)]
-fn limit(total: &Total) -> f64 {
-    if total.may_be_integers { EXACT_FLOATS } else { f64::INFINITY }
+/// A [`Tally`] of one chunk, in counters as wide as its lanes.
+struct Counts<F: Float> {
+    firings: F::Count,
+    spoiled: F::Count,
+}
+
+impl<F: Float> Default for Counts<F> {
+    #[inline(always)]
+    fn default() -> Self {
+        Counts { firings: Default::default(), spoiled: Default::default() }
+    }
+}
+
+impl<F: Float> Counts<F> {
+    #[inline(always)]
+    fn add_to(self, tally: &mut Tally) {
+        tally.firings += self.firings.into();
+        tally.spoiled += self.spoiled.into();
+    }
 }
 
 #[inline(always)]
-fn add(total: &Total, case: Case, cell: &mut f64, new: f64, tally: &mut Tally) {
+pub fn count_values<F: Float>(cells: &[F]) -> u64 {
+    let mut count = F::Count::default();
+    for cell in cells {
+        count += (!cell.is_nan()).into();
+    }
+    count.into()
+}
+
+/// A sum that reaches this size may have been rounded, or may have overflowed.
+#[inline(always)]
+pub fn limit<F: Float>(total: &Total) -> F {
+    if total.may_be_integers || F::IS_NARROW { F::EXACT } else { F::infinity() }
+}
+
+#[inline(always)]
+fn add<F: Float>(total: &Total, case: Case, cell: &mut F, new: F, tally: &mut Counts<F>) {
     let (old, is_firing) = (*cell, !new.is_nan());
-    tally.firings += u64::from(is_firing);
+    tally.firings += is_firing.into();
     // These forms store without a mask, which some processors are slow at.
     *cell = match case {
         Case::Min => old.min(new),
         Case::Max => old.max(new),
         _ if old.is_nan() => new,
-        Case::Sum => old + if is_firing { new } else { 0.0 },
+        Case::Sum => old + if is_firing { new } else { F::zero() },
         _ if !is_firing => old,
         Case::Only if old == new => old,
-        Case::Only => f64::NAN,
+        Case::Only => F::NAN,
         Case::Other => in_full(total, old, new),
     };
     let is_spoiled = match case {
@@ -58,67 +88,81 @@ fn add(total: &Total, case: Case, cell: &mut f64, new: f64, tally: &mut Tally) {
         Case::Sum => cell.is_nan() | (cell.abs() >= limit(total)),
         Case::Only | Case::Other => cell.is_nan(),
     };
-    tally.spoiled += u64::from(is_firing & is_spoiled);
+    tally.spoiled += (is_firing & is_spoiled).into();
 }
 
 #[inline(never)]
-fn in_full(total: &Total, old: f64, new: f64) -> f64 {
+fn in_full<F: Float>(total: &Total, old: F, new: F) -> F {
     if total.combiner == Combiner::Apply(Operator::LogAddExp) {
-        return log_add_exp(old, new);
+        return if F::IS_NARROW {
+            F::NAN
+        } else {
+            F::rounded(log_add_exp(old.widened(), new.widened()))
+        };
     }
     let both = exact(old, total.may_be_integers).zip(exact(new, total.may_be_integers));
-    both.and_then(|(old, new)| total.both(&old, &new)?.as_exact_float()).unwrap_or(f64::NAN)
+    both.and_then(|(old, new)| F::holding(&total.both(&old, &new)?)).unwrap_or(F::NAN)
 }
 
 #[inline(always)]
-pub fn add_to_row(total: &Total, cells: &mut [f64], values: &[f64], tally: &mut Tally) {
+pub fn add_to_row<F: Float>(total: &Total, cells: &mut [F], values: &[F], tally: &mut Tally) {
+    let (mut counts, length) = (Counts::default(), values.len());
+    let cells = &mut cells[..length];
     specialized!(total, case, {
-        for (cell, &value) in cells.iter_mut().zip(values) {
-            add(total, case, cell, value, tally);
+        for at in 0..length {
+            add(total, case, &mut cells[at], values[at], &mut counts);
         }
     });
+    counts.add_to(tally);
 }
 
 #[inline(always)]
-pub fn add_to_cell(total: &Total, cell: &mut f64, values: &[f64], tally: &mut Tally) {
-    let sum = |of: fn(f64) -> f64| {
-        folded(values, 0.0, |sum, new| sum + if new.is_nan() { 0.0 } else { of(new) })
+pub fn add_to_cell<F: Float>(total: &Total, cell: &mut F, values: &[F], tally: &mut Tally) {
+    let sum = |of: fn(F) -> F| {
+        folded(values, F::zero(), |sum, new| sum + if new.is_nan() { F::zero() } else { of(new) })
     };
     // A comparison with NaN keeps the old value.
     let greatest =
-        || folded(values, f64::NEG_INFINITY, |old, new| if new > old { new } else { old });
+        || folded(values, F::neg_infinity(), |old, new| if new > old { new } else { old });
     let all = match total.combiner {
         Combiner::Apply(Operator::Add) => {
             // Each partial sum of integers is exact if the sum of their sizes is.
-            tally.spoiled += u64::from(total.may_be_integers && sum(f64::abs) >= EXACT_FLOATS);
+            tally.spoiled += u64::from(
+                (total.may_be_integers || F::IS_NARROW) && sum(|value| value.abs()) >= F::EXACT,
+            );
             sum(|value| value)
         }
         Combiner::Apply(Operator::Min) => {
-            folded(values, f64::INFINITY, |old, new| if new < old { new } else { old })
+            folded(values, F::infinity(), |old, new| if new < old { new } else { old })
         }
         Combiner::Apply(Operator::Max) => greatest(),
         Combiner::Apply(Operator::LogAddExp)
             if let top = greatest()
-                && top.is_finite() =>
+                && top.is_finite()
+                && !F::IS_NARROW =>
         {
             top + values
                 .iter()
                 .filter(|value| !value.is_nan())
-                .map(|value| (value - top).exp())
-                .sum::<f64>()
+                .map(|&value| (value - top).exp())
+                .fold(F::zero(), F::add)
                 .ln()
         }
-        _ => return values.iter().for_each(|&value| add(total, Case::Other, cell, value, tally)),
+        _ => {
+            let mut counts = Counts::default();
+            values.iter().for_each(|&value| add(total, Case::Other, cell, value, &mut counts));
+            return counts.add_to(tally);
+        }
     };
     let mut last = Tally::default();
     add_to_row(total, std::slice::from_mut(cell), &[all], &mut last);
-    tally.firings += values.iter().map(|value| u64::from(!value.is_nan())).sum::<u64>();
+    tally.firings += count_values(values);
     tally.spoiled += last.spoiled + u64::from(all.is_nan());
 }
 
 /// Combines the values. The loop keeps several totals side by side, since a single one cannot be vectorized.
 #[inline(always)]
-fn folded(values: &[f64], start: f64, add: impl Fn(f64, f64) -> f64) -> f64 {
+fn folded<F: Float>(values: &[F], start: F, add: impl Fn(F, F) -> F) -> F {
     const WIDTH: usize = 8;
     let (chunks, rest) = values.as_chunks::<WIDTH>();
     let mut totals = [start; WIDTH];
@@ -134,19 +178,19 @@ fn folded(values: &[f64], start: f64, add: impl Fn(f64, f64) -> f64) -> f64 {
     for &new in rest {
         total = add(total, new);
     }
-    if is_lost { f64::NAN } else { total }
+    if is_lost { F::NAN } else { total }
 }
 
 /// To each cell, the cell before it plus a cost, after `choose` between that and a rival. The latest
 /// stays in a register, since the wait for it is all that such a loop takes.
 #[inline(always)]
-pub fn scan<'a>(
+pub fn scan<'a, F: Float + 'a>(
     total: &Total,
-    mut latest: f64,
-    row: impl Iterator<Item = (&'a mut f64, (&'a f64, &'a f64))>,
-    choose: impl Fn(f64, f64) -> f64,
+    mut latest: F,
+    row: impl Iterator<Item = (&'a mut F, (&'a F, &'a F))>,
+    choose: impl Fn(F, F) -> F,
 ) -> Tally {
-    let (mut tally, limit) = (Tally::default(), limit(total));
+    let (mut tally, limit) = (Counts::<F>::default(), limit(total));
     specialized!(total, case, {
         for (cell, (&cost, &rival)) in row {
             let value = choose(latest + cost, rival);
@@ -156,16 +200,16 @@ pub fn scan<'a>(
                 let are_finite = latest.is_finite() && cost.is_finite();
                 let is_lost =
                     value.is_nan() && !latest.is_nan() && !cost.is_nan() && !rival.is_nan();
-                tally.spoiled +=
-                    u64::from(is_lost || (are_finite && (latest + cost).abs() >= limit));
+                tally.spoiled += (is_lost || (are_finite && (latest + cost).abs() >= limit)).into();
                 add(total, case, cell, value, &mut tally);
                 latest = *cell;
             } else {
                 let wins = if case == Case::Min { value < *cell } else { value > *cell };
                 latest = if wins { value } else { *cell };
-                (*cell, tally.firings) = (latest, tally.firings + 1);
+                *cell = latest;
+                tally.firings += true.into();
             }
         }
     });
-    tally
+    Tally { firings: tally.firings.into(), spoiled: tally.spoiled.into() }
 }

@@ -124,7 +124,12 @@ pub fn program(choices: &mut Choices) -> String {
     }
     text += choices.pick(&READERS);
     text += "\ninput n; a(_); b(_,_); w(_); e(_).\n";
-    text += choices.pick(&["output p(_,_); r(_).\n", "output r(_); p(I,I); p(1,n-1).\n"]);
+    text += choices.pick(&[
+        "output p(_,_); r(_).\n",
+        "output r(_); p(I,I); p(1,n-1).\n",
+        "output r(_).\n",
+        "output r(_); p(n-1,_); p(1,2).\n",
+    ]);
     text + &data(choices)
 }
 

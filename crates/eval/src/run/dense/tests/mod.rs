@@ -2,11 +2,18 @@
 
 mod edge_cases;
 mod generate;
+mod storage;
 
 use super::super::numbers::attempt_in_turn;
+use crate::chart::Firings;
+use crate::evaluator::Evaluator;
+use crate::plan::Given;
 use crate::results::by_joins;
+use crate::store::Store;
 use crate::{Datum, Failure, Run, Settings, Wanted};
-use dyna_core::program::{Cell, Predicate, Program, Rows, Symbol, Table, Term};
+use dyna_core::analysis::unbound_variables;
+use dyna_core::arithmetic::Num;
+use dyna_core::program::{Aggregator, Cell, Predicate, Program, Rows, Symbol, Table, Term};
 use dyna_testing::check;
 use dyna_testing::program;
 
@@ -20,8 +27,12 @@ fn dense(
 ) -> Option<Result<Run, Failure>> {
     // No run of the arrays ends in this failure, so it can stand for one that they decline.
     let declined = Failure::Conflict { rule: usize::MAX };
-    let engine =
-        |task: crate::task::Task| super::run(task, &|_| false).unwrap_or(Err(declined.clone()));
+    let engine = |task: crate::task::Task| {
+        super::run(task, &|_| false).map_err(|stop| match stop {
+            super::Stop::Failed(failure) => failure,
+            _ => declined.clone(),
+        })
+    };
     let outcome = attempt_in_turn(
         program,
         tables,
@@ -39,11 +50,26 @@ fn items(run: &Run) -> (Vec<String>, Vec<&Datum>) {
     (names.collect(), run.outputs.iter().flat_map(|output| &output.values).collect())
 }
 
+fn runs_forward(program: &Program) -> bool {
+    let rules: Vec<_> = program.rules.iter().map(|rule| &**rule).collect();
+    let given = Given { tables: &[], aggregator: &|_| Aggregator::Only, is_solved: &|_| false };
+    let wanted = Wanted::Matching(program.outputs.clone());
+    let evaluator = Evaluator::<Num>::new(
+        &rules,
+        &wanted,
+        given,
+        &Default::default(),
+        Firings::Streamed,
+        &mut Store::default(),
+    );
+    rules.iter().all(|rule| unbound_variables(rule).is_empty())
+        && evaluator.is_ok_and(|evaluator| evaluator.has_one_plan())
+}
+
 /// The run, if the dense engine took it. It must then be the same as in the general engine.
 fn agreed(text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
     let (program, settings) = (program(text), Settings { is_log, ..Settings::default() });
-    let ours =
-        dense(&program, tables, &settings)?.unwrap_or_else(|failure| panic!("{failure}\n{text}"));
+    let ours = dense(&program, tables, &settings)?;
     let theirs = attempt_in_turn(
         &program,
         tables,
@@ -51,7 +77,9 @@ fn agreed(text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
         &settings,
         &by_joins,
     );
-    let theirs = theirs.unwrap_or_else(|failure| panic!("missed: {failure}\n{text}"));
+    // The rules that the arrays leave to the general engine may fail there.
+    assert_eq!(ours.as_ref().err(), theirs.as_ref().err(), "\n{text}");
+    let (ours, theirs) = (ours.ok()?, theirs.ok()?);
     let ((names, values), (their_names, their_values)) = (items(&ours), items(&theirs));
     assert_eq!(names, their_names, "\n{text}");
     for ((name, ours), theirs) in names.iter().zip(values).zip(their_values) {
@@ -63,13 +91,14 @@ fn agreed(text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
         };
         assert!(is_close || ours == theirs, "{name} {ours}, and not {theirs}\n{text}");
     }
-    assert_eq!(ours.firings, theirs.firings, "\n{text}");
+    // On demand, the general engine computes fewer items than the arrays do.
+    if runs_forward(&program) {
+        assert_eq!(ours.firings, theirs.firings, "\n{text}");
+    }
     assert_eq!(ours.cautions, theirs.cautions, "\n{text}");
-    assert_eq!(
-        (theirs.idle_fault, theirs.negatives, theirs.on_demand),
-        (None, vec![], vec![]),
-        "\n{text}"
-    );
+    let remarks =
+        |run: &Run| (run.idle_fault.clone(), run.negatives.clone(), run.on_demand.clone());
+    assert_eq!(remarks(&ours), remarks(&theirs), "\n{text}");
     Some(ours)
 }
 
@@ -102,6 +131,8 @@ fn the_engines_agree_on_rows_of_several_chunks() {
         "f(J) += x(I) * y(J) * (I - J) for x(I) + J != 3.",
         "f(I) max= x(I) + y(J) + x(I+J).",
         "f(x(I) + J) += y(J) * y(x(I)).",
+        "b(J,I) = I + J for 0 <= I < 4, 0 <= J < 9. g(K,J) += b(J,I) for 0 <= K < 30. f(K) += g(K,J).",
+        "b(J,I) = I + J for 0 <= I < 9, 0 <= J < 4. g(K,J) += b(J,I) for 0 <= K < 30. f(K) += g(K,J).",
         "k(0,0) max= 0. k(I+1,W) max= k(I,W) for I < 300. f(W) = k(300,W). \
          k(I+1,W+x(I)) max= k(I,W) + I for W + x(I) <= 290, I < 300.",
         "c(0,J) = 0 for 0 <= J <= 300. c(I,0) = 0 for 0 < I < 9. f(J) = c(6,J). \
@@ -162,7 +193,9 @@ fn what_is_doubtful_is_left_to_the_general_engine() {
         "x(0) = 0.5. x(1) = 1. f += x(x(I)).",
         "x(0) = a. f += x(I).",
         "x(0) = 1. x(100000000) = 1. f += x(I).",
-        "f += 1. f += f / 2.",
+        "f += 1. f += g / 2. g += f.",
+        "f += 1. f += f * 1.5.",
+        "f += 1. f += f * -1.0.",
     ] {
         assert!(
             dense(&program(&format!("{text} output f.")), &[], &Settings::default()).is_none(),
@@ -173,7 +206,7 @@ fn what_is_doubtful_is_left_to_the_general_engine() {
 
 #[test]
 fn a_table_that_cannot_fit_is_refused_before_it_is_filled() {
-    let program = program(&format!("{EDITS} m = 1000000. n = 100000."));
+    let program = program(&format!("{EDITS} m = 1000000. n = 100000. output d(_,_)."));
     let watch = |progress: crate::Progress| progress.memory < 64 << 20;
     let settings = Settings { max_memory: Some(8 << 30), watch: &watch, ..Settings::default() };
     let Some(Err(failure)) = dense(&program, &[], &settings) else { panic!("it was not refused") };
@@ -182,8 +215,9 @@ fn a_table_that_cannot_fit_is_refused_before_it_is_filled() {
 
 #[test]
 fn a_first_column_does_not_hide_that_a_table_is_full() {
-    let program =
-        program(&format!("d(I,0) min= I for 0 <= I <= m. {EDITS} m = 1000000. n = 100000."));
+    let program = program(&format!(
+        "d(I,0) min= I for 0 <= I <= m. {EDITS} m = 1000000. n = 100000. output d(_,_)."
+    ));
     let settings = Settings { max_memory: Some(8 << 30), ..Settings::default() };
     assert!(matches!(dense(&program, &[], &settings), Some(Err(Failure::TooLarge { .. }))));
 }
@@ -208,6 +242,69 @@ fn a_recursion_runs_forward_if_its_rules_together_bound_it() {
         "w(0,0) += 1. w(T+1,X+1) += w(T,X) for T < n. w(T+1,X-1) += w(T,X) for T < n. f = w(n,1).",
     ] {
         assert!(agreed(&format!("{rules} {data} output f."), &[], false).is_some(), "{rules}");
+    }
+}
+
+#[test]
+fn an_item_that_adds_a_fraction_of_itself_is_solved_at_once() {
+    let rules = "e(I) += 1 for 0 < I <= 9. e(I) += e(I) * (9 - I) / 9. e(I) += e(I-1) * I / 9 for I <= 9. z += 0. z += 2.5 * z. output e(_); z.";
+    assert_eq!(agreed(rules, &[], false).unwrap().outputs[0].values[1].to_string(), "13.5");
+}
+
+#[test]
+fn a_key_that_gains_a_bit_stays_on_the_arrays() {
+    for (head, test) in [
+        ("S | 1 << J", "(S >> J & 1) == 0"),
+        ("(1 << J) + S", "(S & 1 << J) == 0"),
+        ("xor(S, 1 << J)", "not (S >> J & 1)"),
+    ] {
+        for start in [0, 5, 640] {
+            let rules = format!(
+                "w({start}) += 1. w({head}) += w(S) * x(J) for {test}, popcount(S) != J + 1. {} output w(_).",
+                sequence("x", 7, 5, 4)
+            );
+            assert!(agreed(&rules, &[], false).is_some_and(|run| run.work > 10), "{rules}");
+        }
+    }
+}
+
+#[test]
+fn a_recursion_on_demand_runs_as_far_as_the_outputs_need() {
+    for (rules, value) in [
+        (
+            "f(0) = 0. f(1) = 1. f(N) = f(N-1) + f(N-2) for N > 1. a = f(90). output a.",
+            "2880067194370816120",
+        ),
+        (
+            "d(I,0) = I. d(0,J) = J. d(I,J) = min(d(I-1,J), d(I,J-1)) + 2 for I > 0, J > 0. output d(30,40).",
+            "100",
+        ),
+        (
+            "g(0,0) += 1. g(I+1,V) += g(I,V) for I < 3. g(I+1,V+v(I)) += g(I,V). v(0) = 2. v(1) = 2. v(2) = 4. output g(3,4).",
+            "2",
+        ),
+    ] {
+        let run = dense(&program(rules), &[], &Settings::default()).expect(rules).unwrap();
+        assert_eq!(
+            (run.outputs[0].values[0].to_string(), run.engine),
+            (value.into(), crate::Engine::Arrays)
+        );
+    }
+}
+
+#[test]
+fn narrow_cells_give_way_before_they_round() {
+    for rules in [
+        "f(0) max= 16777000. f(I+1) max= f(I) + 3 for I < 300.",
+        "f(0) min= -16000000. f(I+1) min= f(I) + 1999999 for I < 19.",
+        "f(I) += I * 65537 + 1 for 0 <= I < 300.",
+        "f(I) = I for 16777210 < I < 16777250.",
+        "f(0) += 1.0. f(I+1) += f(I) * 3.0 for I < 30.",
+        "f(I) = I / 3 for 0 <= I < 40.",
+        "f(0) logsumexp= I for 0 <= I < 40.",
+        "f(I) = (I << I) + 1 for 0 <= I < 70.",
+    ] {
+        assert!(agreed(&format!("{rules} output f(_)."), &[], false).is_some(), "{rules}");
     }
 }
 
