@@ -174,11 +174,11 @@ def loading(bench: Bench) -> Iterator[Row]:
     rows = list(
         zip(np.arange(count) // 10, np.arange(count) * 7919 % 300_007, random.integers(1, 99, count), strict=True)
     )
-    program = bench.text("total.dyna", "total += road(_,_).\ninput road(_,_).\noutput total.\n")
-    csv = bench.text("road.csv", "from,to,km\n" + "".join(f"{a},{b},{km}\n" for a, b, km in rows))
-    facts = bench.text("roads.dyna", "".join(f"road({a},{b})={km}.\n" for a, b, km in rows))
+    program = bench.text("total.dyna", "total += km(_,_).\ninput km(_,_).\noutput total.\n")
+    csv = bench.text("km.csv", "from,to,value\n" + "".join(f"{a},{b},{km}\n" for a, b, km in rows))
+    facts = bench.text("roads.dyna", "".join(f"km({a},{b})={km}.\n" for a, b, km in rows))
     ours, database = bench.ours(program, csv), duckdb.connect(config={"threads": 1})
-    query = f"create or replace table road as from '{csv}'; select sum(km) from road"
+    query = f"create or replace table road as from '{csv}'; select sum(value) from road"
     total, seconds = bench.peer(lambda: database.execute(query).fetchall()[0][0])
     assert ours.values == [total]
     yield row("loading 3 million rows of CSV", ours, "DuckDB, one thread", seconds)

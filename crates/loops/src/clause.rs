@@ -139,7 +139,12 @@ impl Clause {
         use Operator::*;
         let integer = |value: i64| Formula::Integer(value.into());
         let ratio = self.value.without_factor(read)?;
-        let converges = Formula::binary(Less, Formula::Apply(Abs, vec![ratio.clone()]), integer(1));
+        // Other than zero where the series converges. A comparison would round the ratio to a short decimal first.
+        let converges = Formula::binary(
+            Max,
+            Formula::binary(Subtract, integer(1), Formula::Apply(Abs, vec![ratio.clone()])),
+            integer(0),
+        );
         let is_zero = Formula::binary(Equal, Formula::Read(read), integer(0));
         let divisor = Formula::Apply(
             If,

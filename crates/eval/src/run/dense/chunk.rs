@@ -22,7 +22,10 @@ impl<C: Cell> Statement<C> {
             return;
         }
         self.head.line.base = self.head.line.form.value(&machine.integers);
-        for node in &mut self.nodes {
+        let mut has_steady_nodes = false;
+        for &at in &self.pending {
+            let node = &mut self.nodes[at];
+            has_steady_nodes |= node.is_steady;
             match &mut node.operation {
                 Operation::Scalar(scalar) => node.value = machine.evaluate(scalar),
                 Operation::Ramp(line) | Operation::Load(Access { line, .. }, _) => {
@@ -30,6 +33,9 @@ impl<C: Cell> Statement<C> {
                 }
                 Operation::Apply(..) => {}
             }
+        }
+        if has_steady_nodes {
+            self.pending.retain(|&at| !self.nodes[at].is_steady);
         }
     }
 

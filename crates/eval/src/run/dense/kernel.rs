@@ -98,6 +98,8 @@ pub struct Statement<C> {
     /// The nodes that have to be computed again for the lanes that were last computed, and those lanes.
     pub unsteady: Vec<usize>,
     pub last_lanes: Range<i64>,
+    /// The nodes whose value or base has to be worked out when the statement is next entered.
+    pub pending: Vec<usize>,
     /// The nodes that are rows of a window. The statement cannot fire where those are empty.
     pub supports: Vec<usize>,
     /// The register of the variable that the lanes run over, and that of the one within a lane with its first value.

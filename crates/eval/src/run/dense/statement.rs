@@ -100,6 +100,9 @@ pub fn compile<C: Cell>(
             })
             .collect(),
         last_lanes: 0..0,
+        pending: (0..nodes.len())
+            .filter(|&at| !matches!(nodes[at].operation, Operation::Apply(..)))
+            .collect(),
         live: 0..0,
         buffers: vec![[C::ABSENT; PLACES]; nodes.len()],
         nodes,
