@@ -25,6 +25,7 @@ from Bio import Align
 from Bio.Align import substitution_matrices
 from dtaidistance import dtw
 from hmmlearn.hmm import CategoricalHMM
+from scipy import sparse
 
 from common import ROOT, SERVER, milliseconds, table, usage
 
@@ -185,7 +186,28 @@ def loading(bench: Bench) -> Iterator[Row]:
     yield row("loading 3 million facts", bench.ours(program, facts), "the same as CSV", ours.seconds)
 
 
-JOBS = {job.__name__: job for job in [alignment, band, pairs, tags, warping, loading]}
+def pagerank(bench: Bench) -> Iterator[Row]:
+    pages, damping = 100_000, 0.85
+    # Most links go to a few pages, as on the web.
+    targets = (pages * np.random.default_rng(6).random(10 * pages) ** 3).astype(int)
+    links = np.unique(np.stack([np.arange(10 * pages) // 10, targets], axis=1), axis=0)
+    csv = bench.text("link.csv", "from,to\n" + "".join(f"{source},{target}\n" for source, target in links))
+    ours = bench.ours(MODELS / "pagerank.dyna", csv, f"--set=n={pages}", f"--set=damping={damping}")
+
+    def power_iteration() -> Any:
+        sources, ends = np.loadtxt(csv, dtype=int, delimiter=",", skiprows=1).T
+        walk = sparse.csr_array((damping / np.bincount(sources)[sources], (ends, sources)), shape=(pages, pages))
+        old, ranks = np.zeros(pages), np.full(pages, 1 / pages)
+        while np.abs(ranks / np.maximum(old, 1e-300) - 1).max() > 1e-12:
+            old, ranks = ranks, walk @ ranks + (1 - damping) / pages
+        return ranks
+
+    ranks, seconds = bench.peer(power_iteration)
+    assert np.allclose(ours.values, ranks, rtol=1e-9, atol=0)
+    yield row("PageRank of a million links, from CSV", ours, "SciPy", seconds)
+
+
+JOBS = {job.__name__: job for job in [alignment, band, pairs, tags, warping, loading, pagerank]}
 
 
 def main() -> None:

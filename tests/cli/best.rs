@@ -139,7 +139,7 @@ fn the_stats_name_the_rule_that_left_the_arrays() {
     for (rules, engine, line, reason) in [
         (format!("{grid}k = $key(l(5,0)). output k."), "both", 3, "it has $key"),
         (
-            "p(I) += 1 for 0 <= I < 9000.\np(I) += p(8999 - I) / 2 for 0 <= I < 9000.".into(),
+            "p(I) min= I for 0 <= I < 9000.\np(I) min= p(8999 - I) + 2 for 0 <= I < 9000.".into(),
             "general",
             2,
             "in a cycle",
@@ -176,4 +176,12 @@ fn check_says_how_much_of_a_table_is_stored() {
 fn a_table_far_beyond_the_limit_runs_in_its_window() {
     let rules = "d(0,0) min= 0. d(I,J) min= d(I-1,J) + 1 for I <= 9000. d(I,J) min= d(I,J-1) + 2 for J <= 9000. output d(9000,9000).";
     assert_eq!(dyna("run - --max-memory 40M", rules).out, "d(9000,9000) min= 27000.\n");
+}
+
+#[test]
+fn a_query_beside_the_best_derivation_may_do_arithmetic() {
+    let program = "n = 3. f(0,0) max= 0. f(I+1,J) max= f(I,K) + J for I < n, 0 <= J <= I.";
+    assert_eq!(dyna("run - --best f(n,2) --query f(n-1,_)", program).out, "f(2,1) max= 1.\n");
+    let refused = dyna("run - --best f(n,2) --query f(g(I),_)", program);
+    assert!(refused.status != 0 && refused.err.contains("must be one variable"), "{}", refused.err);
 }

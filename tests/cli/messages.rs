@@ -126,7 +126,7 @@ fn a_misspelt_file_gets_the_nearest_name() {
 fn what_blocks_a_rewrite_is_named() {
     for (program, construct) in [
         (
-            "f(J) max= x(I) with_key I for 0 <= I <= J < n.",
+            "f(J) max= x(I) * y(J) with_key I for 0 <= I <= J < n.",
             "`with_key`, which blocks a rewrite to degree 1",
         ),
         (

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import RNA
 from Bio.Align import PairwiseAligner, substitution_matrices
-from harness import ROOT, SERVER, export, load
+from harness import ROOT, SERVER, dyna, export, facts, load
 from hmmlearn.hmm import CategoricalHMM
+from rapidfuzz.distance import LCSseq
 
 MODELS = ROOT / "tests/programs/models"
 BLOSUM: Any = substitution_matrices.load("BLOSUM62")  # type: ignore[no-untyped-call]
@@ -89,6 +90,41 @@ class Derivations(unittest.TestCase):
         files, tags = [f"{name}.npy" for name in arrays], model.decode(words.reshape(-1, 1), [40] * 20)[1].tolist()
         self.assertEqual(list(self.run_model("viterbi", *files).values()), tags)
         self.assertEqual([tag for _, _, tag in keys(self.run_model("viterbi", *files, "--best", "best(_)"), "v")], tags)
+        solve = load(export((MODELS / "viterbi.dyna").read_text(encoding="utf-8")))
+        self.assertEqual(solve(**arrays)["tag"][:20, :40].ravel().tolist(), tags)
+
+    def test_an_export_follows_back_pointers_that_are_symbols(self) -> None:
+        rules = """
+            l(I,0) max= 0 for 0 <= I <= n with_key stop.
+            l(0,J) max= 0 for 0 <= J <= m with_key stop.
+            l(I,J) max= l(I-1,J) for I <= n, J > 0 with_key up.
+            l(I,J) max= l(I,J-1) for J <= m, I > 0 with_key left.
+            l(I,J) max= l(I-1,J-1) + 1 for x(I-1) == y(J-1) with_key both.
+            on(n,m).
+            on(I-1,J) :- on(I,J), $key(l(I,J)) == up.
+            on(I,J-1) :- on(I,J), $key(l(I,J)) == left.
+            on(I-1,J-1) :- on(I,J), $key(l(I,J)) == both.
+            common(l(I,J)-1) = x(I-1) for on(I,J), $key(l(I,J)) == both.
+            input n; m; x(_); y(_).
+            output common(_).
+        """
+        x, y = self.random.integers(0, 4, 25), self.random.integers(0, 4, 19)
+        inputs = {"n": len(x), "m": len(y), "x": x, "y": y}
+        common = load(export(rules))(**inputs)["common"]
+        ran = json.loads(dyna(rules + facts(inputs), "run", "--json").stdout)["items"]
+        self.assertEqual(common[~np.isnan(common)].tolist(), [item["value"] for item in ran])
+        self.assertEqual(len(ran), LCSseq.similarity(x.tolist(), y.tolist()))
+
+    def test_pagerank_is_the_solution_of_its_linear_system(self) -> None:
+        pages = 1500
+        links = {(page, int(to)) for page in range(pages) for to in self.random.integers(0, pages, 8)}
+        (self.folder / "link.csv").write_text("from,to\n" + "".join(f"{a},{b}\n" for a, b in links), encoding="utf-8")
+        walk = np.zeros((pages, pages))
+        walk[tuple(zip(*links, strict=True))] = 1
+        walk /= walk.sum(axis=1, keepdims=True)
+        expected = np.linalg.solve(np.eye(pages) - 0.85 * walk.T, np.full(pages, 0.15 / pages))
+        ranks = self.run_model("pagerank", "link.csv", n=pages, damping=0.85)
+        np.testing.assert_allclose(list(ranks.values()), expected, rtol=1e-10)
 
     def test_the_structure_has_as_many_pairs_as_viennarna_allows(self) -> None:
         bases = "".join(self.random.choice(list("ACGU"), 150))

@@ -174,7 +174,8 @@ class Text(unittest.TestCase):
     def test_a_refusal_shows_the_rule_and_the_reason(self) -> None:
         for text, reason in [
             ("a = 1.\nf(N+1) += f(N).\nf(0) += 1.", "nothing bounds argument 1 of f/1 from above"),
-            ("c min= x(I) with_key I.\na = $key(c).", "back-pointers"),
+            ("c(0) min= 0 with_key [].\nc(I+1) min= c(I) with_key [I|$key(c(I))].\na :- $key(c(3)) == [].", "key"),
+            ("h max= 1.\nf max= 2 with_key $key(h).\na = $key(f).", "may have none"),
             ("a = 1.\nf(pair(X,X)) += g(X).", "the nested term pair(X,X)"),
             ("a = 1.\nf ?= 1.", "?="),
         ]:

@@ -6,9 +6,10 @@ use std::collections::BTreeMap;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use dyna_core::program::{Atom, Predicate, Printer, Rows, Style, Term};
+use crate::data::Linked;
+use dyna_core::program::{Atom, Predicate, Printer, Rows, Rule, Semiring, Style, Symbol, Term};
 use dyna_core::wording::amount;
-use dyna_eval::{Explanation, Node, Output};
+use dyna_eval::{Explanation, Failure, Node, Output, Settings, Wanted};
 
 /// The nodes of an explanation that belong to the best derivations of its roots.
 pub struct Derivation<'e> {
@@ -109,14 +110,53 @@ fn order(left: &Term, right: &Term) -> Ordering {
     }
 }
 
-/// What the item has for each variable of the pattern, if it matches. Arithmetic in the pattern matches anything.
-pub fn matched<'i>(pattern: &Atom, item: &'i Atom) -> Option<Vec<&'i Term>> {
-    let mut values: Vec<Option<&Term>> = vec![None; pattern.var_count()];
-    let mut pairs = pattern.args.iter().zip(&item.args);
-    let matches = pattern.same_predicate(item)
-        && pairs.all(|(wish, arg)| match wish.as_var() {
-            Some(var) => *values[var].get_or_insert(arg) == arg,
-            None => !wish.is_constant() || order(wish, arg).is_eq(),
-        });
-    if matches { Some(values.into_iter().flatten().collect()) } else { None }
+/// A pattern whose arguments are all variables or constants, so that an item is matched by looking at it.
+pub struct PlainPattern(Atom);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Unmatchable {
+    #[error(
+        "each argument of the pattern must be one variable, or have no variables, as in h(n-1,_)"
+    )]
+    Arithmetic,
+    #[error("an argument of the pattern has no value")]
+    NoValue,
+    #[error("{0}")]
+    Failed(Failure),
+}
+
+impl PlainPattern {
+    /// Works out the arguments that read items or do arithmetic, as in `h(n-1,_)`. The pattern's names must be resolved.
+    pub fn of(pattern: &Atom, linked: &Linked, settings: &Settings) -> Result<Self, Unmatchable> {
+        let mut plain = pattern.clone();
+        for arg in plain.args.iter_mut().filter(|arg| arg.as_var().is_none() && !arg.is_constant())
+        {
+            if !arg.is_ground() {
+                return Err(Unmatchable::Arithmetic);
+            }
+            let head = Atom { name: Symbol::private("argument"), args: vec![arg.clone()] };
+            let mut probe = Linked {
+                wanted: Wanted::Matching(vec![head.predicate().pattern()]),
+                ..linked.clone()
+            };
+            probe.program.rules.push(Rule::new(&head, &[], Semiring::BOOLEAN, &[]).into());
+            let run = probe
+                .run(&Settings { explains: false, ..*settings })
+                .map_err(Unmatchable::Failed)?;
+            *arg = run.outputs.first().ok_or(Unmatchable::NoValue)?.rows.atom(0).args.remove(0);
+        }
+        Ok(PlainPattern(plain))
+    }
+
+    /// What the item has for each variable of the pattern, if it matches.
+    pub fn matched<'i>(&self, item: &'i Atom) -> Option<Vec<&'i Term>> {
+        let mut values: Vec<Option<&Term>> = vec![None; self.0.var_count()];
+        let mut pairs = self.0.args.iter().zip(&item.args);
+        let matches = self.0.same_predicate(item)
+            && pairs.all(|(wish, arg)| match wish.as_var() {
+                Some(var) => *values[var].get_or_insert(arg) == arg,
+                None => order(wish, arg).is_eq(),
+            });
+        if matches { Some(values.into_iter().flatten().collect()) } else { None }
+    }
 }

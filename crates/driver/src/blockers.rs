@@ -86,7 +86,7 @@ fn relaxed(rule: &Rule) -> Option<(Rule, Cause)> {
         .filter(|factor| !matches!(factor, Factor::Key(_)))
         .map(|factor| factor.map_terms(&mut first_branches))
         .collect();
-    let end = Term::item(Atom { name: Symbol::new("\rend"), args: Vec::new() });
+    let end = Term::item(Atom { name: Symbol::private("end"), args: Vec::new() });
     for var in unbound.into_iter().filter(|&var| var < rule.head_var_count()) {
         let bounds = [[Term::integer(0), Term::Var(var)], [Term::Var(var), end.clone()]];
         body.extend(

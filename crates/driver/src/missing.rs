@@ -329,8 +329,7 @@ fn probe(number: usize, args: Vec<Term>, body: &[Factor], names: &[Symbol]) -> R
 }
 
 fn probe_head(number: usize, args: Vec<Term>) -> Atom {
-    // No name in a file holds a carriage return.
-    Atom { name: Symbol::new(&format!("\rprobe{number}")), args }
+    Atom { name: Symbol::private(&format!("probe{number}")), args }
 }
 
 /// `item == item`, which holds whatever the item's value is.

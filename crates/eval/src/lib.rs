@@ -18,6 +18,7 @@ mod fault;
 mod flat;
 mod item;
 mod limits;
+mod linear;
 pub mod memory;
 mod plan;
 mod results;

@@ -19,7 +19,7 @@ use super::task::Task;
 use super::value::Numeric;
 use super::{Caution, Datum, Engine, Failure, Settings};
 use dyna_core::arithmetic::{Num, Undefined};
-use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table};
+use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule};
 
 pub struct Run {
     /// The wanted items that have a value, in order. None is empty.
@@ -70,8 +70,10 @@ pub(super) fn by_joins_beside(task: Task, solved: Option<&dyn Solved>) -> Result
         if own.any(|table| table.values.is_some()) { Aggregator::Only } else { Aggregator::Or }
     };
     let mut store = Store::default();
-    let facts = |table: &&Table| (table.rows.predicate.clone(), Facts::of_table(table, &mut store));
-    let inputs: Vec<_> = tables.iter().map(facts).collect();
+    let inputs: Vec<_> = tables
+        .iter()
+        .map(|table| (table.rows.predicate.clone(), Facts::of_table(table, &mut store)))
+        .collect();
     let arguments: Vec<_> =
         inputs.iter().map(|(predicate, facts)| (predicate, &facts.args[..])).collect();
     let is_solved = |predicate: &Predicate| solved.is_some_and(|solved| solved.has(predicate));

@@ -55,6 +55,7 @@ fn is_bounded(rules: &[(usize, &Rule)], graph: &PredicateGraph) -> bool {
         outputs: None,
         kept: None,
         is_log: false,
+        alphabets: &[],
         representations: &Default::default(),
     }) == Ok(true)
 }

@@ -9,7 +9,7 @@ use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::{Aggregator, Cell, Factor, Predicate, Rule, Table, Term};
 
 /// Beyond this, a key is no use in a table.
-const LARGEST_KEY: u64 = 1 << 40;
+pub const LARGEST_KEY: u64 = 1 << 40;
 
 /// The facts of a program, by predicate.
 #[derive(Default)]
@@ -76,6 +76,39 @@ impl Data {
         let is_weighted = facts.kinds.last() == Some(&Kind::Number);
         (is_weighted || !aggregator.is_numeric())
             && (0..rows.count).all(|index| facts.push(row(index)))
+    }
+
+    /// Adds one column of these rows as the facts of a predicate whose key counts them. The column after the keys has the values.
+    pub fn add_column(
+        &mut self,
+        predicate: &Predicate,
+        Table { rows, values }: &Table,
+        indices: &[u32],
+        column: usize,
+    ) -> bool {
+        let terms: Vec<_> = rows.terms.iter().map(|term| cell(term, &mut self.symbols)).collect();
+        let value = |index: u32| match (
+            rows.row(index as usize).get(column),
+            values.as_ref().map(|values| &values[index as usize]),
+        ) {
+            (Some(term), _) | (None, Some(Cell::Term(term))) => terms[*term as usize].clone(),
+            (None, Some(Cell::Number(number))) => Some((Kind::Number, number.clone())),
+            (None, None) => Some((Kind::Truth, Num::Small(1))),
+        };
+        let id = self.entry(
+            predicate,
+            Aggregator::Only,
+            [Some(Kind::Number), value(indices[0]).map(|(kind, _)| kind)].into_iter(),
+        );
+        let facts = &mut self.facts[id];
+        facts.keys.extend(0..indices.len() as i64);
+        facts.values.extend(
+            indices
+                .iter()
+                .map_while(|&index| value(index).filter(|(kind, _)| *kind == facts.kinds[1]))
+                .map(|(_, value)| value),
+        );
+        facts.values.len() == indices.len()
     }
 
     /// The place of the predicate's facts. The first of them says of which kind each column is.

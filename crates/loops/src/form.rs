@@ -61,6 +61,7 @@ pub struct Cycle {
 }
 
 /// The loops of one rule, and the firing inside them.
+#[derive(Clone)]
 pub struct Nest {
     /// The index of the rule in the program.
     pub rule: usize,

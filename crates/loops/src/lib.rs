@@ -10,13 +10,14 @@
 //! ```
 //!
 //! [`sorts`] codes the symbols, and [`lower`] turns each rule into a [`Clause`]. Then, for each
-//! group of mutually recursive predicates, [`gaps`] finds invariants between keys, [`bounds`] sizes
+//! group of mutually recursive predicates, [`gaps`] finds invariants between keys, [`bounds`] and [`bands`] size
 //! the tables, [`schedule`] orders the recursion, and [`nest`] gives each clause its own loops. Last,
 //! [`fusion`] stores only a [`window`] of each table that nothing needs whole. The result is in the
 //! typed, imperative [`form`].
 
 mod affine;
 mod backward;
+mod bands;
 mod bits;
 mod bounds;
 mod clause;
@@ -46,7 +47,7 @@ use rustc_hash::FxHashMap;
 pub use affine::{Affine, Slot};
 pub use backward::Backward;
 use clause::{Clause, Local};
-pub use facts::{Data, Facts, as_key};
+pub use facts::{Data, Facts, LARGEST_KEY, as_key};
 pub use form::{
     Block, Call, Cycle, Expression, Function, Inputs, Key, Loop, Nest, Node, Presence, Range, Read,
     Reuse, Step, Type,
@@ -54,7 +55,7 @@ pub use form::{
 use formula::Formula;
 pub use refusal::{Reason, Refusal};
 pub use sorts::{Alphabet, Kind, Sort};
-pub use table::{Axis, Edge, Gap, Given, Proof, Ring, Shape, Side, Table, TableId, Window};
+pub use table::{Axis, Band, Edge, Gap, Given, Proof, Ring, Shape, Side, Table, TableId, Window};
 pub use window::MOST_ROWS;
 
 use dyna_core::analysis::{Case, PredicateGraph, Representations};
@@ -73,6 +74,8 @@ pub struct Problem<'a> {
     pub kept: Option<&'a [Predicate]>,
     /// Keeps products as logarithms, so that they cannot underflow.
     pub is_log: bool,
+    /// The codes that some symbols are to get, from an earlier plan for the same rules.
+    pub alphabets: &'a [Alphabet],
     pub representations: &'a Representations,
 }
 
@@ -117,6 +120,7 @@ impl Plan {
         for (stage, tables) in groups.into_iter().enumerate() {
             gaps::find(&mut plan, &tables, &clauses[stage]);
             bounds::find(&mut plan, &tables, &clauses[stage..], problem.outputs)?;
+            bands::find(&mut plan, &tables, &clauses[stage]);
             let blocks = schedule::blocks(&mut plan, &clauses[stage])?;
             let mut overflows = Vec::new();
             for clause in &clauses[stage] {
@@ -146,6 +150,9 @@ impl Plan {
 
     /// The plan with its tables, and for each stage its tables and its clauses.
     fn with_clauses(problem: Problem) -> Result<(Plan, Groups, Vec<Vec<Clause>>), Refusal> {
+        sorts::require_keys(problem.rules, &|predicate| {
+            problem.given.iter().any(|given| given.predicate == *predicate)
+        })?;
         let mut cases = Vec::new();
         for &(index, rule) in problem.rules {
             let representation = problem.representations.get(&rule.head.predicate());
@@ -189,7 +196,7 @@ impl Plan {
 
     /// Also gives the tables of each stage.
     fn with_tables(problem: Problem) -> Result<(Plan, Groups), Refusal> {
-        let mut plan = Plan::default();
+        let mut plan = Plan { alphabets: problem.alphabets.to_vec(), ..Plan::default() };
         for given in problem.given {
             let id = plan.add_table(&given.predicate);
             plan.tables[id].aggregator = given.aggregator.unwrap_or(Aggregator::Only);

@@ -6,7 +6,7 @@
 
 use super::bits::{self, NewBit};
 use super::polyhedron::LARGEST_COEFFICIENT;
-use super::sorts::Sorts;
+use super::sorts::{Sorts, passes_on_a_key};
 use super::{Affine, Clause, Formula, Key, Kind, Local, Plan, Read, Reason, Slot, Sort, TableId};
 use dyna_core::analysis::{Binding, Case, Inequality, Representation};
 use dyna_core::program::{
@@ -137,6 +137,12 @@ impl<'a> Lowering<'a, '_> {
 
     fn is_recursive(&self, table: TableId) -> bool {
         self.plan.tables[table].stage == self.plan.tables[self.clause.table].stage
+    }
+
+    fn reads_its_recursion(&self, term: &Term) -> bool {
+        term.any(
+            &mut |part| matches!(part, Term::Item(item) if self.is_recursive(self.table(item))),
+        )
     }
 
     fn keys(&mut self, item: &Atom) -> Result<Vec<Affine>, Reason> {
@@ -271,7 +277,10 @@ impl<'a> Lowering<'a, '_> {
     fn constraints(&mut self, written: &Term, test: &Term) -> Result<Option<Vec<Affine>>, Reason> {
         let (form, is_strict) = match (test.as_equation(), Inequality::stated_by(test)) {
             (Some((left, right)), _) => match self.sorts.of_comparison(self.clause.rule, written) {
-                Some(sort @ Sort::Symbol(_)) if left.as_var().or(right.as_var()).is_some() => {
+                Some(sort @ Sort::Symbol(_))
+                    if left.as_var().or(right.as_var()).is_some()
+                        && !self.reads_its_recursion(test) =>
+                {
                     let difference = self.key(left, sort)? - self.key(right, sort)?;
                     return Ok(Some(difference.equal_to_zero().into()));
                 }
@@ -372,6 +381,9 @@ impl<'a> Lowering<'a, '_> {
             let args = atom.args.iter().map(|arg| self.shape(arg, leaves));
             return Ok(Term::compound(atom.name.clone(), args.collect::<Result<_, _>>()?));
         }
+        if passes_on_a_key(term) {
+            return self.passed_on(term, leaves);
+        }
         let sort = match term {
             Term::Number(_) | Term::Text(_) => return Ok(term.clone()),
             Term::Var(var) => self.sort_of(*var),
@@ -392,6 +404,24 @@ impl<'a> Lowering<'a, '_> {
         }
         leaves.push((leaf, sort));
         Ok(Term::Var(leaves.len() - 1))
+    }
+
+    /// The shape of `$key(item)`, or of a sum with that in it. Both stay terms, since no table has the key.
+    fn passed_on(
+        &mut self,
+        term: &Term,
+        leaves: &mut Vec<(Formula, Sort)>,
+    ) -> Result<Term, Reason> {
+        let mut shapes = |parts: &[Term]| {
+            parts.iter().map(|part| self.shape(part, leaves)).collect::<Result<Vec<_>, _>>()
+        };
+        Ok(match term.as_operation().expect("it passes on a key") {
+            (Operator::Key, [Term::Item(item)]) => Term::operation(
+                Operator::Key,
+                [Term::item(Atom { name: item.name.clone(), args: shapes(&item.args)? })],
+            ),
+            (operator, operands) => Term::operation(operator, shapes(operands)?),
+        })
     }
 
     fn note_incidental_reads(&mut self) -> Result<(), Reason> {

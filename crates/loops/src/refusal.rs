@@ -11,8 +11,10 @@ pub struct Refusal {
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Reason {
-    #[error("it has $key, and a table holds no back-pointers")]
+    #[error("it has $key, and no table holds the keys")]
     BackPointers,
+    #[error("its key passes on a key of {0}, and some items of that predicate may have none")]
+    MissingKey(Predicate),
     #[error("its key {0} is computed in a way that may fail")]
     ComputedKey(String),
     #[error("it has the nested term {0}, and a table's keys are integers or symbols")]

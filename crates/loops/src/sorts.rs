@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Reason, Refusal, Table, TableId};
 use dyna_core::program::{
-    Aggregator, Atom, Factor, Operator, Predicate, Printer, Rule, Style, Term,
+    Aggregator, Atom, Factor, Operator, Predicate, Printer, Rule, Style, Symbol, Term,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +37,22 @@ pub struct Alphabet {
 impl Alphabet {
     pub fn find(&self, symbol: &Term) -> Option<usize> {
         self.codes.get(symbol).copied()
+    }
+
+    /// The same symbols, with codes in the order of terms: strings, and then names.
+    pub fn sorted(&self) -> Alphabet {
+        let (mut symbols, mut sorted) = (Vec::from_iter(&self.symbols), Alphabet::default());
+        symbols.sort_by_key(|symbol| Alphabet::rank(symbol));
+        symbols.into_iter().for_each(|symbol| _ = sorted.code(symbol));
+        sorted
+    }
+
+    /// What symbols are ordered by.
+    pub fn rank(symbol: &Term) -> (Option<&Symbol>, Option<&Symbol>) {
+        match symbol {
+            Term::Text(text) => (None, Some(text)),
+            _ => (symbol.as_structure().map(|atom| &atom.name), None),
+        }
     }
 
     /// A new symbol gets the next code.
@@ -185,9 +201,12 @@ impl<'a> Sorts<'a> {
 
     /// A key may be a nested term, since no table holds it.
     fn visit_key(&mut self, scope: &Scope, key: &Term) -> Result<(), Reason> {
-        match key.as_structure() {
-            Some(atom) => atom.args.iter().try_for_each(|arg| self.visit_key(scope, arg)),
-            None => self.visit(scope, key).map(|_| ()),
+        match key.as_operation() {
+            Some((Operator::Key, [Term::Item(item)])) => self.visit_item(scope, item).map(|_| ()),
+            _ if key.as_structure().is_some() || passes_on_a_key(key) => {
+                key.parts().iter().try_for_each(|part| self.visit_key(scope, part))
+            }
+            _ => self.visit(scope, key).map(|_| ()),
         }
     }
 
@@ -233,6 +252,11 @@ impl<'a> Sorts<'a> {
         for operand in operands {
             match operator {
                 Operator::Key => return Err(Reason::BackPointers),
+                // The code of a symbol is a number too.
+                Operator::ToFloat => {
+                    let node = self.visit(scope, operand)?;
+                    self.comparisons.insert((scope.index, term.clone()), node);
+                }
                 // These take truths as well as numbers.
                 _ if operator.is_test() && !operator.is_comparison() => {
                     _ = self.visit(scope, operand)?
@@ -245,4 +269,40 @@ impl<'a> Sorts<'a> {
         }
         Ok(self.node(Some(if operator.is_test() { Kind::Truth } else { Kind::Number })))
     }
+}
+
+/// Whether the term is the `$key` of an item, or a sum with one in it.
+pub(super) fn passes_on_a_key(term: &Term) -> bool {
+    match term.as_operation() {
+        Some((Operator::Key, _)) => true,
+        Some((Operator::Add | Operator::Subtract | Operator::Negate, operands)) => {
+            operands.iter().any(passes_on_a_key)
+        }
+        _ => false,
+    }
+}
+
+/// Refuses a rule whose key reads the `$key` of an item that may have none. Such a firing does not count, which no table shows.
+pub(super) fn require_keys(
+    rules: &[(usize, &Rule)],
+    is_given: &dyn Fn(&Predicate) -> bool,
+) -> Result<(), Refusal> {
+    for &(index, rule) in rules {
+        let mut keyed = Vec::new();
+        for key in rule.body.iter().filter(|factor| matches!(factor, Factor::Key(_))) {
+            key.terms()[0].each_subterm(&mut |part| {
+                if let Some((Operator::Key, [Term::Item(item)])) = part.as_operation() {
+                    keyed.push(item.predicate());
+                }
+            });
+        }
+        let lacks_a_key = |predicate: &Predicate| {
+            is_given(predicate)
+                || rules.iter().any(|(_, own)| own.head.predicate() == *predicate && !own.has_key())
+        };
+        if let Some(predicate) = keyed.into_iter().find(lacks_a_key) {
+            return Err(Reason::MissingKey(predicate).at(index));
+        }
+    }
+    Ok(())
 }

@@ -43,6 +43,15 @@ pub struct Gap {
     pub least: i64,
 }
 
+/// In every item, the key on axis `high` exceeds that on axis `low` by `least` or more, and by no more than `most`.
+#[derive(Clone, Debug)]
+pub struct Band {
+    pub low: usize,
+    pub high: usize,
+    pub least: Affine,
+    pub most: Affine,
+}
+
 pub struct Table {
     pub predicate: Predicate,
     pub aggregator: Aggregator,
@@ -65,6 +74,7 @@ pub struct Table {
     /// The axes in the order in which to store them: those that the outer loops run over first.
     pub layout: Vec<usize>,
     pub gaps: Vec<Gap>,
+    pub band: Option<Band>,
     /// Absent if every cell is stored.
     pub window: Option<Window>,
 }
@@ -212,6 +222,7 @@ impl Table {
             is_log: false,
             layout: (0..predicate.arity).collect(),
             gaps: Vec::new(),
+            band: None,
             window: None,
             predicate,
         }
@@ -268,6 +279,10 @@ impl Table {
     pub(super) fn constraints_on(&self, keys: &[Affine]) -> Vec<Affine> {
         let mut known = self.edges_on(keys, &|_| true);
         known.extend(self.gaps.iter().map(|gap| gap.on(keys)));
+        if let Some(Band { low, high, least, most }) = &self.band {
+            let difference = keys[*high].clone() - keys[*low].clone();
+            known.extend([difference.clone() - least.clone(), most.clone() - difference]);
+        }
         known
     }
 

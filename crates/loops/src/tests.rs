@@ -12,6 +12,7 @@ fn plan(text: &str) -> Result<Plan, Refusal> {
         outputs: None,
         kept: Some(&kept).filter(|_| !program.outputs.is_empty()).map(Vec::as_slice),
         is_log: false,
+        alphabets: &[],
         representations: &Default::default(),
     })
 }

@@ -15,7 +15,7 @@ pub enum Place {
     Value,
     /// The outermost product under `max=` or `min=`.
     Weights,
-    /// In a test or a key, each float is taken for the short decimal that it nearly is.
+    /// In a test or a key, each float outside `float(...)` is taken for the short decimal that it nearly is.
     Test,
 }
 
@@ -175,7 +175,8 @@ impl Typing<'_> {
             operands.iter().map(|operand| self.expression(operand, inner)).collect::<Vec<_>>()
         };
         let expression = match formula {
-            Formula::Apply(Operator::ToFloat, operands) if place == Place::Weights => {
+            Formula::Apply(Operator::ToFloat, operands) if place != Place::Value => {
+                let place = if place == Place::Weights { place } else { Place::Value };
                 return call(
                     Function::Plain(Operator::ToFloat),
                     vec![self.expression(&operands[0], place)],
@@ -284,7 +285,7 @@ impl Typing<'_> {
             |operator, operands| call(Function::Plain(operator), operands, Type::Truth, false);
         let holds = Function::Holds { is_zero_true: table.aggregator.is_zero_true() };
         let holds = call(holds, vec![self.expression(item, Place::Value)], Type::Truth, false);
-        let inside = table.edges_on(&clause.reads[read].keys, &|_| true).into_iter();
+        let inside = table.constraints_on(&clause.reads[read].keys).into_iter();
         let inside = inside.map(|margin: Affine| {
             logic(Operator::AtMost, vec![Expression::index(0.into()), Expression::index(margin)])
         });

@@ -27,6 +27,11 @@ impl Symbol {
         Symbol::from(Origin::Written, text)
     }
 
+    /// A name that no file can have, since none holds a carriage return.
+    pub fn private(text: &str) -> Symbol {
+        Symbol::new(&format!("\r{text}"))
+    }
+
     pub fn generated(serial: usize) -> Symbol {
         Symbol::from(Origin::Generated, &format!("#{serial}"))
     }

@@ -30,8 +30,42 @@ pub enum Cell {
 }
 
 impl Rows {
+    #[inline]
     pub fn row(&self, index: usize) -> &[u32] {
         &self.cells[index * self.predicate.arity..][..self.predicate.arity]
+    }
+
+    /// Visits the indices of each set of two rows or more that are for one item, in rising order.
+    pub fn each_repeat(&self, visit: &mut dyn FnMut(&[u32])) {
+        let row = |index: u32| self.row(index as usize);
+        let first_key = |index: u32| row(index).first().map_or(0, |&key| key as usize);
+        // A counting sort by the first key leaves small groups, which stay in the cache.
+        let mut starts = vec![0u32; self.terms.len() + 2];
+        (0..self.count as u32).for_each(|index| starts[first_key(index) + 1] += 1);
+        (1..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
+        let mut order = vec![0; self.count];
+        for index in 0..self.count as u32 {
+            order[starts[first_key(index)] as usize] = index;
+            starts[first_key(index)] += 1;
+        }
+        // For each second key, the last group that had it. Most groups repeat none, and so need no sort.
+        let mut seen_in = vec![u32::MAX; self.terms.len()];
+        for (group, number) in
+            order.chunk_by_mut(|&left, &right| first_key(left) == first_key(right)).zip(0..)
+        {
+            let is_new = |&index: &u32| {
+                row(index).get(1).is_some_and(|&key| {
+                    std::mem::replace(&mut seen_in[key as usize], number) != number
+                })
+            };
+            if group.len() > 1 && !group.iter().all(is_new) {
+                group.sort_unstable_by_key(|&index| (row(index), index));
+                group
+                    .chunk_by(|&left, &right| row(left) == row(right))
+                    .filter(|item| item.len() > 1)
+                    .for_each(&mut *visit);
+            }
+        }
     }
 
     pub fn atom(&self, index: usize) -> Atom {

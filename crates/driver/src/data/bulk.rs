@@ -6,8 +6,10 @@
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::pattern::Pattern;
+use dyna_core::arithmetic::Num;
 use dyna_core::program::{
     Aggregator, Cell, Factor, Number, Predicate, Rows, Rule, Semiring, Table, Term,
 };
@@ -27,6 +29,8 @@ pub struct Bulk {
 #[derive(Default)]
 struct Builder {
     terms: IndexSet<Term, FxBuildHasher>,
+    /// The places in `terms` of the integers that a pattern has read.
+    integers: FxHashMap<i64, u32>,
     cells: Vec<u32>,
     values: Vec<Cell>,
     count: usize,
@@ -60,9 +64,17 @@ pub fn split(text: &str) -> (String, Vec<Bulk>) {
             }
         }
         kept += &piece[copied..];
+        if let Some(last) =
+            document.statements().last().filter(|_| is_sound && copied == piece.len())
+            && let Some(fact) = last.rule()
+            && let Some(pattern) = Pattern::of(fact, &piece[last.span()])
+        {
+            let builder = &mut builders[&(fact.head.predicate(), fact.semiring.aggregator)];
+            rest = builder.add_alike(&pattern, fact.head.args.len(), rest, &mut kept);
+        }
     }
     let bulk = |((predicate, aggregator), builder): ((Predicate, Option<Aggregator>), Builder)| {
-        let Builder { terms, cells, values, count } = builder;
+        let Builder { terms, cells, values, count, .. } = builder;
         let rows = Rows { predicate, terms: Vec::from_iter(terms), cells, count };
         Bulk { aggregator, table: Table { rows, values: aggregator.map(|_| values) } }
     };
@@ -105,6 +117,32 @@ impl Builder {
         }));
         self.count += 1;
     }
+
+    /// Adds the facts of the pattern that the text starts with, and gives the text after them. Their line breaks are kept.
+    fn add_alike<'t>(
+        &mut self,
+        pattern: &Pattern,
+        arity: usize,
+        mut text: &'t str,
+        kept: &mut String,
+    ) -> &'t str {
+        let mut numbers = Vec::new();
+        loop {
+            let blanks = text.bytes().take_while(|byte| b" \r\n".contains(byte)).count();
+            let Some(rest) = pattern.read(&text[blanks..], &mut numbers) else { return text };
+            *kept += &text[..blanks];
+            for &key in &numbers[..arity] {
+                let place = self
+                    .integers
+                    .entry(key)
+                    .or_insert_with(|| self.terms.insert_full(Term::integer(key)).0 as u32);
+                self.cells.push(*place);
+            }
+            self.values.extend(numbers.get(arity).map(|&value| Cell::Number(Num::Small(value))));
+            self.count += 1;
+            text = rest;
+        }
+    }
 }
 
 impl Bulk {
@@ -119,5 +157,38 @@ impl Bulk {
             let semiring = Semiring { aggregator: self.aggregator, product: None };
             Arc::new(Rule::numbered(rows.atom(row), value.collect(), semiring, Vec::new()))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tables_and_the_text_together_have_every_fact_on_its_line() {
+        let fact = |at: usize| match at % 5_000 {
+            1_111 => format!("k2({at},1) = 6.5."),
+            2_222 => format!("k2({at},007) = 1. k2(-{at},1) = 2."),
+            3_333 => format!("k2({at},2) = 3. % k2(1,1) = 1."),
+            4_444 => format!("k2({at},99999999999999999999) = 3 + 4."),
+            _ if at > 60_000 => format!("e({at}).\r"),
+            _ => format!("k2({at},{}) = {}.", at % 7, at % 1000),
+        };
+        let text: String = (0..90_000).map(|at| fact(at) + "\n").collect();
+        let (kept, bulk) = split(&text);
+        let rules = |text: &str| {
+            Vec::from_iter(
+                Document::new(text).rules().filter_map(|own| Some(own.rule()?.to_string())),
+            )
+        };
+        let (mut whole, mut parts) = (rules(&text), rules(&kept));
+        assert!(parts.len() < 100);
+        parts.extend(bulk.iter().flat_map(Bulk::rules).map(|rule| rule.to_string()));
+        for facts in [&mut whole, &mut parts] {
+            facts.iter_mut().for_each(|fact| *fact = fact.replace(",007)", ",7)"));
+            facts.sort();
+        }
+        assert!(whole == parts);
+        assert_eq!(kept.lines().count(), text.lines().count());
     }
 }

@@ -3,6 +3,7 @@
 mod bulk;
 mod family;
 mod link;
+mod pattern;
 mod places;
 mod unread;
 mod vocabulary;

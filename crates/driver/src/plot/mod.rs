@@ -3,7 +3,7 @@
 //! A table may be far too large to hold, so the engine reduces it, by rules that are added for one run each:
 //!
 //! ```text
-//! keys0(I) max= 0 for _ is h(I,J).      keys1(J) max= 0 for _ is h(I,J).       the keys of each axis
+//! keys0(I) max= 1 for _ is h(I,J).      keys1(J) max= 1 for _ is h(I,J).       the keys of each axis
 //! blocks(block0(I), block1(J)) max= h(I,J).                                    at most 240 × 240 of them
 //! ```
 
@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::best::{Derivation, matched};
+use crate::best::{Derivation, PlainPattern, Unmatchable};
 use crate::data::Linked;
 use crate::messages::runaway;
 use dyna_core::analysis::{PredicateGraph, unbound_variables};
@@ -106,10 +106,14 @@ pub fn plot(
     derivation: &Derivation,
     settings: &Settings,
 ) -> Result<String, Refusal> {
-    let is_plain = pattern.args.iter().all(|arg| arg.is_ground() || arg.as_var().is_some());
-    if !is_plain || !(1..=2).contains(&pattern.var_count()) {
+    if !(1..=2).contains(&pattern.var_count()) {
         return Err(Refusal::Pattern);
     }
+    let plain = PlainPattern::of(pattern, linked, settings).map_err(|why| match why {
+        Unmatchable::Arithmetic => Refusal::Pattern,
+        Unmatchable::NoValue => Refusal::Empty(pattern.clone()),
+        Unmatchable::Failed(failure) => Refusal::Failed(failure),
+    })?;
     // A predicate that is computed on demand has no end, so only the items that the result needs are drawn.
     let mut rules = linked.program.rules.iter().filter(|rule| rule.head.same_predicate(pattern));
     let is_endless = rules.any(|rule| !unbound_variables(rule).is_empty())
@@ -136,7 +140,7 @@ pub fn plot(
         })
         .collect();
     let place = |item: &Atom| {
-        let keys = matched(pattern, item)?;
+        let keys = plain.matched(item)?;
         in_two_dimensions(keys.iter().zip(&ranks).map(|(key, ranks)| ranks.get(key).copied()))
     };
     let (cells, reduction) = if is_reduced {
@@ -241,9 +245,8 @@ struct Plotter<'a> {
     settings: Settings<'a>,
 }
 
-/// No name in a file holds a carriage return.
 fn private(name: &str, args: Vec<Term>) -> Atom {
-    Atom { name: Symbol::new(&format!("\r{name}")), args }
+    Atom { name: Symbol::private(name), args }
 }
 
 impl Plotter<'_> {

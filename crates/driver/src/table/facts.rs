@@ -1,6 +1,5 @@
 //! From the rows of a sheet to facts: what each cell stands for.
 
-use hashbrown::HashTable;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
@@ -11,7 +10,7 @@ use super::sheet::{Row, Sheet};
 use super::spelling::{Spelling, collide};
 use super::{Doubt, Expected, Problem, Read, Values};
 use dyna_core::arithmetic::Num;
-use dyna_core::program::{Cell, Number, Rows, Table, Term, mix};
+use dyna_core::program::{Cell, Number, Rows, Table, Term};
 use dyna_core::wording::shortened;
 
 /// Which cells of a column are numbers.
@@ -40,8 +39,7 @@ pub fn of(
     order: &Order,
     expected: &Expected,
 ) -> Result<Read, Problem> {
-    let texts =
-        order.columns.iter().map(|&column| sheet.distinct(rows, column).collect()).collect();
+    let texts = order.columns.iter().map(|&column| sheet.distinct(rows, column)).collect();
     let (reader, arity) = (Reader { sheet, order, expected, texts }, order.shape.arity);
     reader.require_numbers()?;
     let (readings, mark) = reader.readings()?;
@@ -49,16 +47,13 @@ pub fn of(
     let (key_columns, value_column) = order.columns.split_at(arity);
     let mut cells = Vec::with_capacity(rows.len() * arity);
     let mut values = Vec::with_capacity(rows.len() * value_column.len());
-    for &row in rows {
-        let row = sheet.cells(row);
-        cells.extend(
-            key_columns
-                .iter()
-                .zip(&readings)
-                .map(|(&column, &reading)| terms.key(row[column], reading)),
-        );
-        values
-            .extend(value_column.first().map(|&column| terms.value(row[column], readings[arity])));
+    for row in sheet.cells_of_each(rows) {
+        for (&column, &reading) in key_columns.iter().zip(&readings) {
+            cells.push(terms.key(row[column], reading));
+        }
+        if let [column] = *value_column {
+            values.push(terms.value(row[column], readings[arity]));
+        }
     }
     let (spellings, doubt) = reader.spellings(&readings, &terms);
     let predicate = expected.predicate(order.shape);
@@ -179,24 +174,31 @@ struct Terms<'a> {
     expected: &'a Expected,
     mark: Mark,
     all: IndexSet<Term, FxBuildHasher>,
-    /// For each text of the sheet, its term under each reading.
-    known: Vec<[u32; 3]>,
+    /// For each reading, the term of each text of the sheet.
+    known: [Vec<u32>; 3],
 }
 
 impl<'a> Terms<'a> {
     fn new(sheet: &'a Sheet, expected: &'a Expected, mark: Mark) -> Terms<'a> {
-        let known = vec![[UNKNOWN; 3]; sheet.uses.len()];
+        let known = std::array::from_fn(|_| vec![UNKNOWN; sheet.text_count()]);
         Terms { sheet, expected, mark, all: IndexSet::default(), known }
     }
 
-    #[inline]
+    #[inline(always)]
     fn key(&mut self, cell: u32, reading: Reading) -> u32 {
-        if self.known[cell as usize][reading as usize] == UNKNOWN {
-            let text = self.sheet.text(cell);
-            let term = self.number(text, reading).map_or_else(|| self.text(text), Term::Number);
-            self.known[cell as usize][reading as usize] = self.add(term);
+        match self.known[reading as usize][cell as usize] {
+            UNKNOWN => self.new_key(cell, reading),
+            known => known,
         }
-        self.known[cell as usize][reading as usize]
+    }
+
+    #[inline(never)]
+    fn new_key(&mut self, cell: u32, reading: Reading) -> u32 {
+        let text = self.sheet.text(cell);
+        let key =
+            self.add(self.number(text, reading).map_or_else(|| self.text(text), Term::Number));
+        self.known[reading as usize][cell as usize] = key;
+        key
     }
 
     fn number(&self, text: &str, reading: Reading) -> Option<Number> {
@@ -238,24 +240,13 @@ impl<'a> Terms<'a> {
     }
 }
 
-/// Two rows that give one item different values.
+/// Two rows that give one item different values. Of all such pairs, it is the one that ends first.
 fn conflict(keys: &Rows, values: &[Cell]) -> Option<[usize; 2]> {
-    let hash = |row: usize| keys.row(row).iter().fold(0, |hash, &cell| mix(hash, cell.into()));
-    // Most tables repeat no item. A sort shows that without a miss of the cache for each row.
-    let mut hashes: Vec<u64> = (0..keys.count).map(hash).collect();
-    hashes.sort_unstable();
-    if hashes.windows(2).all(|pair| pair[0] != pair[1]) {
-        return None;
-    }
-    let mut seen: HashTable<u32> = HashTable::with_capacity(keys.count);
-    for row in 0..keys.count {
-        let is_same = |&own: &u32| keys.row(own as usize) == keys.row(row);
-        let first =
-            *seen.entry(hash(row), is_same, |&own| hash(own as usize)).or_insert(row as u32).get()
-                as usize;
-        if values[first] != values[row] {
-            return Some([first, row]);
-        }
-    }
-    None
+    let mut found = None::<[usize; 2]>;
+    keys.each_repeat(&mut |rows| {
+        let (first, mut others) = (rows[0] as usize, rows[1..].iter().map(|&row| row as usize));
+        let pair = others.find(|&row| values[row] != values[first]).map(|row| [first, row]);
+        found = found.into_iter().chain(pair).min_by_key(|&[_, second]| second);
+    });
+    found
 }

@@ -132,7 +132,7 @@ fn by_width<'a>(
     let find = |arity: usize| {
         expected.shapes.iter().find(|shape| shape.arity == arity && shape.fits(width))
     };
-    let last = || sheet.distinct(rows, columns[width - 1]).map(|(_, text)| text);
+    let last = || sheet.distinct(rows, columns[width - 1]).into_iter().map(|(_, text)| text);
     match (find(width), width.checked_sub(1).and_then(find)) {
         (Some(shape), None) | (None, Some(shape)) => Ok(shape),
         (None, None) => Err(sheet.problem(rows[0], expected.misfit(width))),

@@ -76,6 +76,27 @@ impl<'a> Records<'a> {
         Ok(false)
     }
 
+    /// A shortcut for a record of [small integers](small_integer), which most large tables consist of. It fills `cells` with
+    /// their values and texts, and gives their number. Any other record is left for [`Self::read`].
+    #[inline]
+    pub fn read_integers(&mut self, cells: &mut [(usize, &'a str)]) -> Option<usize> {
+        let (bytes, mut start) = (self.source.as_bytes(), self.offset);
+        for (count, cell) in cells.iter_mut().enumerate() {
+            let (integer, length) = leading_integer(&bytes[start..])?;
+            *cell = (integer, &self.source[start..start + length]);
+            start += length + 1;
+            match *bytes.get(start - 1)? {
+                b'\n' | b'\r' => {
+                    (self.previous, self.offset) = (Some(self.offset), start);
+                    return Some(count + 1);
+                }
+                byte if byte == self.delimiter => {}
+                _ => return None,
+            }
+        }
+        None
+    }
+
     #[inline]
     fn ends_cell(&self, byte: u8) -> bool {
         byte == self.delimiter || byte == b'\n' || byte == b'\r'
@@ -176,4 +197,22 @@ fn trimmed(cell: &str) -> &str {
     } else {
         cell.trim()
     }
+}
+
+/// The value of a text that is an integer of up to six digits, in its usual spelling.
+#[inline]
+pub fn small_integer(text: &str) -> Option<usize> {
+    leading_integer(text.as_bytes())
+        .filter(|&(_, length)| length == text.len())
+        .map(|(integer, _)| integer)
+}
+
+/// The value and the length of such an integer at the start of the bytes.
+#[inline(always)]
+fn leading_integer(bytes: &[u8]) -> Option<(usize, usize)> {
+    let (mut integer, mut length) = (0, 0);
+    while let Some(digit @ b'0'..=b'9') = bytes.get(length).filter(|_| length < 6) {
+        (integer, length) = (10 * integer + usize::from(digit - b'0'), length + 1);
+    }
+    Some((integer, length)).filter(|_| length == 1 || (length > 1 && bytes[0] != b'0'))
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Problem;
 use super::header::SAMPLE;
-use super::records::{Records, Unclosed};
+use super::records::{Records, Unclosed, small_integer};
 use dyna_core::program::mix;
 
 /// The number of the empty text.
@@ -21,7 +21,7 @@ pub struct Sheet<'a> {
     /// Each distinct text once, end to end.
     texts: String,
     ends: Vec<u32>,
-    /// For each text, the number of cells that have it.
+    /// For each text of the first rows, the number of cells that have it.
     pub uses: Vec<u32>,
     /// The cells that are not empty.
     cells: Vec<u32>,
@@ -66,12 +66,22 @@ impl<'a> Sheet<'a> {
         };
         let (mut records, mut record, mut numbers) =
             (Records::new(source, start, delimiter), Vec::new(), Numbers::default());
+        let mut integers = [(0, ""); 8];
         while sheet.rows.len() < most {
             let mut row = Row {
                 columns: 0,
                 first_cell: sheet.cells.len() as u32,
                 offset: records.offset as u32,
             };
+            if sheet.rows.len() > SAMPLE
+                && let Some(count) = records.read_integers(&mut integers)
+            {
+                for &(integer, cell) in &integers[..count] {
+                    sheet.add(cell, Some(integer), &mut numbers);
+                }
+                sheet.rows.push(Row { columns: (1 << count) - 1, ..row });
+                continue;
+            }
             let unclosed = |Unclosed(offset)| {
                 sheet.problem_at(offset, "a quote is opened here, and never closed")
             };
@@ -85,7 +95,7 @@ impl<'a> Sheet<'a> {
                     );
                 }
                 row.columns |= 1 << column;
-                sheet.add(cell, &mut numbers);
+                sheet.add(cell, small_integer(cell), &mut numbers);
             }
             if row.columns != 0 {
                 sheet.rows.push(row);
@@ -101,8 +111,10 @@ impl<'a> Sheet<'a> {
         Ok(sheet)
     }
 
-    fn add(&mut self, cell: &str, numbers: &mut Numbers) {
-        let text = match small_integer(cell) {
+    /// The cell comes with its value, if it is a small integer.
+    #[inline(always)]
+    fn add(&mut self, cell: &str, integer: Option<usize>, numbers: &mut Numbers) {
+        let text = match integer {
             Some(integer) => {
                 if numbers.of_integers.len() <= integer {
                     numbers.of_integers.resize(integer + 1, EMPTY);
@@ -114,14 +126,17 @@ impl<'a> Sheet<'a> {
             }
             None => self.find_or_add(cell, &mut numbers.of_others),
         };
-        self.uses[text as usize] += 1;
+        self.uses.get_mut(text as usize).into_iter().for_each(|uses| *uses += 1);
         self.cells.push(text);
     }
 
+    #[inline(never)]
     fn add_text(&mut self, cell: &str) -> u32 {
         self.texts.push_str(cell);
         self.ends.push(self.texts.len() as u32);
-        self.uses.push(0);
+        if self.rows.len() < SAMPLE {
+            self.uses.push(0);
+        }
         self.ends.len() as u32 - 1
     }
 
@@ -151,18 +166,25 @@ impl<'a> Sheet<'a> {
         &self.cells[row.first_cell as usize..][..row.columns.count_ones() as usize]
     }
 
-    /// The texts in one column of these rows, each with the first row that has it.
-    pub fn distinct(
-        &self,
-        rows: &[Row],
-        column: usize,
-    ) -> impl Iterator<Item = (Row, &str)> + Clone {
-        let mut is_seen = vec![false; self.ends.len()];
-        rows.iter().filter_map(move |&row| {
-            let cell = self.cells(row)[column];
-            let was_seen = std::mem::replace(&mut is_seen[cell as usize], true);
-            if was_seen { None } else { Some((row, self.text(cell))) }
-        })
+    pub fn text_count(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The cells of each of these rows, which must follow each other and have the same columns.
+    pub fn cells_of_each(&self, rows: &[Row]) -> impl Iterator<Item = &[u32]> {
+        let width = self.cells(rows[0]).len();
+        self.cells[rows[0].first_cell as usize..][..width * rows.len()].chunks_exact(width)
+    }
+
+    /// The texts in one column of such rows, each with the first row that has it.
+    pub fn distinct(&self, rows: &[Row], column: usize) -> Vec<(Row, &str)> {
+        let (mut is_seen, mut texts) = (vec![false; self.ends.len()], Vec::new());
+        for (at, cells) in self.cells_of_each(rows).enumerate() {
+            if !std::mem::replace(&mut is_seen[cells[column] as usize], true) {
+                texts.push((rows[at], self.text(cells[column])));
+            }
+        }
+        texts
     }
 
     /// The row's line, counted from one.
@@ -190,17 +212,6 @@ struct Numbers {
     /// Most keys are small integers, which need no hash.
     of_integers: Vec<u32>,
     of_others: HashTable<(Digest, u32)>,
-}
-
-/// The value of a text that is an integer of up to six digits, in its usual spelling.
-#[inline]
-fn small_integer(text: &str) -> Option<usize> {
-    if text.len() > 6 || (text.len() > 1 && text.starts_with('0')) {
-        return None;
-    }
-    text.bytes().try_fold(0, |value, byte| {
-        if byte.is_ascii_digit() { Some(10 * value + usize::from(byte - b'0')) } else { None }
-    })
 }
 
 /// A short text itself, so that it is found without a look at the others, or the hash of a long one.

@@ -1,14 +1,15 @@
 //! The values of items that depend on themselves.
 //!
 //! They are iterated until nothing changes. A cycle that is slow about it, such as
-//! `x += 1. x += 0.99999 * x.`, is handed to [Newton's method](super::newton).
+//! `x += 1. x += 0.99999 * x.`, is handed to [Newton's method](super::newton). A large sum that is
+//! [linear](super::linear) has a faster way.
 
 use std::collections::VecDeque;
 
 use super::fixpoint::Graph;
 use super::gain::GainWatch;
 use super::newton::Newton;
-use super::{Chart, Contribution, ItemId};
+use super::{Chart, Contribution, Firings, ItemId};
 use crate::Failure;
 use crate::expression::Expression;
 use crate::fault::Problem;
@@ -51,7 +52,7 @@ impl<N> Cycle<'_, '_, N> {
         self.graph.items[self.places[member] as usize]
     }
 
-    fn firings(&self) -> impl Iterator<Item = u32> {
+    pub fn firings(&self) -> impl Iterator<Item = u32> {
         self.places.iter().flat_map(|&place| self.graph.sources.of(place)).copied()
     }
 }
@@ -73,7 +74,11 @@ impl<N: Numeric> Chart<'_, N> {
         let first_passes = PASSES_BEFORE_NEWTON + if is_sum { 0 } else { places.len() };
         let is_tropical = self.is_tropical(&cycle);
         let watch = if is_tropical { Some(GainWatch::new(places.len())) } else { None };
-        let mut outcome = self.iterate(&cycle, first_passes, watch)?;
+        let mut outcome =
+            match is_sum && self.keeping != Firings::Stored && self.solve_linear(&cycle)? {
+                true => Iteration::Settled,
+                false => self.iterate(&cycle, first_passes, watch)?,
+            };
         let (so_far, mut grows) = (self.size(&cycle), false);
         if outcome == Iteration::Unfinished {
             if is_tropical {

@@ -17,6 +17,7 @@ mod gain;
 mod guards;
 mod items;
 mod join;
+mod linear;
 mod meter;
 mod newton;
 mod ranges;
@@ -61,7 +62,7 @@ pub struct Chart<'a, N> {
     pub has_summed_a_cycle: bool,
     pub steps: u64,
     pub solved: Option<&'a dyn Solved>,
-    inputs: &'a [(Predicate, Facts<N>)],
+    inputs: &'a [(Predicate, Facts<'a, N>)],
     store: &'a mut Store,
     keeping: Firings,
     meter: Meter<'a>,
@@ -86,7 +87,7 @@ type Goal = SmallVec<[TermId; 4]>;
 impl<'a, N: Numeric> Chart<'a, N> {
     pub fn new(
         plan: &'a Plan<N>,
-        inputs: &'a [(Predicate, Facts<N>)],
+        inputs: &'a [(Predicate, Facts<'a, N>)],
         store: &'a mut Store,
         limits: Limits<'a>,
         keeping: Firings,
@@ -142,9 +143,10 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let own = &self.plan.relations[relation];
         let inputs = self.inputs.iter().filter(|(predicate, _)| *predicate == own.predicate);
         [&own.facts].into_iter().chain(inputs.map(|(_, facts)| facts)).flat_map(|facts| {
-            facts.values.iter().enumerate().map(|(at, (value, rule))| {
+            (0..facts.count()).map(|at| {
+                let (value, rule) = facts.value(at);
                 let args = &facts.args[at * own.predicate.arity..][..own.predicate.arity];
-                (args, Contribution { value: value.clone(), rule: *rule, key: UNBOUND })
+                (args, Contribution { value, rule, key: UNBOUND })
             })
         })
     }

@@ -156,7 +156,7 @@ impl<'a> Contract<'a> {
         self.all_rules().for_each(|rule| {
             rule.each_term(&mut |term| makes_values |= term.any(&mut is_new_value))
         });
-        let any = |arg| Atom { name: Symbol::new("\rany"), args: vec![arg] };
+        let any = |arg| Atom { name: Symbol::private("any"), args: vec![arg] };
         for rules in &mut self.rules {
             for rule in rules.iter_mut() {
                 let tests = unbound_variables(rule)

@@ -30,9 +30,8 @@ pub fn cut(
     reference: &Program,
     shared: &BTreeMap<Predicate, Aggregator>,
 ) -> Program {
-    // No name in a file holds a carriage return.
     let next = |atom: &Atom| Atom {
-        name: Symbol::new(&format!("\rnext {}", atom.name)),
+        name: Symbol::private(&format!("next {}", atom.name)),
         args: atom.args.clone(),
     };
     let mut cut = program.clone();

@@ -46,7 +46,7 @@ pub struct Plan<N> {
 pub struct Relation<N> {
     pub predicate: Predicate,
     pub functor: Functor,
-    pub facts: Facts<N>,
+    pub facts: Facts<'static, N>,
     /// The relation has rules that are no plain facts.
     is_derived: bool,
     /// The relation's items are [fetched](crate::solved) when a join gets to them.

@@ -114,8 +114,7 @@ impl<N: Numeric> Plan<N> {
             let operands = [pattern.args[position].clone(), Term::integer(Wanted::SAMPLES)];
             body.push(Factor::Condition(Term::operation(Operator::InRange, operands)));
         }
-        // No name in a file holds a carriage return.
-        let name = Symbol::new(&format!("\rwanted{}", self.answers.probes.len()));
+        let name = Symbol::private(&format!("wanted{}", self.answers.probes.len()));
         let head = Atom { name, args: vec![Term::Quoted(pattern.clone().into())] };
         let probe = Rule::new(&head, &body, Semiring::BOOLEAN, &names);
         for read in probe.reads().into_iter().map(Atom::predicate) {

@@ -58,7 +58,7 @@ fn on_either_engine(task: Task) -> Result<Run, Failure> {
     if matches!(task.wanted, Wanted::Sampled(_)) || ends_within(SMALL) {
         return finished.into_inner().unwrap_or_else(|| by_joins(task));
     }
-    let fallback = match dense::run(task, &ends_within) {
+    let fallback = match dense::run(task, dense::Tuning::WhereItPays, &ends_within) {
         Ok(run) => return Ok(run),
         Err(dense::Stop::Failed(failure)) => return Err(failure),
         Err(dense::Stop::Declined(fallback)) => fallback,

@@ -74,8 +74,7 @@ fn value_of(
     settings: &Settings,
     engine: Engine,
 ) -> Option<Number> {
-    // No name in a file holds a carriage return.
-    let head = Atom { name: Symbol::new("\rmodulus"), args: Vec::new() };
+    let head = Atom { name: Symbol::private("modulus"), args: Vec::new() };
     let semiring = Semiring { aggregator: Some(Aggregator::Only), product: None };
     let probe = Rule::new(&head, &[Factor::value(modulus.clone())], semiring, &[]);
     let mut needed: FxHashSet<Predicate> = FxHashSet::default();

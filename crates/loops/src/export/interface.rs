@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Refusal;
-use crate::{Block, Data, Given, Plan, Problem, Proof, Side};
+use crate::{Alphabet, Block, Data, Given, Plan, Problem, Proof, Side};
 use dyna_core::analysis::{Allowed, Representations, Roles};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{Number, Predicate, Program, Rule};
@@ -20,7 +20,12 @@ pub struct Interface {
 }
 
 impl Interface {
-    pub fn of(program: &Program, is_log: bool) -> Result<Interface, Refusal> {
+    /// The `alphabets` have the codes that some symbols are to get.
+    pub fn of(
+        program: &Program,
+        is_log: bool,
+        alphabets: &[Alphabet],
+    ) -> Result<Interface, Refusal> {
         let roles = Roles::of(program);
         let heads = program.rules.iter().map(|rule| rule.head.predicate());
         let declared = program.outputs.iter().map(|pattern| pattern.predicate());
@@ -81,6 +86,7 @@ impl Interface {
                     outputs: Some(&outputs),
                     kept: Some(&outputs),
                     is_log,
+                    alphabets,
                     representations,
                 })
             })

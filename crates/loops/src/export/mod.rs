@@ -4,6 +4,7 @@
 //! allocates the tables and calls those functions in turn ([`solve`]). NaN is the absence of a
 //! value, and since arithmetic passes it on, most reads need no check.
 
+mod back_pointers;
 mod cycle;
 mod expression;
 mod interface;
@@ -17,11 +18,15 @@ mod tests;
 mod text;
 mod usage;
 
+use std::sync::Arc;
+
+use self::back_pointers::{Holes, Translation};
 use self::interface::Interface;
 use self::module::{Module, Variant};
 use self::text::Code;
-use crate::{Expression, Nest};
-use dyna_core::program::Program;
+use crate::{Alphabet, Block, Expression, Nest};
+use dyna_core::analysis::Roles;
+use dyna_core::program::{Factor, Product, Program, Rule};
 
 #[derive(Clone, Copy, Default)]
 pub struct Options<'a> {
@@ -47,9 +52,53 @@ impl From<crate::Refusal> for Refusal {
 
 /// The export reads the rules of the core alone, so the caller must refuse a file that has others.
 pub fn python(program: &Program, options: Options) -> Result<String, Refusal> {
-    let interface = Interface::of(program, options.is_log)?;
-    let module = Module::new(program, &interface, options, Variant::Only);
+    let (rules, roles): (Vec<_>, _) =
+        (program.rules.iter().map(Arc::as_ref).enumerate().collect(), Roles::of(program));
+    crate::sorts::require_keys(&rules, &|predicate| roles.is_input(predicate))
+        .map_err(|refusal| Refusal { rule: refusal.rule, reason: refusal.reason.to_string() })?;
+    let Some(reader) = back_pointers::first_reader(program) else {
+        return of_interface(program, &Interface::of(program, options.is_log, &[])?, options);
+    };
+    if options.is_log {
+        return Err(Refusal {
+            rule: reader,
+            reason:
+                "it reads `$key`, which --log has no use for; add logarithms in the rules instead"
+                    .into(),
+        });
+    }
+    with_keys(program, Holes::Numbers, options)
+        .or_else(|refusal| with_keys(program, Holes::Any, options).or(Err(refusal)))
+}
+
+fn of_interface(
+    program: &Program,
+    interface: &Interface,
+    options: Options,
+) -> Result<String, Refusal> {
+    let module = Module::new(program, interface, options, Variant::Only);
     Ok(assembled(&module, definitions(&module)?))
+}
+
+fn with_keys(program: &Program, holes: Holes, options: Options) -> Result<String, Refusal> {
+    let Translation { program, sources, keyed } = back_pointers::translated(program, holes)?;
+    let at_its_source = |refusal: Refusal| Refusal { rule: sources[refusal.rule], ..refusal };
+    let mut interface = Interface::of(&program, false, &[]).map_err(at_its_source)?;
+    // A tie between two symbols is settled by their codes.
+    if holes == Holes::Any {
+        let alphabets: Vec<_> = interface.plan.alphabets.iter().map(Alphabet::sorted).collect();
+        interface = Interface::of(&program, false, &alphabets).map_err(at_its_source)?;
+    }
+    let cycles =
+        interface.plan.stages.iter().flat_map(|stage| &stage.blocks).flat_map(Block::cycles);
+    let mut nests = cycles.flat_map(|cycle| &cycle.nests);
+    if let Some(nest) =
+        nests.find(|nest| keyed.contains(&interface.plan.tables[nest.table].predicate))
+    {
+        let reason = "its keys are read, and in a cycle they could point round in a circle".into();
+        return Err(Refusal { rule: sources[nest.rule], reason });
+    }
+    of_interface(&program, &interface, options).map_err(at_its_source)
 }
 
 /// The module for a rewrite of a program. A helper of the rewrite may divide where the program as written
@@ -60,7 +109,25 @@ pub fn python_of_rewrite(
     written: &Program,
     options: Options,
 ) -> Result<String, Refusal> {
-    let interface = Interface::of(rewrite, options.is_log)?;
+    if back_pointers::first_reader(rewrite).is_some() {
+        // Only one of the two programs could have its keys, so it is the one that fails where `run` does.
+        let may_fail = |rule: &Arc<Rule>| {
+            let mut found = false;
+            rule.each_term(&mut |term| {
+                found |= term.any(&mut |part| {
+                    part.as_operation().is_some_and(|(operator, _)| operator.may_fail(None, false))
+                })
+            });
+            found
+                || (rule.body.iter().any(|factor| matches!(factor, Factor::Inverse(_)))
+                    && rule.semiring.product == Some(Product::Times))
+        };
+        let is_safe =
+            !rewrite.rules.iter().any(|rule| !written.rules.contains(rule) && may_fail(rule));
+        return python(rewrite, options)
+            .and_then(|module| if is_safe { Ok(module) } else { python(written, options) });
+    }
+    let interface = Interface::of(rewrite, options.is_log, &[])?;
     let is_new = |nest: &&Nest| !written.rules.contains(&rewrite.rules[nest.rule]);
     let Some(failing) = interface
         .plan
@@ -71,7 +138,7 @@ pub fn python_of_rewrite(
     else {
         return python(rewrite, options);
     };
-    let Ok(fallback) = Interface::of(written, options.is_log) else {
+    let Ok(fallback) = Interface::of(written, options.is_log, &[]) else {
         return python(rewrite, options);
     };
     let first = Module::new(rewrite, &interface, options, Variant::Optimized);

@@ -102,7 +102,7 @@ impl Transform for SplitCases {
     }
 
     fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
-        let old = rewrite.plain_target(self.rule)?;
+        let old = rewrite.forward_target(self.rule)?;
         let draft = Draft::of(&old, rewrite);
         self.variables().into_iter().try_for_each(|var| draft.require_integer(var))?;
         let [first, second] = cases(&self.term).ok_or(Refusal::OtherShape)?;

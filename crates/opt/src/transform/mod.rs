@@ -12,11 +12,13 @@ mod eliminate;
 mod extract;
 mod fold;
 mod fold_into;
+mod fold_key;
 mod fold_sum;
 mod folding_condition;
 mod history;
 mod inline;
 mod instance;
+mod keys;
 mod linearize;
 mod macro_fold;
 mod naming;
@@ -64,6 +66,7 @@ pub const TRANSFORMS: &[Kind] = &[
     Kind::of::<Prune>(Purpose::Planned),
     Kind::of::<show_product::ShowProduct>(Purpose::Planned),
     Kind::of::<sweep::Sweep>(Purpose::Lowers),
+    Kind::of::<fold_key::FoldKey>(Purpose::Lowers),
     Kind::of::<push::PushAggregate>(Purpose::Lowers),
     Kind::of::<speculate::Backward>(Purpose::Lowers),
     Kind::of::<speculate::Forward>(Purpose::Lowers),

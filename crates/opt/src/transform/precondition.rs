@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Refusal, Rewrite, RuleId, Source};
+use super::{Refusal, Rewrite, RuleId, Source, keys};
 use dyna_core::analysis::{Unsplittable, unbound_variables};
 use dyna_core::program::{Atom, Predicate, Rule};
 
@@ -28,6 +28,21 @@ impl Rewrite {
     /// The target of a step that writes rules of another shape. The rule must be one that an
     /// output needs, and that runs forward in a semiring.
     pub(super) fn plain_target(&self, id: RuleId) -> Result<Arc<Rule>, Refusal> {
+        let rule = self.forward_target(id)?;
+        if rule.has_key() { Err(Refusal::Keyed(rule.head.predicate())) } else { Ok(rule) }
+    }
+
+    /// The same, for a step that [carries](super::keys) a key into its helper.
+    pub(super) fn keyed_target(&self, id: RuleId) -> Result<Arc<Rule>, Refusal> {
+        let rule = self.forward_target(id)?;
+        if rule.has_key() {
+            keys::require_a_sum(&rule)?;
+        }
+        Ok(rule)
+    }
+
+    /// The same, for a step under which each firing keeps its key.
+    pub(super) fn forward_target(&self, id: RuleId) -> Result<Arc<Rule>, Refusal> {
         let (_, rule) = self.target(id)?;
         if self.original().has_unread_text {
             Err(Refusal::UnreadText)
@@ -35,8 +50,6 @@ impl Rewrite {
             Err(Refusal::Dead)
         } else if rule.branches_read() {
             Err(Refusal::Branches)
-        } else if rule.has_key() {
-            Err(Refusal::Keyed(rule.head.predicate()))
         } else if let Some(aggregator) = rule.semiring.aggregator.filter(|own| !own.is_semiring()) {
             Err(Unsplittable::Aggregator(aggregator).into())
         } else if let Some(&var) = unbound_variables(&rule).first() {

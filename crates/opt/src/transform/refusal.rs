@@ -27,7 +27,7 @@ pub enum Refusal {
     RepeatedFacts(Predicate),
     #[error("{0} would vanish, and with it a sum over all its values")]
     Vanishes(Symbol),
-    #[error("{0} has keys, which only its own rules can keep")]
+    #[error("{0} has keys, which this step could not keep")]
     Keyed(Predicate),
     #[error("{0} is read among its own arguments")]
     Nested(Predicate),

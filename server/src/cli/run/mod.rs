@@ -22,7 +22,7 @@ use super::{Error, Outcome, Status, json, memory, note, report};
 use crate::ide::diagnostics::Severity;
 use dyna_core::program::{Atom, Cell, Program, Table, Term};
 use dyna_core::wording::nearest;
-use dyna_driver::best::{Derivation, matched};
+use dyna_driver::best::{Derivation, PlainPattern};
 use dyna_driver::data::{Data, Linked};
 use dyna_driver::messages::{self, FrontEnd};
 use dyna_driver::{Snapshot, running};
@@ -166,10 +166,16 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     if is_best {
         let derivation = Derivation::of(&result.explanation);
         derivation.remark().iter().for_each(|remark| note(format_args!("note: {remark}")));
-        let is_picked = |item: &Atom| {
-            arguments.query.is_empty()
-                || arguments.query.iter().any(|query| matched(query, item).is_some())
-        };
+        let queries = project.data.link(&project.program.snapshot, &arguments.query).wanted;
+        let mut picks = Vec::new();
+        for query in queries.patterns().iter().take(arguments.query.len()) {
+            let pick = PlainPattern::of(query, &linked, &settings);
+            picks.push(
+                pick.map_err(|why| Error::Unusable(format!("--query beside --best: {why}")))?,
+            );
+        }
+        let is_picked =
+            |item: &Atom| picks.is_empty() || picks.iter().any(|pick| pick.matched(item).is_some());
         result.outputs =
             derivation.outputs(&|item| is_picked(item) && !helpers.contains(&item.predicate()));
     }

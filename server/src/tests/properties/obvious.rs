@@ -14,8 +14,9 @@ struct Writer<'a> {
 pub fn program(choices: &mut Choices) -> String {
     let (aggregator, product) = choices.pick(&SEMIRINGS);
     let mut writer = Writer { choices, aggregator, product, text: String::new() };
-    let outputs = match writer.choices.below(8) {
+    let outputs = match writer.choices.below(9) {
         0..=3 => writer.ranges(),
+        8 => writer.back_pointers(),
         4 | 5 => writer.linear_recursion(),
         6 => writer.doubling(),
         _ => writer.all_values(),
@@ -179,6 +180,21 @@ impl Writer<'_> {
             self.rule(head, &[summed, outer, slope], &[&[own, tie, index], &others[..]].concat());
         }
         "s(_,_)"
+    }
+
+    fn back_pointers(&mut self) -> &'static str {
+        let aggregator = self.pick(&["max=", "min="]);
+        let body = self.pick(&[
+            "a(I) + x(J) for I <= J, 0 <= L < 1",
+            "a(I) + g * (J - I) for I < J < n, 0 <= L < 1",
+            "a(I) + abs(I - J) for 0 <= J < n, 0 <= L < 1",
+            "a(I) + b(I,L) + c(L,J)",
+            "b(I,L) + x(L) + c(L,J)",
+        ]);
+        let key =
+            self.pick(&["I", "[I,J]", "[J,I]", "I + J", "J - I", "[I,L]", "[L,I]", "L", "I * J"]);
+        self.text += &format!("s(J) {aggregator} {body} with_key {key}.\nt(J) = $key(s(J)).\n");
+        "s(_); t(_)"
     }
 
     fn linear_recursion(&mut self) -> &'static str {

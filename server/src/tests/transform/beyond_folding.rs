@@ -124,7 +124,7 @@ fn a_sweep_refuses_what_it_cannot_do_exactly() {
             "does not change by the same factor",
         ),
         ("s(J) max= x(I) * -1 for 0 <= I <= J < n.", "may be negative"),
-        ("s(J) max= x(I) with_key I for 0 <= I <= J < n.", "has keys"),
+        ("s(J) max= x(I) * y(J) with_key I for 0 <= I <= J < n.", "has keys"),
         ("s(J) *= x(I) for 0 <= I <= J < n.", "does not distribute"),
         ("s(J) += x(I) for 0 <= I <= J.", "nothing binds J"),
     ] {

@@ -27,6 +27,12 @@ pub struct Access {
 }
 
 impl Line {
+    /// Works out the base for this time round.
+    #[inline(always)]
+    pub fn locate(&mut self, integers: &[i64]) {
+        self.base = self.form.value(integers);
+    }
+
     #[inline(always)]
     pub fn at(&self, lane: i64) -> i64 {
         self.base.wrapping_add(self.slope.wrapping_mul(lane))
@@ -76,4 +82,22 @@ pub fn gathered<C: Cell>(grid: &Grid<C>, address: i64, offset: &C, stride: i64) 
     } else {
         grid.get(address.wrapping_add(offset.index().wrapping_mul(stride)))
     }
+}
+
+/// The cells of a gather in these lanes.
+pub fn gathered_row<C: Cell>(
+    gather: &Access,
+    offsets: &Access,
+    lanes: Range<i64>,
+    grids: &[Grid<C>],
+) -> Vec<C> {
+    let (grid, (_, stride)) = (&grids[gather.table], gather.offset.expect("a gather has offsets"));
+    let mut row = vec![C::ABSENT; (lanes.end - lanes.start) as usize];
+    grids[offsets.table].copy(offsets.line.at(lanes.start), offsets.line.slope, &mut row);
+    let mut address = gather.line.at(lanes.start);
+    for cell in row.as_mut_slice() {
+        *cell = gathered(grid, address, cell, stride);
+        address = address.wrapping_add(gather.line.slope);
+    }
+    row
 }

@@ -97,7 +97,7 @@ impl<C: Cell> Engine<'_, C> {
             (false, true) => grid.clone(),
             (false, false) => Grid::default(),
         };
-        let routine = || self.compiler().blocks(std::slice::from_ref(block)).remove(0);
+        let routine = || self.routine(block);
         let shares = self.run_threads(
             (0..threads).map(|_| (routine(), grids.clone().map(copy).collect())).collect(),
         );
@@ -177,11 +177,9 @@ impl<C: Cell> Engine<'_, C> {
             for nest in
                 nests.iter().filter(|nest| self.job.plan.tables[nest.table].window.is_none())
             {
-                let (total, cells) =
-                    (Total::of(self.job.plan, nest), std::mem::take(&mut grids[nest.table].cells));
-                for (address, value) in
-                    cells.iter().enumerate().filter(|(_, value)| !value.is_absent())
-                {
+                let (total, grid) =
+                    (Total::of(self.job.plan, nest), std::mem::take(&mut grids[nest.table]));
+                for (address, value) in grid.stored().filter(|(_, value)| !value.is_absent()) {
                     reach(&mut self.machine.grids, nest.table, address as i64)?;
                     C::add(
                         &total,

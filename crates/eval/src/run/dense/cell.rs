@@ -2,6 +2,7 @@
 
 use super::function::{Alarms, Op};
 use super::kernel::Direction;
+use super::product::Pass;
 use super::total::{Tally, Total};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{Combiner, Operator};
@@ -62,21 +63,17 @@ pub trait Cell: Clone + PartialEq + Send + Sync {
         values.iter().for_each(|value| Self::add(total, cell, value, tally));
     }
 
-    /// Under `min=` or `max=`, gives each cell `left` plus or minus `right` in one pass, and counts the firings. Without
-    /// `cells` it only counts. `None` leaves the work to the separate passes.
-    #[inline(always)]
-    fn rank_sums(
-        _total: &Total,
-        _cells: Option<&mut [Self]>,
-        _left: &[Self],
-        _right: Option<Operand<Self>>,
-        _is_difference: bool,
-    ) -> Option<u64> {
-        None
+    /// One pass of a [product](super::product). Only floats do that.
+    ///
+    /// # Safety
+    /// The pass's pointers must be valid, as its type says.
+    unsafe fn multiply(_pass: &Pass<Self>) -> Option<u64> {
+        unreachable!("only a loop over floats is a product")
     }
 
-    /// Makes each cell the better of itself and of the cell before it plus the cost. Only floats do that.
-    fn extend_by(_cells: &mut [Self], _cost: f64, _is_min: bool, _direction: Direction) {
+    /// Makes each cell the better of itself and of the cell before it plus the cost, and says whether every value is then
+    /// small enough to be exact. Only floats do that.
+    fn extend_by(_cells: &mut [Self], _cost: f64, _is_min: bool, _direction: Direction) -> bool {
         unreachable!("only a sweep over floats is relaxed")
     }
 

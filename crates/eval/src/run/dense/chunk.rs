@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::access::{Access, Chunk, gathered, reach};
 use super::cell::{Cell, Operand};
 use super::grid::Grid;
-use super::kernel::{Effect, Node, Operation, PLACES, Shape, Statement, Sum};
+use super::kernel::{Effect, Node, Operation, PLACES, Shape, Statement};
 use super::machine::{Halt, Machine};
 use super::total::Tally;
 use dyna_core::program::{Combiner, Operator};
@@ -21,7 +21,7 @@ impl<C: Cell> Statement<C> {
         if self.live.is_empty() {
             return;
         }
-        self.head.line.base = self.head.line.form.value(&machine.integers);
+        self.head.line.locate(&machine.integers);
         let mut has_steady_nodes = false;
         for &at in &self.pending {
             let node = &mut self.nodes[at];
@@ -29,7 +29,7 @@ impl<C: Cell> Statement<C> {
             match &mut node.operation {
                 Operation::Scalar(scalar) => node.value = machine.evaluate(scalar),
                 Operation::Ramp(line) | Operation::Load(Access { line, .. }, _) => {
-                    line.base = line.form.value(&machine.integers)
+                    line.locate(&machine.integers)
                 }
                 Operation::Apply(..) => {}
             }
@@ -79,103 +79,25 @@ impl<C: Cell> Statement<C> {
         effect: Option<Effect>,
         machine: &mut Machine<C>,
     ) -> Result<(), Halt> {
-        let (last, mut summed) = (self.nodes.len() - 1, None);
+        let last = self.nodes.len() - 1;
         let is_repeat = std::mem::replace(&mut self.last_lanes, chunk.lanes.clone()) == chunk.lanes;
         for turn in 0..=if is_repeat { self.unsteady.len() } else { last } {
             let at =
                 if is_repeat { self.unsteady.get(turn).copied().unwrap_or(last) } else { turn };
-            if at == last
-                && let (Some(sum), Some(Effect::Fire | Effect::Relax | Effect::Count)) =
-                    (self.sum, effect)
-            {
-                summed =
-                    self.rank_sums(sum, chunk, effect != Some(Effect::Count), &mut machine.grids);
-            }
-            if summed.is_none() {
-                self.compute(at, chunk, machine)?;
-            }
+            self.compute(at, chunk, machine)?;
         }
         let Some(effect) = effect else { return Ok(()) };
         if let Node { shape: Shape::Same, value, .. } = &self.nodes[last] {
             self.buffers[last][..chunk.length()].iter_mut().for_each(|lane| *lane = value.clone());
         }
-        let mut tally = match (summed, effect) {
-            (Some(firings), _) => Tally { firings, spoiled: 0 },
-            (None, Effect::Select) => {
-                self.select(chunk, machine);
-                return Ok(());
+        match effect {
+            Effect::Select => self.select(chunk, machine),
+            Effect::Fire => {
+                let tally = self.store(chunk, machine)?;
+                self.record(tally, machine);
             }
-            (None, Effect::Count) => Tally {
-                firings: C::count_values(&self.buffers[last][..chunk.length()]),
-                spoiled: 0,
-            },
-            (None, Effect::Fire | Effect::Relax) => self.store(chunk, machine)?,
-        };
-        if effect == Effect::Relax {
-            tally.firings = 0;
         }
-        self.record(tally, machine);
         Ok(())
-    }
-
-    /// Adds the two operands and gives the result to the heads, in one pass. It gives the firings, if that could be done.
-    #[inline(always)]
-    fn rank_sums(
-        &self,
-        sum: Sum,
-        chunk: &Chunk,
-        stores: bool,
-        grids: &mut [Grid<C>],
-    ) -> Option<u64> {
-        let (table, first, length) =
-            (self.head.table, self.head.line.at(chunk.lanes.start), chunk.length());
-        if first < 0 || !grids[table].reach(first + length as i64 - 1) {
-            return None;
-        }
-        // The operands may lie in the head's own table, on either side of its cells.
-        let mut cells = std::mem::take(&mut grids[table].cells);
-        let (cut, written) = if stores { (first as usize, length) } else { (0, 0) };
-        let (before, rest) = cells.split_at_mut(cut);
-        let (row, after) = rest.split_at_mut(written);
-        let (before, after, others) = (&*before, &*after, &*grids);
-        let sides = [(0, before), (cut + written, after)];
-        let firings = match (
-            self.beside(sum.left, chunk, sides, others),
-            sum.right.map(
-                #[inline(always)]
-                |right| self.beside(right, chunk, sides, others),
-            ),
-        ) {
-            (Some(Operand::Lanes(left)), right @ (None | Some(Some(_)))) => C::rank_sums(
-                &self.total,
-                if stores { Some(row) } else { None },
-                left,
-                right.flatten(),
-                sum.is_difference,
-            ),
-            _ => None,
-        };
-        grids[table].cells = cells;
-        firings
-    }
-
-    /// The node as an operand, while the head's table is cut into two sides, each with its first address.
-    #[inline(always)]
-    fn beside<'a>(
-        &'a self,
-        at: usize,
-        chunk: &Chunk,
-        sides: [(usize, &'a [C]); 2],
-        grids: &'a [Grid<C>],
-    ) -> Option<Operand<'a, C>> {
-        match (&self.nodes[at].operation, self.nodes[at].shape) {
-            (Operation::Load(read, _), Shape::Row) if read.table == self.head.table => {
-                let start = read.line.at(chunk.lanes.start) as usize;
-                let (first, side) = sides[usize::from(start >= sides[1].0)];
-                side.get(start - first..start - first + chunk.length()).map(Operand::Lanes)
-            }
-            _ => Some(operand(&self.nodes[at], &self.buffers[at], chunk, grids)),
-        }
     }
 
     #[inline(always)]

@@ -4,9 +4,11 @@ use rustc_hash::FxHashMap;
 
 use super::cell::Cell;
 use super::function::Op;
+use super::gate::Gate;
 use super::grid::Grid;
 use super::kernel::{Direction, Effect, Kernel};
 use super::machine::{Check, Form, Scalar, Span};
+use super::product::Product;
 use super::relaxation::Relaxation;
 use super::routine::{Loop, Routine};
 use super::statement::{self, Across};
@@ -22,6 +24,8 @@ pub struct Compiler<'a, C> {
     /// The tables whose rules are compiled, if not all are.
     pub only: Option<&'a [TableId]>,
     pub effect: Effect,
+    /// The number of loops around what is compiled, apart from a nest's own.
+    pub depth: usize,
 }
 
 /// Counters, locals and rows take turns, since none of them has a limit.
@@ -39,7 +43,7 @@ impl<C: Cell> Compiler<'_, C> {
     /// The blocks must have no cycle.
     pub fn blocks(&self, blocks: &[Block]) -> Vec<Routine<C>> {
         let routine = |block: &Block| match block {
-            Block::Nest(nest) => self.nest(nest, &nest.steps),
+            Block::Nest(nest) => self.gated(&self.with_constants(nest)),
             Block::Cycle(_) => unreachable!("the general engine takes the cycles"),
             Block::Loop(sweep)
                 if sweep.reuse == Reuse::Nothing && sweep.body.iter().all(is_free_of_loops) =>
@@ -49,6 +53,18 @@ impl<C: Cell> Compiler<'_, C> {
             Block::Loop(outer) => Routine::Loop(self.outer_loop(outer)),
         };
         blocks.iter().filter(|block| !self.nests(block).is_empty()).map(routine).collect()
+    }
+
+    fn gated(&self, nest: &Nest) -> Routine<C> {
+        let outside = nest.steps.iter().take_while(|step| !matches!(step, Step::For(..)));
+        let routine =
+            self.product(nest, &nest.steps).unwrap_or_else(|| self.nest(nest, &nest.steps));
+        match Gate::new(self, nest, &Vec::from_iter(outside)) {
+            Some((gate, _)) if gate.has_bounds() && !matches!(routine, Routine::Product(..)) => {
+                Routine::Gated(Box::new(gate), Box::new(routine))
+            }
+            _ => routine,
+        }
     }
 
     fn is_wanted(&self, table: TableId) -> bool {
@@ -74,7 +90,7 @@ impl<C: Cell> Compiler<'_, C> {
             sources: self.sources(outer),
             batch,
             rings,
-            body: self.blocks(&outer.body),
+            body: Compiler { depth: self.depth + 1, ..*self }.blocks(&outer.body),
         }
     }
 
@@ -111,17 +127,23 @@ impl<C: Cell> Compiler<'_, C> {
     /// An innermost loop whose lanes may need each other.
     fn sweep(&self, sweep: &dyna_loops::Loop, nests: &[&Nest]) -> Routine<C> {
         let direction = if sweep.is_falling { Direction::Falling } else { Direction::Rising };
-        let statement = |nest: &Nest, within| {
+        let nests: Vec<_> = nests.iter().map(|nest| self.with_constants(nest)).collect();
+        let within = Some((direction, &nests[..]));
+        let statement = |nest: &Nest| {
             statement::compile(self, nest, &nest.steps, sweep.range.slot, None, within)
         };
-        let statements =
-            nests.iter().map(|nest| statement(nest, Some((direction, nests)))).collect();
-        let whole = Kernel::new(self.span(&sweep.range), Some(direction), 1, statements);
-        let alone = |nest: &&Nest| {
-            Kernel::new(self.span(&sweep.range), None, 1, vec![statement(nest, None)])
-        };
-        Relaxation::new(nests.iter().map(alone).collect(), whole, direction)
-            .map_or_else(Routine::Kernel, Routine::Relaxation)
+        let whole = Kernel::new(
+            self.span(&sweep.range),
+            Some(direction),
+            1,
+            nests.iter().map(statement).collect(),
+        );
+        let alone = |nest: &Nest| Product::new(self, nest, None, &sweep.range, &nest.steps);
+        match nests.iter().map(alone).collect() {
+            Some(products) => Relaxation::new(products, whole, direction)
+                .map_or_else(Routine::Kernel, Routine::Relaxation),
+            None => Routine::Kernel(whole),
+        }
     }
 
     /// The nest, for only those items that its table has room for.
@@ -133,6 +155,31 @@ impl<C: Cell> Compiler<'_, C> {
 
     /// The nest from some step on.
     pub fn nest(&self, nest: &Nest, steps: &[Step]) -> Routine<C> {
+        // The nest's own loops may have set locals by now, which a gate does not watch.
+        let inside = Compiler { depth: 0, ..*self };
+        let product =
+            if matches!(steps, [Step::For(..), ..]) { inside.product(nest, steps) } else { None };
+        product.unwrap_or_else(|| self.with_kernels(nest, steps))
+    }
+
+    fn product(&self, nest: &Nest, steps: &[Step]) -> Option<Routine<C>> {
+        let ranges = steps
+            .iter()
+            .filter_map(|step| if let Step::For(range, _) = step { Some(range) } else { None });
+        let product = match Vec::from_iter(ranges)[..] {
+            _ if self.effect == Effect::Select => None,
+            [lanes] => Product::new(self, nest, None, lanes, steps),
+            [rows, lanes] => Product::new(self, nest, Some(rows), lanes, steps),
+            _ => None,
+        }?;
+        let (outside, inside) =
+            steps.split_at(steps.iter().position(|step| matches!(step, Step::For(..)))?);
+        let checks = outside.iter().filter_map(|step| self.check(nest, step)).collect();
+        let kernels = Routine::Checked(checks, Box::new(self.with_kernels(nest, inside)));
+        Some(Routine::Product(Box::new(product), Box::new(kernels)))
+    }
+
+    fn with_kernels(&self, nest: &Nest, steps: &[Step]) -> Routine<C> {
         let kernel = |range: &Range, across: Option<Across>, steps| {
             let statements = vec![statement::compile(self, nest, steps, range.slot, across, None)];
             let width = across.map_or(1, |across| across.width);
@@ -206,9 +253,9 @@ impl<C: Cell> Compiler<'_, C> {
                 }
             }
             Step::Compute(local, ref key) => {
-                Check::Compute { value: self.scalar(key), register: register(Slot::Local(local)) }
+                Check::Formula(self.scalar(key), Some(register(Slot::Local(local))))
             }
-            Step::Test(ref test) => Check::Test(self.scalar(test)),
+            Step::Test(ref test) => Check::Formula(self.scalar(test), None),
             Step::For(..) => unreachable!("a loop is no check"),
         })
     }

@@ -12,6 +12,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
+use super::cycle::is_linear;
 use crate::chart::Firings;
 use crate::evaluator::Evaluator;
 use crate::plan;
@@ -23,7 +24,7 @@ use dyna_core::arithmetic::Num;
 use dyna_core::program::{
     Aggregator, Atom, Factor, Operator, Predicate, Rule, Semiring, Symbol, Term,
 };
-use dyna_loops::{Given, Plan, Problem, Sort};
+use dyna_loops::{Block, Given, Plan, Problem, Sort};
 
 /// Each attempt leaves out one more rule.
 const MOST_ATTEMPTS: usize = 8;
@@ -46,9 +47,9 @@ pub struct Division<'a> {
     pub is_speculative: bool,
 }
 
-/// The predicate that holds the wanted items of this one. No name in a file holds a carriage return.
+/// The predicate that holds the wanted items of this one.
 pub fn copy_of(predicate: &Predicate) -> Predicate {
-    Predicate { name: Symbol::new(&format!("\r{}", predicate.name)), arity: predicate.arity }
+    Predicate { name: Symbol::private(predicate.name.as_str()), arity: predicate.arity }
 }
 
 /// The predicates that these rules read under `$key`.
@@ -132,9 +133,16 @@ impl<'a> Division<'a> {
             .filter(|read| derived.contains(read))
             .collect();
         let fetched: Vec<_> = kept.iter().map(Predicate::pattern).collect();
-        let keyed = keyed(left);
+        // A key is found from its item's firings, and may be the key of another item.
+        let passed_on = Some(taken).filter(|_| task.settings.explains || !keyed(left).is_empty());
+        let keyed = keyed(&[left, passed_on.unwrap_or_default()].concat());
         let rivals = taken.iter().filter(|(_, rule)| keyed.contains(&rule.head.predicate()));
-        kept.extend(rivals.flat_map(|(_, rule)| rule.reads()).map(Atom::predicate));
+        kept.extend(
+            rivals
+                .flat_map(|(_, rule)| rule.reads())
+                .map(Atom::predicate)
+                .chain(keyed.iter().cloned()),
+        );
 
         let rules: Vec<_> = taken.iter().map(|(_, rule)| *rule).collect();
         let unbound = taken
@@ -173,6 +181,7 @@ impl<'a> Division<'a> {
                     None
                 },
                 is_log: false,
+                alphabets: &[],
                 representations: task.representations,
             };
             let plan = Plan::new(problem)
@@ -237,7 +246,10 @@ fn within_reach(plan: &Plan, task: Task) -> Result<(), Fallback> {
         if let Some(nest) = stage.overflows.first() {
             return Err(Obstacle::OpenKeys.at(Some(nest.rule)));
         }
-        if let Some(cycle) = stage.blocks.iter().flat_map(|block| block.cycles()).next() {
+        let is_solved = |block: &&Block| matches!(block, Block::Cycle(cycle) if !task.settings.explains && is_linear(plan, cycle));
+        if let Some(cycle) =
+            stage.blocks.iter().filter(|block| !is_solved(block)).flat_map(Block::cycles).next()
+        {
             return Err(Obstacle::Cycle.at(Some(cycle.nests[0].rule)));
         }
     }

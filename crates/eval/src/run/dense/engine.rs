@@ -6,23 +6,26 @@ use rustc_hash::FxHashMap;
 
 use super::batch;
 use super::cell::Cell;
+use super::choice::Choice;
 use super::compile::{Compiler, register};
 use super::foresight::{Estimate, Path};
 use super::function::Alarms;
-use super::grid::{self, Grid};
+use super::grid::{self, Diagonals, Grid};
 use super::input::{Input, is_dense};
 use super::kernel::Effect;
 use super::machine::{Halt, Machine};
+use super::outline::Outline;
 use super::replay::Checkpoints;
 use super::ring::stored_keys;
+use super::routine::Routine;
 use super::total::{Tally, Total};
 use crate::Obstacle;
 use crate::task::Task;
 use dyna_core::arithmetic::NumberKind;
 use dyna_core::program::{Combiner, Operator};
 use dyna_loops::{
-    Affine, Block, Expression, Facts, MOST_ROWS, Nest, Node, Plan, Slot, Stage, Step, TableId,
-    as_key,
+    Affine, Band, Block, Expression, Facts, MOST_ROWS, Nest, Node, Plan, Slot, Stage, Step,
+    TableId, as_key,
 };
 
 /// A table that cannot fit gets this many cells, to show whether it is dense.
@@ -31,11 +34,22 @@ const TRIAL: f64 = (1 << 22) as f64;
 const CELLS_PER_STEP: f64 = 400.0;
 /// Fewer than this are filled too soon to ask whether they are needed.
 const FEW_CELLS: f64 = (1 << 22) as f64;
+/// A band or a triangle is stored as one if it has less than this share of the cells of its box.
+const LEAST_SAVING: f64 = 0.75;
 /// The general engine takes about this many cells' worth of memory for an item.
 const CELLS_PER_ITEM: usize = 8;
 
+/// When to take a shortcut that has a cost up front, such as machine code or a triangle.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tuning {
+    WhereItPays,
+    /// Wherever it is possible, so that the small programs of a test get it too.
+    Eager,
+}
+
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
+    pub tuning: Tuning,
     pub task: Task<'a>,
     pub plan: &'a Plan,
     pub input: &'a Input<'a>,
@@ -71,7 +85,7 @@ impl<'a, C: Cell> Engine<'a, C> {
             let table = &plan.tables[id];
             if table.stage.is_some_and(|stage| stage < wider.stage) {
                 let is_integer = table.kind == Some(NumberKind::Integer);
-                wider.room -= grid.room as f64;
+                wider.room -= grid.blank::<D>().footprint();
                 wider.machine.grids[id] =
                     Some(grid).filter(|_| wider.room >= 0.0)?.converted(|cell| {
                         let number = cell
@@ -188,9 +202,16 @@ impl<'a, C: Cell> Engine<'a, C> {
         self.machine.checkpoints =
             if keeps_checkpoints { Some(Checkpoints::default()) } else { None };
         let mut outcome = Ok(());
-        let routines = self.compiler().blocks(&stage.blocks);
-        for (block, mut routine) in stage.blocks.iter().zip(routines) {
-            match self.share_out(block).unwrap_or_else(|| routine.run(&mut self.machine)) {
+        for block in &stage.blocks {
+            if let Block::Cycle(cycle) = block {
+                outcome?;
+                self.solve_cycle(cycle)?;
+                continue;
+            }
+            match self
+                .share_out(block)
+                .unwrap_or_else(|| self.routine(block).run(&mut self.machine))
+            {
                 // A table that cannot fit has only its first cells, as a trial. A rule for its first column
                 // soon runs out of those, and only the later rules show whether the rows are dense. They need the
                 // base cases that lie in those cells.
@@ -209,6 +230,14 @@ impl<'a, C: Cell> Engine<'a, C> {
         outcome?;
         self.checkpoints.extend(self.machine.checkpoints.take().map(|saved| (self.stage, saved)));
         stage.tables.iter().try_for_each(|&id| self.complete(id))
+    }
+
+    /// The block of the current stage, with machine code in the parts where that is faster.
+    pub fn routine(&self, block: &Block) -> Routine<C> {
+        let compiler = self.compiler();
+        let routine = compiler.blocks(std::slice::from_ref(block)).remove(0);
+        Choice { compiler: &compiler, estimates: &self.estimates, tuning: self.job.tuning }
+            .faster(block, routine)
     }
 
     /// Makes sure that the machine has every register that these nests use, forward or backward.
@@ -245,6 +274,7 @@ impl<'a, C: Cell> Engine<'a, C> {
             parameters: &self.parameters,
             only: None,
             effect: Effect::Fire,
+            depth: 0,
         }
     }
 
@@ -289,13 +319,61 @@ impl<'a, C: Cell> Engine<'a, C> {
             self.machine.grids[id] = grid.ok_or(Halt::Full(id))?;
             return Ok(());
         }
-        let room = if size <= self.room { size } else { self.room.min(TRIAL) };
-        self.room -= room;
         // The cells are reached in the order of the sweep, and rows still run forwards.
         let is_reversed = is_falling && keys.len() > 1;
-        let grid = Grid::new(keys, &table.layout, is_reversed, room as usize);
-        self.machine.grids[id] = grid.ok_or(Halt::Declined(Obstacle::SparseTable))?;
+        let grid =
+            self.whole_grid(id, keys, is_reversed).ok_or(Halt::Declined(Obstacle::SparseTable))?;
+        self.room -= grid.footprint();
+        self.machine.grids[id] = grid;
         facts.map_or(Ok(()), |facts| self.load(id, facts))
+    }
+
+    /// A grid for every item of the table: a band, a triangle or a box. One that cannot fit gets a trial.
+    fn whole_grid(&self, id: TableId, keys: Vec<Range<i64>>, is_reversed: bool) -> Option<Grid<C>> {
+        let (table, size, tuning) = (&self.job.plan.tables[id], grid::size(&keys), self.job.tuning);
+        let room = |size: f64| if size <= self.room { size } else { self.room.min(TRIAL) } as usize;
+        let pays = |cells: f64| tuning == Tuning::Eager || cells < LEAST_SAVING * size;
+        // Statistics count the cells of a box.
+        if self.job.task.settings.gathers_statistics || table.stage.is_none() {
+            return Grid::new(keys, &table.layout, is_reversed, room(size));
+        }
+        if let Some(Band { low, high, least, most }) = &table.band {
+            let [least, most] = [least, most].map(|form| self.compiler().folded(form).constant);
+            let band = Diagonals { low: *low, high: *high, differences: least..most + 1 };
+            // The axis that lies further in gives way to the difference, so that its cells stay adjacent.
+            let is_high_inside =
+                table.layout.iter().rfind(|&axis| axis == low || axis == high) == Some(high);
+            let band = if is_high_inside { band } else { band.mirrored() };
+            let mut stored = keys.clone();
+            stored[band.high] = band.differences.clone();
+            if pays(grid::size(&stored)) {
+                return Grid::banded(
+                    keys,
+                    band,
+                    &table.layout,
+                    is_reversed,
+                    room(grid::size(&stored)),
+                );
+            }
+        }
+        if C::IS_FLOAT
+            && (tuning == Tuning::Eager || size > FEW_CELLS)
+            && let Some(outline) = Outline::of(table, &keys, is_reversed)
+            && let cells = outline.footprint::<C>(size as usize) as f64
+            && pays(cells)
+            && cells <= self.room
+        {
+            let diagonals = table.gaps.iter().filter_map(|gap| {
+                Some(Diagonals {
+                    low: gap.low?,
+                    high: gap.high,
+                    differences: gap.least..i64::MAX / 2,
+                })
+            });
+            let grid = Grid::new(keys, &table.layout, is_reversed, size as usize)?;
+            return Some(grid.hollowed(outline, diagonals.collect(), cells / size));
+        }
+        Grid::new(keys, &table.layout, is_reversed, room(size))
     }
 
     fn load(&mut self, id: TableId, facts: &Facts) -> Result<(), Halt> {
@@ -314,8 +392,7 @@ impl<'a, C: Cell> Engine<'a, C> {
         };
         for (keys, value) in facts.rows() {
             let value = C::of(value).ok_or(Halt::Inexact)?;
-            let address =
-                grid.address(keys.iter().copied()).ok_or(Halt::Declined(Obstacle::UnfitKey))?;
+            let address = grid.address(keys).ok_or(Halt::Declined(Obstacle::UnfitKey))?;
             if !grid.reach(address) {
                 return Err(Halt::Full(id));
             }

@@ -86,10 +86,9 @@ impl<C: Cell> Fetcher<'_, C> {
         item: &Item<C>,
         store: &mut Store,
     ) -> Result<TermId, Failure> {
-        let ways = witnesses.ways(item, 1, false, store).map_err(|halt| {
+        witnesses.key_of(item, store).map_err(|halt| {
             self.halt.set(Some(halt));
             Failure::Stopped
-        })?;
-        Ok(ways.shown.first().map_or(UNBOUND, |firing| firing.key))
+        })
     }
 }

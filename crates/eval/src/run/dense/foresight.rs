@@ -16,10 +16,16 @@ const PROBES: u32 = 512;
 
 /// The estimates for one nest.
 pub struct Estimate {
+    /// Tells the nest from others, and is never followed.
+    pub nest: *const Nest,
     pub rule: usize,
     pub table: TableId,
     /// The turns of its innermost loop.
     pub turns: f64,
+    /// The turns that pass every check which can be made in advance.
+    pub firings: f64,
+    /// How often each of its loops starts, from the outermost.
+    pub starts: Vec<f64>,
     /// The distinct items that it fires for.
     pub items: f64,
 }
@@ -37,6 +43,7 @@ enum Move<C> {
 
 /// The loops and the checks of one nest, from the outermost.
 pub struct Path<C> {
+    nest: *const Nest,
     rule: usize,
     table: TableId,
     moves: Vec<Move<C>>,
@@ -84,6 +91,7 @@ impl<C: Cell> Path<C> {
         let movers =
             moves.iter().filter(|step| matches!(step, Move::Turn { moves_head: true, .. })).count();
         Path {
+            nest,
             rule: nest.rule,
             table: nest.table,
             moves,
@@ -93,13 +101,17 @@ impl<C: Cell> Path<C> {
 
     pub fn estimate(&self, machine: &mut Machine<C>) -> Estimate {
         let mut random = SmallRng::seed_from_u64(0);
-        let (mut turns, mut items) = (0.0, 0.0);
+        let (mut turns, mut firings, mut items) = (0.0, 0.0, 0.0);
         let innermost = self.moves.iter().rposition(|step| matches!(step, Move::Turn { .. }));
+        let mut starts =
+            vec![0.0; self.moves.iter().filter(|step| matches!(step, Move::Turn { .. })).count()];
         'probes: for _ in 0..PROBES {
+            let mut next_starts = starts.iter_mut();
             let (mut width, mut heads) = (1.0 / f64::from(PROBES), 1.0 / f64::from(PROBES));
             for (at, step) in self.moves.iter().enumerate() {
                 match step {
                     Move::Turn { register, span, moves_head } => {
+                        *next_starts.next().expect("each loop has its count") += width;
                         let range = span.narrow(i64::MIN..i64::MAX, &machine.integers);
                         if range.is_empty() {
                             continue 'probes;
@@ -111,11 +123,24 @@ impl<C: Cell> Path<C> {
                         machine.integers[*register] = random.random_range(range);
                     }
                     Move::Check(check) if machine.passes(std::slice::from_ref(check)) => {}
-                    Move::Check(_) | Move::Unknown => continue 'probes,
+                    Move::Check(_) => continue 'probes,
+                    Move::Unknown => {
+                        firings += width;
+                        continue 'probes;
+                    }
                 }
             }
+            firings += width;
             items += if self.has_distinct_heads { heads } else { 0.0 };
         }
-        Estimate { rule: self.rule, table: self.table, turns, items }
+        Estimate {
+            nest: self.nest,
+            rule: self.rule,
+            table: self.table,
+            turns,
+            firings,
+            starts,
+            items,
+        }
     }
 }

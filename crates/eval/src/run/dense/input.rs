@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::lists::Column;
 use crate::termination::MOST_RULES_TO_PLAN;
 use crate::{Cause, Fallback};
 use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table, Term};
@@ -33,7 +34,11 @@ impl<'a> Input<'a> {
         self.rules.last().map_or(0, |(index, _)| index + 1).max(program.rules.len())
     }
 
-    pub fn of(program: &'a Program, tables: &[&Table]) -> Result<Input<'a>, Fallback> {
+    pub fn of(
+        program: &'a Program,
+        tables: &[&Table],
+        columns: &[Column],
+    ) -> Result<Input<'a>, Fallback> {
         let (mut rules, mut facts, truth) = (Vec::new(), Vec::new(), Term::truth(true));
         for (index, rule) in program.rules.iter().map(Arc::as_ref).enumerate() {
             match Data::stated_value(rule).or(if is_bare_fact(rule) { Some(&truth) } else { None })
@@ -101,6 +106,11 @@ impl<'a> Input<'a> {
                 return Err(Cause::UnfitFacts(predicate.clone()).at(None));
             }
         }
+        for Column { predicate, table, rows, index } in columns {
+            if !data.add_column(predicate, table, rows, *index) {
+                return Err(Cause::UnfitFacts(table.rows.predicate.clone()).at(None));
+            }
+        }
         match data.facts.iter().find(|facts| !is_dense(facts.rows().len(), cells(facts))) {
             Some(facts) => sparse(&facts.predicate),
             None => Ok(Input { rules, data, stated }),
@@ -120,7 +130,7 @@ fn cells(facts: &Facts) -> f64 {
 }
 
 /// A quick test, which spares a large graph the coding of its symbols.
-fn may_be_dense(rows: &Rows) -> bool {
+pub fn may_be_dense(rows: &Rows) -> bool {
     let distinct = |column: usize| {
         let mut is_used = vec![false; rows.terms.len()];
         (0..rows.count).for_each(|row| is_used[rows.row(row)[column] as usize] = true);

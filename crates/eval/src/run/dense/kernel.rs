@@ -30,9 +30,9 @@ pub const PLACES: usize = 512;
 pub struct Kernel<C> {
     span: Span,
     /// Absent if no lane needs another.
-    sweep: Option<Direction>,
+    pub sweep: Option<Direction>,
     /// The places of each lane in a buffer. A sweep has one.
-    width: usize,
+    pub width: usize,
     /// In a chunk.
     lanes: usize,
     pub statements: Vec<Statement<C>>,
@@ -46,10 +46,6 @@ pub struct Kernel<C> {
 pub enum Effect {
     /// Gives them to the heads, and counts them.
     Fire,
-    /// Gives them to the heads, ahead of a later pass that counts them.
-    Relax,
-    /// Counts them. The heads have them already.
-    Count,
     /// Offers them to the machine's [selection](super::selection).
     Select,
 }
@@ -64,14 +60,6 @@ impl Direction {
     pub fn sign(self) -> i64 {
         if self == Direction::Rising { 1 } else { -1 }
     }
-}
-
-/// A value that is one node plus or minus another, or the first alone, and goes to a row under `min=` or `max=`.
-#[derive(Clone, Copy)]
-pub struct Sum {
-    pub left: usize,
-    pub right: Option<usize>,
-    pub is_difference: bool,
 }
 
 /// A statement whose value is the cell that the lane before has written, plus a node.
@@ -93,7 +81,6 @@ pub struct Statement<C> {
     pub head: Access,
     pub total: Total,
     pub scan: Option<Scan>,
-    pub sum: Option<Sum>,
     pub carried: Vec<usize>,
     /// The nodes that have to be computed again for the lanes that were last computed, and those lanes.
     pub unsteady: Vec<usize>,
@@ -163,7 +150,7 @@ impl<C: Cell> Kernel<C> {
 
     /// Works out all that is the same in every lane, and says whether any lane is left.
     #[inline]
-    pub fn open(&mut self, machine: &mut Machine<C>) -> Result<bool, Halt> {
+    fn open(&mut self, machine: &mut Machine<C>) -> Result<bool, Halt> {
         self.live = self.span.range(&machine.integers)?;
         for statement in &mut self.statements {
             statement.enter(self.live.clone(), machine);
@@ -176,7 +163,7 @@ impl<C: Cell> Kernel<C> {
 
     /// Goes through the lanes of a kernel that is [open](Self::open).
     #[inline]
-    pub fn pass(&mut self, effect: Effect, machine: &mut Machine<C>) -> Result<(), Halt> {
+    fn pass(&mut self, effect: Effect, machine: &mut Machine<C>) -> Result<(), Halt> {
         if self.live.is_empty() {
             return Ok(());
         }
@@ -188,7 +175,7 @@ impl<C: Cell> Kernel<C> {
         if lanes.is_empty() {
             return Ok(());
         }
-        if matches!(effect, Effect::Fire | Effect::Relax) {
+        if effect == Effect::Fire {
             for statement in &self.statements {
                 statement.touch(
                     &Chunk { lanes: statement.within(&lanes), width: self.width },

@@ -81,11 +81,8 @@ pub enum Check<C> {
         register: Option<usize>,
         is_optional: bool,
     },
-    Compute {
-        value: Scalar<C>,
-        register: usize,
-    },
-    Test(Scalar<C>),
+    /// A key for an integer register, or else a test.
+    Formula(Scalar<C>, Option<usize>),
 }
 
 pub struct Machine<'a, C> {
@@ -108,6 +105,7 @@ pub struct Machine<'a, C> {
     pub is_repeating: bool,
 
     effort: u64,
+    other_work: u64,
     /// The lanes of the current stage that were seen to be empty without a look at each.
     skipped: u64,
     next_look: u64,
@@ -206,6 +204,7 @@ impl<'a, C: Cell> Machine<'a, C> {
             is_repeating: false,
             skipped: 0,
             effort: 0,
+            other_work: 0,
             next_look: 0,
             before_stage: (0, 0),
             effort_at_last_firing: 0,
@@ -235,12 +234,12 @@ impl<'a, C: Cell> Machine<'a, C> {
                 }
                 *is_optional || !self.reads[*read].is_absent()
             }
-            Check::Compute { value, register } => {
+            Check::Formula(value, Some(register)) => {
                 let value = self.evaluate(value);
                 self.integers[*register] = value.index();
                 !value.is_absent()
             }
-            Check::Test(test) => self.evaluate(test).holds(),
+            Check::Formula(test, None) => self.evaluate(test).holds(),
         }
     }
 
@@ -306,6 +305,12 @@ impl<'a, C: Cell> Machine<'a, C> {
         }
     }
 
+    /// Notes a useful step that is not counted as a firing, so that its loop is not taken for idle.
+    #[inline(always)]
+    pub fn note_work(&mut self) {
+        self.other_work += 1;
+    }
+
     /// The firings of the current stage for each unit of its effort, up to its last firing. It is at most one.
     pub fn firing_rate(&self) -> f64 {
         self.firing_rate_until(self.effort_at_last_firing)
@@ -326,7 +331,10 @@ impl<'a, C: Cell> Machine<'a, C> {
 
     /// In bytes.
     pub fn memory(&self) -> u64 {
-        self.grids.iter().map(|grid| size_of_val(&grid.cells[..]) as u64).sum()
+        self.grids
+            .iter()
+            .map(|grid| (size_of::<C>() as f64 * grid.share * grid.cells.len() as f64) as u64)
+            .sum()
     }
 
     #[cold]
@@ -334,7 +342,10 @@ impl<'a, C: Cell> Machine<'a, C> {
         let room: u64 = self.grids.iter().map(|grid| grid.room as u64).sum();
         self.heed_alarms()?;
         if !self.is_repeating
-            && self.effort > PATIENCE + room.min(10 * PATIENCE) + self.work * EFFORT_OF_A_JOIN
+            && self.effort
+                > PATIENCE
+                    + room.min(10 * PATIENCE)
+                    + (self.work + self.other_work) * EFFORT_OF_A_JOIN
         {
             return Err(Halt::Declined(Obstacle::IdleLoops));
         }

@@ -4,7 +4,8 @@
 //! a division by zero, a negative weight or a table that turns out sparse sends the whole run there.
 //!
 //! Each stage is [compiled](compile) when the sizes of its tables are known. A [`routine`] steps
-//! through the outer loops, and a [`kernel`] takes the innermost many lanes at a time. The
+//! through the outer loops, and a [`kernel`] or a [`product`] takes the innermost many lanes at a time. Loops that are short, or
+//! whose lanes wait for each other, become [machine code](native). The
 //! [cells](cell) are single floats at first. From the first stage in which they would lose something, they
 //! are doubles, and after those exact numbers.
 //!
@@ -14,8 +15,11 @@ mod access;
 mod batch;
 mod carry;
 mod cell;
+mod choice;
 mod chunk;
 mod compile;
+mod constants;
+mod cycle;
 mod division;
 mod engine;
 mod explanation;
@@ -23,11 +27,17 @@ mod fetch;
 mod floats;
 mod foresight;
 mod function;
+mod gate;
 mod grid;
 mod input;
 mod kernel;
+mod keys;
+mod lists;
 mod machine;
+mod native;
+mod outline;
 mod output;
+mod product;
 mod profile;
 mod relaxation;
 mod replay;
@@ -40,16 +50,19 @@ mod storage;
 mod tests;
 mod total;
 mod vector;
+mod walk;
 mod witness;
 
 use std::cell::RefCell;
 
 use self::cell::{Cell, Exact};
 use self::division::Division;
+pub(super) use self::engine::Tuning;
 use self::engine::{Engine, Job};
 use self::fetch::Fetcher;
 use self::grid::Grid;
 use self::input::Input;
+use self::lists::{Column, Listing};
 use self::machine::Halt;
 use self::output::Reader;
 pub use self::storage::{Storage, storage};
@@ -71,16 +84,33 @@ pub(super) enum Stop {
 }
 
 /// It declines a stage that takes long to set up, if the general engine `ends_within` about that time.
-pub(super) fn run(task: Task, ends_within: &dyn Fn(u64) -> bool) -> Result<Run, Stop> {
-    match attempt(task, ends_within, true) {
-        Err(Stop::WindowTooLarge) => attempt(task, ends_within, false),
+pub(super) fn run(
+    task: Task,
+    tuning: Tuning,
+    ends_within: &dyn Fn(u64) -> bool,
+) -> Result<Run, Stop> {
+    let listing = Listing::of(task);
+    let (task, columns) = match &listing {
+        Some(Listing { program, tables, columns }) => {
+            (Task { program, tables, ..task }, &columns[..])
+        }
+        None => (task, &[][..]),
+    };
+    match attempt(task, columns, tuning, ends_within, true) {
+        Err(Stop::WindowTooLarge) => attempt(task, columns, tuning, ends_within, false),
         outcome => outcome,
     }
 }
 
-fn attempt(task: Task, ends_within: &dyn Fn(u64) -> bool, has_windows: bool) -> Result<Run, Stop> {
+fn attempt(
+    task: Task,
+    columns: &[Column],
+    tuning: Tuning,
+    ends_within: &dyn Fn(u64) -> bool,
+    has_windows: bool,
+) -> Result<Run, Stop> {
     let Input { rules, mut data, stated } =
-        Input::of(task.program, task.tables).map_err(Stop::Declined)?;
+        Input::of(task.program, task.tables, columns).map_err(Stop::Declined)?;
     let given: Vec<_> = data.facts.iter().map(Facts::given).collect();
     let mut division = Division::new(task, &rules, &given, has_windows).map_err(|fallback| {
         match fallback.cause {
@@ -88,11 +118,16 @@ fn attempt(task: Task, ends_within: &dyn Fn(u64) -> bool, has_windows: bool) -> 
             _ => Stop::Declined(fallback),
         }
     })?;
+    // The general engine has only the tables, and not their lists.
+    if let (Some((_, fallback)), [_, ..]) = (&division.left, columns) {
+        return Err(Stop::Declined(fallback.clone()));
+    }
     data.code(&mut division.plan);
     let copies = (task.program.rules.len()..).zip(&division.copies);
     let input =
         Input { rules: division.taken.iter().copied().chain(copies).collect(), data, stated };
     let job = Job {
+        tuning,
         task,
         plan: &division.plan,
         input: &input,

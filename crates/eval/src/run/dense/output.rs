@@ -131,10 +131,7 @@ impl<C: Cell> Reader<'_, C> {
         if let Sort::Symbol(alphabet) = self.plan.tables[id].axes[axis].sort {
             let symbols = self.plan.symbols(alphabet);
             keys.retain(|&key| (key as usize) < symbols.len());
-            keys.sort_by_key(|&key| match &symbols[key as usize] {
-                Term::Text(text) => (None, Some(text)),
-                symbol => (symbol.as_structure().map(|atom| &atom.name), None),
-            });
+            keys.sort_by_key(|&key| Alphabet::rank(&symbols[key as usize]));
         }
         keys
     }
@@ -145,21 +142,39 @@ impl<C: Cell> Reader<'_, C> {
         Request { holder, wishes, axes, .. }: &Request,
         visit: &mut dyn FnMut(&[usize], C) -> Option<()>,
     ) -> Option<()> {
-        let (grid, mut places) = (&self.grids[*holder], vec![0; axes.len()]);
+        let (grid, mut places, mut keys) =
+            (&self.grids[*holder], vec![0; axes.len()], vec![0; axes.len()]);
+        let Some((last, outer)) = axes.split_last() else {
+            return if grid.at(&[]).is_absent() { Some(()) } else { visit(&[], grid.at(&[])) };
+        };
         let mut is_done = axes.iter().any(Vec::is_empty);
         while !is_done {
-            let key = |axis: usize| axes[axis][places[axis]];
-            let value = grid.get(grid.address((0..axes.len()).map(key))?);
-            let is_met = |(axis, wish): (usize, &Wish)| match *wish {
-                Wish::Any => true,
-                Wish::Key(wanted) => key(axis) == wanted,
-                Wish::Repeat(first) => key(axis) == key(first),
-                Wish::Impossible => false,
-            };
-            if !value.is_absent() && wishes.iter().any(|wish| wish.iter().enumerate().all(is_met)) {
-                visit(&places, value)?;
+            (0..outer.len()).for_each(|axis| keys[axis] = outer[axis][places[axis]]);
+            let mut row = 0..last.len();
+            // Only numbers lie on diagonals, and those are in order.
+            if let (false, Sort::Number) =
+                (grid.diagonals.is_empty(), self.plan.tables[*holder].axes[outer.len()].sort)
+            {
+                let Range { start, end } = grid.keys_after(&keys[..outer.len()]);
+                row = last.partition_point(|&key| key < start)
+                    ..last.partition_point(|&key| key < end);
             }
-            is_done = !advance(&mut places, |axis| axes[axis].len());
+            for place in row {
+                (places[outer.len()], keys[outer.len()]) = (place, last[place]);
+                let value = grid.at(&keys);
+                let is_met = |(axis, wish): (usize, &Wish)| match *wish {
+                    Wish::Any => true,
+                    Wish::Key(wanted) => keys[axis] == wanted,
+                    Wish::Repeat(first) => keys[axis] == keys[first],
+                    Wish::Impossible => false,
+                };
+                if !value.is_absent()
+                    && wishes.iter().any(|wish| wish.iter().enumerate().all(is_met))
+                {
+                    visit(&places, value)?;
+                }
+            }
+            is_done = !advance(&mut places[..outer.len()], |axis| axes[axis].len());
         }
         Some(())
     }
@@ -225,8 +240,7 @@ pub fn matching<C: Cell>(table: TableId, grid: &Grid<C>, ranges: &[Range<i64>]) 
     while !is_done {
         let keys: Keys =
             ranges.iter().zip(&places).map(|(range, &place)| range.start + place as i64).collect();
-        let value =
-            grid.address(keys.iter().copied()).map_or(C::ABSENT, |address| grid.get(address));
+        let value = grid.at(&keys);
         if !value.is_absent() {
             items.push(Item { table, keys, value });
         }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::access::{Access, gathered};
+use super::access::{Access, gathered_row};
 use super::cell::Cell;
 use super::grid::Grid;
 use super::kernel::PLACES;
@@ -73,19 +73,11 @@ impl<C: Cell> Profile<C> {
 
     #[inline(never)]
     fn make_row(&mut self, gather: &Access, offsets: &Access, grids: &[Grid<C>]) {
-        let (lanes, (_, stride)) =
-            (self.made_for.1.clone(), gather.offset.expect("a gather has offsets"));
+        let lanes = self.made_for.1.clone();
         if (self.rows.len() + 1).saturating_mul((lanes.end - lanes.start) as usize) <= MOST_CELLS {
-            let offset = |lane| grids[offsets.table].get(offsets.line.at(lane));
             self.current = Some(self.rows.len());
             self.places.insert(gather.line.base, self.rows.len());
-            self.rows.push(
-                lanes
-                    .map(|lane| {
-                        gathered(&grids[gather.table], gather.line.at(lane), &offset(lane), stride)
-                    })
-                    .collect(),
-            );
+            self.rows.push(gathered_row(gather, offsets, lanes, grids));
             self.balance -= 1;
         }
     }

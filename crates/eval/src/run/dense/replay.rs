@@ -87,12 +87,12 @@ impl<C: Cell> Replay<C> {
             (blocks, batch_depth) = (&outer.body, batch_depth + 1);
         }
         let rows = match &blocks[0] {
-            Block::Loop(outer) if let Reuse::Rows(rings) = &outer.reuse => {
-                Some(Compiler { only: Some(rings), ..compiler }.outer_loop(outer))
-            }
+            Block::Loop(outer) if let Reuse::Rows(rings) = &outer.reuse => Some(
+                Compiler { only: Some(rings), depth: batch_depth, ..compiler }.outer_loop(outer),
+            ),
             _ => None,
         };
-        let item = Compiler { only: Some(&tables), ..compiler }.blocks(blocks);
+        let item = Compiler { only: Some(&tables), depth: batch_depth, ..compiler }.blocks(blocks);
         let current = if checkpoints.is_some() { Some(Vec::new()) } else { None };
         Replay {
             tables,

@@ -83,7 +83,8 @@ impl<C: Cell> Grid<C> {
     pub fn windowed(keys: Vec<Range<i64>>, table: &Table, window: &Window) -> Option<Grid<C>> {
         let stored = stored_keys(&keys, window);
         let (room, rows) = (grid::size(&stored) as usize, table.ring().map_or(1, |ring| ring.rows));
-        let mut grid = Grid { keys, ..Grid::new(stored, &table.layout, false, room)? };
+        let mut grid = Grid::new(stored, &table.layout, false, room)?;
+        grid.keys = keys;
         window.batch.iter().for_each(|&axis| grid.strides[axis] = 0);
         grid.ring = Some(Ring {
             length: room as i64 / rows,
@@ -94,7 +95,7 @@ impl<C: Cell> Grid<C> {
     }
 
     /// Every cell of a window exists from its first use on.
-    #[inline]
+    #[inline(always)]
     fn window(&mut self) -> (&mut [C], &mut Ring) {
         if self.cells.len() < self.room {
             self.cells.resize(self.room, C::ABSENT);

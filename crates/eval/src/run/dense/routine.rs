@@ -4,8 +4,11 @@ use std::ops::Range;
 
 use super::cell::Cell;
 use super::compile::register;
+use super::gate::Gate;
 use super::kernel::Kernel;
 use super::machine::{Check, EFFORT_OF_A_TURN, Halt, Machine, Span};
+use super::native::Native;
+use super::product::Product;
 use super::relaxation::Relaxation;
 use dyna_loops::{Slot, TableId};
 
@@ -15,8 +18,12 @@ const CELLS_PER_LANE: u64 = 8;
 pub enum Routine<C> {
     Loop(Loop<C>),
     Checked(Vec<Check<C>>, Box<Routine<C>>),
+    Gated(Box<Gate<C>>, Box<Routine<C>>),
     Kernel(Kernel<C>),
+    /// With the routine that takes a turn in which some result is out of the ordinary.
+    Product(Box<Product<C>>, Box<Routine<C>>),
     Relaxation(Box<Relaxation<C>>),
+    Native(Box<Native>),
 }
 
 pub struct Loop<C> {
@@ -38,7 +45,19 @@ impl<C: Cell> Routine<C> {
             Routine::Loop(outer) => outer.run(machine),
             Routine::Checked(checks, body) if machine.passes(checks) => body.run(machine),
             Routine::Checked(..) => Ok(()),
+            Routine::Gated(gate, body) => {
+                gate.renew(machine);
+                if gate.is_open(&machine.integers) { body.run(machine) } else { Ok(()) }
+            }
             Routine::Kernel(kernel) => kernel.run(machine),
+            Routine::Product(product, fallback) => {
+                if product.run(machine)? {
+                    Ok(())
+                } else {
+                    fallback.run(machine)
+                }
+            }
+            Routine::Native(native) => native.run(machine),
             Routine::Relaxation(relaxation) => relaxation.run(machine),
         }
     }

@@ -6,7 +6,7 @@ use super::access::{Access, Line};
 use super::cell::Cell;
 use super::compile::{Compiler, register};
 use super::function::Op;
-use super::kernel::{Direction, Node, Operation, PLACES, Scan, Shape, Statement, Sum};
+use super::kernel::{Direction, Node, Operation, PLACES, Scan, Shape, Statement};
 use super::machine::Scalar;
 use super::profile::Profile;
 use super::total::Total;
@@ -16,7 +16,7 @@ use dyna_loops::{
 };
 
 /// The direction of a sweep, and all the nests in it.
-type Sweep<'a> = Option<(Direction, &'a [&'a Nest])>;
+type Sweep<'a> = Option<(Direction, &'a [Nest])>;
 
 /// A short loop that each lane takes whole.
 #[derive(Clone, Copy)]
@@ -77,8 +77,7 @@ pub fn compile<C: Cell>(
         builder.apply(Op::IfPresent, value, value);
     }
     let total = Total::of(compiler.plan, nest);
-    let (scan, sum) =
-        (zero.and_then(|zero| builder.scan(&head, zero)), builder.ranked_sum(&head, &total));
+    let scan = zero.and_then(|zero| builder.scan(&head, zero));
     let Builder { nodes, supports, .. } = builder;
     Statement {
         rule: nest.rule,
@@ -86,7 +85,6 @@ pub fn compile<C: Cell>(
         span: compiler.span(&range),
         head,
         total,
-        sum,
         supports,
         variables: (
             if lane != Slot::Unknown { Some(register(lane)) } else { None },
@@ -151,7 +149,7 @@ impl<C: Cell> Builder<'_, C> {
         let lies_apart = |(key, head): (&Affine, &Affine)| {
             is_fixed(key) && (key.clone() - head.clone()).as_constant().is_some_and(|gap| gap != 0)
         };
-        let writes = |nest: &&Nest| {
+        let writes = |nest: &Nest| {
             nest.table == read.table && !read.keys.iter().zip(&nest.head).any(lies_apart)
         };
         self.sweep.is_some_and(|(_, nests)| nests.iter().any(writes))
@@ -361,28 +359,6 @@ impl<C: Cell> Builder<'_, C> {
         let node = self.expression(branch);
         self.filters.pop();
         node
-    }
-
-    fn ranked_sum(&self, head: &Access, total: &Total) -> Option<Sum> {
-        let width = self.across.map_or(1, |across| across.width);
-        let is_a_row = head.offset.is_none() && head.line.step == 1 && head.line.is_straight(width);
-        let Operation::Apply(op, [left, right, _]) = self.nodes.last()?.operation else {
-            return None;
-        };
-        let is_same = |node: usize| self.nodes[node].shape == Shape::Same;
-        let (left, right, is_difference) = match op {
-            _ if self.sweep.is_some() || !is_a_row || !total.ranks() => return None,
-            Op::IfPresent if left == right => (left, None, false),
-            Op::Call(Function::Plain(Operator::Add), _) if is_same(left) => {
-                (right, Some(left), false)
-            }
-            Op::Call(Function::Plain(Operator::Add), _) => (left, Some(right), false),
-            Op::Call(Function::Plain(Operator::Subtract), _) if is_same(right) => {
-                (left, Some(right), true)
-            }
-            _ => return None,
-        };
-        Some(Sum { left, right, is_difference })
     }
 
     fn scan(&self, head: &Access, zero: usize) -> Option<Scan> {

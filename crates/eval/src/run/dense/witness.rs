@@ -16,12 +16,11 @@ use super::output::term;
 use super::replay::Replay;
 use super::routine::Routine;
 use super::selection::Wish;
-use crate::chart::prefers_key;
 use crate::explain::magnitude;
-use crate::store::{Store, TermId, UNBOUND};
+use crate::store::{Store, TermId};
 use crate::{Limit, Obstacle};
 use dyna_core::arithmetic::Num;
-use dyna_core::program::Aggregator;
+use dyna_core::program::{Aggregator, Term};
 use dyna_loops::{Backward, Key, Slot, Step, TableId};
 
 pub type Keys = SmallVec<[i64; 4]>;
@@ -39,7 +38,8 @@ pub struct Firing<C> {
     pub rule: Option<usize>,
     pub value: C,
     pub reads: Vec<Item<C>>,
-    pub key: TermId,
+    /// The keys of other items in it are still to be worked out.
+    pub key: Option<Term>,
 }
 
 pub struct Ways<C> {
@@ -73,6 +73,8 @@ pub struct Witnesses<'a, C> {
     /// By stage.
     replays: FxHashMap<usize, Replay<C>>,
     facts: FxHashMap<TableId, FactIndex<C>>,
+    /// The keys that other keys have been built from.
+    pub known_keys: FxHashMap<(TableId, Keys), TermId>,
     /// The firings that have been picked for the current item.
     picked: Vec<Firing<C>>,
 }
@@ -118,8 +120,8 @@ impl<C: Cell> Search<C> {
 impl<'a, C: Cell> Witnesses<'a, C> {
     pub fn new(mut engine: Engine<'a, C>) -> Self {
         engine.machine.is_repeating = true;
-        let (searches, replays, facts, picked) = Default::default();
-        Witnesses { engine, searches, replays, facts, picked }
+        let (searches, replays, facts, known_keys, picked) = Default::default();
+        Witnesses { engine, searches, replays, facts, known_keys, picked }
     }
 
     fn prepare(&mut self, table: TableId) -> Result<(), Halt> {
@@ -182,6 +184,21 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         counts_all: bool,
         store: &mut Store,
     ) -> Result<Ways<C>, Halt> {
+        let mut ways = self.tight_ways(item, most, counts_all)?;
+        if ways.size.is_none() && ways.shown.len() > 1 {
+            ways.shown =
+                Vec::from_iter(self.winner(item, ways.shown, store)?.map(|(firing, _)| firing));
+        }
+        Ok(ways)
+    }
+
+    /// As [`Self::ways`], but with each firing whose key may decide.
+    pub fn tight_ways(
+        &mut self,
+        item: &Item<C>,
+        most: usize,
+        counts_all: bool,
+    ) -> Result<Ways<C>, Halt> {
         self.prepare(item.table)?;
         let aggregator = self.engine.job.plan.tables[item.table].aggregator;
         let mut searches = self.searches.remove(&item.table).expect("they have been prepared");
@@ -202,7 +219,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         let may_stop = wish == Wish::Best && !counts_all && aggregator != Aggregator::Last;
         for search in &mut searches {
             self.engine.machine.selection.registers.clone_from(&search.registers);
-            self.search(search, item, &mut Keys::new(), may_stop, store)?;
+            self.search(search, item, &mut Keys::new(), may_stop)?;
         }
         self.searches.insert(item.table, searches);
         self.engine.machine.heed_alarms()?;
@@ -225,12 +242,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
             found == held || (found - held).abs() <= 1e-6 * (1.0 + held.abs()),
             "some firing gives an item its value"
         );
-        let tight = shown.into_iter().filter(|firing| firing.value == *value);
-        let wins = |new: &Firing<C>, old: &Firing<C>| {
-            aggregator == Aggregator::Last || prefers_key(aggregator, new.key, old.key, store)
-        };
-        let shown =
-            Vec::from_iter(tight.reduce(|old, new| if wins(&new, &old) { new } else { old }));
+        shown.retain(|firing| firing.value == *value);
         Ok(Ways { shown, count, size: None })
     }
 
@@ -241,7 +253,6 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         item: &Item<C>,
         turn: &mut Keys,
         may_stop: bool,
-        store: &mut Store,
     ) -> Result<(), Halt> {
         let stage = self.engine.job.plan.tables[item.table].stage.expect("the table has a rule");
         let is_done = |picked: &[Firing<C>]| {
@@ -259,7 +270,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
                 && !is_done(&self.picked)
             {
                 turn.push(counter);
-                self.search(search, item, turn, may_stop, store)?;
+                self.search(search, item, turn, may_stop)?;
                 turn.pop();
             }
             return Ok(());
@@ -276,20 +287,14 @@ impl<'a, C: Cell> Witnesses<'a, C> {
             found.retain(|(value, _)| *value == machine.selection.best);
         }
         for (value, variables) in found.drain(..) {
-            let firing = self.step_through(search, value, &variables, store);
+            let firing = self.step_through(search, value, &variables);
             self.picked.push(firing);
         }
         self.engine.machine.selection.found = found;
         Ok(())
     }
 
-    fn step_through(
-        &mut self,
-        search: &Search<C>,
-        value: C,
-        variables: &[i64],
-        store: &mut Store,
-    ) -> Firing<C> {
+    fn step_through(&mut self, search: &Search<C>, value: C, variables: &[i64]) -> Firing<C> {
         let (machine, plan) = (&mut self.engine.machine, self.engine.job.plan);
         search
             .registers
@@ -303,11 +308,11 @@ impl<'a, C: Cell> Witnesses<'a, C> {
             value: machine.reads[*read].clone(),
         };
         let reads = search.reads.iter().map(read).collect();
-        let key = search.key.as_ref().map_or(UNBOUND, |Key { shape, leaves }| {
-            store.add(&shape.map_vars(&mut |leaf| {
+        let key = search.key.as_ref().map(|Key { shape, leaves }| {
+            shape.map_vars(&mut |leaf| {
                 let number = machine.evaluate(&leaves[leaf].0).number().unwrap_or(Num::Small(0));
                 term(plan, leaves[leaf].1, number.to_integer())
-            }))
+            })
         });
         Firing { rule: Some(search.rule), value, reads, key }
     }
@@ -320,7 +325,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
             rule: *rule,
             value: value.clone(),
             reads: Vec::new(),
-            key: UNBOUND,
+            key: None,
         };
         let rules = job.input.stated.get(&table.predicate).map_or(&[][..], Vec::as_slice);
         // A large input need not be indexed to know that its item has one row.
@@ -330,14 +335,13 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         let index = self.facts.entry(item.table).or_insert_with(|| {
             let mut index = FactIndex::default();
             for (row, (keys, value)) in facts.rows().enumerate() {
-                if let Some((address, value)) = grid.address(keys.iter().copied()).zip(C::of(value))
-                {
+                if let Some((address, value)) = grid.address(keys).zip(C::of(value)) {
                     index.entry(address).or_default().push((value, rules.get(row).copied()));
                 }
             }
             index
         });
-        let address = grid.address(item.keys.iter().copied());
+        let address = grid.address(&item.keys);
         address.and_then(|address| index.get(&address)).into_iter().flatten().map(fact).collect()
     }
 }

@@ -27,6 +27,7 @@ use std::sync::Arc;
 use self::parts::Parts;
 use self::reindex::Direction;
 use super::draft::Draft;
+use super::keys;
 use super::naming::Naming;
 use super::step::{printer, quoted};
 use super::{Effect, Entry, Lineage, Refusal, Rewrite, RuleId, Transform};
@@ -83,7 +84,7 @@ impl Transform for Sweep {
     }
 
     fn carry_out(&self, rewrite: &mut Rewrite) -> Result<Effect, Refusal> {
-        let old = rewrite.plain_target(self.rule)?;
+        let old = rewrite.keyed_target(self.rule)?;
         let plain = reindex::with_plain_bounds(Draft::of(&old, rewrite))?;
         let (draft, axis) = reindex::along(plain, &self.direction)?;
         let parts = Parts::of(draft, axis, self.summed, rewrite)?;
@@ -195,7 +196,8 @@ fn table_item(parts: &Parts, table: &Symbol) -> Atom {
 }
 
 fn entry_rule(parts: &Parts, table: &Symbol, start: &Term) -> Draft {
-    let body = [&parts.inside[..], &parts.ends].concat();
+    let key = Vec::from_iter(parts.key.clone().map(Factor::Key));
+    let body = [&parts.inside[..], &parts.ends, &key].concat();
     let mut entry = parts.draft.with(table_item(parts, table), body, table_semiring(parts));
     // A start that is dropped in favour of a later one may be all that mentions an item.
     let mut needed = Vec::new();
@@ -216,6 +218,7 @@ fn carrying_rule(parts: &Parts, table: &Symbol, ends: Vec<Factor>) -> Draft {
     let item = table_item(parts, table);
     let mut carrying = parts.draft.with(item.clone(), ends, table_semiring(parts));
     carrying.substitute(parts.axis.index, &parts.axis.next());
+    carrying.body.extend(parts.key.as_ref().map(|_| Factor::Key(keys::key_of(&item))));
     carrying.body.splice(0..0, [Factor::Item(item)].into_iter().chain(parts.steps.iter().cloned()));
     carrying
 }
@@ -223,6 +226,7 @@ fn carrying_rule(parts: &Parts, table: &Symbol, ends: Vec<Factor>) -> Draft {
 fn reading_rule(parts: &Parts, table: &Symbol) -> Draft {
     let item = table_item(parts, table);
     let mut reader = parts.draft.clone();
+    keys::fill_in(&mut reader.body, &item);
     let factor = match table_semiring(parts).is_boolean() {
         true => Factor::Condition(Term::item(item)),
         false => Factor::Item(item),

@@ -10,6 +10,7 @@
 use super::reindex::Axis;
 use super::slope;
 use crate::transform::draft::Draft;
+use crate::transform::keys::{self, Carried};
 use crate::transform::step::QUOTED;
 use crate::transform::{Refusal, Rewrite};
 use dyna_core::analysis::{Inequality, name_outer_sums};
@@ -31,6 +32,8 @@ pub struct Parts {
     pub steps: Vec<Factor>,
     /// The arguments of the table, each as its first rule has it and as it is read.
     pub arguments: Vec<(Term, Term)>,
+    /// The part of the rule's key that the table has to remember.
+    pub key: Option<Term>,
 }
 
 /// The variables that a start or a step ties to the index.
@@ -73,21 +76,42 @@ fn summed_together(draft: &Draft, axis: Axis, summed: Var) -> Vec<Var> {
 }
 
 impl Parts {
-    pub fn of(draft: Draft, axis: Axis, summed: Var, rewrite: &Rewrite) -> Result<Parts, Refusal> {
+    pub fn of(
+        mut draft: Draft,
+        axis: Axis,
+        summed: Var,
+        rewrite: &Rewrite,
+    ) -> Result<Parts, Refusal> {
         draft.require_integer(axis.index)?;
         let (inside, starts, ends, steps, arguments) = Default::default();
-        let mut parts = Parts { draft, place: 0, axis, inside, starts, ends, steps, arguments };
-        parts.take_summed_factors(summed);
+        let (key, together) = (keys::take(&mut draft.body), summed_together(&draft, axis, summed));
+        let mut parts =
+            Parts { draft, place: 0, axis, inside, starts, ends, steps, arguments, key: None };
+        parts.take_summed_factors(&together);
         parts.settle_starts()?;
         parts.take_inner_bounds();
         slope::require_exact(&parts, rewrite)?;
+        key.map_or(Ok(()), |key| parts.carry(key, &together))?;
         parts.choose_arguments(summed)?;
         parts.take_ends();
         Ok(parts)
     }
 
-    fn take_summed_factors(&mut self, summed: Var) {
-        let together = summed_together(&self.draft, self.axis, summed);
+    fn carry(&mut self, mut key: Term, summed: &[Var]) -> Result<(), Refusal> {
+        if summed.iter().any(|&var| key.mentions(var)) {
+            let is_inner = |var| var != self.axis.index && self.is_inner(var);
+            let carried = keys::carried(&key, &|var| summed.contains(&var), &is_inner);
+            // A table of conditions alone would have no best value to go by.
+            let carried = carried.filter(|_| self.inside.iter().any(Factor::is_valued));
+            let Carried { inner, outer } =
+                carried.ok_or(Refusal::Keyed(self.draft.head.predicate()))?;
+            (self.key, key) = (Some(inner), outer);
+        }
+        self.draft.body.push(Factor::Key(key));
+        Ok(())
+    }
+
+    fn take_summed_factors(&mut self, together: &[Var]) {
         let mut others = self.draft.bounds(&self.draft.body);
         let mut place = None;
         for factor in std::mem::take(&mut self.draft.body) {

@@ -2,14 +2,19 @@
 
 use std::ops::AddAssign;
 
+use fearless_simd::SimdFloatElement;
+
 use dyna_core::arithmetic::{EXACT_FLOATS, Num};
 
-pub trait Float: num_traits::Float + Send + Sync {
+pub trait Float: num_traits::Float + SimdFloatElement + Send + Sync {
     const NAN: Self;
     /// Every integer below this size is exact.
     const EXACT: Self;
     /// The float holds only whole numbers and infinities. It is half as wide, so twice as many fit a register and the cache.
     const IS_NARROW: bool;
+
+    /// The numbers from 1, for as many lanes as a vector can have.
+    const COUNTING: [Self; 16];
 
     /// Counts lanes. It is as wide as a lane, so that counting takes no more registers than the lanes do.
     type Count: Copy + Default + AddAssign + From<bool> + Into<u64>;
@@ -33,6 +38,8 @@ pub trait Float: num_traits::Float + Send + Sync {
 
 impl Float for f64 {
     const NAN: f64 = f64::NAN;
+    const COUNTING: [f64; 16] =
+        [1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15., 16.];
     const EXACT: f64 = EXACT_FLOATS;
     const IS_NARROW: bool = false;
     type Count = u64;
@@ -54,6 +61,8 @@ impl Float for f64 {
 
 impl Float for f32 {
     const NAN: f32 = f32::NAN;
+    const COUNTING: [f32; 16] =
+        [1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15., 16.];
     const EXACT: f32 = (1 << f32::MANTISSA_DIGITS) as f32;
     const IS_NARROW: bool = true;
     type Count = u32;

@@ -7,7 +7,8 @@
 
 mod float;
 mod lanes;
-mod ranks;
+mod prefix;
+mod products;
 mod totals;
 
 use self::float::Float;
@@ -15,6 +16,7 @@ use self::lanes::{greatest, least};
 use super::cell::{Cell, Operand, lane_by_lane};
 use super::function::{Alarms, Op};
 use super::kernel::Direction;
+use super::product::Pass;
 use super::total::{Tally, Total};
 use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::Operator;
@@ -134,25 +136,14 @@ impl<F: Float> Cell for F {
     }
 
     #[inline(always)]
-    fn rank_sums(
-        total: &Total,
-        cells: Option<&mut [F]>,
-        left: &[F],
-        right: Option<Operand<F>>,
-        is_difference: bool,
-    ) -> Option<u64> {
-        ranks::rank_sums(
-            total,
-            cells,
-            left,
-            right.unwrap_or(Operand::Same(&F::neg_zero())),
-            is_difference,
-        )
+    unsafe fn multiply(pass: &Pass<F>) -> Option<u64> {
+        // SAFETY: the caller promises the same.
+        unsafe { products::multiply(pass) }
     }
 
     #[inline(always)]
-    fn extend_by(cells: &mut [F], cost: f64, is_min: bool, direction: Direction) {
-        ranks::extend_by(cells, F::rounded(cost), is_min, direction == Direction::Falling);
+    fn extend_by(cells: &mut [F], cost: f64, is_min: bool, direction: Direction) -> bool {
+        prefix::extend_by(cells, F::rounded(cost), is_min, direction == Direction::Falling)
     }
 
     #[inline(always)]

@@ -163,11 +163,13 @@ pub fn add_to_cell<F: Float>(total: &Total, cell: &mut F, values: &[F], tally: &
 /// Combines the values. The loop keeps several totals side by side, since a single one cannot be vectorized.
 #[inline(always)]
 fn folded<F: Float>(values: &[F], start: F, add: impl Fn(F, F) -> F) -> F {
-    const WIDTH: usize = 8;
+    const WIDTH: usize = 16;
     let (chunks, rest) = values.as_chunks::<WIDTH>();
     let mut totals = [start; WIDTH];
     for chunk in chunks {
-        totals = std::array::from_fn(|at| add(totals[at], chunk[at]));
+        for at in 0..WIDTH {
+            totals[at] = add(totals[at], chunk[at]);
+        }
     }
     // Infinities of both signs give a NaN, which must not be taken for a missing value.
     let is_lost = totals.iter().any(|total| total.is_nan());

@@ -5,6 +5,7 @@ mod generate;
 mod storage;
 
 use super::super::numbers::attempt_in_turn;
+use super::Tuning;
 use crate::chart::Firings;
 use crate::evaluator::Evaluator;
 use crate::plan::Given;
@@ -26,10 +27,19 @@ fn dense(
     tables: &[&Table],
     settings: &Settings,
 ) -> Option<Result<Run, Failure>> {
+    tuned(Tuning::WhereItPays, program, tables, settings)
+}
+
+fn tuned(
+    tuning: Tuning,
+    program: &Program,
+    tables: &[&Table],
+    settings: &Settings,
+) -> Option<Result<Run, Failure>> {
     // No run of the arrays ends in this failure, so it can stand for one that they decline.
     let declined = Failure::Conflict { rule: usize::MAX };
     let engine = |task: crate::task::Task| {
-        super::run(task, &|_| false).map_err(|stop| match stop {
+        super::run(task, tuning, &|_| false).map_err(|stop| match stop {
             super::Stop::Failed(failure) => failure,
             _ => declined.clone(),
         })
@@ -93,10 +103,17 @@ fn terms_of(text: &str, name: &str) -> Option<Num> {
     Some(size.abs())
 }
 
-/// The run, if the dense engine took it. It must then be the same as in the general engine.
+/// The run, if the dense engine took it. It must then be the same as in the general engine, with every shortcut too.
 fn agreed(text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
+    let [plain, eager] = [Tuning::WhereItPays, Tuning::Eager]
+        .map(|tuning| agreed_under(tuning, text, tables, is_log));
+    assert!(plain.is_none() || eager.is_some(), "a shortcut declines\n{text}");
+    plain
+}
+
+fn agreed_under(tuning: Tuning, text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
     let (program, settings) = (program(text), Settings { is_log, ..Settings::default() });
-    let ours = dense(&program, tables, &settings)?;
+    let ours = tuned(tuning, &program, tables, &settings)?;
     let theirs = attempt_in_turn(
         &program,
         tables,

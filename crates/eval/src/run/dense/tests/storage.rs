@@ -1,8 +1,9 @@
 //! Holds each way of storing a table against the general engine: whole, in a ring, a batch item at a time,
-//! replayed from checkpoints, and fetched for `$key`.
+//! replayed from checkpoints, fetched for `$key`, as a band, as a triangle, and as a list of edges.
 
 use super::{agreed, attempt_in_turn, by_joins, dense, sequence};
 use crate::{Engine, Explanation, Progress, Settings, Wanted};
+use dyna_core::program::{Predicate, Rows, Symbol, Table, Term};
 use dyna_testing::{Choices, check, program};
 
 /// `@` stands for the keys of the batch, and `#` for the product.
@@ -52,11 +53,14 @@ const READERS: [&str; 8] = [
 fn alignment(choices: &mut Choices, has_keys: bool) -> String {
     let semirings = [("max=", "+"), ("min=", "+"), ("max=", "+"), ("+=", "*")];
     let (aggregator, product) = choices.pick(&semirings[..if has_keys { 3 } else { 4 }]);
-    let mut text = format!("{}.\n", choices.pick(&STARTS));
+    let start_key = if has_keys && !choices.one_in(3) { " with_key 7" } else { "" };
+    let mut text = format!("{}{start_key}.\n", choices.pick(&STARTS));
+    let keys = [" with_key J", " with_key up", " with_key [I + 1, left]"];
+    let odd_key = choices.pick(&["", "", " with_key [J, $key(h(@0,0))]"]);
     for _ in 0..2 + choices.below(6) {
         let mut rule = choices.pick(&STEPS).to_string();
         if has_keys {
-            rule += choices.pick(&[" with_key J", " with_key up", " with_key [I + 1, left]", ""]);
+            rule += if choices.one_in(4) { odd_key } else { choices.pick(&keys) };
         }
         text += &format!("{rule}.\n");
     }
@@ -99,6 +103,72 @@ fn the_engines_agree_on_random_keys() {
     check(150, 0.4, |choices| {
         agreed(&alignment(choices, true), &[], false)
             .is_some_and(|run| matches!(run.engine, Engine::Both(_)) && !run.outputs.is_empty())
+    });
+}
+
+#[test]
+fn the_engines_agree_on_random_bands_and_triangles() {
+    const BANDS: [&str; 7] = [
+        "h(I,J) ← h(I-1,J-1) # x(I)",
+        "h(I,J) ← h(I-1,J) # 2 for abs(I - J) <= w, I <= n",
+        "h(I,J) ← h(I,J-1) # y(J) for abs(I - J) <= w",
+        "h(I,J+1) ← h(I,J) # x(J) for -1 <= J - I < w",
+        "h(I,J) ← h(I-2,J-1) # y(I) for I - w <= J <= I + 2",
+        "h(I,J) ← h(I-1,K) # y(K) for abs(I - J) <= 1, I <= n",
+        "h(I,I+1) ← y(I)",
+    ];
+    const TRIANGLES: [&str; 6] = [
+        "h(I,I+1) ← x(I)",
+        "h(I,J) ← h(I,K) # h(K+1,J) # y(K)",
+        "h(I-1,J) ← h(I,J) # x(I-1)",
+        "h(I,J+1) ← h(I,J) # y(J)",
+        "h(I,J) ← h(I+1,J-1) # 2 for x(I) == y(J-1)",
+        "h(I,J) ← x(K) for 0 <= I <= K < J <= n",
+    ];
+    check(300, 0.7, |choices| {
+        let (aggregator, product) = choices.pick(&[("max=", "+"), ("min=", "+"), ("+=", "*")]);
+        let (start, steps) = choices
+            .pick(&[("h(0,0) ← 1.", &BANDS[..]), ("h(I,I) ← 1 for 0 <= I <= n.", &TRIANGLES[..])]);
+        let mut text = format!("{start}\n");
+        (0..1 + choices.below(4)).for_each(|_| text += &format!("{}.\n", choices.pick(steps)));
+        text += choices.pick(&[
+            "output h(_,_).",
+            "r(I) ← h(I,J) # h(J,I). output r(_).",
+            "r(J) ← h(n-J,J) # y(J). r(I) ← h(I,3). output r(_).",
+            "g(I,J) ← h(I,J). g(I,J) ← g(I+1,J) # h(I,J). output g(_,_).",
+        ]);
+        let (length, width) = (choices.pick(&[2, 7, 19]), choices.below(4));
+        let data = sequence("x", length, 3, choices.pick(&[99, 5])) + &sequence("y", length, 4, 99);
+        let text = format!("{text}\nn = {length}. w = {width}. {data}");
+        agreed(&text.replace('←', aggregator).replace('#', product), &[], false)
+            .is_some_and(|run| !run.outputs.is_empty())
+    });
+}
+
+#[test]
+fn the_engines_agree_on_random_sums_over_a_sparse_graph() {
+    check(20, 0.7, |choices| {
+        let (nodes, degree) = (300 + choices.below(200) as u32, 1 + choices.below(3) as u32);
+        let targets =
+            |from: u32| (0..degree).map(move |turn| (from + 1 + 97 * turn * turn) % nodes);
+        let cells: Vec<u32> =
+            (0..nodes).flat_map(|from| targets(from).flat_map(move |to| [from, to])).collect();
+        let rows = Rows {
+            predicate: Predicate { name: Symbol::new("link"), arity: 2 },
+            terms: (0..nodes).map(|node| Term::integer(node.into())).collect(),
+            count: cells.len() / 2,
+            cells,
+        };
+        let start =
+            choices.pick(&["r(V) += 0.5 for 0 <= V < 300.", "r(0) += 1.", "r(V) += 1 / out(V)."]);
+        let step = choices.pick(&[
+            "r(V) += 0.85 * r(U) / out(U) for link(U,V).",
+            "r(U) += r(V) * 0.25 for link(U,V), U != V.",
+            "r(V) += 0.1 * r(U) for link(U,V). r(U) += 0.1 * r(V) / out(U) for link(U,V).",
+        ]);
+        let text =
+            format!("out(U) += 1 for link(U,V). {start} {step} input link(_,_). output r(_).");
+        agreed(&text, &[&Table { rows, values: None }], false).is_some()
     });
 }
 
