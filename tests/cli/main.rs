@@ -10,6 +10,7 @@ mod formats;
 mod limits;
 mod messages;
 mod numbers;
+mod plans;
 mod released;
 mod tables;
 

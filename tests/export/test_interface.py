@@ -171,6 +171,10 @@ class Text(unittest.TestCase):
         name = r"""'a\\x22 ""b"'"""
         self.assertIn(name, load(export(f"t += w(I,{name}). output t.")).__doc__ or "")
 
+    def test_the_docstring_names_a_plan_that_the_module_lacks(self) -> None:
+        module = load(export("f(0) max= 1. f(I) max= f(J) + 1 for J < I, x(J) < x(I). output f(_)."))
+        self.assertIn("`dyna-lsp run` has the plan 'range index' for it", " ".join((module.__doc__ or "").split()))
+
     def test_a_refusal_shows_the_rule_and_the_reason(self) -> None:
         for text, reason in [
             ("a = 1.\nf(N+1) += f(N).\nf(0) += 1.", "nothing bounds argument 1 of f/1 from above"),

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::client::{CKY, Client, URI, edited, position, range, strings};
+use crate::client::{CKY, Client, URI, edited, position, range, rich, strings};
 
 fn optimized() -> String {
     let folded = "rule_span(A,C,I,J) += rule(A,B,C) * span(B,I,J).\nspan(A,I,K) += rule_span(A,C,I,J) * span(C,J,K).";
@@ -179,7 +179,7 @@ fn a_declaration_that_would_help_is_offered_and_the_hint_then_shows_what_the_sea
     let mut client = Client::on(text);
     let message = "with `%@ integer x(I).` this program could reach degree 1";
     assert_eq!(client.diagnostic("needs-integers").1["message"], message);
-    assert_eq!(client.labels(), ["degree 2"]);
+    assert_eq!(client.labels(), ["degree 2 · runs in n log n"]);
     let fix = client.action(0, 0, "Add %@ integer x(I).");
     assert_eq!(fix["kind"], "quickfix");
     let declared = edited(text, &fix["edit"]["documentChanges"][0]["edits"]);
@@ -194,4 +194,20 @@ fn a_declaration_that_would_help_is_offered_and_the_hint_then_shows_what_the_sea
     let sweep =
         client.action(0, 10, "Keep a running total over I as J rises (sweep): degree 2 → 1");
     assert_eq!(sweep["kind"], "refactor.rewrite");
+}
+
+#[test]
+fn a_hint_and_its_hover_teach_the_plan() {
+    let text = "f(I) max= f(J) + 1 for J < I, x(J) < x(I).\nf(0) max= 1.\nz(S) += y(T) for 0 <= S < 1 << b, (T & S) == T.\n";
+    let mut client = Client::with(rich(), json!({ "search": { "background": false } }), text);
+    assert_eq!(client.labels(), ["degree 2 · runs in n log n", "degree 2 · runs in 3ⁿ"]);
+    let hover = client.at("hover", 0, 6)["contents"]["value"].take();
+    for part in [
+        "**range index**",
+        "A tree holds `f(J)` for each `J`, sorted by `J` and `x(J)`",
+        "Any finite numbers will do.",
+    ] {
+        assert!(hover.as_str().unwrap().contains(part), "{hover}");
+    }
+    client.action(2, 6, "Go through the subsets of S one bit at a time");
 }

@@ -19,6 +19,7 @@ pub mod report;
 pub mod running;
 pub mod skipped;
 mod snapshot;
+pub mod speed;
 pub mod table;
 pub mod tune;
 pub mod written;

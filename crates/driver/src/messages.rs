@@ -8,7 +8,7 @@ use super::missing::{Cause, Missing, missing};
 use dyna_core::analysis::{PredicateGraph, Roles, pitfalls, runaway_variable, unbound_variables};
 use dyna_core::program::{Atom, Factor, Operator, Predicate, Printer, Style, Symbol, Term};
 use dyna_core::wording::{listed, nearest, shortened};
-use dyna_eval::{Engine, Failure, Limit, Run, Settings};
+use dyna_eval::{Engine, Failure, Limit, PlanUse, Run, Settings};
 
 /// Rules that are named for their negative factors.
 const NEGATIVES_SHOWN: usize = 200;
@@ -99,6 +99,14 @@ pub fn fallback(run: &Run) -> Option<Message> {
         (_, None) => "the program ran on the general engine, and not on arrays",
     };
     Some((fallback.rule, format!("{what}: {}", fallback.cause)))
+}
+
+/// Which plans a run took, and why it declined the others.
+pub fn plans(run: &Run) -> impl Iterator<Item = Message> {
+    run.plans.iter().map(|PlanUse { technique, rule, declined }| match declined {
+        None => (Some(*rule), format!("the plan \"{technique}\" was taken")),
+        Some(reason) => (Some(*rule), format!("the plan \"{technique}\" was declined: {reason}")),
+    })
 }
 
 pub fn left_out(run: &Run) -> Option<String> {

@@ -5,11 +5,12 @@ use super::blockers::name_blockers;
 pub use super::explain::Explained;
 use super::found::Found;
 use super::skipped::Skipped;
+use super::speed::Planned;
 use super::tune::Measured;
 use super::written::Written;
 use super::{Edit, Snapshot, skipped};
 use dyna_core::analysis::Cost;
-use dyna_core::program::{Program, Term};
+use dyna_core::program::Term;
 use dyna_eval::{Effort, Verdict, check_rewrite};
 use dyna_opt::search::{Control, Options, Stop, Strategy};
 
@@ -19,6 +20,10 @@ pub struct Measure {
     pub rules: usize,
     /// Present when the file names its domains.
     pub cost: Option<Cost>,
+    /// The time of the slowest rule, unless that is n to the degree.
+    pub time: Option<String>,
+    /// Each with the line of its rule.
+    pub plans: Vec<(usize, Planned)>,
 }
 
 #[derive(Clone, Debug)]
@@ -89,14 +94,24 @@ pub(super) fn without_advice(
     })
 }
 
-pub fn measure(snapshot: &Snapshot, program: &Program) -> Measure {
+/// Of the user's own file, or of a rewrite of it.
+pub fn measure(snapshot: &Snapshot, measured: &Snapshot) -> Measure {
+    let (program, speeds) = (measured.program(), measured.speeds());
     let foreign_rules = program.foreign.iter().filter(|statement| statement.defines.is_some());
-    let cost = snapshot.named_domains().map(|_| snapshot.cost(program));
-    Measure { degree: program.degree(), rules: program.rules.len() + foreign_rules.count(), cost }
+    Measure {
+        degree: program.degree(),
+        rules: program.rules.len() + foreign_rules.count(),
+        cost: snapshot.named_domains().map(|_| snapshot.cost(program)),
+        time: speeds.whole.clone(),
+        plans: speeds
+            .plans()
+            .map(|(rule, plan)| (measured.line_of_rule(rule), plan.clone()))
+            .collect(),
+    }
 }
 
 pub(super) fn unchanged(snapshot: &Snapshot, stop: Stop) -> Optimization {
-    let before = measure(snapshot, snapshot.program());
+    let before = measure(snapshot, snapshot);
     Optimization {
         edits: Vec::new(),
         after: before.clone(),
@@ -139,9 +154,9 @@ pub(super) fn checked(
     let (Some(result), false) = (result, control.is_cancelled()) else {
         return Ok(unchanged(snapshot, stop));
     };
-    let result = result.program();
-    let verdict =
-        check_rewrite(snapshot.program(), result, Effort::quick(seed), &|| control.is_cancelled());
+    let verdict = check_rewrite(snapshot.program(), result.program(), Effort::quick(seed), &|| {
+        control.is_cancelled()
+    });
     match &verdict {
         Verdict::Different(example) => {
             return Err(Withheld::bug(format!("a rewrite changed the value of {}", example.item)));
@@ -150,7 +165,7 @@ pub(super) fn checked(
         Verdict::Unrunnable(_) => return Err(Withheld(None)),
         Verdict::Same { .. } | Verdict::Undecided(_) => {}
     }
-    let (after, check) = (measure(snapshot, result), Some(verdict));
+    let (after, check) = (measure(snapshot, &result), Some(verdict));
     Ok(Optimization {
         edits,
         after,

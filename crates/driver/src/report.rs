@@ -5,6 +5,7 @@ use super::tune::{Loss, Measured, Work};
 use dyna_core::wording::{amount, change, counted};
 use dyna_eval::Verdict;
 use dyna_opt::search::Stop;
+use dyna_plans::Growth;
 
 /// Skipped rules that a report names one by one.
 const SKIPPED_SHOWN: usize = 20;
@@ -88,6 +89,11 @@ impl Optimization {
     /// The gain in a few words, for a title.
     pub fn headline(&self) -> String {
         let degrees = format!("degree {}", change(self.before.degree, self.after.degree));
+        let time = self
+            .after
+            .time
+            .as_ref()
+            .map_or(String::new(), |time| format!(", which runs in {time}"));
         let gain = match self.speedup() {
             _ if self.edits.is_empty() && !self.skipped.is_empty() => {
                 format!(
@@ -97,15 +103,17 @@ impl Optimization {
                 )
             }
             _ if self.edits.is_empty() => {
-                format!("{} at degree {}", self.no_gain(), self.before.degree)
+                format!("{} at degree {}{time}", self.no_gain(), self.before.degree)
             }
             Some(speedup) if speedup >= NOTABLE_SPEEDUP => {
                 format!("{degrees}, {speedup:.1}× fewer operations")
             }
-            _ if self.before.degree == self.after.degree => {
+            _ if self.before.degree == self.after.degree
+                && (time.is_empty() || self.before.time == self.after.time) =>
+            {
                 format!("{degrees}, with cheaper rules")
             }
-            _ => degrees,
+            _ => degrees + &time,
         };
         let gain = match &self.measured {
             Some(measured) if !self.edits.is_empty() => format!(
@@ -172,6 +180,18 @@ impl Optimization {
             ("degree", change(self.before.degree, self.after.degree)),
             ("rules", change(self.before.rules, self.after.rules)),
         ];
+        if self.before.time.is_some() || self.after.time.is_some() {
+            let time = |measure: &Measure| {
+                measure.time.clone().unwrap_or(Growth::of_degree(measure.degree).to_string())
+            };
+            facts.push(("runs in", change(time(&self.before), time(&self.after))));
+        }
+        facts.extend(
+            self.after
+                .plans
+                .iter()
+                .map(|(line, plan)| ("plan", format!("line {line}: {}", plan.in_words()))),
+        );
         facts.extend(self.costs());
         facts.extend(self.measured.iter().flat_map(Measured::facts));
         facts.push(("search", self.why_stopped().into()));

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::Snapshot;
 use super::best::Derivation;
 use super::data::{Data, Linked};
-use super::messages::{FrontEnd, failure, fallback, left_out, warnings};
+use super::messages::{FrontEnd, failure, fallback, left_out, plans, warnings};
 use super::plot::{self, Refusal};
 use dyna_core::program::{Aggregator, Rule};
 use dyna_core::wording::counted;
@@ -107,7 +107,8 @@ pub fn report(snapshot: &Snapshot, data: &Data, view: View, settings: &Settings)
         .map(|(rule, own)| format!("warning: {}", placed(rule, own)))
         .collect();
     messages.extend(left_out(&run).map(|note| format!("note: {note}")));
-    messages.extend(fallback(&run).map(|(rule, note)| format!("note: {}", placed(rule, note))));
+    let notes = fallback(&run).into_iter().chain(plans(&run));
+    messages.extend(notes.map(|(rule, note)| format!("note: {}", placed(rule, note))));
     let mut plot = None;
     match view {
         View::Outputs => {}

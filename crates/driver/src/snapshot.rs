@@ -5,6 +5,9 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashMap;
+
+use crate::speed::{Speed, Speeds};
 use dyna_core::analysis::{
     Allowed, Cost, Domains, Folder, Folding, Kinds, PredicateGraph, Representations, Roles, Signs,
 };
@@ -41,6 +44,8 @@ pub struct Snapshot {
     graph: OnceLock<PredicateGraph>,
     numbers: OnceLock<(Kinds, Representations)>,
     storage: OnceLock<Vec<Storage>>,
+    /// Also by each rule as it is written.
+    speeds: OnceLock<(Speeds, FxHashMap<Arc<Rule>, Speed>)>,
     domains: OnceLock<Arc<Domains>>,
     /// The domains of an earlier version of a large file, to stand in until its own are known.
     earlier_domains: Option<Arc<Domains>>,
@@ -59,6 +64,7 @@ impl Snapshot {
             graph,
             numbers: OnceLock::new(),
             storage: OnceLock::new(),
+            speeds: OnceLock::new(),
             domains,
             earlier_domains,
             has_guessed,
@@ -99,6 +105,35 @@ impl Snapshot {
         self.storage.get_or_init(|| {
             if self.program().foreign.is_empty() { storage(self.program()) } else { Vec::new() }
         })
+    }
+
+    pub fn speeds(&self) -> &Speeds {
+        &self.timing().0
+    }
+
+    /// The time of a rule as it is written, if its degree does not tell it. A large file has none until it has been analysed.
+    pub fn speed(&self, written: &Arc<Rule>) -> Option<&Speed> {
+        let is_at_hand = self.text().len() <= LARGE || self.program.get().is_some();
+        if is_at_hand && written.var_count() > 0 { self.timing().1.get(written) } else { None }
+    }
+
+    fn timing(&self) -> &(Speeds, FxHashMap<Arc<Rule>, Speed>) {
+        self.speeds.get_or_init(|| {
+            let speeds = Speeds::of(self.program());
+            let written = |(index, speed): &(usize, Speed)| {
+                Some((self.document.rules().nth(*index)?.rule()?.clone(), speed.clone()))
+            };
+            let by_rule = speeds.rules.iter().filter_map(written).collect();
+            (speeds, by_rule)
+        })
+    }
+
+    /// The line of the rule with this index in the program, counted from one.
+    pub fn line_of_rule(&self, index: usize) -> usize {
+        self.document
+            .rules()
+            .nth(index)
+            .map_or(0, |statement| self.text().line_of(statement.span().start) + 1)
     }
 
     /// A rule as this file reads it.

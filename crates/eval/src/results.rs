@@ -20,6 +20,7 @@ use super::value::Numeric;
 use super::{Caution, Datum, Engine, Failure, Settings};
 use dyna_core::arithmetic::{Num, Undefined};
 use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule};
+use dyna_plans::Decline;
 
 pub struct Run {
     /// The wanted items that have a value, in order. None is empty.
@@ -42,6 +43,18 @@ pub struct Run {
     pub explanation: Explanation,
     pub statistics: Option<Statistics>,
     pub engine: Engine,
+    /// One for each rule that has a plan, in the order of the rules.
+    pub plans: Vec<PlanUse>,
+}
+
+/// What has become of a plan.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PlanUse {
+    pub technique: &'static str,
+    /// The index of its rule in the program.
+    pub rule: usize,
+    /// Absent if it was taken.
+    pub declined: Option<Decline>,
 }
 
 /// The wanted items of one predicate.
@@ -137,6 +150,7 @@ fn results<N: Numeric>(
         rounded_at: None,
         explanation,
         engine: Engine::Short,
+        plans: Vec::new(),
         statistics: if settings.gathers_statistics { Some(Statistics::of(chart)) } else { None },
     })
 }

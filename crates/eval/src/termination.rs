@@ -57,5 +57,6 @@ fn is_bounded(rules: &[(usize, &Rule)], graph: &PredicateGraph) -> bool {
         is_log: false,
         alphabets: &[],
         representations: &Default::default(),
+        plans: &[],
     }) == Ok(true)
 }

@@ -5,7 +5,7 @@
 //! ```
 
 use super::polyhedron::{is_empty, project};
-use super::{Nest, Plan, Range, Slot, TableId};
+use super::{Clause, Nest, Plan, Range, Slot, TableId};
 
 pub struct Backward {
     /// The turns of the stage's outer loops in which the item can get such a firing, from the outermost loop.
@@ -22,7 +22,7 @@ impl Plan {
         let clauses = self.tables[table].stage.map_or(&[][..], |stage| &self.stages[stage].clauses);
         let mut all = Vec::new();
         for clause in clauses.iter().filter(|clause| clause.table == table) {
-            let mut pinned = clause.clone();
+            let mut pinned = Clause { alternative: None, ..clause.clone() };
             for (axis, key) in clause.head.iter().enumerate() {
                 pinned
                     .constraints

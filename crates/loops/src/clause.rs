@@ -9,7 +9,10 @@
 //! constraints  n - W - w ≥ 0
 //! ```
 
+use std::collections::BTreeSet;
+
 use super::bits::NewBit;
+use super::planned::Alternative;
 use super::{Affine, Formula, Key, Read, Slot, TableId};
 use dyna_core::program::{Operator, Symbol};
 
@@ -42,6 +45,9 @@ pub struct Clause {
     pub incidental: Vec<usize>,
     /// The number of loops over [windows](super::window) that the constraints tie it to.
     pub depth: usize,
+    pub(super) alternative: Option<Box<Alternative>>,
+    /// Further terms over its variables, which a [plan](super::planned) needs.
+    pub(super) extras: Vec<Formula>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -150,7 +156,11 @@ impl Clause {
             If,
             vec![converges, Formula::binary(Subtract, integer(1), ratio), is_zero],
         );
-        Some(Clause { value: Formula::binary(Divide, self.value.clone(), divisor), ..self.clone() })
+        Some(Clause {
+            value: Formula::binary(Divide, self.value.clone(), divisor),
+            alternative: None,
+            ..self.clone()
+        })
     }
 
     /// The local that holds a read's value, if that is part of a key.
@@ -176,15 +186,49 @@ impl Clause {
         own == local || sources.into_iter().any(|source| self.depends_on(source, local))
     }
 
+    /// The counters and the variables that these slots are, or are worked out from.
+    pub(super) fn roots(&self, slots: impl IntoIterator<Item = Slot>) -> BTreeSet<Slot> {
+        let mut roots = BTreeSet::new();
+        for slot in slots.into_iter().filter(|slot| !slot.is_parameter()) {
+            match slot {
+                Slot::Local(local) if let Local::Value(read) = self.locals[local] => {
+                    roots.extend(self.roots_of(&Formula::Read(read)))
+                }
+                Slot::Local(local) if let Local::Computed(key) = &self.locals[local] => {
+                    roots.extend(self.roots_of(key))
+                }
+                _ => _ = roots.insert(slot),
+            }
+        }
+        roots
+    }
+
+    pub(super) fn roots_of(&self, formula: &Formula) -> BTreeSet<Slot> {
+        let reads = (0..self.reads.len()).filter(|&read| formula.uses(read));
+        let keys = reads.flat_map(|read| &self.reads[read].keys).flat_map(Affine::slots);
+        self.roots(Vec::from_iter(keys.chain(formula.slots())))
+    }
+
     /// Replaces each variable that an equation fixes, the last first, so that the head's stay.
     pub(super) fn solve_equations(&mut self) {
-        while let Some((local, value)) = self.next_solution() {
+        self.solve_some_equations(&|_, _, _| true);
+    }
+
+    /// The test gets the clause, an equation, and the local that it would be solved for.
+    pub(super) fn solve_some_equations(
+        &mut self,
+        may_solve: &dyn Fn(&Clause, &Affine, usize) -> bool,
+    ) {
+        while let Some((local, value)) = self.next_solution(may_solve) {
             self.substitute(local, &value);
         }
         self.constraints.retain(|constraint| constraint.as_constant().is_none_or(|gap| gap < 0));
     }
 
-    fn next_solution(&self) -> Option<(usize, Affine)> {
+    fn next_solution(
+        &self,
+        may_solve: &dyn Fn(&Clause, &Affine, usize) -> bool,
+    ) -> Option<(usize, Affine)> {
         let equations =
             self.constraints.iter().filter(|&form| self.constraints.contains(&-form.clone()));
         for equation in equations {
@@ -193,6 +237,7 @@ impl Clause {
                     && matches!(self.locals[local], Local::Variable(_))
                     && coefficient.abs() == 1
                     && equation.slots().all(|other| other == slot || !self.depends_on(other, local))
+                    && may_solve(self, equation, local)
                 {
                     return Some((local, equation.solved_for(slot)));
                 }
@@ -217,7 +262,10 @@ impl Clause {
                 formula.substitute(slot, value);
             }
         }
-        self.tests.iter_mut().for_each(|test| test.substitute(slot, value));
+        self.tests
+            .iter_mut()
+            .chain(&mut self.extras)
+            .for_each(|formula| formula.substitute(slot, value));
         self.value.substitute(slot, value);
         for (leaf, _) in self.key.iter_mut().flat_map(|key| &mut key.leaves) {
             leaf.substitute(slot, value);
@@ -268,6 +316,16 @@ fn pieces(result: Affine, formula: &Formula) -> Vec<Vec<Affine>> {
         },
         (Operator::ShiftLeft, [number, _]) if number.as_constant() > Some(0) => {
             vec![vec![result - number.clone()]]
+        }
+        (Operator::Multiply, [left, right]) => {
+            let case = |[one, other]: [i64; 2]| {
+                vec![left.clone() * one, right.clone() * other, result.clone() * (one * other)]
+            };
+            let strictly = |mut case: Vec<Affine>, signs: [i64; 2]| {
+                (0..2).filter(|&at| signs[at] < 0).for_each(|at| case[at].constant -= 1);
+                case
+            };
+            [[1, 1], [1, -1], [-1, 1], [-1, -1]].map(|signs| strictly(case(signs), signs)).into()
         }
         (Operator::Popcount, _) => vec![vec![result]],
         // The remainder has the sign of the divisor.

@@ -17,6 +17,7 @@
 use std::collections::BTreeSet;
 
 use super::affine::{Affine, Slot};
+use super::planned::Planned;
 use super::sorts::Sort;
 use super::table::TableId;
 use dyna_core::arithmetic::{Num, NumberKind};
@@ -77,6 +78,8 @@ pub struct Nest {
     pub is_head_fixed: bool,
     /// What follows `with_key`. No table holds it: it is worked out for the firing that wins, when that is asked for.
     pub key: Option<Key<Expression>>,
+    /// The loops that stand in for its own, where an engine takes the rule's plan.
+    pub planned: Option<Box<Planned>>,
 }
 
 /// A term such as `[up, K]`, in which variable `n` stands for the value of leaf `n`.
@@ -286,6 +289,15 @@ impl Nest {
             Step::For(..) | Step::Require(_) | Step::Read { .. } => None,
         });
         in_steps.chain([&self.value]).chain(&self.modulus)
+    }
+
+    /// The nest's own steps, and those of its plan.
+    pub fn all_steps(&self) -> impl Iterator<Item = &Step> {
+        let planned = self
+            .planned
+            .iter()
+            .flat_map(|own| own.sources.iter().map(|(steps, _)| steps).chain([&own.nest.steps]));
+        planned.chain([&self.steps]).flatten()
     }
 
     /// The read whose value the local holds.

@@ -123,7 +123,9 @@ fn fuse(plan: &mut Plan, members: &Stages, seed: usize, kept: &[Predicate]) -> b
         let is_ordered =
             stage.tables.iter().any(|&id| plan.tables[id].aggregator == Aggregator::Last);
         for clause in stage.clauses.iter().filter(|clause| reads_any(clause, &tables)) {
-            if is_plain(plan, stage) && !is_recursive(stage) && !is_ordered && is_ready(index) {
+            // A plan needs all its sources at once.
+            let may_stream = !is_ordered && clause.alternative.is_none();
+            if is_plain(plan, stage) && !is_recursive(stage) && may_stream && is_ready(index) {
                 readers.push(clause);
             } else {
                 whole.extend(clause.reads.iter().map(|read| read.table));

@@ -32,6 +32,7 @@ mod limit;
 mod logarithms;
 mod lower;
 mod nest;
+mod planned;
 mod polyhedron;
 mod refusal;
 mod schedule;
@@ -53,6 +54,8 @@ pub use form::{
     Reuse, Step, Type,
 };
 use formula::Formula;
+use planned::Alternative;
+pub use planned::{Part, Planned, Terms};
 pub use refusal::{Reason, Refusal};
 pub use sorts::{Alphabet, Kind, Sort};
 pub use table::{Axis, Band, Edge, Gap, Given, Proof, Ring, Shape, Side, Table, TableId, Window};
@@ -60,6 +63,7 @@ pub use window::MOST_ROWS;
 
 use dyna_core::analysis::{Case, PredicateGraph, Representations};
 use dyna_core::program::{Aggregator, Predicate, Product, Rule, Symbol, Term};
+use dyna_plans::Found;
 
 /// What a plan is made from.
 #[derive(Clone, Copy)]
@@ -77,6 +81,8 @@ pub struct Problem<'a> {
     /// The codes that some symbols are to get, from an earlier plan for the same rules.
     pub alphabets: &'a [Alphabet],
     pub representations: &'a Representations,
+    /// The plans that an engine may take, each at the index of its rule in the program.
+    pub plans: &'a [Found],
 }
 
 #[derive(Default)]
@@ -183,8 +189,14 @@ impl Plan {
         }
         let mut clauses = vec![Vec::new(); stages];
         for case in cases {
-            let clause =
+            let mut clause =
                 lower::lower(self, &mut sorts, case).map_err(|reason| reason.at(case.source))?;
+            let mut plans = problem.plans.iter().filter(|found| found.rule == case.source);
+            clause.alternative = plans
+                .find_map(|found| {
+                    Alternative::of(self, &mut sorts, case, found, problem.representations)
+                })
+                .map(Box::new);
             let stage = self.tables[clause.table].stage.expect("it has a rule");
             clauses[stage].push(clause);
         }

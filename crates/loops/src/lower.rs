@@ -29,6 +29,41 @@ struct Lowering<'a, 'b> {
 }
 
 pub(super) fn lower(plan: &mut Plan, sorts: &mut Sorts, case: &Case) -> Result<Clause, Reason> {
+    let mut clause = lower_in_full(plan, sorts, case, &[])?;
+    clause.split_extremes();
+    Ok(clause)
+}
+
+/// The clause with these terms as its extras. `None` unless its variables are the rule's, and each operand is worth its value.
+pub(super) fn with_extras(
+    plan: &mut Plan,
+    sorts: &mut Sorts,
+    case: &Case,
+    extras: &[Term],
+) -> Option<Clause> {
+    let mut clause = lower_in_full(plan, sorts, case, extras).ok()?;
+    let is_truth = |operand: &Factor| {
+        operand.to_term().is_boolean()
+            || operand
+                .as_item()
+                .is_some_and(|item| plan.tables[plan.ids[&item.predicate()]].value == Sort::Truth)
+    };
+    if clause.new_bit.is_some()
+        || !clause.subsets.is_empty()
+        || (case.rule.semiring.may_add() && case.rule.operands().any(is_truth))
+    {
+        return None;
+    }
+    clause.split_extremes();
+    Some(clause)
+}
+
+fn lower_in_full(
+    plan: &mut Plan,
+    sorts: &mut Sorts,
+    case: &Case,
+    extras: &[Term],
+) -> Result<Clause, Reason> {
     let pulled = bits::pulled(&case.rule);
     let rule = pulled.as_ref().map_or(&case.rule, |(rule, _)| rule);
     if rule.var_count().max(rule.reads().len()) > MOST_PARTS {
@@ -51,6 +86,8 @@ pub(super) fn lower(plan: &mut Plan, sorts: &mut Sorts, case: &Case) -> Result<C
         new_bit: None,
         incidental: Vec::new(),
         depth: 0,
+        alternative: None,
+        extras: Vec::new(),
     };
     let Binding { mut ranged, unbound } = Binding::of(rule);
     ranged.extend(&case.ranged);
@@ -90,10 +127,13 @@ pub(super) fn lower(plan: &mut Plan, sorts: &mut Sorts, case: &Case) -> Result<C
             (lowering.key(bit, Sort::Number)?, lowering.key(without, Sort::Number)?);
         lowering.clause.new_bit = Some(NewBit { axis: *axis, bit, without });
     }
+    for term in extras.iter().filter(|_| pulled.is_none()) {
+        let formula = lowering.formula(term, Sort::Number)?;
+        lowering.clause.extras.push(formula);
+    }
     lowering.note_incidental_reads()?;
     lowering.note_guards()?;
     lowering.require_integers(!unbound.is_empty())?;
-    lowering.clause.split_extremes();
     Ok(lowering.clause)
 }
 

@@ -18,8 +18,8 @@ use super::{
 use dyna_core::program::Combiner;
 
 /// A [`Step`] of the nest, as an index into the clause.
-#[derive(PartialEq)]
-enum Move {
+#[derive(Clone, PartialEq)]
+pub(super) enum Move {
     For(Range),
     Require(Affine),
     Read(usize),
@@ -27,15 +27,16 @@ enum Move {
     Test(usize),
 }
 
-struct Builder<'a> {
+#[derive(Clone)]
+pub(super) struct Builder<'a> {
     plan: &'a Plan,
-    clause: &'a Clause,
+    pub clause: &'a Clause,
     /// The constraints that no step has seen to.
-    unmet: Vec<Affine>,
+    pub unmet: Vec<Affine>,
     /// What holds after the steps so far.
-    known: Vec<Affine>,
-    is_set: Vec<bool>,
-    steps: Vec<Move>,
+    pub known: Vec<Affine>,
+    pub is_set: Vec<bool>,
+    pub steps: Vec<Move>,
 }
 
 impl Nest {
@@ -43,7 +44,8 @@ impl Nest {
     pub(super) fn new(plan: &Plan, mut clause: Clause, ranges: &[Affine]) -> Result<Nest, Refusal> {
         let table = &plan.tables[clause.table];
         clause.constraints.extend(table.edges_on(&clause.head, &|proof| proof != Proof::Implied));
-        Nest::unclipped(plan, clause, ranges)
+        let planned = clause.alternative.take().and_then(|own| own.planned(plan, ranges));
+        Ok(Nest { planned: planned.map(Box::new), ..Nest::unclipped(plan, clause, ranges)? })
     }
 
     /// The firings of the clause that fall beyond a guessed edge of its table.
@@ -63,29 +65,35 @@ impl Nest {
     fn unclipped(plan: &Plan, mut clause: Clause, ranges: &[Affine]) -> Result<Nest, Refusal> {
         clause.solve_equations();
         clause.rank_subsets();
-        let unmet = plan.domain(&clause);
-        let known = plan.with_context(&[&unmet[..], ranges].concat()).split_off(unmet.len());
-        let is_set = clause.locals.iter().map(|local| *local == Local::Replaced).collect();
-        let mut builder = Builder { plan, clause: &clause, unmet, known, is_set, steps: vec![] };
-        builder.build().map_err(|reason| reason.at(clause.rule))?;
+        let mut builder = Builder::new(plan, &clause, ranges);
+        builder.open(&|_| true).map_err(|reason| reason.at(clause.rule))?;
+        builder.add_failing_tests();
         Ok(builder.finish())
     }
 }
 
-impl Builder<'_> {
-    fn build(&mut self) -> Result<(), Reason> {
-        if is_empty(&self.unmet) {
-            self.unmet = vec![Affine::from(-1)];
-        }
+impl<'a> Builder<'a> {
+    pub fn new(plan: &'a Plan, clause: &'a Clause, ranges: &[Affine]) -> Self {
+        let unmet = plan.domain(clause);
+        let known = plan.with_context(&[&unmet[..], ranges].concat()).split_off(unmet.len());
+        let is_set = clause.locals.iter().map(|local| *local == Local::Replaced).collect();
+        let unmet = if is_empty(&unmet) { vec![Affine::from(-1)] } else { unmet };
+        Builder { plan, clause, unmet, known, is_set, steps: Vec::new() }
+    }
+
+    /// Adds a loop for each variable that is `wanted`, and every step that can then be taken.
+    pub fn open(&mut self, is_wanted: &dyn Fn(usize) -> bool) -> Result<(), Reason> {
         loop {
             while self.require() || self.read() || self.test(false) || self.compute() {}
             let is_open = |&local: &usize| {
-                !self.is_set[local] && matches!(self.clause.locals[local], Local::Variable(_))
+                !self.is_set[local]
+                    && matches!(self.clause.locals[local], Local::Variable(_))
+                    && is_wanted(local)
             };
             let mut open: Vec<_> = (0..self.is_set.len()).filter(is_open).collect();
             let cost = |local: &usize| self.cost_of_a_firing_along(*local);
             open.sort_by(|left, right| cost(right).total_cmp(&cost(left)));
-            let Some(&first) = open.first() else { break };
+            let Some(&first) = open.first() else { return Ok(()) };
             let Some((local, range)) = open.iter().find_map(|&own| Some((own, self.range(own)?)))
             else {
                 let Local::Variable(name) = &self.clause.locals[first] else { unreachable!() };
@@ -95,16 +103,18 @@ impl Builder<'_> {
             self.known.extend(range.constraints.iter().cloned());
             self.steps.push(Move::For(range));
         }
-        // Last, so that any other condition guards a division.
-        while self.test(true) {}
-        Ok(())
     }
 
-    fn typing(&self) -> Typing<'_> {
+    /// These come last, so that any other condition guards a division.
+    pub fn add_failing_tests(&mut self) {
+        while self.test(true) {}
+    }
+
+    pub fn typing(&self) -> Typing<'_> {
         Typing { plan: self.plan, clause: Some(self.clause) }
     }
 
-    fn finish(&self) -> Nest {
+    pub fn finish(&self) -> Nest {
         let (clause, typing) = (self.clause, self.typing());
         let key = |local: &Local| {
             if let Local::Computed(formula) = local { Some(typing.key(formula)) } else { None }
@@ -158,6 +168,7 @@ impl Builder<'_> {
             steps,
             modulus: modulus.map(|modulus| typing.expression(modulus, Place::Value)),
             value,
+            planned: None,
             is_head_fixed: !innermost.is_some_and(moves_head),
             key: clause.key.as_ref().map(|Key { shape, leaves }| {
                 let typed =

@@ -122,9 +122,11 @@ fn enter(
         };
         let (sweep, context) = open(plan, &mut inside, level, context);
         for task in &mut inside {
-            level.rewrite_keys(&mut task.clause, sweep.range.slot, &|id| {
-                plan.tables[id].window.is_some()
-            });
+            let is_windowed = |id: TableId| plan.tables[id].window.is_some();
+            level.rewrite_keys(&mut task.clause, sweep.range.slot, &is_windowed);
+            if let Some(alternative) = &mut task.clause.alternative {
+                level.rewrite_keys(&mut alternative.clause, sweep.range.slot, &is_windowed);
+            }
         }
         let body = enter(plan, inside, levels, &context, tied)?;
         blocks.push(Block::Loop(Loop { reuse, body, ..sweep }));
@@ -203,6 +205,10 @@ fn open(plan: &mut Plan, tasks: &mut [Task], level: &Level, outer: &Context) -> 
     for task in tasks.iter_mut() {
         let time = level.time_of(&task.clause).expect("only a clause with a time enters the loop");
         task.clause.constraints.extend((time - counter).equal_to_zero());
+        task.clause.alternative = task.clause.alternative.take().and_then(|mut own| {
+            own.clause.constraints.extend((level.time_of(&own.clause)? - counter).equal_to_zero());
+            Some(own)
+        });
         if level.has_clock(task.clause.table) {
             task.pending.retain_mut(|dependence| dependence.confine_to_one_tick(&level.clocks));
         }

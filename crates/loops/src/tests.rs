@@ -7,6 +7,7 @@ fn plan(text: &str) -> Result<Plan, Refusal> {
     let given: Vec<_> = program.inputs.iter().map(|own| Given::array(own.predicate())).collect();
     let kept: Vec<_> = program.outputs.iter().map(|pattern| pattern.predicate()).collect();
     Plan::new(Problem {
+        plans: &[],
         rules: &rules,
         given: &given,
         outputs: None,

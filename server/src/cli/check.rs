@@ -135,6 +135,18 @@ fn print(
         count(Severity::Error),
         count(Severity::Warning)
     )?;
+    if let Some(time) = &snapshot.speeds().whole {
+        writeln!(out, "  {:<12}{time}", "runs in:")?;
+    }
+    for (rule, plan) in snapshot.speeds().plans() {
+        writeln!(
+            out,
+            "  {:<12}line {}: {}",
+            "plan:",
+            snapshot.line_of_rule(rule),
+            plan.in_words()
+        )?;
+    }
     for stored in snapshot.storage() {
         writeln!(out, "  {:<12}of {}, {stored}", "stored:", stored.predicate)?;
     }
@@ -146,7 +158,11 @@ fn as_json(file: &File, found: &[Diagnostic], result: Option<&Optimization>) -> 
     let rules = file.snapshot.document.statements().filter_map(|statement| {
         let names = statement.rule().map(|rule| eliminable_variables(&file.snapshot.resolved(rule)).into_iter().map(|var| rule.names[var].as_str()));
         let eliminable: Vec<_> = names.into_iter().flatten().collect();
-        Some(json!({ "line": file.place(statement.span().start).0, "degree": statement.degree()?, "eliminable": eliminable }))
+        let mut rule = json!({ "line": file.place(statement.span().start).0, "degree": statement.degree()?, "eliminable": eliminable });
+        if let Some(time) = statement.rule().and_then(|rule| file.snapshot.speed(rule)?.time()) {
+            rule["runs_in"] = time.into();
+        }
+        Some(rule)
     });
     let diagnostics = found.iter().map(|found| {
         let (line, column) = file.place(found.span.start);
@@ -155,6 +171,16 @@ fn as_json(file: &File, found: &[Diagnostic], result: Option<&Optimization>) -> 
     });
     let mut object = json!({ "file": file.name, "degree": file.snapshot.program().degree() });
     (object["rules"], object["diagnostics"]) = (rules.collect(), diagnostics.collect());
+    let speeds = file.snapshot.speeds();
+    if let Some(time) = &speeds.whole {
+        object["runs_in"] = time.as_str().into();
+    }
+    if speeds.plans().next().is_some() {
+        object["plans"] = speeds
+            .plans()
+            .map(|(rule, plan)| json::plan(file.snapshot.line_of_rule(rule), plan))
+            .collect();
+    }
     if !file.snapshot.storage().is_empty() {
         let stored = file.snapshot.storage().iter().map(|stored| {
             let rows = stored.rows.as_ref().map(|(_, rows)| rows);

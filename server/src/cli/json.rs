@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use dyna_core::analysis::Cost;
 use dyna_core::arithmetic::Num;
 use dyna_driver::optimize::Optimization;
+use dyna_driver::speed::Planned;
 use dyna_eval::{Datum, Verdict};
 
 /// A [`Value`] holds no integer beyond 64 bits. So such an integer is an object with this one key and
@@ -79,6 +80,11 @@ pub fn costs(result: &Optimization) -> Option<Value> {
         "speedup": result.speedup().map(number),
         "note": "dense upper bounds",
     }))
+}
+
+pub fn plan(line: usize, plan: &Planned) -> Value {
+    let Planned { technique, time, indexing, precondition, .. } = plan;
+    json!({ "line": line, "technique": technique, "runs_in": time, "indexing": indexing, "precondition": precondition })
 }
 
 pub fn verdict(verdict: &Verdict) -> Value {

@@ -207,6 +207,8 @@ fn as_json(file: &File, result: &Optimization, text: &str) -> Value {
         "program": text,
         "degree": { "before": result.before.degree, "after": result.after.degree },
         "rules": { "before": result.before.rules, "after": result.after.rules },
+        "runs_in": { "before": result.before.time, "after": result.after.time },
+        "plans": result.after.plans.iter().map(|(line, plan)| json::plan(*line, plan)).collect::<Value>(),
         "cost": json::costs(result),
         "work": result.measured.as_ref().map(work),
         "stop": match result.stop {

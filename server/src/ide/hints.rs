@@ -47,9 +47,16 @@ pub fn hints(
         if let Some(degree @ 1..) = statement.degree()
             && offset <= span.end
         {
+            let label = label(statement, degree);
+            // Where a rewrite is on offer, that is the news.
+            let speed = statement
+                .rule()
+                .filter(|_| !label.contains('→'))
+                .and_then(|rule| snapshot.speed(rule));
+            let speed = speed.map_or(String::new(), |speed| format!(" · {}", speed.label()));
             let firings = statement.rule().zip(run).and_then(|(rule, run)| run.label(rule));
             let firings = firings.map_or(String::new(), |firings| format!(" · {firings}"));
-            hints.push(Hint { offset, label: label(statement, degree) + &firings });
+            hints.push(Hint { offset, label: label + &speed + &firings });
         }
     }
     hints
@@ -88,7 +95,7 @@ mod tests {
     fn a_search_shows_what_folding_cannot() {
         let text =
             "%@ integer x(I).\ns(J) += x(I) for 0 <= I <= J < n.\nt(I,K) += a(I,J) * a(J,K).";
-        assert_eq!(labels(text), ["degree 2", "degree 3"]);
+        assert_eq!(labels(text), ["degree 2 · runs in n log n", "degree 3"]);
         assert_eq!(labels_after_a_search(text), ["degree 2 → 1", "degree 3"]);
         let sized = format!("%@ size x(n); a(k,k).\n{text}");
         assert_eq!(labels_after_a_search(&sized), ["degree 2 · O(n²) → O(n)", "degree 3 · O(k³)"]);

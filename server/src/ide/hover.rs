@@ -8,6 +8,7 @@ use dyna_core::arithmetic::NumberKind;
 use dyna_core::program::row::Integrality;
 use dyna_core::program::{Fixed, Operator, Predicate, Printer, Rule, Style, Symbol, Var};
 use dyna_core::wording::{amount, counted, listed, shortened};
+use dyna_driver::speed::{Planned, Speed};
 use dyna_driver::{Snapshot, skipped};
 use dyna_opt::transform::{Refusal, Source};
 use dyna_syntax::{Meaning, Placed, Span, Usage};
@@ -92,10 +93,29 @@ pub fn hover(snapshot: &Snapshot, offset: usize, markup: Markup) -> Option<(Span
     if writer.paragraphs.is_empty() { None } else { Some((span, writer.paragraphs.join("\n\n"))) }
 }
 
+fn speed_in_words(speed: &Speed, markup: Markup) -> String {
+    let time = markup.strong(speed.time().unwrap_or_default());
+    match speed {
+        Speed::Planned(Planned { technique, indexing, precondition, .. }) => format!(
+            "It {} in {time}, by the plan {}. {} {} Where the data does not allow that, or is small, a run takes the plain loops.",
+            speed.verb(),
+            markup.strong(technique.to_string()),
+            markup.quoting(indexing),
+            markup.quoting(precondition),
+        ),
+        Speed::Exponential(_) => {
+            format!("It goes through the sets of n bits, and so runs in {time}.")
+        }
+        Speed::Fallback => {
+            "It fires only on data that the faster rules for its head cannot take.".into()
+        }
+    }
+}
+
 impl Writer<'_> {
     fn statement(&mut self, statement: Placed) {
         match (statement.rule(), statement.degree()) {
-            (Some(rule), _) => self.rule(&self.snapshot.resolved(rule)),
+            (Some(rule), _) => self.rule(&self.snapshot.resolved(rule), self.snapshot.speed(rule)),
             (None, Some(degree)) => self
                 .paragraphs
                 .push(format!("This rule has {}.", self.markup.strong(format!("degree {degree}")))),
@@ -110,7 +130,7 @@ impl Writer<'_> {
         }
     }
 
-    fn rule(&mut self, rule: &Rule) {
+    fn rule(&mut self, rule: &Rule, speed: Option<&Speed>) {
         let (markup, as_written) = (self.markup, Folding::unfolded(rule));
         let domains = self.snapshot.domains().of_variables(rule);
         let sizes: Option<Vec<_>> = domains.iter().map(Domain::magnitude).collect();
@@ -124,6 +144,7 @@ impl Writer<'_> {
             markup.code(Polynomial::of_folding(&as_written, &domains)),
             firings(sizes.as_ref().map(|sizes| as_written.operations(sizes))),
         ));
+        self.paragraphs.extend(speed.map(|speed| speed_in_words(speed, markup)));
         let fixed = rule.fixed().iter().take(VARIABLES_SHOWN);
         let fixed = fixed.map(|fixed| {
             format!("- {}: by {}", markup.code(&rule.names[fixed.var]), self.equation(rule, fixed))

@@ -19,6 +19,7 @@ mod polynomial;
 mod ranges;
 mod representation;
 mod roles;
+mod sets;
 mod signs;
 mod skipped;
 mod split;
@@ -41,6 +42,7 @@ pub use polynomial::Polynomial;
 pub use ranges::{Bounds, inequalities};
 pub use representation::{Allowed, Representation, Representations};
 pub use roles::Roles;
+pub use sets::{Exponential, Relation, SetTest, Sets};
 pub use signs::Signs;
 pub use skipped::why_skipped;
 pub use split::{

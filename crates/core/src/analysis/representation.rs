@@ -54,7 +54,7 @@ pub struct Allowed {
 }
 
 /// By default every predicate is exact.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Representations {
     allowed: Allowed,
     /// The representations that are not exact.
@@ -125,23 +125,36 @@ impl Representations {
         if !self.allowed.residues {
             return rule.clone();
         }
-        let modulus = match self.get(&rule.head.predicate()) {
-            Representation::Residues(modulus) => Some(modulus),
-            _ => None,
-        };
         let factor = |factor: &Factor| {
             let is_operand = matches!(factor, Factor::Value(_) | Factor::Inverse(_));
-            factor.map_terms(&mut |term| self.reduced(term, modulus.filter(|_| is_operand)))
+            factor.map_terms(&mut |term| self.reduce_term(rule, term, is_operand))
         };
         let mut body: Vec<_> = rule.body.iter().map(factor).collect();
         // The rule now needs the items in the modulus, and has to say so.
-        if let Some(modulus) = modulus.filter(|modulus| modulus.reads_an_item()) {
+        if let Some(modulus) = self.modulus_of(rule).filter(|modulus| modulus.reads_an_item()) {
             body.push(Factor::Condition(Term::operation(
                 Operator::Equal,
                 [modulus.clone(), modulus.clone()],
             )));
         }
         rule.with_parts(rule.head.map_args(&mut |arg| self.reduced(arg, None)), body)
+    }
+
+    /// A term of the rule, reduced as [`Self::reduce`] would. Only of an operand is the residue alone needed.
+    pub fn reduce_term(&self, rule: &Rule, term: &Term, is_operand: bool) -> Term {
+        if self.allowed.residues {
+            self.reduced(term, self.modulus_of(rule).filter(|_| is_operand))
+        } else {
+            term.clone()
+        }
+    }
+
+    fn modulus_of(&self, rule: &Rule) -> Option<&Term> {
+        if let Representation::Residues(modulus) = self.get(&rule.head.predicate()) {
+            Some(modulus)
+        } else {
+            None
+        }
     }
 
     fn reduced(&self, term: &Term, modulus: Option<&Term>) -> Term {

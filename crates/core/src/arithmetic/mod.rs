@@ -171,6 +171,7 @@ impl Num {
     }
 
     /// The number as an integer, if it is whole and has all its digits. Otherwise it stays as it is.
+    #[inline]
     pub fn to_integer(&self) -> Num {
         self.as_i64().map_or_else(|| self.clone(), Num::Small)
     }

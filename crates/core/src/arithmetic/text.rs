@@ -33,8 +33,11 @@ impl Num {
 
     /// The float as it is printed: to twelve digits, unless it is whole or would then look whole.
     pub fn printed_float(value: f64) -> f64 {
+        if value.fract() == 0.0 {
+            return value + 0.0;
+        }
         let rounded = format!("{value:.*e}", DIGITS - 1).parse().unwrap_or(value);
-        if value.fract() == 0.0 || rounded.fract() == 0.0 { value + 0.0 } else { rounded }
+        if rounded.fract() == 0.0 { value } else { rounded }
     }
 
     /// The number with all its digits, as a literal that reads back to it.
@@ -66,6 +69,9 @@ fn scientific(wide: Wide, digits: usize) -> String {
 /// An integer shows all its digits. A float that has lost some of them shows an exponent.
 impl fmt::Display for Num {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(whole) = self.as_i64() {
+            return whole.fmt(f);
+        }
         match self {
             Num::Small(integer) => write!(f, "{integer}"),
             Num::Big(big) => write!(f, "{}", ***big),

@@ -2,9 +2,10 @@
 //!
 //! In `w(I,J) += w(P,Q) for I is P + 1, J is Q`, only the first equation has `I`, so `I` can be
 //! computed last, from it. Set that equation aside, and the same holds for `J`. That leaves `P`
-//! and `Q` free: degree 2. An equation that never gets its turn is a mere test.
+//! and `Q` free: degree 2. An equation that never gets its turn is a mere test. A pattern, as in
+//! `from(I,J) is $key(h(P,Q))`, counts as one equation for each of its variables.
 
-use super::{Factor, Linear, Var};
+use super::{Factor, Linear, Term, Var};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Fixed {
@@ -20,6 +21,14 @@ struct Equation {
     solvable: Vec<Var>,
 }
 
+fn variables_of(terms: &[&Term]) -> Vec<Var> {
+    let mut variables = Vec::new();
+    terms.iter().for_each(|term| term.each_var(&mut |var| variables.push(var)));
+    variables.sort_unstable();
+    variables.dedup();
+    variables
+}
+
 pub(super) fn fixed_variables(body: &[Factor], var_count: usize) -> Vec<Fixed> {
     let mut equations = Vec::new();
     for (factor, (left, right)) in
@@ -27,11 +36,22 @@ pub(super) fn fixed_variables(body: &[Factor], var_count: usize) -> Vec<Fixed> {
     {
         let solvable: Vec<_> = Linear::difference(left, right).solvable().collect();
         if !solvable.is_empty() {
-            let mut variables = Vec::new();
-            body[factor].each_var(&mut |var| variables.push(var));
-            variables.sort_unstable();
-            variables.dedup();
-            equations.push(Equation { factor, variables, solvable });
+            equations.push(Equation { factor, variables: variables_of(&[left, right]), solvable });
+            continue;
+        }
+        for (pattern, value) in [(left, right), (right, left)] {
+            if pattern.as_structure().is_some()
+                && pattern.is_pattern()
+                && value.as_structure().is_none()
+            {
+                let parts =
+                    variables_of(&[pattern]).into_iter().filter(|&var| !value.mentions(var));
+                equations.extend(parts.map(|var| Equation {
+                    factor,
+                    variables: variables_of(&[&Term::Var(var), value]),
+                    solvable: vec![var],
+                }));
+            }
         }
     }
     if equations.is_empty() {

@@ -85,6 +85,19 @@ pub struct Cause {
 }
 
 impl Program {
+    /// The declared outputs, or else a pattern for each predicate that has rules.
+    pub fn wanted(&self) -> Vec<Atom> {
+        if !self.outputs.is_empty() {
+            return self.outputs.clone();
+        }
+        let heads = self
+            .rules
+            .iter()
+            .filter(|rule| !rule.is_ground_fact())
+            .map(|rule| rule.head.predicate());
+        BTreeSet::from_iter(heads).iter().map(Predicate::pattern).collect()
+    }
+
     /// The highest degree of any rule.
     pub fn degree(&self) -> usize {
         let core = self.rules.iter().map(|rule| rule.degree());

@@ -32,6 +32,10 @@ impl Symbol {
         Symbol::new(&format!("\r{text}"))
     }
 
+    pub fn is_private(&self) -> bool {
+        self.as_str().starts_with('\r')
+    }
+
     pub fn generated(serial: usize) -> Symbol {
         Symbol::from(Origin::Generated, &format!("#{serial}"))
     }

@@ -1,11 +1,11 @@
 //! From the rows of a sheet to facts: what each cell stands for.
 
-use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::FxHashMap;
 
 use super::cell::{Mark, is_number, is_plain_number, number, truth, unprotected};
 use super::mark::decimal_mark;
 use super::order::Order;
+use super::records::small_integer;
 use super::sheet::{Row, Sheet};
 use super::spelling::{Spelling, collide};
 use super::{Doubt, Expected, Problem, Read, Values};
@@ -28,8 +28,9 @@ struct Reader<'a> {
     sheet: &'a Sheet<'a>,
     order: &'a Order<'a>,
     expected: &'a Expected,
-    /// For each argument, and then for the value.
-    texts: Vec<Vec<(Row, &'a str)>>,
+    rows: &'a [Row],
+    /// For each argument, and then for the value, the places of the rows in which a text first comes.
+    texts: Vec<Vec<u32>>,
 }
 
 /// The rows all have the same filled columns, and there is at least one.
@@ -40,10 +41,11 @@ pub fn of(
     expected: &Expected,
 ) -> Result<Read, Problem> {
     let texts = order.columns.iter().map(|&column| sheet.distinct(rows, column)).collect();
-    let (reader, arity) = (Reader { sheet, order, expected, texts }, order.shape.arity);
+    let (reader, arity) = (Reader { sheet, order, expected, rows, texts }, order.shape.arity);
     reader.require_numbers()?;
     let (readings, mark) = reader.readings()?;
     let mut terms = Terms::new(sheet, expected, mark);
+    terms.all.reserve(reader.texts[..arity].iter().map(Vec::len).max().unwrap_or(0));
     let (key_columns, value_column) = order.columns.split_at(arity);
     let mut cells = Vec::with_capacity(rows.len() * arity);
     let mut values = Vec::with_capacity(rows.len() * value_column.len());
@@ -57,7 +59,7 @@ pub fn of(
     }
     let (spellings, doubt) = reader.spellings(&readings, &terms);
     let predicate = expected.predicate(order.shape);
-    let keys = Rows { predicate, terms: Vec::from_iter(terms.all), cells, count: rows.len() };
+    let keys = Rows { predicate, terms: terms.all, cells, count: rows.len() };
     if let [column] = *value_column
         && !order.shape.aggregates
         && let Some([first, second]) = conflict(&keys, &values)
@@ -76,7 +78,9 @@ pub fn of(
 impl Reader<'_> {
     /// The distinct texts of an argument, or of the value, each with its first row.
     fn texts(&self, place: usize) -> impl Iterator<Item = (Row, &str)> + Clone {
-        self.texts[place].iter().copied()
+        let (column, rows) =
+            (self.order.columns[place], self.texts[place].iter().map(|&at| self.rows[at as usize]));
+        rows.map(move |row| (row, self.sheet.text(self.sheet.cells(row)[column])))
     }
 
     fn require_numbers(&self) -> Result<(), Problem> {
@@ -166,14 +170,19 @@ impl Reader<'_> {
     }
 }
 
-const UNKNOWN: u32 = u32::MAX;
+/// A known term is noted as its place plus one, so that the pages of a list that is never used stay untouched.
+const UNKNOWN: u32 = 0;
+/// The integers up to this are found without a hash.
+const SMALL: i64 = 1 << 22;
 
 /// The distinct terms of a table.
 struct Terms<'a> {
     sheet: &'a Sheet<'a>,
     expected: &'a Expected,
     mark: Mark,
-    all: IndexSet<Term, FxBuildHasher>,
+    all: Vec<Term>,
+    small_integers: Vec<u32>,
+    others: FxHashMap<Term, u32>,
     /// For each reading, the term of each text of the sheet.
     known: [Vec<u32>; 3],
 }
@@ -181,14 +190,22 @@ struct Terms<'a> {
 impl<'a> Terms<'a> {
     fn new(sheet: &'a Sheet, expected: &'a Expected, mark: Mark) -> Terms<'a> {
         let known = std::array::from_fn(|_| vec![UNKNOWN; sheet.text_count()]);
-        Terms { sheet, expected, mark, all: IndexSet::default(), known }
+        Terms {
+            sheet,
+            expected,
+            mark,
+            all: Vec::new(),
+            small_integers: Vec::new(),
+            others: FxHashMap::default(),
+            known,
+        }
     }
 
     #[inline(always)]
     fn key(&mut self, cell: u32, reading: Reading) -> u32 {
         match self.known[reading as usize][cell as usize] {
             UNKNOWN => self.new_key(cell, reading),
-            known => known,
+            known => known - 1,
         }
     }
 
@@ -197,12 +214,13 @@ impl<'a> Terms<'a> {
         let text = self.sheet.text(cell);
         let key =
             self.add(self.number(text, reading).map_or_else(|| self.text(text), Term::Number));
-        self.known[reading as usize][cell as usize] = key;
+        self.known[reading as usize][cell as usize] = key + 1;
         key
     }
 
     fn number(&self, text: &str, reading: Reading) -> Option<Number> {
         match reading {
+            _ if let Some(integer) = small_integer(text) => Some(Number::integer(integer as i64)),
             Reading::Numbers => Number::parse(&number(text, self.mark)?),
             Reading::Literals => {
                 Number::parse(&number(text, Mark::Point).filter(|literal| literal == text)?)
@@ -236,7 +254,25 @@ impl<'a> Terms<'a> {
     }
 
     fn add(&mut self, term: Term) -> u32 {
-        self.all.insert_full(term).0 as u32
+        let integer = |number: &Number| {
+            number
+                .num()
+                .as_i64()
+                .filter(|&own| number.num().is_integer() || *number == Number::integer(own))
+        };
+        let known = match term.as_number().and_then(integer) {
+            Some(integer @ 0..SMALL) => {
+                self.small_integers
+                    .resize(self.small_integers.len().max(integer as usize + 1), UNKNOWN);
+                &mut self.small_integers[integer as usize]
+            }
+            _ => self.others.entry(term.clone()).or_insert(UNKNOWN),
+        };
+        if *known == UNKNOWN {
+            self.all.push(term);
+            *known = self.all.len() as u32;
+        }
+        *known - 1
     }
 }
 

@@ -132,7 +132,8 @@ fn by_width<'a>(
     let find = |arity: usize| {
         expected.shapes.iter().find(|shape| shape.arity == arity && shape.fits(width))
     };
-    let last = || sheet.distinct(rows, columns[width - 1]).into_iter().map(|(_, text)| text);
+    let text = |at: u32| sheet.text(sheet.cells(rows[at as usize])[columns[width - 1]]);
+    let last = || sheet.distinct(rows, columns[width - 1]).into_iter().map(text);
     match (find(width), width.checked_sub(1).and_then(find)) {
         (Some(shape), None) | (None, Some(shape)) => Ok(shape),
         (None, None) => Err(sheet.problem(rows[0], expected.misfit(width))),

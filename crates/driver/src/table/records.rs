@@ -76,8 +76,8 @@ impl<'a> Records<'a> {
         Ok(false)
     }
 
-    /// A shortcut for a record of [small integers](small_integer), which most large tables consist of. It fills `cells` with
-    /// their values and texts, and gives their number. Any other record is left for [`Self::read`].
+    /// A shortcut for a record of integers, which most large tables consist of. It fills `cells` with
+    /// their sizes and texts, and gives their number. Any other record is left for [`Self::read`].
     #[inline]
     pub fn read_integers(&mut self, cells: &mut [(usize, &'a str)]) -> Option<usize> {
         let (bytes, mut start) = (self.source.as_bytes(), self.offset);
@@ -203,16 +203,24 @@ fn trimmed(cell: &str) -> &str {
 #[inline]
 pub fn small_integer(text: &str) -> Option<usize> {
     leading_integer(text.as_bytes())
-        .filter(|&(_, length)| length == text.len())
+        .filter(|&(_, length)| length == text.len() && is_small(text))
         .map(|(integer, _)| integer)
 }
 
-/// The value and the length of such an integer at the start of the bytes.
+/// Whether the text of an integer is that of a [small one](small_integer).
+#[inline(always)]
+pub fn is_small(integer: &str) -> bool {
+    integer.len() <= 6 && !integer.starts_with('-')
+}
+
+/// The size and the length of an integer of up to 18 digits at the start of the bytes, if that has its usual spelling.
 #[inline(always)]
 fn leading_integer(bytes: &[u8]) -> Option<(usize, usize)> {
-    let (mut integer, mut length) = (0, 0);
-    while let Some(digit @ b'0'..=b'9') = bytes.get(length).filter(|_| length < 6) {
-        (integer, length) = (10 * integer + usize::from(digit - b'0'), length + 1);
+    let start = usize::from(bytes.first() == Some(&b'-'));
+    let (mut integer, mut end) = (0u64, start);
+    while let Some(digit @ b'0'..=b'9') = bytes.get(end).filter(|_| end < 18) {
+        (integer, end) = (10 * integer + u64::from(digit - b'0'), end + 1);
     }
-    Some((integer, length)).filter(|_| length == 1 || (length > 1 && bytes[0] != b'0'))
+    Some((integer as usize, end))
+        .filter(|_| end == start + 1 || (end > start && bytes[start] != b'0'))
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Problem;
 use super::header::SAMPLE;
-use super::records::{Records, Unclosed, small_integer};
+use super::records::{Records, Unclosed, is_small, small_integer};
 use dyna_core::program::mix;
 
 /// The number of the empty text.
@@ -77,7 +77,7 @@ impl<'a> Sheet<'a> {
                 && let Some(count) = records.read_integers(&mut integers)
             {
                 for &(integer, cell) in &integers[..count] {
-                    sheet.add(cell, Some(integer), &mut numbers);
+                    sheet.add(cell, Some(integer).filter(|_| is_small(cell)), &mut numbers);
                 }
                 sheet.rows.push(Row { columns: (1 << count) - 1, ..row });
                 continue;
@@ -176,15 +176,13 @@ impl<'a> Sheet<'a> {
         self.cells[rows[0].first_cell as usize..][..width * rows.len()].chunks_exact(width)
     }
 
-    /// The texts in one column of such rows, each with the first row that has it.
-    pub fn distinct(&self, rows: &[Row], column: usize) -> Vec<(Row, &str)> {
-        let (mut is_seen, mut texts) = (vec![false; self.ends.len()], Vec::new());
-        for (at, cells) in self.cells_of_each(rows).enumerate() {
-            if !std::mem::replace(&mut is_seen[cells[column] as usize], true) {
-                texts.push((rows[at], self.text(cells[column])));
-            }
-        }
-        texts
+    /// For each text in one column of such rows, the place of the first row that has it.
+    pub fn distinct(&self, rows: &[Row], column: usize) -> Vec<u32> {
+        let mut is_seen = vec![false; self.ends.len()];
+        let is_new = |(_, cells): &(u32, &[u32])| {
+            !std::mem::replace(&mut is_seen[cells[column] as usize], true)
+        };
+        (0..).zip(self.cells_of_each(rows)).filter(is_new).map(|(at, _)| at).collect()
     }
 
     /// The row's line, counted from one.

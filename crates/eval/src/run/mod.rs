@@ -4,11 +4,15 @@
 //! may turn out almost empty. Before each, the general engine gets about as long as that cost.
 
 mod dense;
+mod flags;
 mod numbers;
+mod shortcuts;
 
 use std::cell::{Cell, OnceCell};
 
+use self::dense::Tuning;
 pub use self::dense::{Storage, storage};
+use self::shortcuts::Plans;
 use super::limits::{ARITHMETIC, Limit, Progress};
 use super::results::{Run, by_joins};
 use super::task::Task;
@@ -29,8 +33,17 @@ pub fn run(
     if let Some((rule, builtin)) = Roles::first_unknown_builtin(program) {
         return Err(Failure::Builtin { rule, builtin });
     }
-    let mut outcome =
-        numbers::attempt_in_turn(program, tables, wanted, settings, &on_either_engine);
+    let engine = |task: Task| on_either_engine(task, Tuning::WhereItPays, usize::MAX);
+    let shorter = match wanted {
+        Wanted::Sampled(_) => None,
+        _ => flags::without_idle_rules(program, tables, settings, &engine),
+    };
+    let (program, idle) =
+        shorter.as_ref().map_or((program, &[][..]), |(program, idle)| (program, idle));
+    let mut outcome = numbers::attempt_in_turn(program, tables, wanted, settings, &engine);
+    if let Ok(run) = &mut outcome {
+        idle.iter().for_each(|&rule| run.firings[rule] = 0);
+    }
     // The user knows the whole limit, and not the part of it that was left for the run.
     let limit = match &mut outcome {
         Err(Failure::Grows { limit, .. } | Failure::TooLarge { limit, .. }) => Some(limit),
@@ -43,29 +56,51 @@ pub fn run(
     outcome
 }
 
-fn on_either_engine(task: Task) -> Result<Run, Failure> {
+/// The rules from the index `settled` on are those of plans that have been taken.
+fn on_either_engine(task: Task, tuning: Tuning, settled: usize) -> Result<Run, Failure> {
     let facts =
         task.program.rules.len() + task.tables.iter().map(|table| table.rows.count).sum::<usize>();
     let finished = OnceCell::new();
     let ends_within = |steps: u64| {
         if steps > facts as u64
+            && tuning == Tuning::WhereItPays
             && let Some(outcome) = briefly(task, steps)
         {
             finished.get_or_init(|| outcome);
         }
         finished.get().is_some()
     };
-    if matches!(task.wanted, Wanted::Sampled(_)) || ends_within(SMALL) {
-        return finished.into_inner().unwrap_or_else(|| by_joins(task));
+    if matches!(task.wanted, Wanted::Sampled(_)) {
+        return by_joins(task);
     }
-    let fallback = match dense::run(task, dense::Tuning::WhereItPays, &ends_within) {
-        Ok(run) => return Ok(run),
+    let mut plans = Plans::of(task, tuning, settled);
+    if ends_within(SMALL) {
+        return Ok(plans.reported(finished.into_inner().expect("the run has ended")?));
+    }
+    if let Some(outcome) = plans.take_a_shortcut(false, settled) {
+        return outcome;
+    }
+    // A test would otherwise never get to the shortcuts for sparse data.
+    if tuning == Tuning::Eager
+        && let Some(outcome) = plans.take_a_shortcut(true, settled)
+    {
+        return outcome;
+    }
+    let fallback = match dense::run(task, tuning, &ends_within) {
+        Ok(run) => return Ok(plans.reported(run)),
         Err(dense::Stop::Failed(failure)) => return Err(failure),
         Err(dense::Stop::Declined(fallback)) => fallback,
-        Err(dense::Stop::WindowTooLarge) => unreachable!("the second attempt has no windows"),
+        Err(dense::Stop::WindowTooLarge | dense::Stop::Unordered) => {
+            unreachable!("the arrays try again without these")
+        }
     };
+    if finished.get().is_none()
+        && let Some(outcome) = plans.take_a_shortcut(true, settled)
+    {
+        return outcome;
+    }
     let run = finished.into_inner().unwrap_or_else(|| by_joins(task))?;
-    Ok(Run { engine: Engine::General(fallback), ..run })
+    Ok(plans.reported(Run { engine: Engine::General(fallback), ..run }))
 }
 
 /// The outcome in the general engine, if it takes no more than about so many steps.

@@ -20,7 +20,7 @@ use dyna_core::program::{
 /// What exact integers get before floats are tried, unless the user has given a limit on memory.
 const BIG_INTEGERS: Allowance = Allowance { memory: 2 << 30, steps: 10_000_000_000 };
 
-type Engine<'a> = &'a dyn Fn(Task) -> Result<Run, Failure>;
+pub type Engine<'a> = &'a dyn Fn(Task) -> Result<Run, Failure>;
 
 pub fn attempt_in_turn(
     program: &Program,
@@ -66,7 +66,7 @@ pub fn attempt_in_turn(
     }
 }
 
-/// The value of a modulus, if it is a positive integer. Only the rules that it depends on are run.
+/// The value of a modulus, if it is a positive integer.
 fn value_of(
     modulus: &Term,
     program: &Program,
@@ -74,11 +74,45 @@ fn value_of(
     settings: &Settings,
     engine: Engine,
 ) -> Option<Number> {
-    let head = Atom { name: Symbol::private("modulus"), args: Vec::new() };
+    match probe(modulus, program, tables, settings, engine).ok()?.outputs.pop()?.values.pop()? {
+        Datum::Number(number) if number.is_integer() && number > Num::Small(0) => {
+            Some(Number::of(number))
+        }
+        _ => None,
+    }
+}
+
+/// A run whose one output is the value of the term, which has no variables. Only the rules that the term depends on are run.
+pub fn probe(
+    term: &Term,
+    program: &Program,
+    tables: &[&Table],
+    settings: &Settings,
+    engine: Engine,
+) -> Result<Run, Failure> {
+    let head = Atom { name: Symbol::private("probe"), args: Vec::new() };
     let semiring = Semiring { aggregator: Some(Aggregator::Only), product: None };
-    let probe = Rule::new(&head, &[Factor::value(modulus.clone())], semiring, &[]);
+    let rule = Rule::new(&head, &[Factor::value(term.clone())], semiring, &[]);
+    let (program, tables) = needed_by(&[rule], program, tables);
+    engine(Task {
+        program: &program,
+        tables: &tables,
+        wanted: &Wanted::Matching(vec![head]),
+        settings: Settings { is_log: false, gathers_statistics: false, ..*settings },
+        representations: &Representations::default(),
+        big_integers: BIG_INTEGERS,
+    })
+}
+
+/// A program of these rules and of those that they depend on, and the tables that it reads.
+pub fn needed_by<'t>(
+    probes: &[Rule],
+    program: &Program,
+    tables: &[&'t Table],
+) -> (Program, Vec<&'t Table>) {
     let mut needed: FxHashSet<Predicate> = FxHashSet::default();
-    let (mut pending, mut rules) = (probe.reads(), vec![Arc::new(probe.clone())]);
+    let mut pending: Vec<_> = probes.iter().flat_map(Rule::reads).collect();
+    let mut rules: Vec<_> = probes.iter().cloned().map(Arc::new).collect();
     while let Some(item) = pending.pop() {
         if needed.insert(item.predicate()) {
             for rule in program.rules.iter().filter(|rule| rule.head.same_predicate(item)) {
@@ -87,20 +121,6 @@ fn value_of(
             }
         }
     }
-    let tables: Vec<_> =
-        tables.iter().copied().filter(|table| needed.contains(&table.rows.predicate)).collect();
-    let run = engine(Task {
-        program: &Program { rules, ..Program::default() },
-        tables: &tables,
-        wanted: &Wanted::Matching(vec![head]),
-        settings: Settings { is_log: false, gathers_statistics: false, ..*settings },
-        representations: &Representations::default(),
-        big_integers: BIG_INTEGERS,
-    });
-    match run.ok()?.outputs.pop()?.values.pop()? {
-        Datum::Number(number) if number.is_integer() && number > Num::Small(0) => {
-            Some(Number::of(number))
-        }
-        _ => None,
-    }
+    let tables = tables.iter().copied().filter(|table| needed.contains(&table.rows.predicate));
+    (Program { rules, ..Program::default() }, tables.collect())
 }

@@ -88,6 +88,7 @@ impl Interface {
                     is_log,
                     alphabets,
                     representations,
+                    plans: &[],
                 })
             })
         };

@@ -379,6 +379,11 @@ def _nearly_whole(value: float) -> float:
 
 
 @_compiled
+def _to_float(value: float) -> float:
+    return float(value)
+
+
+@_compiled
 def _floor(value: float) -> float:
     return float(np.floor(_nearly_whole(value)))
 

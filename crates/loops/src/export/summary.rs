@@ -1,5 +1,9 @@
 //! What a module says of itself, and the facts of the file.
 
+use std::sync::Arc;
+
+use dyna_core::analysis::PredicateGraph;
+use dyna_plans::{Context, Found};
 use std::collections::BTreeSet;
 
 use super::module::Module;
@@ -31,6 +35,7 @@ pub fn docstring(module: &Module) -> String {
     lines.push(
         "Arrays are indexed from 0. NaN marks an item with no value, and 1 a true one.".into(),
     );
+    lines.extend(missing_plans(module));
     let interface = module.interface;
     if !interface.inputs.is_empty() {
         lines.extend([String::new(), "Args:".into()]);
@@ -69,6 +74,28 @@ pub fn docstring(module: &Module) -> String {
     };
     let text: String = lines.iter().map(indented).collect();
     format!("    \"\"\"{}    \"\"\"\n", text.trim_start())
+}
+
+/// A line for each predicate that `run` computes by a plan.
+fn missing_plans(module: &Module) -> Vec<String> {
+    let rules: Vec<_> = module.program.rules.iter().map(Arc::as_ref).collect();
+    let mut plans = Context {
+        rules: &rules,
+        graph: &PredicateGraph::of(rules.iter().copied()),
+        outputs: &module.program.wanted(),
+    }
+    .plans();
+    plans.dedup_by_key(|found| found.rule);
+    let line = |found: &Found| {
+        let (predicate, technique, time) =
+            (rules[found.rule].head.predicate(), found.technique.name, found.plan.time());
+        format!(
+            "{predicate} has plain loops here. `dyna-lsp run` has the plan '{technique}' for it, which takes {time}."
+        )
+    };
+    let mut lines: Vec<_> = plans.iter().map(line).collect();
+    lines.dedup();
+    lines
 }
 
 fn described(module: &Module, predicate: &Predicate) -> String {

@@ -1,11 +1,13 @@
 //! What makes one program better than another, apart from any strategy for finding it.
 
+use std::cmp::Ordering;
 use std::rc::Rc;
 
 use super::Stop;
 use crate::transform::Rewrite;
 use dyna_core::analysis::{Cost, Domain, Domains, Folder, Folding};
 use dyna_core::program::Rule;
+use dyna_plans::Growth;
 
 /// A program that is no longer must save this share of the operations. Less is lost in the estimate.
 const SMALL_SAVING: f64 = 0.01;
@@ -13,23 +15,51 @@ const SMALL_SAVING: f64 = 0.01;
 const LARGE_SAVING: f64 = 0.2;
 
 /// Lower is better.
-#[derive(Clone, Debug, Default, PartialEq, PartialOrd)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Score {
+    /// Subgoals that a run could only match by trying every binding. No saving makes up for one.
+    pub blind_subgoals: usize,
     /// Zero unless the estimate is the objective.
     pub operations: f64,
+    /// How the time of each rule [grows in a run](super::running), highest first.
+    pub growths: Vec<Growth>,
     /// The paper's key: the degree of each rule, highest first.
     pub degrees: Vec<usize>,
+}
+
+impl PartialOrd for Score {
+    /// Where the slowest rules grow alike, the lower degree wins, since it holds whatever the data is.
+    fn partial_cmp(&self, other: &Score) -> Option<Ordering> {
+        let [own, other] = [self, other].map(|score| {
+            (
+                score.blind_subgoals,
+                score.operations,
+                score.growth(),
+                score.degree(),
+                &score.growths,
+                &score.degrees,
+            )
+        });
+        own.partial_cmp(&other)
+    }
 }
 
 impl Score {
     pub fn add(&mut self, other: Score) {
         self.operations += other.operations;
+        self.blind_subgoals += other.blind_subgoals;
+        self.growths.extend(other.growths);
+        self.growths.sort_by(|left, right| right.cmp(left));
         self.degrees.extend(other.degrees);
         self.degrees.sort_by(|left, right| right.cmp(left));
     }
 
     pub fn degree(&self) -> usize {
         self.degrees.first().copied().unwrap_or(0)
+    }
+
+    fn growth(&self) -> Growth {
+        self.growths.first().copied().unwrap_or_default()
     }
 
     fn rule_count(&self) -> usize {
@@ -105,15 +135,17 @@ impl CostFunction for Degrees {
     }
 
     fn is_gain(&self, before: &Score, after: &Score) -> bool {
-        after.degrees < before.degrees
+        // A lower degree may be a step on the way to a lower growth.
+        after.growths < before.growths
+            || (after.degrees < before.degrees && after.growth() <= before.growth())
     }
 
     fn is_major_gain(&self, before: &Score, after: &Score) -> bool {
-        after.degree() < before.degree()
+        (after.growth(), after.degree()) < (before.growth(), before.degree())
     }
 
     fn is_bottleneck(&self, part: &Score, whole: &Score) -> bool {
-        part.degree() >= whole.degree()
+        part.growth() >= whole.growth()
     }
 
     fn inlining_pays(&self, before: &Score, after: &Score, is_ours: bool) -> bool {

@@ -14,6 +14,7 @@ pub fn search(start: &Rewrite, planner: &mut Planner, budget: &mut Budget) -> (R
 
 pub fn fold_all(rewrite: &mut Rewrite, planner: &mut Planner, budget: &Budget) -> Result<(), Stop> {
     planner.cost.look_at(rewrite);
+    planner.running.look_at(rewrite);
     simplify_touched(rewrite);
     let mut library = Library::of(rewrite);
     let (mut dead, mut reached) = (Vec::new(), 0);

@@ -7,6 +7,7 @@ mod cost;
 mod greedy;
 mod paper;
 mod planner;
+mod running;
 pub mod scramble;
 mod trace;
 
@@ -117,13 +118,20 @@ pub fn optimize(start: &Rewrite, options: &Options, control: &Control) -> Outcom
         Strategy::Greedy => greedy::search(start, &mut planner, &mut budget),
         Strategy::Beam | Strategy::Mcts => paper::search(start, options, &mut planner, &mut budget),
     };
-    let is_gain = planner.score(&rewrite) < planner.score(start);
+    let is_gain = planner.score(&rewrite) < planner.score(start) && !loses_a_plan(start, &rewrite);
     rewrite.finish();
     Outcome {
         rewrite: if is_gain { rewrite } else { start.clone() },
         stop,
         lacked_integers: budget.lacked_integers,
     }
+}
+
+/// Whether the program had a plan for a whole recursion, and the rewrite gives that up for nothing faster.
+fn loses_a_plan(start: &Rewrite, rewrite: &Rewrite) -> bool {
+    let (before, had_one) = running::whole(start);
+    had_one
+        && matches!(running::whole(rewrite), (after, has_one) if after > before || (after == before && !has_one))
 }
 
 /// What the moves beyond folding lead to, if any of them gains. Much quicker than a whole search.

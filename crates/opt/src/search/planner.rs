@@ -3,14 +3,17 @@
 use std::rc::Rc;
 
 use super::cost::{CostFunction, Degrees, Operations, Score};
+use super::running::Running;
 use super::{Objective, Options};
 use crate::transform::Rewrite;
 use dyna_core::analysis::{Cost, Domains, Folder, Folding};
 use dyna_core::program::Rule;
+use dyna_plans::Growth;
 
 pub struct Planner {
     pub folder: Folder,
     pub cost: Box<dyn CostFunction>,
+    pub running: Running,
 }
 
 fn cost_function(start: &Rewrite, objective: Objective) -> Box<dyn CostFunction> {
@@ -32,22 +35,46 @@ impl Planner {
         Planner {
             folder: Folder::new(options.max_space),
             cost: cost_function(start, options.objective),
+            running: Running::new(start),
         }
     }
 
+    /// The best folding, unless a plan does better with the rule as it stands.
     pub fn folding(&mut self, rule: &Rule) -> Rc<Folding> {
-        self.cost.best_folding(rule, &mut self.folder)
+        let folding = self.cost.best_folding(rule, &mut self.folder);
+        // The rules of the folding may have plans too, which at best save each a degree.
+        let is_beaten = |growth: Growth| growth.degree + 1 < folding.degree();
+        if !folding.helpers.is_empty() && self.running.of(rule).is_some_and(is_beaten) {
+            Rc::new(Folding::unfolded(rule))
+        } else {
+            folding
+        }
     }
 
     /// The score of the rules that this one would fold into.
     pub fn folded_score(&mut self, rule: &Rule) -> Score {
         let folding = self.folding(rule);
-        Score { operations: self.cost.rule_operations(rule, &folding), degrees: folding.degrees() }
+        let degrees = folding.degrees();
+        let mut growths: Vec<_> = degrees.iter().copied().map(Growth::of_degree).collect();
+        match self.running.of(rule) {
+            Some(own) if own < growths[0] || own.degree == rule.degree() => {
+                growths[0] = own.min(Growth { degree: degrees[0], ..own })
+            }
+            _ => {}
+        }
+        growths.sort_by(|left, right| right.cmp(left));
+        Score {
+            blind_subgoals: self.running.blind_subgoals(rule),
+            operations: self.cost.rule_operations(rule, &folding),
+            growths,
+            degrees,
+        }
     }
 
     /// The folded score of the rules of one program that another lacks.
     pub fn folded_score_beyond(&mut self, rewrite: &Rewrite, other: &Rewrite) -> Score {
         self.cost.look_at(rewrite);
+        self.running.look_at(rewrite);
         let mut score = Score::default();
         rewrite.entries_not_in(other).for_each(|entry| score.add(self.folded_score(&entry.rule)));
         score
@@ -57,13 +84,21 @@ impl Planner {
     pub fn is_gain(&mut self, before: &Rewrite, after: &Rewrite) -> bool {
         let scores =
             (self.folded_score_beyond(before, after), self.folded_score_beyond(after, before));
-        self.cost.is_gain(&scores.0, &scores.1)
+        scores.1.blind_subgoals <= scores.0.blind_subgoals
+            && self.cost.is_gain(&scores.0, &scores.1)
     }
 
     pub fn score(&mut self, rewrite: &Rewrite) -> Score {
         let mut degrees: Vec<_> = rewrite.rules().map(Rule::degree).collect();
         degrees.sort_unstable_by(|left, right| right.cmp(left));
-        Score { operations: self.cost.operations(rewrite), degrees }
+        self.running.look_at(rewrite);
+        let mut growths: Vec<_> = rewrite
+            .rules()
+            .map(|rule| self.running.of(rule).unwrap_or(Growth::of_degree(rule.degree())))
+            .collect();
+        growths.sort_unstable_by(|left, right| right.cmp(left));
+        let blind_subgoals = rewrite.rules().map(|rule| self.running.blind_subgoals(rule)).sum();
+        Score { blind_subgoals, operations: self.cost.operations(rewrite), growths, degrees }
     }
 
     /// The work that folding has taken since the last call.

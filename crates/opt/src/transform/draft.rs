@@ -6,11 +6,13 @@
 //! [finishing](Rewrite::finish_drafts) it adds a test, or refuses.
 
 use super::inline::{integer_test, keep_mentions, require_writable};
+use super::step::QUOTED;
 use super::{Refusal, Rewrite, Source};
 use dyna_core::analysis::{Binding, Inequality, Unsplittable};
 use dyna_core::program::{
-    Atom, Factor, Linear, Operator, Product, Rule, Semiring, Symbol, Term, Var,
+    Atom, Factor, Linear, Operator, Printer, Product, Rule, Semiring, Style, Symbol, Term, Var,
 };
+use dyna_core::wording::shortened;
 
 #[derive(Clone)]
 pub(super) struct Draft {
@@ -55,6 +57,16 @@ impl Draft {
     /// Another rule over the same variables.
     pub fn with(&self, head: Atom, body: Vec<Factor>, semiring: Semiring) -> Draft {
         Draft { head, body, semiring, names: self.names.clone(), values: self.values.clone() }
+    }
+
+    /// The same variables, for a rule in which their values come from elsewhere.
+    pub fn forgetting(&self) -> Draft {
+        Draft { values: Vec::new(), ..self.clone() }
+    }
+
+    /// The factor as it would be written, cut short if it is long.
+    pub fn quoted(&self, factor: &Factor) -> String {
+        shortened(&Printer::with_names(self.names.clone(), Style::default()).factor(factor), QUOTED)
     }
 
     pub fn is_integer(&self, var: Var) -> bool {
@@ -125,6 +137,13 @@ impl Draft {
             }
         }
         self.mention(&Vec::from_iter(&needed));
+    }
+
+    /// Puts a value for a variable that need not be an integer, and so leaves each comparison as it is.
+    pub fn substitute_plainly(&mut self, var: Var, value: &Term) {
+        let in_term = &mut |term: &Term| substituted(term, var, value);
+        self.head = self.head.map_args(in_term);
+        self.body = self.body.iter().map(|factor| factor.map_terms(in_term)).collect();
     }
 
     /// The factor as an inequality in whole coefficients, if that says all that it does.

@@ -261,28 +261,45 @@ pub(super) fn as_conditions(body: &[Factor]) -> Vec<Factor> {
     tests.filter(|test| test.as_truth() != Some(true)).map(Factor::Condition).collect()
 }
 
-/// `T+0` says that `T` is a number, which is not worth saying twice.
+/// `T+0` and `T-0` say that `T` is a number, which is not worth saying twice.
 fn without_zero_offsets(rule: Rule) -> Rule {
-    fn as_zero_offset(term: &Term) -> Option<Var> {
+    fn as_zero_offset(term: &Term) -> Option<&Term> {
+        let is_zero = |term: &Term| *term == Term::integer(0);
         match term.as_operation()? {
-            (Operator::Add, [Term::Var(var), Term::Number(offset)]) if offset.value() == 0.0 => {
-                Some(*var)
-            }
+            (Operator::Add | Operator::Subtract, [other, offset]) if is_zero(offset) => Some(other),
+            (Operator::Add, [offset, other]) if is_zero(offset) => Some(other),
             _ => None,
         }
     }
+    fn is_a_number(term: &Term, is_numeric: &[bool]) -> bool {
+        term.as_var()
+            .map_or(term.is_arithmetic() || term.as_number().is_some(), |var| is_numeric[var])
+    }
     fn plain(term: &Term, is_numeric: &[bool]) -> Term {
-        match as_zero_offset(term) {
-            Some(var) if is_numeric[var] => Term::Var(var),
-            _ => term.map_parts(&mut |part| plain(part, is_numeric)),
-        }
+        let term = term.map_parts(&mut |part| plain(part, is_numeric));
+        as_zero_offset(&term)
+            .filter(|other| is_a_number(other, is_numeric))
+            .cloned()
+            .unwrap_or(term)
     }
     let mut has_any = false;
     rule.each_term(&mut |term| has_any |= term.any(&mut |part| as_zero_offset(part).is_some()));
     if !has_any {
         return rule;
     }
-    let is_numeric = numeric_variables(&rule, |term| as_zero_offset(term).is_none());
+    let mut is_numeric = numeric_variables(&rule, |term| as_zero_offset(term).is_none());
+    // Only a number can be ordered with a number.
+    for (operator, sides) in rule.conditions().filter_map(Term::as_operation) {
+        let is_firm =
+            |side: &Term| as_zero_offset(side).is_none() && is_a_number(side, &is_numeric);
+        if operator.is_ordering() && sides.iter().any(is_firm) {
+            sides
+                .iter()
+                .map(|side| as_zero_offset(side).unwrap_or(side))
+                .filter_map(Term::as_var)
+                .for_each(|var| is_numeric[var] = true);
+        }
+    }
     let in_term = &mut |term: &Term| plain(term, &is_numeric);
     let body: Vec<_> = rule.body.iter().map(|factor| factor.map_terms(in_term)).collect();
     Rule::new(&rule.head.map_args(in_term), &body, rule.semiring, &rule.names)

@@ -5,9 +5,12 @@
 //! the code actions and the property tests pick it up.
 
 mod absorb;
+mod bits;
 mod cases;
+mod commute;
 mod demand;
 mod draft;
+mod edge;
 mod eliminate;
 mod extract;
 mod fold;
@@ -29,6 +32,7 @@ mod push;
 mod refold;
 mod refusal;
 mod rewrite;
+mod runs;
 mod show_product;
 mod simplify;
 mod speculate;
@@ -51,6 +55,7 @@ pub use prune::Prune;
 pub use refold::Refold;
 pub use refusal::Refusal;
 pub use rewrite::{Entry, Rewrite, RuleId};
+pub use runs::is_fallback;
 pub use simplify::Simplify;
 pub use step::{Effect, Kind, Purpose, Step, Transform};
 pub use unfold::Unfold;
@@ -66,12 +71,16 @@ pub const TRANSFORMS: &[Kind] = &[
     Kind::of::<Prune>(Purpose::Planned),
     Kind::of::<show_product::ShowProduct>(Purpose::Planned),
     Kind::of::<sweep::Sweep>(Purpose::Lowers),
+    Kind::of::<runs::Stride>(Purpose::Lowers),
+    Kind::of::<runs::Window>(Purpose::Lowers),
+    Kind::of::<bits::BitAtATime>(Purpose::Lowers),
     Kind::of::<fold_key::FoldKey>(Purpose::Lowers),
     Kind::of::<push::PushAggregate>(Purpose::Lowers),
     Kind::of::<speculate::Backward>(Purpose::Lowers),
     Kind::of::<speculate::Forward>(Purpose::Lowers),
     Kind::of::<cases::SplitCases>(Purpose::Opens),
     Kind::of::<linearize::Linearize>(Purpose::Opens),
+    Kind::of::<commute::Commute>(Purpose::Opens),
     Kind::of::<fold_sum::FoldSum>(Purpose::Finishes),
     Kind::of::<Absorb>(Purpose::Finishes),
     Kind::of::<Demand>(Purpose::Measured),

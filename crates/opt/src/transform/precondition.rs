@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::{Refusal, Rewrite, RuleId, Source, keys};
 use dyna_core::analysis::{Unsplittable, unbound_variables};
-use dyna_core::program::{Atom, Predicate, Rule};
+use dyna_core::program::{Atom, Predicate, Rule, Var};
 
 impl Rewrite {
     /// The rule that a step is to change.
@@ -74,6 +74,28 @@ impl Rewrite {
             }
         }
         false
+    }
+
+    /// Refuses a step for each integer between the keys at these variables, if the file's own facts have such keys far apart.
+    pub(super) fn require_near_keys(&self, rule: &Rule, variables: &[Var]) -> Result<(), Refusal> {
+        const FEW_STEPS: f64 = 1e6;
+        const STEPS_PER_KEY: f64 = 1e3;
+        for item in rule.reads().into_iter().filter(|item| self.roles().is_input(&item.predicate()))
+        {
+            for (axis, _) in item.variable_arguments().filter(|(_, var)| variables.contains(var)) {
+                let facts =
+                    self.original().rules.iter().filter(|own| own.head.same_predicate(item));
+                let keys = facts.filter_map(|fact| Some(fact.head.args[axis].as_number()?.value()));
+                let (least, most, count) = keys
+                    .fold((f64::INFINITY, -f64::INFINITY, 0.0), |(least, most, count), key| {
+                        (key.min(least), key.max(most), count + 1.0)
+                    });
+                if most - least > FEW_STEPS + STEPS_PER_KEY * count {
+                    return Err(Refusal::FarKeys(item.predicate()));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Refuses unless the predicate's core rules are known to be its whole definition.

@@ -61,6 +61,14 @@ pub enum Refusal {
     NoStart(Symbol),
     #[error("nothing says where a sweep along {0} would end")]
     NoEnd(Symbol),
+    #[error(
+        "the keys of {0} lie so far apart that a step for each integer between them would be slower"
+    )]
+    FarKeys(Predicate),
+    #[error("neither set has a range from zero, so nothing says how many bits there are")]
+    NoWidth,
+    #[error("the rule is only there for data that the faster rules cannot take")]
+    Fallback,
     #[error("`{0}` takes terms out of the range, and a rewrite may not subtract them")]
     LosesTerms(String),
     #[error("`{0}` does not change by the same factor for every term")]

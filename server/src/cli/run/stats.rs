@@ -9,7 +9,7 @@ use crate::cli::note;
 use dyna_core::wording::{amount, shortened};
 use dyna_driver::data::{Linked, Origin};
 use dyna_driver::messages;
-use dyna_eval::{Engine, Run};
+use dyna_eval::{Engine, PlanUse, Run};
 
 pub struct Stats<'a> {
     project: &'a Project,
@@ -19,6 +19,8 @@ pub struct Stats<'a> {
     engine: &'static str,
     /// The rule that kept the run off the arrays, and why.
     fallback: Option<(Option<&'a Origin>, String)>,
+    /// What became of each plan, and the note that says so.
+    plans: Vec<(&'a Origin, PlanUse, String)>,
 }
 
 impl<'a> Stats<'a> {
@@ -41,7 +43,11 @@ impl<'a> Stats<'a> {
         };
         let fallback = messages::fallback(run)
             .map(|(rule, reason)| (rule.and_then(|rule| linked.origins.get(rule)), reason));
-        Stats { project, rules, work: run.work, elapsed, engine, fallback }
+        let plans = run.plans.iter().zip(messages::plans(run));
+        let plans = plans
+            .map(|(plan, (_, note))| (&linked.origins[plan.rule], plan.clone(), note))
+            .collect();
+        Stats { project, rules, work: run.work, elapsed, engine, fallback, plans }
     }
 
     fn total(&self) -> u64 {
@@ -68,6 +74,10 @@ impl<'a> Stats<'a> {
             self.elapsed.as_secs_f64(),
             if self.engine == "arrays" { ", on arrays" } else { "" }
         ));
+        for (origin, _, words) in &self.plans {
+            let (file, line) = self.project.place(origin);
+            note(format_args!("{file}:{line}: note: {words}"));
+        }
         if let Some((origin, reason)) = &self.fallback {
             let place = origin
                 .map(|origin| self.project.place(origin))
@@ -81,7 +91,12 @@ impl<'a> Stats<'a> {
             let (file, line) = self.project.place(origin);
             json!({ "file": file, "line": line, "firings": firings })
         });
+        let plans = self.plans.iter().map(|(origin, PlanUse { technique, declined, .. }, _)| {
+            let ((file, line), reason) = (self.project.place(origin), declined.as_ref().map(ToString::to_string));
+            json!({ "file": file, "line": line, "technique": technique, "taken": declined.is_none(), "reason": reason })
+        });
         json!({
+            "plans": plans.collect::<Value>(),
             "rules": rules.collect::<Value>(),
             "firings": self.total(),
             "work": self.work,

@@ -13,7 +13,7 @@ use super::diagnostics::{Code, Diagnostic, Fix, needs_integers};
 use dyna_core::program::Rule;
 use dyna_driver::optimize::Optimization;
 use dyna_driver::{Edit, Snapshot, render};
-use dyna_opt::transform::{Names, Refusal, Rewrite, RuleId};
+use dyna_opt::transform::{Names, Refusal, Rewrite, RuleId, is_fallback};
 use dyna_syntax::{Placed, Span};
 
 #[derive(Clone, Debug)]
@@ -184,13 +184,17 @@ impl<'a> Target<'a> {
         let new = highest_changed_degree(&rewrite, start).unwrap_or(0);
         let proviso =
             if rewrite.assumes_no_negatives() { ", if no weight is negative" } else { "" };
-        plain(&format!("{title}: degree {old} → {new}{proviso}"), kind, edits)
+        let has_a_fallback =
+            rewrite.entries_not_in(start).any(|entry| is_fallback(&entry.rule, &rewrite));
+        let data = if has_a_fallback { ", where the data's strides are positive" } else { "" };
+        plain(&format!("{title}: degree {old} → {new}{data}{proviso}"), kind, edits)
     }
 }
 
-/// The highest degree among the rules that `one` has and `other` lacks.
+/// The highest degree among the rules that `one` has and `other` lacks, apart from one that is kept for unfit data.
 fn highest_changed_degree(one: &Rewrite, other: &Rewrite) -> Option<usize> {
-    one.entries_not_in(other).map(|entry| entry.rule.degree()).max()
+    let rules = one.entries_not_in(other).map(|entry| &entry.rule);
+    rules.filter(|rule| !is_fallback(rule, one)).map(|rule| rule.degree()).max()
 }
 
 /// Takes the action whose title starts so, and gives its title and the new text, or its refusal.

@@ -1,4 +1,4 @@
-//! Random programs of the shapes that sweeps, speculation and idempotence look for, and near misses:
+//! Random programs of the shapes that the moves beyond folding look for, and near misses:
 //! ranges that also lose terms, steps that look at what they carry, values that are not monotone.
 
 use super::Choices;
@@ -14,7 +14,10 @@ struct Writer<'a> {
 pub fn program(choices: &mut Choices) -> String {
     let (aggregator, product) = choices.pick(&SEMIRINGS);
     let mut writer = Writer { choices, aggregator, product, text: String::new() };
-    let outputs = match writer.choices.below(9) {
+    let outputs = match writer.choices.below(13) {
+        9 | 10 => writer.runs(),
+        11 => writer.subsets(),
+        12 => writer.commuting_steps(),
         0..=3 => writer.ranges(),
         8 => writer.back_pointers(),
         4 | 5 => writer.linear_recursion(),
@@ -179,6 +182,106 @@ impl Writer<'_> {
             }
             self.rule(head, &[summed, outer, slope], &[&[own, tie, index], &others[..]].concat());
         }
+        "s(_,_)"
+    }
+
+    /// Windows and strides.
+    fn runs(&mut self) -> &'static str {
+        let slope = match (self.aggregator, self.product) {
+            (":-", _) => "",
+            (_, " + ") => self.maybe(2, &["C * g", "C * x(I)", "2 * C", "C * C"]),
+            _ => self.maybe(2, &["g ** C", "2 ** C", "abs(x(I)) ** C"]),
+        };
+        if self.choices.one_in(2) {
+            let start = self.pick(&["s(0,0)", "s(0,0)", "s(0,1)", "s(0,k)"]);
+            self.rule(start, &["g"], &[]);
+            let (head, item, end) = self.choices.pick(&[
+                ("s(I+1,J+C*w(I))", "s(I,J)", "J + C * w(I) <= n + 3"),
+                ("s(I+1,J+C*abs(w(I)))", "s(I,J)", "J + C * abs(w(I)) <= n + 3"),
+                ("s(I+1,J)", "s(I,J-C*w(I))", "0 <= J <= n + 3"),
+                ("s(I+1,J-C*w(I))", "s(I,J)", "J - C * w(I) >= -4"),
+                ("s(I+1,J+2*C)", "s(I,J)", "J + 2 * C <= 7, I < n"),
+                ("s(I+1,J+C)", "s(I,J)", "J + C <= n + 2, I < 3"),
+                ("s(I+1,J)", "s(I,J-C)", "0 <= J <= 5, I < n"),
+            ]);
+            let count = self.pick(&[
+                "0 <= C <= n + 3",
+                "0 <= C <= n + 3",
+                "0 <= C <= 7",
+                "0 <= C <= a(I)",
+                "1 <= C < k",
+                "0 <= C < 3",
+                "C in range(a(I))",
+                "-1 <= C <= 2",
+            ]);
+            self.rule(head, &[item, slope], &[count, end]);
+            return "s(_,_)";
+        }
+        let (item, range) = self.choices.pick(&[
+            ("a(J+C)", "0 <= C < k"),
+            ("a(J-C)", "1 <= C <= k, C <= J"),
+            ("a(J+2*C)", "0 <= C < 3"),
+            ("a(J+C)", "0 <= C < n - J, mod(C, w(I)) == 0"),
+            ("a(C)", "J <= C < J + k"),
+            ("a(C)", "0 <= C, J - w(I) <= C < J"),
+            ("a(C)", "J <= C < n, mod(C - J, w(I)) == 0"),
+            ("a(C)", "0 <= C < J, mod(J, 2) == mod(C, 2)"),
+            ("a(C)", "J <= C < J + k + 3, mod(J - C, 2) == 0"),
+            ("a(C)", "J + 2 <= C < n, mod(C - J, k) == 0"),
+            ("b(I+L,J+C)", "0 <= C < k, 0 <= L < 3"),
+            ("b(L,C)", "J <= C <= J + 2, I <= L < I + k"),
+        ]);
+        let (index, outer) = (
+            self.pick(&["0 <= J < n", "0 <= J <= n - k", "1 <= J <= 4"]),
+            self.maybe(3, &["x(J)", "c(I,J)"]),
+        );
+        self.rule("s(I,J)", &[item, outer, slope], &[range, index, "0 <= I < 2"]);
+        "s(_,_)"
+    }
+
+    fn subsets(&mut self) -> &'static str {
+        let test = self.pick(&[
+            "(T & S) == T",
+            "(T & S) == T",
+            "(T | S) == T",
+            "(S & T) == S",
+            "(S & T) == 0",
+            "(T & S) == T, T != S",
+            "(T & S) == T, T < S",
+            "(S & T) == S, T != S",
+            "(T & S) == 1",
+        ]);
+        let (range, own) = (
+            self.pick(&[
+                "0 <= S < 4",
+                "0 <= S < 1 << 2",
+                "0 <= S <= n",
+                "S in range(1 << min(abs(k), 3))",
+            ]),
+            self.maybe(2, &["0 <= T < 4", "0 <= T <= n", "T > 0"]),
+        );
+        let (item, outer) = (
+            self.pick(&["a(T)", "b(I,T)", "b(T,I)", "s(0,T)"]),
+            self.maybe(2, &["x(S)", "g", "x(T)", "c(S,T)"]),
+        );
+        if item == "s(0,T)" {
+            self.rule("s(0,T)", &["a(T)"], &[]);
+        }
+        self.rule("s(I,S)", &[item, outer], &[range, own, test, "1 <= I <= 2"]);
+        "s(_,_)"
+    }
+
+    fn commuting_steps(&mut self) -> &'static str {
+        let (head, base) =
+            self.choices.pick(&[("s(X,X)", "a(X)"), ("s(X,Y)", "c(X,Y)"), ("s(0,1)", "g")]);
+        self.rule(head, &[base], &[]);
+        let (first, order) = (
+            self.pick(&["b(X,Z)", "b(X,Z)", "x(X)", "s(X,Z)", "c(Y,Z)"]),
+            self.pick(&["X < Z < n", "X < Z < n", "X < Z <= Y"]),
+        );
+        self.rule("s(Z,Y)", &["s(X,Y)", first], &[order]);
+        let second = self.pick(&["c(Y,Z)", "c(Y,Z)", "a(Z)", "b(X,Z)"]);
+        self.rule("s(X,Z)", &["s(X,Y)", second], &["Y < Z < n"]);
         "s(_,_)"
     }
 

@@ -1,4 +1,4 @@
-//! Sweeps, speculation, idempotence and sums of rules: what each writes, and when it refuses.
+//! The moves beyond folding: what each writes, and when it refuses.
 
 use crate::testing::{assert_same, rewritten};
 use dyna_driver::Snapshot;
@@ -154,7 +154,9 @@ const STEPS: &str = "p(S,0,X) += a(S,X).\np(S,T+1,Y) += p(S,T,X) * e(X,Y) for T 
 fn a_backward_path_keeps_to_the_states_that_are_reached() {
     let text = format!("{STEPS}t(S) += p(S,n,X).\noutput t(_).");
     assert_writes("speculate-backward", &text, "a_backward(n,X) += 1 for p_reached(n,X).");
-    assert_writes("speculate-backward", &text, "* e(X,Y) for T < n, p_reached(T,X).");
+    assert_writes("speculate-backward", &text, "* e(X,Y) for 0 <= T < n.");
+    let from_anywhere = text.replace("p(S,0,X) += a(S,X)", "p(S,T,X) += a(S,X) * z(T)");
+    assert_writes("speculate-backward", &from_anywhere, "* e(X,Y) for T < n, p_reached(T,X).");
 }
 
 #[test]
@@ -293,4 +295,90 @@ fn demand_refuses_what_has_to_be_computed_whole() {
     );
     assert_refuses("demand", "p(X) = e(X,Y). t += p(1). output t.", "=");
     assert_refuses("demand", "p(X) min= e(X,Y) with_key Y. t = $key(p(1)). output t.", "keys");
+}
+
+#[test]
+fn a_backward_path_needs_no_guard_where_the_table_has_edges() {
+    let text = "p(S,0,0) += a(S).\np(S,I+1,J) += p(S,I,J) * g for I < n.\np(S,I,J+1) += p(S,I,J) * g for J < n.\nt(S) += p(S,n,n).\ninput n; g; a(_).\noutput t(_).";
+    assert_writes(
+        "speculate-backward",
+        text,
+        "a_backward(I,J) += a_backward(I+1,J) * g for 0 <= I < n.",
+    );
+    assert!(
+        outcomes("speculate-backward", text)
+            .iter()
+            .flatten()
+            .all(|result| !result.contains("reached"))
+    );
+}
+
+#[test]
+fn an_unfold_leaves_no_zero_offset() {
+    let text = "w(I,J) += a(J-I) for I < J <= n.\nz(J) += w(0,J).\ninput n; a(_).\noutput z(_).";
+    assert_writes("unfold", text, "z(J) += a(J) for 0 < J <= n.");
+}
+
+#[test]
+fn a_window_is_the_end_of_one_block_and_the_start_of_the_next() {
+    for aggregator in ["+=", "min=", "logsumexp="] {
+        let text = over_integers(&format!(
+            "s(I) {aggregator} x(J) for 0 <= I < n, 0 <= J, I - 3 <= J <= I."
+        ));
+        assert_writes(
+            "window",
+            &text,
+            &format!("x_upto(J+1) {aggregator} x_upto(J) for J + 1 < n, mod(J+1,4) != 0."),
+        );
+    }
+    assert_writes(
+        "window",
+        &over_integers("s(I) max= x(I+C) + C * g for 0 <= I < n, 0 <= C < k."),
+        "x_after",
+    );
+    assert_refuses(
+        "window",
+        &over_integers("s(I) max= x(I+C) + C * C for 0 <= I < n, 0 <= C < k."),
+        "C * C",
+    );
+}
+
+#[test]
+fn a_window_in_two_dimensions_keeps_one_argument_for_the_other_sum() {
+    let text = "%@ integer b(I,J).\ns(I,J) max= b(I+A,J+B) for 0 <= I < n, 0 <= J < n, 0 <= A < k, 0 <= B < k.\ninput n; k; b(_,_).\noutput s(_,_).";
+    assert_writes("window", text, "s(I,J) max= b_upto(I,J+B)");
+}
+
+#[test]
+fn a_stride_from_the_data_keeps_the_old_rule_for_data_that_fails_its_test() {
+    let text = "s(0,0) += 1.\ns(I+1,S+C*w(I)) += s(I,S) for 0 <= C <= n, S + C * w(I) <= n.\ninput n; w(_).\noutput s(_,_).";
+    assert_writes(
+        "stride",
+        text,
+        "s_strided(I,S+w(I)) += s_strided(I,S) for S + w(I) <= n, 1 <= w(I).",
+    );
+    assert_writes("stride", text, "+= s(I,S) for w_unfit, 0 <= C <= n");
+    assert_refuses("stride", &text.replace("C <= n", "C <= 2"), "");
+    assert_writes(
+        "stride",
+        &over_integers("s(I) += x(J) for 0 <= I <= J < n, mod(J - I, 3) == 0."),
+        "x_strided(J - 3) += x_strided(J)",
+    );
+}
+
+#[test]
+fn subsets_and_supersets_and_disjoint_sets_take_a_bit_at_a_time() {
+    let rule =
+        |test: &str| over_integers(&format!("s(S) += x(T) for 0 <= S < 8, 0 <= T < 8, {test}."));
+    assert_writes("bit-at-a-time", &rule("(T & S) == T"), "s(S) += x_subsets(3,S)");
+    assert_writes("bit-at-a-time", &rule("(T & S) == S"), "s(S) += x_supersets(3,S)");
+    assert_writes("bit-at-a-time", &rule("(T & S) == 0"), "s(S) += x_subsets(3,");
+    assert_writes("bit-at-a-time", &rule("(T & S) == T, T != S"), "x_terms");
+}
+
+#[test]
+fn steps_commute_only_where_repeats_do_not_count() {
+    let text = "s(X,X) max= a(X).\ns(Z,Y) max= s(X,Y) + b(X,Z) for X < Z.\ns(X,Z) max= s(X,Y) + c(Y,Z) for Y < Z.\ninput a(_); b(_,_); c(_,_).\noutput s(_,_).";
+    assert_writes("commute", text, "s_half(Z,Y) max= s_half(X,Y) + b(X,Z) for X < Z.");
+    assert_refuses("commute", &text.replace("max=", "+=").replace(" + ", " * "), "");
 }

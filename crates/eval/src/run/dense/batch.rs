@@ -18,6 +18,7 @@ use super::routine::Routine;
 use super::total::{Tally, Total};
 use crate::Progress;
 use dyna_loops::{Block, Nest, Plan, Reuse, Slot, TableId};
+use dyna_plans::Decline;
 
 /// Fewer turns than this end before threads would repay their start.
 const FEWEST_TURNS: f64 = 2e7;
@@ -36,6 +37,7 @@ struct Share<C> {
     grids: Vec<Grid<C>>,
     firings: Vec<u64>,
     culprit: Option<usize>,
+    dropped_plan: Option<(usize, Decline)>,
     outcome: Result<(), Halt>,
 }
 
@@ -139,9 +141,9 @@ impl<C: Cell> Engine<'_, C> {
                     machine.begin_stage(foreseen_turns);
                     let outcome = routine.run(&mut machine).and_then(|()| machine.heed_alarms());
                     board.is_stopped.fetch_or(outcome.is_err(), Relaxed);
-                    let Machine { grids, firings, culprit, .. } = machine;
+                    let Machine { grids, firings, culprit, dropped_plan, .. } = machine;
                     sender
-                        .send(Share { grids, firings, culprit, outcome })
+                        .send(Share { grids, firings, culprit, dropped_plan, outcome })
                         .expect("the receiver waits for every thread");
                 });
             }
@@ -167,8 +169,9 @@ impl<C: Cell> Engine<'_, C> {
         // A thread that halts stops the others, and its reason is the one to tell.
         shares.sort_by_key(|share| (share.outcome.is_ok(), share.outcome == Err(Halt::Stopped)));
         let mut tally = Tally::default();
-        for Share { mut grids, firings, culprit, outcome } in shares {
+        for Share { mut grids, firings, culprit, dropped_plan, outcome } in shares {
             self.machine.culprit = self.machine.culprit.or(culprit);
+            self.machine.dropped_plan = dropped_plan;
             outcome?;
             firings
                 .into_iter()

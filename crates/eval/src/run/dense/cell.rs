@@ -25,6 +25,15 @@ pub trait Cell: Clone + PartialEq + Send + Sync {
         true
     }
     fn number(&self) -> Option<Num>;
+    #[inline(always)]
+    fn into_number(self) -> Option<Num> {
+        self.number()
+    }
+    /// The value of an exact cell that holds an integer of 64 bits.
+    #[inline(always)]
+    fn small(&self) -> Option<i64> {
+        None
+    }
     fn is_absent(&self) -> bool;
     /// The value of a cell that holds a key.
     fn index(&self) -> i64;
@@ -136,6 +145,17 @@ impl Cell for Exact {
         self.clone()
     }
 
+    #[inline(always)]
+    fn into_number(self) -> Option<Num> {
+        self
+    }
+
+    #[inline(always)]
+    fn small(&self) -> Option<i64> {
+        if let Some(Num::Small(integer)) = *self { Some(integer) } else { None }
+    }
+
+    #[inline(always)]
     fn is_absent(&self) -> bool {
         self.is_none()
     }

@@ -71,6 +71,11 @@ impl<C: Cell> Choice<'_, C> {
     /// Infinite if the block cannot be machine code.
     fn machine_code_time(&self, block: &Block, depth: usize) -> f64 {
         let nests = block.nests();
+        if !block.cycles().is_empty()
+            || nests.iter().any(|nest| self.compiler.planned(nest).is_some())
+        {
+            return f64::INFINITY;
+        }
         let time = |nest: &&Nest| {
             let mut operations = nest.steps.len() + nest.reads.len();
             nest.expressions().for_each(|expression| {
@@ -97,6 +102,8 @@ impl<C: Cell> Choice<'_, C> {
     /// Of the routine, with machine code in those of its inner blocks where that is faster.
     fn time(&self, block: &Block, routine: &Routine<C>, depth: usize) -> f64 {
         match (block, routine) {
+            // No machine code competes with these.
+            (_, Routine::Planned(_) | Routine::Demand(_)) => 0.0,
             (Block::Loop(outer), Routine::Loop(turns)) => {
                 let best = |(block, routine)| {
                     self.time(block, routine, depth + 1)
@@ -143,7 +150,9 @@ impl<C: Cell> Choice<'_, C> {
                     lane_time(kernel, statement),
                 )
             }
-            Routine::Native(_) => unreachable!("the choice has not been made yet"),
+            Routine::Native(_) | Routine::Planned(_) | Routine::Demand(_) => {
+                unreachable!("it is no vector loop")
+            }
         }
     }
 }

@@ -3,18 +3,20 @@
 use rustc_hash::FxHashMap;
 
 use super::cell::Cell;
+use super::demand::Demand;
 use super::function::Op;
 use super::gate::Gate;
 use super::grid::Grid;
 use super::kernel::{Direction, Effect, Kernel};
 use super::machine::{Check, Form, Scalar, Span};
+use super::planned::{Budget, Queries};
 use super::product::Product;
 use super::relaxation::Relaxation;
 use super::routine::{Loop, Routine};
 use super::statement::{self, Across};
 use dyna_loops::{
-    Affine, Block, Expression, MOST_ROWS, Nest, Node, Plan, Presence, Range, Reuse, Slot, Step,
-    TableId,
+    Affine, Block, Expression, MOST_ROWS, Nest, Node, Plan, Planned, Presence, Range, Reuse, Slot,
+    Step, TableId,
 };
 
 pub struct Compiler<'a, C> {
@@ -26,6 +28,10 @@ pub struct Compiler<'a, C> {
     pub effect: Effect,
     /// The number of loops around what is compiled, apart from a nest's own.
     pub depth: usize,
+    /// The rules whose plans are taken.
+    pub taken: &'a FxHashMap<usize, Budget>,
+    /// What the limit on memory leaves beside the tables.
+    pub free_bytes: f64,
 }
 
 /// Counters, locals and rows take turns, since none of them has a limit.
@@ -40,11 +46,18 @@ pub fn register(slot: Slot) -> usize {
 }
 
 impl<C: Cell> Compiler<'_, C> {
-    /// The blocks must have no cycle.
+    /// The loops of the nest's plan, if that is taken.
+    pub fn planned<'n>(&self, nest: &'n Nest) -> Option<&'n Planned> {
+        nest.planned.as_deref().filter(|_| self.taken.contains_key(&nest.rule))
+    }
+
     pub fn blocks(&self, blocks: &[Block]) -> Vec<Routine<C>> {
         let routine = |block: &Block| match block {
+            Block::Nest(nest) if let Some(planned) = self.planned(nest) => {
+                Routine::Planned(Box::new(Queries::new(self, planned)))
+            }
             Block::Nest(nest) => self.gated(&self.with_constants(nest)),
-            Block::Cycle(_) => unreachable!("the general engine takes the cycles"),
+            Block::Cycle(cycle) => Routine::Demand(Box::new(Demand::new(self, cycle))),
             Block::Loop(sweep)
                 if sweep.reuse == Reuse::Nothing && sweep.body.iter().all(is_free_of_loops) =>
             {
@@ -335,5 +348,5 @@ impl<C: Cell> Compiler<'_, C> {
 }
 
 fn is_free_of_loops(block: &Block) -> bool {
-    matches!(block, Block::Nest(nest) if nest.innermost().1.is_none())
+    matches!(block, Block::Nest(nest) if nest.innermost().1.is_none() && nest.planned.is_none())
 }

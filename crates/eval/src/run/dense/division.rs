@@ -13,6 +13,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 
 use super::cycle::is_linear;
+use super::demand::{has_a_lazy_plan, may_be_ordered};
 use crate::chart::Firings;
 use crate::evaluator::Evaluator;
 use crate::plan;
@@ -25,11 +26,21 @@ use dyna_core::program::{
     Aggregator, Atom, Factor, Operator, Predicate, Rule, Semiring, Symbol, Term,
 };
 use dyna_loops::{Block, Given, Plan, Problem, Sort};
+use dyna_plans::Context;
 
 /// Each attempt leaves out one more rule.
 const MOST_ATTEMPTS: usize = 8;
 
 type Rules<'a> = Vec<(usize, &'a Rule)>;
+
+/// What an attempt tries, and a later one may have to do without.
+#[derive(Clone, Copy)]
+pub struct Hopes {
+    /// Otherwise every table is stored whole.
+    pub has_windows: bool,
+    /// A cycle is taken in an order that the data gives, if it may have one.
+    pub orders_cycles: bool,
+}
 
 pub struct Division<'a> {
     pub plan: Plan,
@@ -68,16 +79,15 @@ pub fn keyed(rules: &[(usize, &Rule)]) -> FxHashSet<Predicate> {
 }
 
 impl<'a> Division<'a> {
-    /// Without `has_windows`, every table is stored whole.
     pub fn new(
         task: Task,
         rules: &[(usize, &'a Rule)],
         given: &[Given],
-        has_windows: bool,
+        hopes: Hopes,
     ) -> Result<Division<'a>, Fallback> {
         let (mut taken, mut left, mut first) = (rules.to_vec(), Rules::new(), None);
         for _ in 0..MOST_ATTEMPTS {
-            let fallback = match Division::attempt(task, &taken, &left, given, has_windows) {
+            let fallback = match Division::attempt(task, &taken, &left, given, hopes) {
                 Ok(division) => {
                     return Ok(Division { left: first.map(|first| (left, first)), ..division });
                 }
@@ -116,7 +126,7 @@ impl<'a> Division<'a> {
         taken: &[(usize, &'a Rule)],
         left: &[(usize, &Rule)],
         given: &[Given],
-        has_windows: bool,
+        hopes: Hopes,
     ) -> Result<Division<'a>, Fallback> {
         let heads = |rules: &[(usize, &Rule)]| {
             BTreeSet::from_iter(rules.iter().map(|(_, rule)| rule.head.predicate()))
@@ -151,6 +161,13 @@ impl<'a> Division<'a> {
             .map(|(index, _)| *index);
         let evaluator = general_plans(task, &rules, [&patterns[..], &fetched].concat())
             .ok_or(Obstacle::Demand.at(unbound))?;
+        let mut plans = Context {
+            rules: &rules,
+            graph: &PredicateGraph::of(rules.iter().copied()),
+            outputs: task.wanted.patterns(),
+        }
+        .plans();
+        plans.iter_mut().for_each(|found| found.rule = taken[found.rule].0);
         let is_speculative = unbound.is_some() || !evaluator.has_one_plan();
         let with = |patterns: Vec<Atom>, on_demand: Option<Vec<Predicate>>| {
             let is_open = |pattern: &&Atom| {
@@ -175,7 +192,7 @@ impl<'a> Division<'a> {
                 rules: &rules,
                 given,
                 outputs: on_demand.as_ref().map(|_| &kept[..]),
-                kept: if has_windows && !task.settings.gathers_statistics {
+                kept: if hopes.has_windows && !task.settings.gathers_statistics {
                     Some(&kept)
                 } else {
                     None
@@ -183,10 +200,11 @@ impl<'a> Division<'a> {
                 is_log: false,
                 alphabets: &[],
                 representations: task.representations,
+                plans: &plans,
             };
             let plan = Plan::new(problem)
                 .map_err(|refusal| Cause::NoPlan(refusal.reason).at(Some(refusal.rule)))?;
-            within_reach(&plan, task)?;
+            within_reach(&plan, task, hopes)?;
             let on_demand = on_demand.unwrap_or_default();
             Ok(Division {
                 plan,
@@ -241,14 +259,16 @@ fn copy(pattern: &Atom) -> Rule {
     )
 }
 
-fn within_reach(plan: &Plan, task: Task) -> Result<(), Fallback> {
+fn within_reach(plan: &Plan, task: Task, hopes: Hopes) -> Result<(), Fallback> {
     for stage in &plan.stages {
         if let Some(nest) = stage.overflows.first() {
             return Err(Obstacle::OpenKeys.at(Some(nest.rule)));
         }
         let is_solved = |block: &&Block| matches!(block, Block::Cycle(cycle) if !task.settings.explains && is_linear(plan, cycle));
-        if let Some(cycle) =
-            stage.blocks.iter().filter(|block| !is_solved(block)).flat_map(Block::cycles).next()
+        let mut cycles =
+            stage.blocks.iter().filter(|block| !is_solved(block)).flat_map(Block::cycles);
+        if let Some(cycle) = cycles
+            .find(|cycle| !(hopes.orders_cycles && may_be_ordered(plan, cycle, &has_a_lazy_plan)))
         {
             return Err(Obstacle::Cycle.at(Some(cycle.nests[0].rule)));
         }

@@ -15,12 +15,13 @@ use super::input::{Input, is_dense};
 use super::kernel::Effect;
 use super::machine::{Halt, Machine};
 use super::outline::Outline;
+use super::planned::Budget;
 use super::replay::Checkpoints;
 use super::ring::stored_keys;
 use super::routine::Routine;
 use super::total::{Tally, Total};
-use crate::Obstacle;
 use crate::task::Task;
+use crate::{Obstacle, PlanUse};
 use dyna_core::arithmetic::NumberKind;
 use dyna_core::program::{Combiner, Operator};
 use dyna_loops::{
@@ -55,6 +56,8 @@ pub struct Job<'a> {
     pub input: &'a Input<'a>,
     /// The general engine may need only some of the items, since it can work on demand.
     pub is_speculative: bool,
+    /// A cycle may be taken [on demand](super::demand).
+    pub orders_cycles: bool,
     /// Whether the general engine has finished the run within so many steps.
     pub ends_within: &'a dyn Fn(u64) -> bool,
 }
@@ -71,7 +74,11 @@ pub struct Engine<'a, C> {
     /// The first stage that is not complete.
     stage: usize,
     /// The estimates for the nests of that stage.
-    estimates: Vec<Estimate>,
+    pub estimates: Vec<Estimate>,
+    /// The rules whose plans are taken.
+    pub taken: FxHashMap<usize, Budget>,
+    /// What has become of each plan of the stages so far.
+    pub reports: Vec<PlanUse>,
 }
 
 impl<'a, C: Cell> Engine<'a, C> {
@@ -101,6 +108,12 @@ impl<'a, C: Cell> Engine<'a, C> {
         for nest in plan.stages[wider.stage..].iter().flat_map(Stage::nests) {
             wider.machine.work -= std::mem::take(&mut wider.machine.firings[nest.rule]);
         }
+        (wider.taken, wider.reports) = (self.taken, self.reports);
+        // What did not pay in narrow cells may pay in these.
+        plan.stages[wider.stage..]
+            .iter()
+            .flat_map(Stage::nests)
+            .for_each(|nest| wider.reports.retain(|report| report.rule != nest.rule));
         wider.parameters = self.parameters;
         wider.machine.integers = self.machine.integers;
         Some(wider)
@@ -126,6 +139,8 @@ impl<'a, C: Cell> Engine<'a, C> {
             checkpoints: FxHashMap::default(),
             stage: 0,
             estimates: Vec::new(),
+            taken: FxHashMap::default(),
+            reports: Vec::new(),
         }
     }
 
@@ -157,7 +172,15 @@ impl<'a, C: Cell> Engine<'a, C> {
             self.complete(id)?;
         }
         while let Some(stage) = plan.stages.get(self.stage) {
-            self.stage(stage)?;
+            let room = self.room;
+            match self.stage(stage) {
+                Err(Halt::PlanDropped) => {
+                    self.room = room;
+                    self.start_again_without_the_plan(stage);
+                    continue;
+                }
+                outcome => outcome?,
+            }
             self.stage += 1;
             self.estimates.clear();
         }
@@ -186,7 +209,11 @@ impl<'a, C: Cell> Engine<'a, C> {
         let cells = room - self.room;
         let paths = Path::all(&self.compiler(), stage);
         self.estimates = paths.iter().map(|path| path.estimate(&mut self.machine)).collect();
-        let turns = self.estimates.iter().map(|estimate| estimate.turns).sum();
+        self.choose_plans(stage)?;
+        let turns = |own: &Estimate| {
+            if self.taken.contains_key(&own.rule) { own.queries } else { own.turns }
+        };
+        let turns = self.estimates.iter().map(turns).sum();
         let cost = if self.job.is_speculative { cells.max(turns) } else { cells };
         if cost > FEW_CELLS && (self.job.ends_within)((cost / CELLS_PER_STEP) as u64) {
             return Err(Halt::Declined(if self.job.is_speculative {
@@ -203,7 +230,9 @@ impl<'a, C: Cell> Engine<'a, C> {
             if keeps_checkpoints { Some(Checkpoints::default()) } else { None };
         let mut outcome = Ok(());
         for block in &stage.blocks {
-            if let Block::Cycle(cycle) = block {
+            if let Block::Cycle(cycle) = block
+                && !self.is_ordered(cycle)
+            {
                 outcome?;
                 self.solve_cycle(cycle)?;
                 continue;
@@ -256,13 +285,17 @@ impl<'a, C: Cell> Engine<'a, C> {
             .map(|id| Slot::Row(id, MOST_ROWS as usize));
         let slots = nests
             .iter()
-            .flat_map(|nest| &nest.steps)
+            .flat_map(|nest| nest.all_steps())
             .filter_map(local)
             .chain(rows)
             .chain([Slot::Counter(depth)]);
         integers.resize(slots.map(|slot| register(slot) + 1).fold(integers.len(), usize::max), 0);
         reads.resize(
-            nests.iter().map(|nest| nest.reads.len()).fold(reads.len(), usize::max),
+            nests
+                .iter()
+                .flat_map(|&nest| nest.planned.iter().map(|own| &own.nest).chain([nest]))
+                .map(|nest| nest.reads.len())
+                .fold(reads.len(), usize::max),
             C::ABSENT,
         );
     }
@@ -275,6 +308,8 @@ impl<'a, C: Cell> Engine<'a, C> {
             only: None,
             effect: Effect::Fire,
             depth: 0,
+            taken: &self.taken,
+            free_bytes: self.room * size_of::<C>() as f64,
         }
     }
 

@@ -28,6 +28,8 @@ pub struct Estimate {
     pub starts: Vec<f64>,
     /// The distinct items that it fires for.
     pub items: f64,
+    /// The queries that its plan would have, if it has one.
+    pub queries: f64,
 }
 
 enum Move<C> {
@@ -49,6 +51,8 @@ pub struct Path<C> {
     moves: Vec<Move<C>>,
     /// Different turns of the loops that move the head give different items.
     has_distinct_heads: bool,
+    /// The path through the queries of its plan.
+    queries: Option<Box<Path<C>>>,
 }
 
 impl<C: Cell> Path<C> {
@@ -96,6 +100,10 @@ impl<C: Cell> Path<C> {
             table: nest.table,
             moves,
             has_distinct_heads: movers <= nest.head.len(),
+            queries: nest
+                .planned
+                .as_ref()
+                .map(|planned| Box::new(Path::of(compiler, stage, &planned.nest, loops))),
         }
     }
 
@@ -141,6 +149,7 @@ impl<C: Cell> Path<C> {
             firings,
             starts,
             items,
+            queries: self.queries.as_ref().map_or(0.0, |path| path.estimate(machine).firings),
         }
     }
 }

@@ -46,7 +46,7 @@ impl Alarms {
     }
 
     /// The number, unless it is a large integer and those have used up what they may.
-    #[inline]
+    #[inline(always)]
     pub fn admit(&mut self, number: Num) -> Option<Num> {
         if number.bulk() > 0 {
             self.look_at_big_integers();

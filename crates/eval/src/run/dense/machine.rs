@@ -10,7 +10,8 @@ use super::selection::Selection;
 use crate::results::MOST_STEPS;
 use crate::{Limit, Obstacle, Progress};
 use dyna_core::program::Operator;
-use dyna_loops::TableId;
+use dyna_loops::{Function, TableId};
+use dyna_plans::Decline;
 
 /// Effort is counted in lanes. Starting a row, or a turn of an outer loop, costs about this many.
 pub const EFFORT_OF_A_TURN: u64 = 16;
@@ -32,6 +33,8 @@ pub enum Halt {
     Passed(Limit),
     /// This table needs a cell that it has no room for.
     Full(TableId),
+    /// A plan has declined, so the stage is to start again without it.
+    PlanDropped,
     /// The watcher said so.
     Stopped,
 }
@@ -96,6 +99,8 @@ pub struct Machine<'a, C> {
     pub alarms: Alarms,
     /// The rule that was running when the general engine was first called for.
     pub culprit: Option<usize>,
+    /// The rule whose plan has declined, and why.
+    pub dropped_plan: Option<(usize, Decline)>,
     /// Present while rows are saved for a replay.
     pub checkpoints: Option<Checkpoints<C>>,
     pub selection: Selection<C>,
@@ -198,6 +203,7 @@ impl<'a, C: Cell> Machine<'a, C> {
             work: 0,
             alarms,
             culprit: None,
+            dropped_plan: None,
             checkpoints: None,
             selection: Selection::default(),
             claims_the_next_item: &|| true,
@@ -253,7 +259,38 @@ impl<'a, C: Cell> Machine<'a, C> {
                 C::of_index(index)
             }
             Scalar::Read(read) => self.reads[*read].clone(),
+            Scalar::Apply(op, operands)
+                if !C::IS_FLOAT
+                    && let Some(integer) = self.apply_to_small(*op, operands) =>
+            {
+                C::of_index(integer)
+            }
             Scalar::Apply(op, operands) => self.apply(*op, operands),
+        }
+    }
+
+    /// A shortcut for a polynomial in integers of 64 bits, which then stay in registers.
+    fn apply_to_small(&self, op: Op, operands: &[Scalar<C>]) -> Option<i64> {
+        let (Op::Call(Function::Plain(operator), _), [left, right]) = (op, operands) else {
+            return None;
+        };
+        let (left, right) = (self.small(left)?, self.small(right)?);
+        match operator {
+            Operator::Add => left.checked_add(right),
+            Operator::Subtract => left.checked_sub(right),
+            Operator::Multiply => left.checked_mul(right),
+            Operator::Power if right == 2 => left.checked_mul(left),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn small(&self, scalar: &Scalar<C>) -> Option<i64> {
+        match scalar {
+            Scalar::Number(number) => number.small(),
+            Scalar::Integer(form) => Some(form.value(&self.integers)),
+            Scalar::Read(read) => self.reads[*read].small(),
+            Scalar::Apply(op, operands) => self.apply_to_small(*op, operands),
         }
     }
 
@@ -284,6 +321,13 @@ impl<'a, C: Cell> Machine<'a, C> {
             Alarms { needs_general_engine: true, .. } => Err(Halt::Declined(Obstacle::Message)),
             _ => Ok(()),
         }
+    }
+
+    /// An alarm may be what the plan has tripped over, and so comes first.
+    #[cold]
+    pub fn drop_plan(&mut self, rule: usize, reason: Decline) -> Halt {
+        self.dropped_plan = Some((rule, reason));
+        self.heed_alarms().err().unwrap_or(Halt::PlanDropped)
     }
 
     pub fn begin_stage(&mut self, foreseen_turns: f64) {

@@ -20,6 +20,7 @@ mod chunk;
 mod compile;
 mod constants;
 mod cycle;
+mod demand;
 mod division;
 mod engine;
 mod explanation;
@@ -29,6 +30,7 @@ mod foresight;
 mod function;
 mod gate;
 mod grid;
+mod head;
 mod input;
 mod kernel;
 mod keys;
@@ -37,6 +39,8 @@ mod machine;
 mod native;
 mod outline;
 mod output;
+mod planned;
+mod plans;
 mod product;
 mod profile;
 mod relaxation;
@@ -44,6 +48,7 @@ mod replay;
 mod ring;
 mod routine;
 mod selection;
+mod splits;
 mod statement;
 mod storage;
 #[cfg(test)]
@@ -56,7 +61,7 @@ mod witness;
 use std::cell::RefCell;
 
 use self::cell::{Cell, Exact};
-use self::division::Division;
+use self::division::{Division, Hopes};
 pub(super) use self::engine::Tuning;
 use self::engine::{Engine, Job};
 use self::fetch::Fetcher;
@@ -81,6 +86,8 @@ pub(super) enum Stop {
     Declined(Fallback),
     /// Not even a window of some table fits. Only a trial of the whole table shows whether it is dense.
     WindowTooLarge,
+    /// The items of a cycle could not be put in an order.
+    Unordered,
 }
 
 /// It declines a stage that takes long to set up, if the general engine `ends_within` about that time.
@@ -96,9 +103,13 @@ pub(super) fn run(
         }
         None => (task, &[][..]),
     };
-    match attempt(task, columns, tuning, ends_within, true) {
-        Err(Stop::WindowTooLarge) => attempt(task, columns, tuning, ends_within, false),
-        outcome => outcome,
+    let mut hopes = Hopes { has_windows: true, orders_cycles: true };
+    loop {
+        match attempt(task, columns, tuning, ends_within, hopes) {
+            Err(Stop::WindowTooLarge) => hopes.has_windows = false,
+            Err(Stop::Unordered) => hopes.orders_cycles = false,
+            outcome => return outcome,
+        }
     }
 }
 
@@ -107,17 +118,16 @@ fn attempt(
     columns: &[Column],
     tuning: Tuning,
     ends_within: &dyn Fn(u64) -> bool,
-    has_windows: bool,
+    hopes: Hopes,
 ) -> Result<Run, Stop> {
     let Input { rules, mut data, stated } =
         Input::of(task.program, task.tables, columns).map_err(Stop::Declined)?;
     let given: Vec<_> = data.facts.iter().map(Facts::given).collect();
-    let mut division = Division::new(task, &rules, &given, has_windows).map_err(|fallback| {
-        match fallback.cause {
+    let mut division =
+        Division::new(task, &rules, &given, hopes).map_err(|fallback| match fallback.cause {
             Cause::NoPlan(Reason::NoResidues) => Stop::Failed(Failure::NoResidues),
             _ => Stop::Declined(fallback),
-        }
-    })?;
+        })?;
     // The general engine has only the tables, and not their lists.
     if let (Some((_, fallback)), [_, ..]) = (&division.left, columns) {
         return Err(Stop::Declined(fallback.clone()));
@@ -132,6 +142,7 @@ fn attempt(
         plan: &division.plan,
         input: &input,
         is_speculative: division.is_speculative,
+        orders_cycles: hopes.orders_cycles,
         ends_within,
     };
     let mut engine = Engine::<f32>::new(job);
@@ -182,8 +193,9 @@ fn stop<C: Cell>(engine: &Engine<C>, halt: Halt) -> Stop {
             too_large(id, Limit::Memory(task.settings.memory()))
         }
         Halt::Full(_) => declined(Obstacle::SparseTable),
+        Halt::Declined(Obstacle::Cycle) if engine.has_ordered_cycles() => Stop::Unordered,
         Halt::Declined(obstacle) => declined(obstacle),
-        Halt::Inexact => declined(Obstacle::Message),
+        Halt::Inexact | Halt::PlanDropped => declined(Obstacle::Message),
     }
 }
 
@@ -215,6 +227,7 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
             None
         },
         engine: crate::Engine::Arrays,
+        plans: engine.reports.clone(),
     };
     if task.settings.explains {
         let roots = reader.items(&division.patterns).ok_or_else(beyond)?;
@@ -249,12 +262,13 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
     run.outputs.append(&mut rest.outputs);
     run.outputs.sort_by(|left, right| left.rows.predicate.cmp(&right.rows.predicate));
     run.on_demand.append(&mut rest.on_demand);
-    let Run { outputs, firings, work, on_demand, .. } = run;
+    let Run { outputs, firings, work, on_demand, plans, .. } = run;
     Ok(Run {
         outputs,
         firings,
         work: work + rest.work,
         on_demand,
+        plans,
         engine: crate::Engine::Both(fallback.clone()),
         ..rest
     })

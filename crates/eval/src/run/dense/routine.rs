@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use super::cell::Cell;
 use super::compile::register;
+use super::demand::Demand;
 use super::gate::Gate;
 use super::kernel::Kernel;
 use super::machine::{Check, EFFORT_OF_A_TURN, Halt, Machine, Span};
 use super::native::Native;
+use super::planned::Queries;
 use super::product::Product;
 use super::relaxation::Relaxation;
 use dyna_loops::{Slot, TableId};
@@ -24,6 +26,8 @@ pub enum Routine<C> {
     Product(Box<Product<C>>, Box<Routine<C>>),
     Relaxation(Box<Relaxation<C>>),
     Native(Box<Native>),
+    Planned(Box<Queries<C>>),
+    Demand(Box<Demand<C>>),
 }
 
 pub struct Loop<C> {
@@ -58,6 +62,8 @@ impl<C: Cell> Routine<C> {
                 }
             }
             Routine::Native(native) => native.run(machine),
+            Routine::Planned(queries) => queries.run(machine),
+            Routine::Demand(demand) => demand.run(machine),
             Routine::Relaxation(relaxation) => relaxation.run(machine),
         }
     }

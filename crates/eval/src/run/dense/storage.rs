@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::division::Division;
+use super::division::{Division, Hopes};
 use super::input::Input;
 use crate::limits::Allowance;
 use crate::task::Task;
@@ -74,7 +74,9 @@ pub fn storage(program: &Program) -> Vec<Storage> {
         representations,
         big_integers: Allowance::UNLIMITED,
     };
-    let Ok(Division { plan, .. }) = Division::new(task, &rules, &given, true) else {
+    let Ok(Division { plan, .. }) =
+        Division::new(task, &rules, &given, Hopes { has_windows: true, orders_cycles: false })
+    else {
         return Vec::new();
     };
     let stored = plan.tables.iter().filter_map(|table| {

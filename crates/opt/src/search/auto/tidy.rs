@@ -16,6 +16,7 @@ pub fn inline_where_it_pays(rewrite: &mut Rewrite, planner: &mut Planner, budget
     budget.allow(u64::MAX);
     loop {
         planner.cost.look_at(rewrite);
+        planner.running.look_at(rewrite);
         let uses = Uses::of(rewrite);
         let mut base = rewrite.clone();
         base.record_initial_program();
@@ -171,7 +172,8 @@ fn pays(
     }
     let is_ours = group.iter().all(|predicate| predicate.name.is_generated())
         || own.iter().chain(readers).all(|entry| !base.is_untouched(entry));
-    planner.cost.inlining_pays(&before, &after, is_ours)
+    after.blind_subgoals <= before.blind_subgoals
+        && planner.cost.inlining_pays(&before, &after, is_ours)
 }
 
 pub fn inline(rewrite: &Rewrite, group: &[Predicate], readers: &[Entry]) -> Option<Rewrite> {

@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use super::guard::{Reached, is_finite};
+use super::guard::{Reached, is_finite, within_edges};
 use super::{
     Anchor, MOST_PATHS, Recursion, carried_names, carried_positions, path_item, path_name,
     spine_item,
@@ -129,9 +129,14 @@ fn turn_around(
     path.extend(recursion.steps.iter().map(|step| reading.step_back(step, rewrite)));
     let reached = Reached::of(recursion, rewrite, rewrite.helper_after(2));
     let mut is_confined = false;
-    let spines = [None].into_iter().chain(recursion.steps.iter().map(|_| Some(0)));
-    for (draft, spine) in path.iter_mut().zip(spines) {
-        if draft.to_bound_rule().is_err() || spine.is_some_and(|spine| !is_finite(draft, spine)) {
+    for (at, draft) in path.iter_mut().enumerate() {
+        let is_a_step = at > 0;
+        if is_a_step
+            && !is_finite(draft, 0)
+            && let Some(bounded) = within_edges(draft, recursion, rewrite)
+        {
+            *draft = bounded;
+        } else if draft.to_bound_rule().is_err() || (is_a_step && !is_finite(draft, 0)) {
             reached.confine(draft);
             is_confined = true;
         }

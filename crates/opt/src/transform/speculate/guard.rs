@@ -2,10 +2,12 @@
 //!
 //! A path's empty case, `b(n,X) += 1`, has nothing to bind `X`. A step run backward,
 //! `b(U) += b(U+1) for U < n`, has nothing to stop it. In both the state must be one that the old
-//! recursion reaches. Any finite set that has all those will do.
+//! recursion reaches. Any finite set that has all those will do: the states within the table's edges, as in `0 <= U`, or else the
+//! items of a predicate that follows the old steps.
 
 use super::{Recursion, spine_item};
 use crate::transform::draft::Draft;
+use crate::transform::edge::Edge;
 use crate::transform::inline::as_conditions;
 use crate::transform::instance::derives;
 use crate::transform::{Entry, Rewrite, Source};
@@ -23,6 +25,27 @@ pub fn is_finite(step: &Draft, spine: usize) -> bool {
     let unbound: Vec<_> = unbound_variables(&rule).into_iter().map(|var| origins[var]).collect();
     let is_copied = |arg: &Term| read.as_item().is_some_and(|item| item.args.contains(arg));
     step.head.args.iter().all(|arg| is_copied(arg) || arg.has_only(&|var| !unbound.contains(&var)))
+}
+
+/// The step with bounds that keep its state within the edges of the old table, if those make it [finite](is_finite).
+pub fn within_edges(step: &Draft, recursion: &Recursion, rewrite: &Rewrite) -> Option<Draft> {
+    let (mut bounds, mut bounded) = (Vec::new(), step.clone());
+    for (axis, key) in recursion.state_axes().zip(&step.head.args) {
+        for sign in [1.0, -1.0] {
+            let edge = Edge { rewrite, sign, stride: None };
+            let bound = edge.of(&recursion.predicate, axis).map(|own| edge.beyond(&own, key));
+            bounds.extend(bound.and_then(|bound| step.test_for(&bound)));
+        }
+    }
+    bounded.body.extend(bounds);
+    for at in (step.body.len()..bounded.body.len()).rev() {
+        let bound = bounded.body.remove(at);
+        if !is_finite(&bounded, 0) {
+            bounded.body.insert(at, bound);
+        }
+    }
+    bounded.chain_bounds();
+    Some(bounded).filter(|bounded| is_finite(bounded, 0) && bounded.to_bound_rule().is_ok())
 }
 
 /// A Boolean rule with this head, which fires where these factors of the draft's do.

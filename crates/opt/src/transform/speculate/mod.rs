@@ -46,7 +46,7 @@ enum Role {
 }
 
 /// The subgoal from which the rule carries this argument to its head.
-fn spine(rule: &Rule, position: usize) -> Option<usize> {
+pub(super) fn spine(rule: &Rule, position: usize) -> Option<usize> {
     let arg = &rule.head.args[position];
     let is_weighed = |at: usize| rule.semiring.is_boolean() || rule.body[at].is_valued();
     let (at, _) = rule.items().find(|&(at, item)| {
@@ -56,7 +56,7 @@ fn spine(rule: &Rule, position: usize) -> Option<usize> {
 }
 
 /// One argument for each recursion of which this rule is the first step.
-fn carried_positions(rewrite: &Rewrite, Entry { id, rule }: &Entry) -> Vec<usize> {
+pub(super) fn carried_positions(rewrite: &Rewrite, Entry { id, rule }: &Entry) -> Vec<usize> {
     let spines: Vec<_> = (0..rule.head.args.len()).map(|position| spine(rule, position)).collect();
     let is_first_step = |position: usize| {
         let mut earlier = rewrite.entries().iter().take_while(|entry| entry.id != *id);
@@ -69,7 +69,7 @@ fn carried_positions(rewrite: &Rewrite, Entry { id, rule }: &Entry) -> Vec<usize
 }
 
 /// The names of the variables that the rule carries together with this argument.
-fn carried_names(rule: &Rule, position: usize) -> Vec<&Symbol> {
+pub(super) fn carried_names(rule: &Rule, position: usize) -> Vec<&Symbol> {
     let together = (0..rule.head.args.len()).filter(|&at| spine(rule, at) == spine(rule, position));
     together.filter_map(|at| rule.head.args[at].as_var()).map(|var| &rule.names[var]).collect()
 }
@@ -151,8 +151,11 @@ impl Recursion {
 
     /// The other arguments, which say where on a path the item is.
     fn state(&self, item: &Atom) -> Vec<Term> {
-        let args = item.args.iter().zip(&self.roles).filter(|(_, role)| **role != Role::Carried);
-        args.map(|(arg, _)| arg.clone()).collect()
+        self.state_axes().map(|at| item.args[at].clone()).collect()
+    }
+
+    fn state_axes(&self) -> impl Iterator<Item = usize> {
+        (0..self.roles.len()).filter(|&at| self.roles[at] != Role::Carried)
     }
 
     /// An argument that no step changes, and where the item has this variable.

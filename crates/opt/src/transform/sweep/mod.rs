@@ -26,6 +26,8 @@ use std::sync::Arc;
 
 use self::parts::Parts;
 use self::reindex::Direction;
+pub(super) use self::reindex::{Axis, is_range, with_ranges_as_bounds};
+pub(super) use self::slope::{is_exact, step};
 use super::draft::Draft;
 use super::keys;
 use super::naming::Naming;
@@ -88,6 +90,7 @@ impl Transform for Sweep {
         let plain = reindex::with_plain_bounds(Draft::of(&old, rewrite))?;
         let (draft, axis) = reindex::along(plain, &self.direction)?;
         let parts = Parts::of(draft, axis, self.summed, rewrite)?;
+        rewrite.require_near_keys(&old, &[self.summed, self.direction.index])?;
         let (table, mut namings) = (rewrite.next_helper(), Vec::new());
         let start = limits::start(&parts);
         namings.push(naming(&parts, &table, &start, self.summed));

@@ -11,11 +11,9 @@ use super::reindex::Axis;
 use super::slope;
 use crate::transform::draft::Draft;
 use crate::transform::keys::{self, Carried};
-use crate::transform::step::QUOTED;
 use crate::transform::{Refusal, Rewrite};
 use dyna_core::analysis::{Inequality, name_outer_sums};
-use dyna_core::program::{Factor, Linear, Printer, Style, Term, Var};
-use dyna_core::wording::shortened;
+use dyna_core::program::{Factor, Linear, Term, Var};
 
 pub struct Parts {
     /// The old head, and the factors that stay outside.
@@ -238,7 +236,7 @@ impl Parts {
             |factor: &&Factor| factor.mentions(summed) && factor.mentions(self.axis.index);
         match self.draft.body.iter().chain(&self.inside).find(is_tied) {
             Some(factor) if self.draft.as_bound(factor).is_some() => {
-                Refusal::LosesTerms(self.quoted(factor))
+                Refusal::LosesTerms(self.draft.quoted(factor))
             }
             Some(factor) => self.uneven(factor),
             None => Refusal::OtherShape,
@@ -246,12 +244,7 @@ impl Parts {
     }
 
     pub fn uneven(&self, factor: &Factor) -> Refusal {
-        Refusal::Uneven(self.quoted(factor))
-    }
-
-    fn quoted(&self, factor: &Factor) -> String {
-        let printer = Printer::with_names(self.draft.names.clone(), Style::default());
-        shortened(&printer.factor(factor), QUOTED)
+        Refusal::Uneven(self.draft.quoted(factor))
     }
 
     pub fn is_argument(&self, var: Var) -> bool {

@@ -59,8 +59,8 @@ fn index_sum(term: &Term) -> Option<Linear> {
     if count > 1 && count == form.leaves.len() && form.is_integral() { Some(form) } else { None }
 }
 
-/// With each `range` as two comparisons, and each equation among indices solved.
-pub fn with_plain_bounds(mut draft: Draft) -> Result<Draft, Refusal> {
+/// With each `range` as two comparisons.
+pub fn with_ranges_as_bounds(mut draft: Draft) -> Result<Draft, Refusal> {
     for factor in std::mem::take(&mut draft.body) {
         let Some((Operator::InRange, [member @ Term::Var(var), start @ .., end])) =
             factor.as_condition().and_then(Term::as_operation)
@@ -76,6 +76,12 @@ pub fn with_plain_bounds(mut draft: Draft) -> Result<Draft, Refusal> {
         ];
         draft.body.extend(tests.map(Factor::Condition));
     }
+    Ok(draft)
+}
+
+/// With each `range` as two comparisons, and each equation among indices solved.
+pub fn with_plain_bounds(draft: Draft) -> Result<Draft, Refusal> {
+    let mut draft = with_ranges_as_bounds(draft)?;
     while let Some((at, var, form)) = solvable_equation(&draft) {
         draft.body.remove(at);
         change(&mut draft, var, &form.solved_for(var))?;

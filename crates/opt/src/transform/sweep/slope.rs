@@ -5,7 +5,7 @@
 
 use super::parts::Parts;
 use super::reindex::Axis;
-use crate::transform::draft::tidied;
+use crate::transform::draft::{Draft, tidied};
 use crate::transform::{Refusal, Rewrite};
 use dyna_core::analysis::Inequality;
 use dyna_core::program::{Aggregator, Factor, Linear, Operator, Product, Semiring, Term, Var};
@@ -94,27 +94,37 @@ fn ratio(term: &Term, axis: Axis) -> Option<Term> {
 /// Refuses where taking the steps one by one could give another value than the factor itself.
 pub fn require_exact(parts: &Parts, rewrite: &Rewrite) -> Result<(), Refusal> {
     let known = [parts.draft.bounds(&parts.inside), parts.starts.clone()].concat();
-    for factor in parts.inside.iter().filter(|factor| factor.mentions(parts.axis.index)) {
-        // A base may be zero, and `0 ** -1 * 0` is no `0 ** 0`. So the exponent keeps its sign.
-        if let Some((Operator::Power, [base, exponent])) = factor.to_term().as_operation()
-            && base.as_number().is_none_or(|base| base.value() == 0.0)
-        {
-            let form = Linear::of(exponent);
-            let sign = parts.axis.growth(&form).map_or(1.0, f64::signum);
-            if !parts.draft.implies(&known, &Inequality::at_least_zero(form.times(sign))) {
-                return Err(parts.uneven(factor));
-            }
-        }
-        // `true` is 1 inside a product, and would be 0 as a factor of a sum.
-        let mut is_boolean = false;
-        factor.each_read(&mut |item| {
-            let mut rules = rewrite.original().rules.iter();
-            is_boolean |=
-                rules.any(|rule| rule.head.same_predicate(item) && rule.semiring.is_boolean());
-        });
-        if is_boolean || factor.to_term().any(&mut |part| part.is_boolean()) {
-            return Err(parts.uneven(factor));
+    let mut moving = parts.inside.iter().filter(|factor| factor.mentions(parts.axis.index));
+    match moving.find(|factor| !is_exact(factor, parts.axis, &parts.draft, &known, rewrite)) {
+        Some(factor) => Err(parts.uneven(factor)),
+        None => Ok(()),
+    }
+}
+
+/// Whether the factor's steps give its own value, where these bounds are known.
+pub fn is_exact(
+    factor: &Factor,
+    axis: Axis,
+    draft: &Draft,
+    known: &[Inequality],
+    rewrite: &Rewrite,
+) -> bool {
+    // A base may be zero, and `0 ** -1 * 0` is no `0 ** 0`. So the exponent keeps its sign.
+    if let Some((Operator::Power, [base, exponent])) = factor.to_term().as_operation()
+        && base.as_number().is_none_or(|base| base.value() == 0.0)
+    {
+        let form = Linear::of(exponent);
+        let sign = axis.growth(&form).map_or(1.0, f64::signum);
+        if !draft.implies(known, &Inequality::at_least_zero(form.times(sign))) {
+            return false;
         }
     }
-    Ok(())
+    // `true` is 1 inside a product, and would be 0 as a factor of a sum.
+    let mut is_boolean = false;
+    factor.each_read(&mut |item| {
+        let mut rules = rewrite.original().rules.iter();
+        is_boolean |=
+            rules.any(|rule| rule.head.same_predicate(item) && rule.semiring.is_boolean());
+    });
+    !is_boolean && !factor.to_term().any(&mut |part| part.is_boolean())
 }

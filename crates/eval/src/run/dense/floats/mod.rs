@@ -73,6 +73,11 @@ impl<F: Float> Cell for F {
             {
                 left * right
             }
+            Op::Call(Function::Plain(Operator::Power), _)
+                if right.widened() == 2.0 && ((left * left).is_normal() || left == F::zero()) =>
+            {
+                left * left
+            }
             Op::Call(Function::Plain(Operator::Divide), _)
                 if !<F as Float>::IS_NARROW
                     && ((left / right).is_normal() || left == F::zero()) =>

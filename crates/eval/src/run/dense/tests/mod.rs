@@ -2,6 +2,7 @@
 
 mod edge_cases;
 mod generate;
+mod plans;
 mod storage;
 
 use super::super::numbers::attempt_in_turn;
@@ -113,12 +114,22 @@ fn agreed(text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
 
 fn agreed_under(tuning: Tuning, text: &str, tables: &[&Table], is_log: bool) -> Option<Run> {
     let (program, settings) = (program(text), Settings { is_log, ..Settings::default() });
-    let ours = tuned(tuning, &program, tables, &settings)?;
+    held_against_joins(tuned(tuning, &program, tables, &settings)?, text, tables, &settings)
+}
+
+/// The run, if it has a result. That must be the same as in the general engine.
+fn held_against_joins(
+    ours: Result<Run, Failure>,
+    text: &str,
+    tables: &[&Table],
+    settings: &Settings,
+) -> Option<Run> {
+    let program = program(text);
     let theirs = attempt_in_turn(
         &program,
         tables,
         &Wanted::Matching(program.outputs.clone()),
-        &settings,
+        settings,
         &by_joins,
     );
     // The rules that the arrays leave to the general engine may fail there.
@@ -144,7 +155,7 @@ fn agreed_under(tuning: Tuning, text: &str, tables: &[&Table], is_log: bool) -> 
         assert!(is_close || ours == theirs, "{name} {ours}, and not {theirs}\n{text}");
     }
     // On demand, the general engine computes fewer items than the arrays do.
-    if runs_forward(&program) {
+    if runs_forward(&program) && ours.plans.iter().all(|report| report.declined.is_some()) {
         assert_eq!(ours.firings, theirs.firings, "\n{text}");
     }
     assert_eq!(ours.cautions, theirs.cautions, "\n{text}");
