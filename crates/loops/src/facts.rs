@@ -27,7 +27,45 @@ pub struct Facts {
     kinds: Vec<Kind>,
     /// Fact after fact.
     keys: Vec<i64>,
-    values: Vec<Num>,
+    values: Values,
+}
+
+/// Most large tables hold small integers, which take a quarter of the room that any number does.
+enum Values {
+    Small(Vec<i32>),
+    Any(Vec<Num>),
+}
+
+impl Values {
+    #[inline(always)]
+    fn push(&mut self, value: Num) {
+        match (&mut *self, &value) {
+            (Values::Small(all), &Num::Small(integer)) if let Ok(small) = integer.try_into() => {
+                all.push(small)
+            }
+            (Values::Small(all), _) => {
+                *self = Values::Any(
+                    all.iter().map(|&small| Num::Small(small.into())).chain([value]).collect(),
+                )
+            }
+            (Values::Any(all), _) => all.push(value),
+        }
+    }
+
+    fn len(&self) -> usize {
+        match self {
+            Values::Small(all) => all.len(),
+            Values::Any(all) => all.len(),
+        }
+    }
+
+    #[inline(always)]
+    fn at(&self, index: usize) -> Num {
+        match self {
+            Values::Small(all) => Num::Small(all[index].into()),
+            Values::Any(all) => all[index].clone(),
+        }
+    }
 }
 
 impl Data {
@@ -91,9 +129,11 @@ impl Data {
             rows.row(index as usize).get(column),
             values.as_ref().map(|values| &values[index as usize]),
         ) {
-            (Some(term), _) | (None, Some(Cell::Term(term))) => terms[*term as usize].clone(),
-            (None, Some(Cell::Number(number))) => Some((Kind::Number, number.clone())),
-            (None, None) => Some((Kind::Truth, Num::Small(1))),
+            (Some(term), _) | (None, Some(Cell::Term(term))) => {
+                terms[*term as usize].as_ref().map(|(kind, value)| (*kind, value))
+            }
+            (None, Some(Cell::Number(number))) => Some((Kind::Number, number)),
+            (None, None) => Some((Kind::Truth, &Num::Small(1))),
         };
         let id = self.entry(
             predicate,
@@ -102,13 +142,13 @@ impl Data {
         );
         let facts = &mut self.facts[id];
         facts.keys.extend(0..indices.len() as i64);
-        facts.values.extend(
-            indices
-                .iter()
-                .map_while(|&index| value(index).filter(|(kind, _)| *kind == facts.kinds[1]))
-                .map(|(_, value)| value),
-        );
-        facts.values.len() == indices.len()
+        for &index in indices {
+            match value(index) {
+                Some((kind, value)) if kind == facts.kinds[1] => facts.values.push(value.clone()),
+                _ => return false,
+            }
+        }
+        true
     }
 
     /// The place of the predicate's facts. The first of them says of which kind each column is.
@@ -127,7 +167,7 @@ impl Data {
                 aggregator,
                 kinds,
                 keys: Vec::new(),
-                values: Vec::new(),
+                values: Values::Small(Vec::new()),
             });
             self.facts.len() - 1
         })
@@ -152,10 +192,10 @@ impl Data {
                 }
             }
             if let Sort::Symbol(alphabet) = value {
-                facts
-                    .values
-                    .iter_mut()
-                    .for_each(|symbol| *symbol = code(alphabet, symbol.float() as i64).into());
+                let old = std::mem::replace(&mut facts.values, Values::Small(Vec::new()));
+                (0..old.len()).for_each(|at| {
+                    facts.values.push(code(alphabet, old.at(at).float() as i64).into())
+                });
             }
         }
     }
@@ -188,8 +228,8 @@ impl Facts {
 
     /// From the least key on the axis, or from zero, to past the greatest.
     pub fn keys(&self, axis: usize) -> Range<i64> {
-        let keys = self.rows().map(|(keys, _)| keys[axis]);
-        keys.fold(0..0, |all, key| all.start.min(key)..all.end.max(key + 1))
+        let keys = self.keys.iter().skip(axis).step_by(self.predicate.arity);
+        keys.fold(0..0, |all, &key| all.start.min(key)..all.end.max(key + 1))
     }
 
     /// Of its array, with the best coding of its symbols.
@@ -207,37 +247,47 @@ impl Facts {
     }
 
     /// The keys and the value of each fact.
-    pub fn rows(&self) -> impl ExactSizeIterator<Item = (&[i64], &Num)> {
+    #[inline]
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = (&[i64], Num)> {
         let arity = self.predicate.arity;
-        self.values
-            .iter()
-            .enumerate()
-            .map(move |(at, value)| (&self.keys[at * arity..][..arity], value))
+        (0..self.values.len())
+            .map(move |at| (&self.keys[at * arity..][..arity], self.values.at(at)))
     }
 
     /// All that these very facts allow a plan to assume.
     pub fn given(&self) -> Given {
         let arity = self.predicate.arity;
         let numeric: Vec<_> = (0..arity).filter(|&at| self.kinds[at] == Kind::Number).collect();
-        let least =
-            |of: &dyn Fn(&[i64]) -> i64| self.rows().map(|(keys, _)| of(keys)).fold(1, i64::min);
         let mut gaps = Gap::all(&numeric);
-        gaps.iter_mut().for_each(|gap| {
-            gap.least = least(&|row| row[gap.high] - gap.low.map_or(0, |low| row[low]))
-        });
+        for gap in &mut gaps {
+            let widths = self
+                .keys
+                .chunks_exact(arity)
+                .map(|row| row[gap.high] - gap.low.map_or(0, |low| row[low]));
+            gap.least = widths.fold(1, i64::min);
+        }
+        let has_negative_keys = numeric.iter().any(|&axis| self.keys(axis).start < 0);
         gaps.retain(|gap| gap.least >= Gap::NARROWEST);
-        let lowest = self.values.iter().map(Num::float).fold(1.0, f64::min);
+        let (lowest, number_kind, has_small_integers) = match &self.values {
+            Values::Small(all) => (
+                all.iter().copied().fold(1, i32::min).into(),
+                all.first().map(|_| NumberKind::Integer),
+                true,
+            ),
+            Values::Any(all) => (
+                all.iter().map(Num::float).fold(1.0, f64::min),
+                all.iter().map(NumberKind::of).reduce(NumberKind::or),
+                all.iter().all(|value| value.is_integer() && as_key(value).is_some()),
+            ),
+        };
         Given {
             predicate: self.predicate.clone(),
             aggregator: Some(self.aggregator),
             kinds: self.kinds.iter().copied().map(Some).collect(),
-            number_kind: self.values.iter().map(NumberKind::of).reduce(NumberKind::or),
-            has_negative_keys: numeric.iter().any(|&at| least(&|row| row[at]) < 0),
+            number_kind,
+            has_negative_keys,
             gaps,
-            has_small_integers: self
-                .values
-                .iter()
-                .all(|value| value.is_integer() && as_key(value).is_some()),
+            has_small_integers,
             least: Some(lowest as i64)
                 .filter(|_| lowest >= 0.0 && self.kinds[arity] == Kind::Number),
             shape: Some(self.shape()),

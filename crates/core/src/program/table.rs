@@ -39,6 +39,9 @@ impl Rows {
     pub fn each_repeat(&self, visit: &mut dyn FnMut(&[u32])) {
         let row = |index: u32| self.row(index as usize);
         let first_key = |index: u32| row(index).first().map_or(0, |&key| key as usize);
+        if self.has_no_repeat_in_its_runs() {
+            return;
+        }
         // A counting sort by the first key leaves small groups, which stay in the cache.
         let mut starts = vec![0u32; self.terms.len() + 2];
         (0..self.count as u32).for_each(|index| starts[first_key(index) + 1] += 1);
@@ -66,6 +69,21 @@ impl Rows {
                     .for_each(&mut *visit);
             }
         }
+    }
+
+    /// A shortcut for the usual file, in which the rows of one first key follow each other, and differ in their second.
+    fn has_no_repeat_in_its_runs(&self) -> bool {
+        let (mut is_first_key, mut seen_in) =
+            (vec![false; self.terms.len()], vec![u32::MAX; self.terms.len()]);
+        let mut current = None;
+        (0..self.count).all(|index| {
+            let [first, rest @ ..] = self.row(index) else { return false };
+            let starts_a_run = current.replace(*first) != Some(*first);
+            let is_new =
+                |second: &u32| std::mem::replace(&mut seen_in[*second as usize], *first) != *first;
+            !(starts_a_run && std::mem::replace(&mut is_first_key[*first as usize], true))
+                && rest.first().map_or(starts_a_run, is_new)
+        })
     }
 
     pub fn atom(&self, index: usize) -> Atom {

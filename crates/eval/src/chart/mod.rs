@@ -220,10 +220,19 @@ impl<'a, N: Numeric> Chart<'a, N> {
         goal: Goal,
         agenda: Option<&mut Agenda<'a, N>>,
     ) -> Result<(), Failure> {
-        if !self.goals.insert((relation, goal.clone())) {
+        let is_solved = self.plan.relations[relation].is_solved;
+        // An item of the arrays shows by itself that it has been fetched, and a hole is quick to find again.
+        let is_new = match is_solved && !goal.contains(&UNBOUND) {
+            true => self
+                .items
+                .find(relation, goal.iter().copied())
+                .is_none_or(|item| !self.items[item].is_published),
+            false => self.goals.insert((relation, goal.clone())),
+        };
+        if !is_new {
             return Ok(());
         }
-        if self.plan.relations[relation].is_solved {
+        if is_solved {
             return self.fetch(relation, &goal);
         }
         if let Some(agenda) = agenda {

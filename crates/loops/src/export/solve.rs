@@ -122,7 +122,7 @@ impl Writer<'_> {
             let (name, facts) =
                 (&module.tables[id].given, module.interface.data.of(&module.table(id).predicate));
             let has_fractions = facts.is_some_and(|facts| {
-                facts.rows().any(|(_, value)| NumberKind::of(value) == NumberKind::Float)
+                facts.rows().any(|(_, value)| NumberKind::of(&value) == NumberKind::Float)
             });
             match (module.input(id), has_fractions) {
                 (None, false) => "True".into(),

@@ -183,7 +183,7 @@ pub fn default(module: &Module, facts: &Facts) -> String {
 pub fn facts(module: &Module) -> Vec<String> {
     let mut constants = Vec::new();
     for facts in module.interface.data.facts.iter().filter(|own| own.predicate.arity > 0) {
-        let entry = |(keys, value): (&[i64], &Num)| {
+        let entry = |(keys, value): (&[i64], Num)| {
             let keys: Vec<_> = keys.iter().map(i64::to_string).collect();
             let comma = if keys.len() == 1 { "," } else { "" };
             format!("({}{comma}): {}", keys.join(", "), number(value.float()))

@@ -405,7 +405,7 @@ impl Stepper<'_> {
             }
             patience = patience.checked_sub(usize::from(!is_steady)).ok_or(Decline::Unsteady)?;
         }
-        if steps > 0 && self.powers.0 != fires {
+        if steps > 0 && (self.powers.1.is_empty() || self.powers.0 != fires) {
             self.powers = (fires.clone(), vec![self.matrix(&fires)?]);
         }
         let oldest = self.window.len() - 1 - self.states..self.window.len() - 1;

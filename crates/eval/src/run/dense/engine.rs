@@ -426,7 +426,7 @@ impl<'a, C: Cell> Engine<'a, C> {
             may_be_integers: table.kind != Some(NumberKind::Float),
         };
         for (keys, value) in facts.rows() {
-            let value = C::of(value).ok_or(Halt::Inexact)?;
+            let value = C::of(&value).ok_or(Halt::Inexact)?;
             let address = grid.address(keys).ok_or(Halt::Declined(Obstacle::UnfitKey))?;
             if !grid.reach(address) {
                 return Err(Halt::Full(id));
@@ -440,15 +440,15 @@ impl<'a, C: Cell> Engine<'a, C> {
     fn complete(&mut self, id: TableId) -> Result<(), Halt> {
         let grid = &self.machine.grids[id];
         if self.job.plan.tables[id].is_whole {
-            let mut extremes: Option<(i64, i64)> = None;
-            for value in grid.values() {
-                let key = as_key(&value).ok_or(Halt::Declined(Obstacle::UnfitKey))?;
-                extremes =
-                    Some(extremes.map_or((key, key), |(least, greatest)| {
-                        (least.min(key), greatest.max(key))
-                    }));
+            let (mut least, mut greatest, mut are_keys) = (i64::MAX, i64::MIN, true);
+            grid.values().for_each(|value| match as_key(&value) {
+                Some(key) => (least, greatest) = (least.min(key), greatest.max(key)),
+                None => are_keys = false,
+            });
+            if !are_keys {
+                return Err(Halt::Declined(Obstacle::UnfitKey));
             }
-            let (least, greatest) = extremes.unwrap_or_default();
+            let (least, greatest) = if least <= greatest { (least, greatest) } else { (0, 0) };
             let slots = [Slot::Scalar(id), Slot::Least(id), Slot::Greatest(id)];
             self.parameters.extend(slots.into_iter().zip([least, least, greatest]));
         }

@@ -6,6 +6,7 @@
 use std::cell::{Cell as Shared, RefCell};
 
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use super::cell::Cell;
 use super::machine::Halt;
@@ -41,7 +42,7 @@ impl<C: Cell> Solved for Fetcher<'_, C> {
     ) -> Result<Vec<Fetched>, Failure> {
         let (id, witnesses) = (self.plan.ids[predicate], &mut *self.witnesses.borrow_mut());
         let (table, grid) = (&self.plan.tables[id], &witnesses.engine.machine.grids[id]);
-        let mut ranges = grid.keys.clone();
+        let mut ranges = SmallVec::<[_; 4]>::from(&grid.keys[..]);
         for (axis, &arg) in args.iter().enumerate().filter(|(_, arg)| **arg != UNBOUND) {
             let key = match table.axes[axis].sort {
                 Sort::Symbol(alphabet) => store
@@ -59,12 +60,13 @@ impl<C: Cell> Solved for Fetcher<'_, C> {
             } else {
                 UNBOUND
             };
-            let args = item
-                .keys
-                .iter()
-                .zip(&table.axes)
-                .map(|(&key, axis)| store.add(&term(self.plan, axis.sort, Num::Small(key))))
-                .collect();
+            let mut arg = |axis: usize| match args[axis] {
+                UNBOUND => {
+                    store.add(&term(self.plan, table.axes[axis].sort, Num::Small(item.keys[axis])))
+                }
+                given => given,
+            };
+            let args = (0..args.len()).map(&mut arg).collect();
             let number = item.value.number().expect("an item has a value");
             let value = match table.value {
                 Sort::Number if C::IS_FLOAT && table.kind != Some(NumberKind::Float) => {

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::cell::Cell;
 use super::division::copy_of;
 use super::grid::Grid;
@@ -235,7 +237,8 @@ pub fn datum(plan: &Plan, table: TableId, value: Num, is_log: bool) -> Option<Da
 
 /// The items of a whole grid whose keys lie in these ranges.
 pub fn matching<C: Cell>(table: TableId, grid: &Grid<C>, ranges: &[Range<i64>]) -> Vec<Item<C>> {
-    let (mut items, mut places) = (Vec::new(), vec![0; ranges.len()]);
+    let (mut items, mut places) =
+        (Vec::with_capacity(1), SmallVec::<[_; 4]>::from_elem(0, ranges.len()));
     let mut is_done = ranges.iter().any(Range::is_empty);
     while !is_done {
         let keys: Keys =

@@ -201,7 +201,8 @@ impl<'a, C: Cell> Witnesses<'a, C> {
     ) -> Result<Ways<C>, Halt> {
         self.prepare(item.table)?;
         let aggregator = self.engine.job.plan.tables[item.table].aggregator;
-        let mut searches = self.searches.remove(&item.table).expect("they have been prepared");
+        let mut searches =
+            std::mem::take(self.searches.get_mut(&item.table).expect("they have been prepared"));
         let wish = match searches.iter().any(|search| search.key.is_some()) {
             _ if !aggregator.is_idempotent() => Wish::Largest(most, aggregator),
             true => Wish::AllOfTheBest,
@@ -221,7 +222,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
             self.engine.machine.selection.registers.clone_from(&search.registers);
             self.search(search, item, &mut Keys::new(), may_stop)?;
         }
-        self.searches.insert(item.table, searches);
+        *self.searches.get_mut(&item.table).expect("they have been prepared") = searches;
         self.engine.machine.heed_alarms()?;
         let (selection, mut shown) =
             (&self.engine.machine.selection, std::mem::take(&mut self.picked));
@@ -320,7 +321,10 @@ impl<'a, C: Cell> Witnesses<'a, C> {
     fn facts_of(&mut self, item: &Item<C>) -> Vec<Firing<C>> {
         let (job, grid) = (self.engine.job, &self.engine.machine.grids[item.table]);
         let table = &job.plan.tables[item.table];
-        let Some(facts) = job.input.data.of(&table.predicate) else { return Vec::new() };
+        let Some(facts) = table.given.as_ref().and_then(|_| job.input.data.of(&table.predicate))
+        else {
+            return Vec::new();
+        };
         let fact = |(value, rule): &(C, Option<usize>)| Firing {
             rule: *rule,
             value: value.clone(),
@@ -335,7 +339,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         let index = self.facts.entry(item.table).or_insert_with(|| {
             let mut index = FactIndex::default();
             for (row, (keys, value)) in facts.rows().enumerate() {
-                if let Some((address, value)) = grid.address(keys).zip(C::of(value)) {
+                if let Some((address, value)) = grid.address(keys).zip(C::of(&value)) {
                     index.entry(address).or_default().push((value, rules.get(row).copied()));
                 }
             }
