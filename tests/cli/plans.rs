@@ -99,6 +99,17 @@ fn monotone_splits_are_taken_only_where_the_costs_allow() {
 }
 
 #[test]
+fn monotone_splits_take_a_span_by_its_start_and_length() {
+    let rules = "c(I,1) min= 0 for 0 <= I < n. c(I,L) min= c(I,K) + c(I+K,L-K) + (I + L) * (I + L) - I * I for 0 < K < L.";
+    let expected = cheapest_cuts(600, |first, last| (last * last - first * first) as i64);
+    assert_taken(
+        "monotone splits",
+        &format!("{rules} ans min= c(0,n). output ans. n = 600."),
+        expected,
+    );
+}
+
+#[test]
 fn squaring_reaches_a_far_end_in_either_direction() {
     // The Fibonacci numbers repeat modulo 1000 after 1500 steps.
     let rising = "f(0) += 0. f(1) += 1. f(I) += f(I-1) + f(I-2) for I <= n. ans = mod(f(n), 1000).";
@@ -106,6 +117,29 @@ fn squaring_reaches_a_far_end_in_either_direction() {
         "f(n) += 0. f(n-1) += 1. f(I) += f(I+1) + f(I+2) for I >= 0. ans = mod(f(0), 1000).";
     for rules in [rising, falling] {
         assert_taken("squaring", &format!("{rules} n = 1500000000000010. output ans."), 55);
+    }
+}
+
+#[test]
+fn squaring_takes_its_lags_from_a_range_or_from_the_data() {
+    let rest = "f(0) += 1. ans = mod(f(n), 1000). n = 1500000000000009. output ans.";
+    for step in [
+        "f(S+D) += f(S) for 1 <= D <= 2, S + D <= n.",
+        "f(I) += f(J) for I - k <= J < I, I <= n. k = 2.",
+        "f(I) += f(I-D) for 1 <= D <= k, I <= n. k = 2.",
+        "f(I) += c(J) * f(I-J) for I <= n. c(1) = 1. c(2) = 1.",
+        "f(S) += f(S - coin(C)) for S <= n. coin(a) = 2. coin(b) = 1.",
+    ] {
+        let optimized = dyna("optimize -", format!("{step} {rest}")).out;
+        assert_taken("squaring", &optimized, 55);
+    }
+}
+
+#[test]
+fn squaring_goes_along_whichever_argument_is_long() {
+    let paths = "f(0,0) += 1. f(I,J) += f(I-1,J) for I <= n. f(I,J) += f(I,J-1) for J <= m. ans = f(n,m). output ans.";
+    for sizes in ["n = 2. m = 100000000.", "n = 100000000. m = 2."] {
+        assert_taken("squaring", &format!("{paths} {sizes}"), 100000002 * 100000001 / 2);
     }
 }
 
@@ -165,6 +199,27 @@ fn a_rule_that_waits_for_unfit_data_keeps_no_run_off_the_arrays() {
         (&json!(10001), &json!("arrays"))
     );
     assert_eq!(run("x = 6. coin(0) = 0. coin(1) = 3.")["items"][0]["value"], 7);
+}
+
+#[test]
+fn a_boolean_rule_waits_for_unfit_data_too() {
+    let rules = "r(0,0). r(I+1,S+C*coin(I)) :- r(I,S), 0 <= C <= most(I), S + C * coin(I) <= x. ans += 1 for r(2,S).\ninput x; coin(_); most(_). output ans.\n";
+    let data = "x = 60000. coin(0) = 2. coin(1) = 3. most(0) = 9000. most(1) = 9000.";
+    let run =
+        dyna("run - --json --stats", format!("{}{data}", dyna("optimize -", rules).out)).json();
+    // Every sum up to 45,000, but for 1 and 44,999.
+    assert_eq!(
+        (&run["items"][0]["value"], &run["stats"]["engine"]),
+        (&json!(44999), &json!("arrays"))
+    );
+}
+
+#[test]
+fn the_remainder_of_a_rounded_float_is_not_held_against_a_rewrite() {
+    let rules =
+        "c(I+J+K) += a(I) * a(J) * a(K). ans(S) = mod(c(S), 998244353). input a(_). output ans(_).";
+    let result = dyna("optimize - --json", rules).json();
+    assert_eq!(result["degree"], json!({"before": 3, "after": 2}));
 }
 
 #[test]

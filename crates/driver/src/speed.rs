@@ -94,10 +94,11 @@ impl Speeds {
         );
         let plans = Context { rules: &rules, graph: &graph, outputs: &program.wanted() }.plans();
         let speed = |index: usize, rule: &Rule| {
-            let found = plans.iter().find(|found| {
+            let own_plans = plans.iter().filter(|found| {
                 found.rule == index
                     || (found.rules().any(|own| own == index) && graph.is_recursive_rule(rule))
             });
+            let found = own_plans.min_by_key(|found| found.plan.is_doubtful());
             match (found, sets.firings(rule)) {
                 _ if is_fallback(rule, &rewrite) => Some(Speed::Fallback),
                 (_, Some(firings)) => Some(Speed::Exponential(firings)),

@@ -327,6 +327,21 @@ fn pieces(result: Affine, formula: &Formula) -> Vec<Vec<Affine>> {
             };
             [[1, 1], [1, -1], [-1, 1], [-1, -1]].map(|signs| strictly(case(signs), signs)).into()
         }
+        // In two's complement, clearing a bit lowers a number unless it is the sign.
+        (Operator::BitAnd, [left, right]) => {
+            let (below_zero, within) =
+                (|form: &Affine| -form.clone() - 1, |form: &Affine| form.clone() - result.clone());
+            vec![
+                vec![right.clone(), result.clone(), within(right)],
+                vec![below_zero(right), left.clone(), result.clone(), within(left)],
+                vec![
+                    below_zero(right),
+                    below_zero(left),
+                    below_zero(&result),
+                    result.clone() - left.clone() - right.clone() - 1,
+                ],
+            ]
+        }
         (Operator::Popcount, _) => vec![vec![result]],
         // The remainder has the sign of the divisor.
         (Operator::Mod | Operator::Residue, [_, divisor]) => {

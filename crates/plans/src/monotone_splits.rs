@@ -9,14 +9,13 @@
 //! the splits after the best of `(I+1,J)`. Those two conditions are the quadrangle inequality on the tables that the rule reads. Each span
 //! checks only its outermost pair of splits, since the shorter spans have checked the others. So nothing is assumed of `sum`.
 
-use std::collections::VecDeque;
 use std::ops::{Add, Range, Sub};
 use std::sync::Arc;
 
 use crate::join::{Side, Sides};
-use crate::terms::{conjuncts, quoted, solved, without_definitions};
+use crate::terms::{conjuncts, quoted, solved, substituted, without_definitions};
 use crate::{Context, Decline, Growth, Method, Plan, Technique};
-use dyna_core::program::{Aggregator, Atom, Factor, Linear, Product, Rule, Term, Var};
+use dyna_core::program::{Aggregator, Atom, Factor, Linear, Product, Rule, Symbol, Term, Var};
 
 pub const TECHNIQUE: Technique = Technique {
     name: "monotone splits",
@@ -25,6 +24,8 @@ pub const TECHNIQUE: Technique = Technique {
         "s(I,J) += {abs(a(K))|a(K)} for 0 <= I <= K < J <= n. c(I,I) min= 0 for 0 <= I <= n. c(I,J) min= c(I,K) + c(K+1,J) + s(I,J). output c(_,_).",
         "c(I,I+1) {max=|min=} 0 for 0 <= I < n. c(I,J) ← c(I,K) + c(K,J) {- (J - I) ** 2|+ (J - I) ** 2|+ J - I + a(K)} for I < K < J. output c(_,_).",
         "c(G,I,I) min= 0 for 0 <= I < n, 0 <= G < 2. c(G,I,J) min= c(G,I,K-1) + c(G,K,J) + (J - I) * (G + k) for I < K <= J. r(G) min= c(G,0,n-1). output r(_).",
+        "s(I,L) += {abs(a(K))|a(K)} for 0 <= I <= K < I + L <= n. c(I,1) min= 0 for 0 <= I < n. c(I,L) min= {c(I,K) + c(I+K,L-K)|c(I,K-I) + c(K,I+L-K)} + s(I,L). output c(_,_).",
+        "c(1,I) min= 0 for 0 <= I < n. c(L,I) min= c(K,I) + c(L-K,I+K) + {L * L|L * a(I)} for 0 < K < L. output c(_,_).",
     ],
 };
 
@@ -47,9 +48,18 @@ fn find(context: &Context, index: usize) -> Option<Arc<dyn Plan>> {
     }
     let rule = without_definitions(written);
     let split = Some(rule.head_var_count()).filter(|split| split + 1 == rule.var_count())?;
-    let mut pairs = (0..split).flat_map(|first| (0..split).map(move |last| (first, last)));
-    let (first, last) = pairs
-        .find(|&(first, last)| first != last && is_a_span(context, &rule, [first, split, last]))?;
+    let pairs = (0..split)
+        .flat_map(|first| (0..split).map(move |last| (first, last)))
+        .filter(|(first, last)| first != last);
+    let as_written = pairs.clone().map(|pair| (rule.clone(), pair));
+    let by_length = pairs.flat_map(|(start, length)| {
+        let with_an_end = counted_from(&rule, start, length);
+        let with_a_place = with_an_end.as_ref().and_then(|rule| counted_from(rule, start, split));
+        [with_an_end, with_a_place].into_iter().flatten().map(move |rule| (rule, (start, length)))
+    });
+    let (rule, (first, last)) = as_written
+        .chain(by_length)
+        .find(|(rule, (first, last))| is_a_span(context, rule, [*first, split, *last]))?;
     let group: Vec<_> = (0..split).filter(|var| ![first, last].contains(var)).collect();
     let query = Side {
         variables: vec![first, last],
@@ -63,6 +73,14 @@ fn find(context: &Context, index: usize) -> Option<Arc<dyn Plan>> {
         last,
         split,
     }))
+}
+
+/// The rule in which the variable stands for its old value plus the start, as the end of a span is its length plus its start.
+fn counted_from(rule: &Rule, start: Var, var: Var) -> Option<Rule> {
+    let mut rule = rule.clone();
+    rule.names[var] = Symbol::new(&format!("{}+{}", rule.names[start], rule.names[var]));
+    substituted(&rule, var, &Linear::difference(&Term::Var(var), &Term::Var(start)))
+        .filter(|new| new.names == rule.names)
 }
 
 /// Whether the split lies between the ends, and is otherwise only a key of items that each have at most one of the ends.
@@ -88,11 +106,9 @@ fn is_a_span(context: &Context, rule: &Rule, [first, split, last]: [Var; 3]) -> 
         bound.is_some_and(|(_, bound)| matches!(Linear::of(&bound).leaves[..], [(Term::Var(end), 1.0)] if end == first || end == last))
     };
     let has_part = |end: Var| {
-        // In a span the first end comes before the split, and the last after it.
-        let place = |item: &&Atom, var| item.args.iter().position(|arg| arg.mentions(var));
         parts.iter().any(|item| {
             item.mentions(end)
-                && (place(item, end) < place(item, split)) == (end == first)
+                && comes_before(item, end, split) == (end == first)
                 && context.is_recursive(rule, item)
         })
     };
@@ -102,6 +118,15 @@ fn is_a_span(context: &Context, rule: &Rule, [first, split, last]: [Var; 3]) -> 
         && has_part(last)
         && !is_keyed
         && conjuncts(rule).iter().filter(|test| test.mentions(split)).all(is_an_end)
+}
+
+/// Whether the end is the start of the item's span: it is subtracted from the split, or is an earlier argument.
+fn comes_before(item: &Atom, end: Var, split: Var) -> bool {
+    let place = |var| item.args.iter().position(|arg| arg.mentions(var));
+    match item.args.iter().find(|arg| arg.mentions(end) && arg.mentions(split)) {
+        Some(length) => Linear::of(length).coefficient(end) < 0.0,
+        None => place(end) < place(split),
+    }
 }
 
 impl Plan for Splits {
@@ -158,7 +183,7 @@ struct Done {
 #[derive(Clone, Default)]
 struct ByEnd {
     least: i64,
-    spans: VecDeque<Done>,
+    spans: Vec<Done>,
 }
 
 impl ByEnd {
@@ -176,9 +201,11 @@ impl ByEnd {
         if self.spans.is_empty() {
             self.least = end;
         }
-        while end < self.least {
-            self.spans.push_front(none);
-            self.least -= 1;
+        if end < self.least {
+            // Doubling keeps a falling run of ends from moving the spans each time.
+            let room = self.spans.len().max((self.least - end) as usize);
+            self.spans.splice(..0, std::iter::repeat_n(none, room));
+            self.least -= room as i64;
         }
         self.spans.resize(self.spans.len().max((end - self.least) as usize + 1), none);
     }

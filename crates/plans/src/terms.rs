@@ -114,6 +114,41 @@ pub fn without_definitions(rule: &Rule) -> Rule {
     without_definitions(&Rule::new(&rule.head.map_vars(put), &body, rule.semiring, &rule.names))
 }
 
+/// The rule with the form in the variable's place, and without what then cancels within a sum or across a comparison.
+/// The variables are numbered anew.
+pub fn substituted(rule: &Rule, var: Var, form: &Linear) -> Option<Rule> {
+    let value = form.to_term()?;
+    let head = rule.head.map_args(&mut |arg| with_value(arg, var, &value));
+    let body =
+        rule.body.iter().map(|factor| factor.map_terms(&mut |term| with_value(term, var, &value)));
+    let new = Rule::new(&head, &Vec::from_iter(body), rule.semiring, &rule.names);
+    // An item that has cancelled would still need a value.
+    Some(new).filter(|new| new.reads().len() == rule.reads().len())
+}
+
+fn with_value(term: &Term, var: Var, value: &Term) -> Term {
+    if term.as_var() == Some(var) {
+        return value.clone();
+    } else if !term.mentions(var) {
+        return term.clone();
+    }
+    let new = term.map_parts(&mut |part| with_value(part, var, value));
+    let simpler = match comparison(&new) {
+        Some((operator, left, right)) => {
+            let difference = Linear::difference(left, right);
+            let cancels =
+                Linear::of(left).variables().any(|(own, _)| difference.coefficient(own) == 0.0);
+            difference
+                .to_term()
+                .filter(|_| cancels)
+                .map(|side| binary(operator, side, Term::integer(0)))
+        }
+        None if new.is_sum() => Linear::of(&new).to_term(),
+        None => None,
+    };
+    simpler.unwrap_or(new)
+}
+
 /// Rebuilds each largest sum of the term, and each variable outside a sum, from its linear form. The leaves are rebuilt first.
 pub fn map_sums(term: &Term, rebuild: &dyn Fn(Linear) -> Option<Linear>) -> Option<Term> {
     let within = |term: &Term| {

@@ -28,6 +28,15 @@ fn each_shape_has_its_plan_and_its_time() {
             "envelope: n log n",
         ),
         ("c(I,J) min= c(I,K) + c(K+1,J) + m(I,J).", "monotone splits: n²"),
+        ("c(I,L) min= c(I,K) + c(I+K,L-K) + m(I,L).", "monotone splits: n²"),
+        (
+            "f(0) += 1. f(S+D) += f(S) for 1 <= D <= 6, S < n. r = f(n). output r.",
+            "squaring: log n",
+        ),
+        (
+            "f(0) += 1. f(I) += f(J) * a(I-J) for J < I <= n. r = f(n). output r.",
+            "squaring: s³ log n",
+        ),
         ("c(K) += a(I) * b(I+K).", "convolution: n log n"),
         ("f(0) = 1. f(N) = 2 * f(N-1) + 1 for N > 0. r = f(n). output r.", "squaring: log n"),
         ("f(V,P) *= 1 + f(C,V) for m(V,P), m(V,C), C != P.", "all but one: n²"),

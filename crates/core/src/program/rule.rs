@@ -173,6 +173,13 @@ impl Rule {
         self.body.iter().filter_map(Factor::as_condition)
     }
 
+    /// The items without arguments that must be true for it to fire.
+    pub fn flags(&self) -> impl Iterator<Item = &Atom> {
+        let tests =
+            self.body.iter().filter(|factor| self.semiring.is_boolean() || !factor.is_valued());
+        tests.filter_map(Factor::as_item).filter(|item| item.args.is_empty())
+    }
+
     /// The operands of its product.
     pub fn operands(&self) -> impl Iterator<Item = &Factor> {
         self.body.iter().filter(|factor| factor.is_valued())

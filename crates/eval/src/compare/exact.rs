@@ -150,6 +150,10 @@ impl Numeric for Exact {
                 let winner = if left.number < right.number { right } else { left };
                 Exact { scale: winner.scale.max(number.float().abs()) + 1.0, residue: None, number }
             }
+            // A remainder keeps the whole error of its dividend.
+            Operator::Mod | Operator::Residue if !number.is_integer() => {
+                Exact { scale: left.scale.max(right.scale), residue: None, number }
+            }
             _ => Exact::of(number),
         })
     }

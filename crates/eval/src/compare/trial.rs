@@ -16,7 +16,7 @@ use crate::limits::{Allowance, Limits};
 use crate::plan::Given;
 use crate::store::{FALSE, Store, TRUE, TermId, small_integer};
 use crate::value::{Numeric, Value};
-use crate::{Failure, Trouble, Wanted};
+use crate::{Caution, Failure, Trouble, Wanted};
 use dyna_core::program::{Aggregator, Atom, Predicate, Rule, Term};
 
 /// Items and their values.
@@ -26,8 +26,8 @@ pub enum Outcome {
     Agree,
     Differ(TermId, [Option<Value<Exact>>; 2]),
     NoOutput,
-    /// The first program is not meant for this input: it has a name where a number must be, or a
-    /// negative weight where there must be none.
+    /// The first program is not meant for this input: it has a name where a number must be, a
+    /// negative weight where there must be none, or a float whose last digits are needed and lost.
     Unfit,
     /// With whether one of the programs did converge.
     Diverges {
@@ -61,6 +61,8 @@ struct Results {
     is_ill_typed: bool,
     /// Whether that is an error or a miss depends on where a rewrite has put the arithmetic.
     computes_with_names: bool,
+    /// A remainder or a bit of a large float depends on the order in which a rewrite adds.
+    has_lost_digits: bool,
 }
 
 impl Pair {
@@ -157,6 +159,7 @@ impl Pair {
                 Ok(results)
                     if results.has_negatives
                         || results.computes_with_names
+                        || results.has_lost_digits
                         || (number == 0 && results.is_ill_typed) =>
                 {
                     return Outcome::Unfit;
@@ -225,6 +228,7 @@ impl Side {
             partial: chart.plan.answers.partial.clone(),
             has_negatives: chart.negatives.keys().any(|&rule| self.trusts_signs[rule]),
             computes_with_names: chart.faults().any(|fault| matches!(fault.problem, Problem::NotANumber(culprit) if culprit != TRUE && culprit != FALSE)),
+            has_lost_digits: chart.cautions.keys().any(|caution| matches!(caution, Caution::LostDigits(_))),
             is_ill_typed: chart.faults().any(|fault| matches!(fault.problem, Problem::NotANumber(_) | Problem::TwoValues(..))),
         }
     }

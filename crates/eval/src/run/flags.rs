@@ -35,18 +35,15 @@ pub fn without_idle_rules(
                 && rule.reads().into_iter().all(|read| rules_of(read).is_empty())
         };
         let own = rules_of(item);
-        item.args.is_empty() && !own.is_empty() && own.iter().all(|(_, rule)| tests_the_data(rule))
+        !own.is_empty() && own.iter().all(|(_, rule)| tests_the_data(rule))
     };
     let (mut idle, mut outcomes) = (Vec::new(), Vec::<(&Atom, bool)>::new());
     for &(index, rule) in rules.iter().filter(|_| rules.len() <= MOST_RULES_TO_PLAN) {
-        let items = rule
-            .conditions()
-            .filter_map(|test| if let Term::Item(item) = test { Some(&**item) } else { None });
         // A predicate without rules would be taken for an input.
         let has_another_rule = || {
             rules_of(&rule.head).iter().any(|(other, _)| *other != index && !idle.contains(other))
         };
-        let Some(flag) = items.into_iter().find(is_a_flag).filter(|_| has_another_rule()) else {
+        let Some(flag) = rule.flags().find(is_a_flag).filter(|_| has_another_rule()) else {
             continue;
         };
         if outcomes.iter().all(|(known, _)| *known != flag) {

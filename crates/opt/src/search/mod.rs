@@ -127,11 +127,19 @@ pub fn optimize(start: &Rewrite, options: &Options, control: &Control) -> Outcom
     }
 }
 
-/// Whether the program had a plan for a whole recursion, and the rewrite gives that up for nothing faster.
+/// Whether the program had a plan for a whole recursion, and the rewrite gives that up for too little. For a plan that only some
+/// data allows, less than a degree is too little.
 fn loses_a_plan(start: &Rewrite, rewrite: &Rewrite) -> bool {
-    let (before, had_one) = running::whole(start);
-    had_one
-        && matches!(running::whole(rewrite), (after, has_one) if after > before || (after == before && !has_one))
+    let (_, may_have_had_one) = running::whole(start, true);
+    if !may_have_had_one {
+        return false;
+    }
+    let ((before, had_one), (after, has_one)) =
+        (running::whole(start, false), running::whole(rewrite, true));
+    match had_one {
+        true => after > before || (after == before && !has_one),
+        false => !has_one && before.logs > 0 && after.degree >= before.degree,
+    }
 }
 
 /// What the moves beyond folding lead to, if any of them gains. Much quicker than a whole search.

@@ -34,14 +34,14 @@ impl Running {
     /// Learns about the predicates that a rewrite has added.
     pub fn look_at(&mut self, rewrite: &Rewrite) {
         let fallbacks = rewrite.rules().filter(|rule| is_fallback(rule, rewrite));
-        self.flags = fallbacks.flat_map(flags).map(Atom::predicate).collect();
+        self.flags = fallbacks.flat_map(Rule::flags).map(Atom::predicate).collect();
     }
 
     /// The growth of the rule as it stands, unless that is just its degree.
     pub fn of(&mut self, rule: &Rule) -> Option<Growth> {
         if !may_have_a_plan(rule) {
             None
-        } else if flags(rule).any(|flag| self.flags.contains(&flag.predicate())) {
+        } else if rule.flags().any(|flag| self.flags.contains(&flag.predicate())) {
             Some(Growth::default())
         } else if rule.conditions().any(|test| SetTest::of(test).is_some()) {
             Some(Growth { degree: rule.degree(), logs: 1 })
@@ -93,18 +93,9 @@ impl Running {
     }
 }
 
-fn flags(rule: &Rule) -> impl Iterator<Item = &Atom> {
-    rule.conditions().filter_map(|test| {
-        if let Term::Item(flag) = test {
-            Some(flag.as_ref()).filter(|flag| flag.args.is_empty())
-        } else {
-            None
-        }
-    })
-}
-
-/// The greatest growth of any rule, and whether a plan for a whole recursion has a part in that.
-pub fn whole(rewrite: &Rewrite) -> (Growth, bool) {
+/// The greatest growth of any rule, and whether a plan for a whole recursion has a part in that. Such a plan counts
+/// only if it is sure to apply, unless the caller `is_hopeful`.
+pub fn whole(rewrite: &Rewrite, is_hopeful: bool) -> (Growth, bool) {
     let rules: Vec<_> = rewrite.rules().collect();
     let mut growths: Vec<_> = rules
         .iter()
@@ -118,7 +109,11 @@ pub fn whole(rewrite: &Rewrite) -> (Growth, bool) {
             outputs: &rewrite.original().wanted(),
         };
         for found in context.plans() {
-            has_a_shortcut |= matches!(found.plan.method(), Method::Shortcut(shortcut) if !shortcut.is_for_sparse_data());
+            let is_a_shortcut = matches!(found.plan.method(), Method::Shortcut(shortcut) if !shortcut.is_for_sparse_data());
+            if is_a_shortcut && found.plan.is_doubtful() && !is_hopeful {
+                continue;
+            }
+            has_a_shortcut |= is_a_shortcut;
             found.rules().for_each(|rule| growths[rule] = growths[rule].min(found.plan.growth()));
         }
     }

@@ -127,7 +127,7 @@ impl Shortcut for Frontier {
             return Err(Decline::DoesNotPay.into());
         }
         let graph = explore(engine, &self.0.templates, MOST_EXPLORED)?;
-        let (order, mut reason) = (in_order(&graph).ok_or(Decline::Cycle)?, Decline::NotMonotone);
+        let (order, mut reason) = (graph.in_order(|_, _| true)?, Decline::NotMonotone);
         let most_entries = (width * graph.transitions.len() as f64 / CELLS_PER_ENTRY) as usize;
         for &sign in &self.0.signs {
             let mut lists = self.lists(&graph, sign)?;
@@ -256,29 +256,6 @@ impl Frontier {
             alike: Vec::new(),
         }
     }
-}
-
-/// The indices of the transitions into each state, with every state after those that it reads. `None` if they form a cycle.
-fn in_order(graph: &Graph) -> Option<Vec<(usize, Vec<usize>)>> {
-    let count = graph.states.len();
-    let (mut into, mut readers, mut waits) =
-        (vec![Vec::new(); count], vec![Vec::new(); count], vec![0; count]);
-    for (at, transition) in graph.transitions.iter().enumerate() {
-        let Some(head) = transition.head else { continue };
-        into[head].push(at);
-        waits[head] += transition.reads.len();
-        transition.reads.iter().for_each(|&read| readers[read].push(head));
-    }
-    let (mut ready, mut order): (Vec<_>, _) =
-        ((0..count).filter(|&state| waits[state] == 0).collect(), Vec::new());
-    while let Some(state) = ready.pop() {
-        order.push((state, std::mem::take(&mut into[state])));
-        for &reader in &readers[state] {
-            waits[reader] -= 1;
-            ready.extend(Some(reader).filter(|_| waits[reader] == 0));
-        }
-    }
-    Some(order).filter(|order| order.len() == count)
 }
 
 impl Lists<'_> {

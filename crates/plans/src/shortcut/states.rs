@@ -47,6 +47,39 @@ pub struct Graph {
     pub transitions: Vec<Transition>,
 }
 
+impl Graph {
+    /// Each state with the indices of the transitions into it, after every state that it waits for. `waits_for` is asked
+    /// about the index of a transition and the place of one of its reads.
+    pub fn in_order(
+        &self,
+        waits_for: impl Fn(usize, usize) -> bool,
+    ) -> Result<Vec<(usize, Vec<usize>)>, Decline> {
+        let count = self.states.len();
+        let (mut into, mut readers, mut waits) =
+            (vec![Vec::new(); count], vec![Vec::new(); count], vec![0; count]);
+        for (at, transition) in self.transitions.iter().enumerate() {
+            let Some(head) = transition.head else { continue };
+            into[head].push(at);
+            for (_, &read) in
+                transition.reads.iter().enumerate().filter(|(place, _)| waits_for(at, *place))
+            {
+                waits[head] += 1;
+                readers[read].push(head);
+            }
+        }
+        let (mut ready, mut order): (Vec<_>, _) =
+            ((0..count).filter(|&state| waits[state] == 0).collect(), Vec::new());
+        while let Some(state) = ready.pop() {
+            order.push((state, std::mem::take(&mut into[state])));
+            for &reader in &readers[state] {
+                waits[reader] -= 1;
+                ready.extend(Some(reader).filter(|_| waits[reader] == 0));
+            }
+        }
+        if order.len() == count { Ok(order) } else { Err(Decline::Cycle) }
+    }
+}
+
 pub fn column(term: Term) -> (Vec<Factor>, Semiring) {
     (vec![Factor::value(term)], ONLY)
 }

@@ -4,25 +4,28 @@
 //! f(0) += 0.   f(1) += 1.   f(I) += f(I-1) + f(I-2) for I <= n.   ans = mod(f(n), 1000000007).
 //! ```
 //!
-//! One argument is the *time*, and the others make up a [state](crate::shortcut::states). The facts, the ends of the rules' ranges and
+//! One argument is the *time*, and the others make up a [state](crate::shortcut::states). A *lag* is how far back in time a step
+//! reads, and may come from the data, as in `f(S) += f(S - coin(C))`. The facts, the ends of the rules' ranges and
 //! the times that are read cut the time into stretches, in each of which the same rules fire. A short stretch is taken step by step, and
 //! a long one by squaring. The recursion then gives way to a table of the items that are read.
 
 mod matrix;
 mod shape;
+mod stepper;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use self::matrix::{Algebra, Matrix, Vector};
-use self::shape::{Shape, Timing};
+use self::matrix::Algebra;
+use self::shape::Shape;
+use self::stepper::{Firing, MOST_STATES, Stepper, Times};
 use crate::shortcut::states::{Graph, explore, values};
 use crate::shortcut::{Engine, Replacement, Shortcut, TableBuilder};
-use crate::terms::integer;
+use crate::terms::{integer, mirrored};
 use crate::{Context, Decline, Growth, Method, Plan, Stop, Technique};
 use dyna_core::analysis::Representation;
 use dyna_core::arithmetic::Num;
-use dyna_core::program::{Aggregator, Operator, Term};
+use dyna_core::program::{Aggregator, Term};
 
 pub const TECHNIQUE: Technique = Technique {
     name: "squaring",
@@ -33,54 +36,60 @@ pub const TECHNIQUE: Technique = Technique {
         "w(6 * n,V) :- a(V) > 0. w(T-1,V) :- w(T,U), e(U,V), T > 0. r(I,V) :- w(I,V), I == 3 * b(J). output r(_,_).",
         "f(N) = if N == 0 then a(0) else if N == 1 then 2 else {mod(f(N-1) + k * f(N-2), 9)|min(f(N-1) + k, f(N-2) + 1)}. r = f(7 * n). output r.",
         "f(0,0) += 1. g(T,R) += f(T,R) * 2. f(T+1,mod(R + D,3)) += g(T,R) for 0 <= D < k, T < 6 * n. r(R) = mod(f(6 * n,R), 100). output r(_).",
+        "f(0) {+=|max=|min=} 1. {f(S) ← f(S-D) ⊗ 2 for 1 <= D <= {3|k}, S <= 9 * n|f(S+D) ← f(S) ⊗ a(D) for S {+ D|} <= 9 * n, D > 0|f(I) ← f(J) for I - k <= J < I, I <= 9 * n|f(I) ← f(J) ⊗ a(I-J) for {|J >= 1,} J < I <= 9 * n|f(S) ← f(S - a(C)) for a(C) > 0, b(C) <= S <= 9 * n}. r = f(8 * n). output r.",
+        "f(9 * n,V) {+=|min=} a(V). f(T,V) ← f(T + m(U,V),U) ⊗ b(U) for T >= 0, m(U,V) > 0. r(V) = f(1,V). output r(_).",
+        "f(0,0) += 1. f(I,J) += f(I-1,J) for I <= {n|7 * n}. f(I,J) += f(I,J - {1|a(I)}) for 0 <= J <= 8 * n. r = f(n,7 * n). output r.",
     ],
 };
 
 /// A shorter run ends before its states have been found.
 const FEW_STEPS: i128 = 4096;
-/// The steps that finding the states may take.
-const MOST_EXPLORED: u64 = 1 << 21;
-const MOST_STATES: usize = 1024;
-/// Each step may add a rounding to a product of floats, so the result of more could be off by over one part in 10⁹.
-const MOST_STEPS_ON_FLOATS: i128 = 1 << 23;
+/// The steps that finding the states may take. Within this range they are as many as the times that the run would go through.
+const STEPS_TO_EXPLORE: [i128; 2] = [1 << 17, 1 << 21];
 
-struct Squaring(Shape);
+/// The same recursion, along each argument that can be its time.
+struct Squaring(Vec<Shape>);
 
 fn find(context: &Context, index: usize) -> Option<Arc<dyn Plan>> {
-    Some(Arc::new(Squaring(Shape::of(context, index)?)))
+    Some(Arc::new(Squaring(Shape::all(context, index)?)))
+}
+
+impl Squaring {
+    /// Whether the text alone gives the side of the matrix.
+    fn is_small(&self) -> bool {
+        !self.is_doubtful() && self.0[0].heads.iter().all(|(_, rule)| rule.head.args.len() == 1)
+    }
 }
 
 impl Plan for Squaring {
     fn growth(&self) -> Growth {
-        Growth { degree: self.0.degree - 1, logs: 1 }
+        Growth { degree: if self.is_small() { 0 } else { self.0[0].degree - 1 }, logs: 1 }
     }
 
     fn time(&self) -> String {
-        Growth {
-            degree: 3 * self
-                .0
-                .heads
-                .iter()
-                .map(|(_, rule)| rule.head.args.len() - 1)
-                .max()
-                .unwrap_or(0),
-            logs: 1,
-        }
-        .to_string()
+        if self.is_small() { "log n" } else { "s³ log n" }.into()
     }
 
     fn indexing(&self) -> String {
-        let name = &self.0.heads[0].1.head.name;
+        let (name, argument) = (&self.0[0].heads[0].1.head.name, self.0[0].axis + 1);
+        let side = if self.is_small() {
+            ""
+        } else {
+            " Its side s counts the earlier items that a step may still read."
+        };
         format!(
-            "A step along argument {} of `{name}` is one matrix, which is squared to reach the far end.",
-            self.0.axis + 1
+            "A step along argument {argument} of `{name}` is one matrix, which is squared to reach the far end.{side}"
         )
     }
 
     fn precondition(&self) -> String {
         format!(
-            "There may be at most {MOST_STATES} states. Beyond 8 million steps, the numbers must be integers."
+            "The side of the matrix may be at most {MOST_STATES}. Beyond 8 million steps, the numbers must be integers."
         )
+    }
+
+    fn is_doubtful(&self) -> bool {
+        self.0[0].is_doubtful
     }
 
     fn method(&self) -> Method<'_> {
@@ -88,173 +97,200 @@ impl Plan for Squaring {
     }
 
     fn other_rules(&self) -> &[usize] {
-        &self.0.others
+        &self.0[0].others
     }
-}
-
-/// One firing of a step. Its value is the sum of its terms, each a place in the window times a coefficient.
-struct Firing {
-    template: usize,
-    head: usize,
-    terms: Vec<(usize, Num)>,
-}
-
-/// The times at which a rule fires.
-#[derive(Clone, Default)]
-struct Times {
-    first: Option<i128>,
-    last: Option<i128>,
-    skipped: Vec<i128>,
-}
-
-/// The recursion on its way through the time. Its *window* has the items of the current time, then those of each earlier time
-/// that is still read, and last a one, of which a constant is a multiple.
-struct Stepper<'a> {
-    algebra: Algebra,
-    states: usize,
-    /// Those that read an item of the current time come after the firings for that item.
-    firings: Vec<Firing>,
-    window: Vector,
-    /// An item may have only one firing.
-    is_only: bool,
-    engine: &'a mut dyn Engine,
-    /// The firings of the matrix that was last squared, and its powers.
-    powers: (Vec<bool>, Vec<Matrix>),
 }
 
 impl Shortcut for Squaring {
     fn take(&self, engine: &mut dyn Engine) -> Result<Replacement, Stop> {
-        let shape = &self.0;
         if engine.explains() {
             return Err(Decline::Explanation.into());
-        } else if shape.heads.iter().any(|(_, rule)| engine.has_facts(&rule.head.predicate())) {
+        } else if self.0[0].heads.iter().any(|(_, rule)| engine.has_facts(&rule.head.predicate())) {
             return Err(Decline::Facts.into());
         }
-        let (asked, times) = (self.asked(engine)?, self.times(engine)?);
-        let ends = times.iter().flatten().flat_map(|times| times.first.iter().chain(&times.last));
-        let starts = self.starts(engine)?;
-        if !engine.is_eager()
-            && !asked.iter().chain(ends).chain(&starts).any(|time| time.abs() >= FEW_STEPS)
-        {
-            return Err(Decline::DoesNotPay.into());
-        }
-        let graph = explore(engine, &shape.templates, MOST_EXPLORED)?;
-        let mut facts = BTreeMap::<i128, Vec<_>>::new();
-        for fact in graph.transitions.iter().filter(|own| shape.timings[own.template].is_none()) {
-            facts
-                .entry(self.time_of(&fact.columns[0])?)
-                .or_default()
-                .push((fact.head.expect("a fact has a head"), fact.columns[1].clone()));
-        }
-        let mut events: BTreeSet<_> = asked.iter().chain(facts.keys()).copied().collect();
-        for own in times.iter().flatten() {
-            events.extend(
-                own.first
-                    .into_iter()
-                    .chain(own.last.map(|last| last + 1))
-                    .chain(own.skipped.iter().copied()),
-            );
-        }
-        let mut stepper = self.stepper(&graph, engine)?;
-        let (start, end) = (
-            events.first().map_or(0, |first| first - shape.depth as i128),
-            asked.last().copied().unwrap_or(i128::MIN),
-        );
-        let active = |time: i128| {
-            Vec::from_iter(times.iter().map(|own| own.as_ref().is_some_and(|own| own.has(time))))
-        };
-        stepper.require_a_start(&active(start))?;
-        stepper.require_gain(end.saturating_sub(start), events.len())?;
-        let (mut tables, mut now) =
-            (Vec::from_iter(shape.heads.iter().map(|_| TableBuilder::default())), start);
-        for &time in events.range(..=end) {
-            stepper.go_on(&active(now), time - now)?;
-            stepper.window =
-                stepper.step(&active(time), facts.get(&time).map_or(&[], Vec::as_slice))?.0;
-            now = time + 1;
-            for (state, value) in
-                graph.states.iter().zip(&stepper.window).filter(|_| asked.contains(&time))
-            {
-                let Some(value) = value else { continue };
-                let mut args = state.args.clone();
-                args.insert(shape.axis, Term::integer((time * shape.direction) as i64));
-                let head = shape.heads.iter().position(|(_, rule)| {
-                    rule.head.name == state.name && rule.head.args.len() == args.len()
-                });
-                tables[head.expect("a state is of a head")]
-                    .add(args, Some(value.clone()).filter(|_| shape.aggregator != Aggregator::Or));
+        let mut reason = Decline::DoesNotPay;
+        for shape in &self.0 {
+            match shape.take(engine) {
+                Err(Stop::Declined(Decline::DoesNotPay)) => {}
+                Err(Stop::Declined(own)) => reason = own,
+                outcome => return outcome,
             }
         }
-        let mut replacement = Replacement::default();
-        shape
-            .heads
-            .iter()
-            .zip(tables)
-            .for_each(|((index, rule), table)| replacement.read_from(*index, rule, table));
-        Ok(replacement)
+        Err(reason.into())
     }
 }
 
-impl Squaring {
-    /// A key as a time, which always rises.
-    fn time_of(&self, key: &Num) -> Result<i128, Decline> {
-        Ok(i128::from(integer(key)?) * self.0.direction)
+/// A key times this is a time, which always rises.
+type Direction = i128;
+
+impl Shape {
+    fn take(&self, engine: &mut dyn Engine) -> Result<Replacement, Stop> {
+        let asked = self.asked(engine)?;
+        let farthest =
+            asked.iter().chain(&self.ground_keys(engine)?).map(|key| key.abs()).max().unwrap_or(0);
+        if farthest < FEW_STEPS && !engine.is_eager() {
+            return Err(Decline::DoesNotPay.into());
+        }
+        let graph = explore(
+            engine,
+            &self.templates,
+            farthest.clamp(STEPS_TO_EXPLORE[0], STEPS_TO_EXPLORE[1]) as u64,
+        )?;
+        let (firings, direction) = self.firings(&graph)?;
+        let asked: BTreeSet<_> = asked.iter().map(|key| key * direction).collect();
+        let mut facts = BTreeMap::<i128, Vec<_>>::new();
+        for fact in graph.transitions.iter().filter(|own| self.timings[own.template].is_none()) {
+            let time = i128::from(integer(&fact.columns[0])?) * direction;
+            facts
+                .entry(time)
+                .or_default()
+                .push((fact.head.expect("a fact has a head"), fact.columns[1].clone()));
+        }
+        let changes = firings.iter().flat_map(|firing| firing.times.changes());
+        let events: BTreeSet<_> =
+            asked.iter().chain(facts.keys()).copied().chain(changes).collect();
+        let numbers = firings
+            .iter()
+            .flat_map(|firing| &firing.coefficients)
+            .chain(facts.values().flatten().map(|(_, value)| value));
+        let algebra = self.algebra(numbers, engine)?;
+        let mut stepper = Stepper::new(
+            algebra,
+            graph.states.len(),
+            firings,
+            self.aggregator == Aggregator::Only,
+            engine,
+        )?;
+        let (mut now, end) = (
+            events.first().map_or(0, |first| first - stepper.longest_lag() as i128),
+            asked.last().copied().unwrap_or(i128::MIN),
+        );
+        stepper.require_a_start(now)?;
+        stepper.require_gain(end.saturating_sub(now), events.len())?;
+        let mut tables = Vec::from_iter(self.heads.iter().map(|_| TableBuilder::default()));
+        for &time in events.range(..=end) {
+            stepper.go_on(now, time - now)?;
+            stepper.advance(time, facts.get(&time).map_or(&[], Vec::as_slice))?;
+            now = time + 1;
+            for (index, state) in graph.states.iter().enumerate().filter(|_| asked.contains(&time))
+            {
+                let Some(value) = stepper.value(index) else { continue };
+                let mut args = state.args.clone();
+                args.insert(self.axis, Term::integer((time * direction) as i64));
+                let head = self.heads.iter().position(|(_, rule)| {
+                    rule.head.name == state.name && rule.head.args.len() == args.len()
+                });
+                tables[head.expect("a state is of a head")]
+                    .add(args, Some(value.clone()).filter(|_| self.aggregator != Aggregator::Or));
+            }
+        }
+        let mut replacement = Replacement::default();
+        for ((index, rule), table) in self.heads.iter().zip(tables) {
+            replacement.read_from(*index, rule, table);
+        }
+        Ok(replacement)
     }
 
-    fn asked(&self, engine: &mut dyn Engine) -> Result<BTreeSet<i128>, Stop> {
+    /// The keys at which the recursion is read.
+    fn asked(&self, engine: &mut dyn Engine) -> Result<Vec<i128>, Stop> {
         let rows = engine
-            .items(&self.0.readers, &[self.0.readers[0].head.predicate()], u64::MAX)?
+            .items(&self.readers, &[self.readers[0].head.predicate()], u64::MAX)?
             .remove(0)
             .rows;
-        let time = |key: &Term| self.time_of(key.as_number().ok_or(Decline::Message)?.num());
-        Ok(rows.terms.iter().map(time).collect::<Result<_, _>>()?)
+        let key =
+            |term: &Term| integer(term.as_number().ok_or(Decline::Message)?.num()).map(i128::from);
+        Ok(rows.terms.iter().map(key).collect::<Result<_, _>>()?)
     }
 
-    /// The times of the facts whose keys have no variables.
-    fn starts(&self, engine: &mut dyn Engine) -> Result<Vec<i128>, Stop> {
-        let facts =
-            self.0.templates.iter().zip(&self.0.timings).filter(|(_, timing)| timing.is_none());
-        let keys =
-            facts.map(|(template, _)| template.columns[0].0[0].to_term()).filter(Term::is_ground);
-        let keys = values(engine, &Vec::from_iter(keys))?;
-        Ok(keys.iter().flatten().map(|key| self.time_of(key)).collect::<Result<_, _>>()?)
+    /// Those keys of facts and ends of ranges that are known before the states are.
+    fn ground_keys(&self, engine: &mut dyn Engine) -> Result<Vec<i128>, Stop> {
+        let mut keys = Vec::new();
+        for (template, timing) in self.templates.iter().zip(&self.timings) {
+            match timing {
+                Some(timing) => keys.extend(timing.limits.iter().map(|(_, bound)| bound.clone())),
+                None => keys.push(template.columns[0].0[0].to_term()),
+            }
+        }
+        keys.retain(Term::is_ground);
+        let keys = values(engine, &keys)?;
+        Ok(keys
+            .iter()
+            .flatten()
+            .map(|key| integer(key).map(i128::from))
+            .collect::<Result<_, _>>()?)
     }
 
-    /// For each template, the times at which it is a step that fires.
-    fn times(&self, engine: &mut dyn Engine) -> Result<Vec<Option<Times>>, Stop> {
-        let limits = self.0.timings.iter().flatten().flat_map(|timing| &timing.limits);
-        let mut bounds =
-            values(engine, &Vec::from_iter(limits.map(|(_, bound)| bound.clone())))?.into_iter();
-        let mut all = Vec::new();
-        for timing in &self.0.timings {
-            let mut times = timing.as_ref().map(|_| Times::default());
-            for ((operator, _), bound) in
-                timing.iter().flat_map(|timing| &timing.limits).zip(&mut bounds)
-            {
-                match (&mut times, bound) {
-                    (Some(times), Some(bound)) => times.limit(*operator, self.time_of(&bound)?),
-                    _ => times = None,
+    /// The firings of the steps. One that reads an item of its own time comes after the firings for that item.
+    fn firings(&self, graph: &Graph) -> Result<(Vec<Firing>, Direction), Decline> {
+        // For each transition, its lags and then its bounds.
+        let mut keys = Vec::new();
+        for own in &graph.transitions {
+            let first = self.timings[own.template]
+                .as_ref()
+                .map_or(own.columns.len(), |timing| timing.coefficients);
+            keys.push(
+                own.columns[first..]
+                    .iter()
+                    .map(|key| integer(key).map(i128::from))
+                    .collect::<Result<Vec<_>, _>>()?,
+            );
+        }
+        let lags =
+            || graph.transitions.iter().zip(&keys).flat_map(|(own, keys)| &keys[..own.reads.len()]);
+        let direction = match (lags().any(|lag| *lag > 0), lags().any(|lag| *lag < 0)) {
+            (true, true) => return Err(Decline::Cycle),
+            (_, falls) => {
+                if falls {
+                    -1
+                } else {
+                    1
                 }
             }
-            all.push(times);
+        };
+        let mut firings = Vec::new();
+        for (head, transitions) in graph.in_order(|at, read| keys[at][read] == 0)? {
+            for at in transitions {
+                let own = &graph.transitions[at];
+                let Some(timing) = &self.timings[own.template] else { continue };
+                let (lags, bounds) = keys[at].split_at(own.reads.len());
+                let mut times = Times::default();
+                for (&(operator, _), bound) in timing.limits.iter().zip(bounds) {
+                    times.limit(
+                        if direction > 0 { operator } else { mirrored(operator) },
+                        bound * direction,
+                    );
+                }
+                let reads = own
+                    .reads
+                    .iter()
+                    .zip(lags)
+                    .map(|(&state, lag)| (state, lag.unsigned_abs() as usize))
+                    .collect();
+                firings.push(Firing {
+                    head,
+                    reads,
+                    coefficients: own.columns[..timing.coefficients].to_vec(),
+                    times,
+                });
+            }
         }
-        Ok(all)
+        Ok((firings, direction))
     }
 
-    fn stepper<'a>(&self, graph: &Graph, engine: &'a mut dyn Engine) -> Result<Stepper<'a>, Stop> {
-        let (shape, states) = (&self.0, graph.states.len());
-        if states * shape.depth > MOST_STATES {
-            return Err(Decline::ManyStates.into());
-        }
-        let representation = engine.representation(&shape.heads[0].1.head.predicate());
-        if shape
+    fn algebra<'a>(
+        &self,
+        numbers: impl Iterator<Item = &'a Num> + Clone,
+        engine: &mut dyn Engine,
+    ) -> Result<Algebra, Stop> {
+        let representation = engine.representation(&self.heads[0].1.head.predicate());
+        if self
             .heads
             .iter()
             .any(|(_, rule)| engine.representation(&rule.head.predicate()) != representation)
         {
             return Err(Decline::Message.into());
         }
-        let modulus = match (&shape.modulus, &representation) {
+        let modulus = match (&self.modulus, &representation) {
             (Some(modulus), _) | (None, Representation::Residues(modulus)) => {
                 let value = values(engine, std::slice::from_ref(modulus))?.remove(0);
                 Some(
@@ -265,183 +301,12 @@ impl Squaring {
             }
             _ => None,
         };
-        let one = states * (shape.depth + 1);
-        let mut firings = Vec::new();
-        for own in &graph.transitions {
-            let Some(Timing { lags, .. }) = &shape.timings[own.template] else { continue };
-            let places =
-                own.reads.iter().zip(lags).map(|(state, lag)| lag * states + state).chain([one]);
-            let terms = places.zip(own.columns.iter().cloned()).collect();
-            firings.push(Firing {
-                template: own.template,
-                head: own.head.expect("a step has a head"),
-                terms,
-            });
-        }
-        let numbers = || {
-            graph
-                .transitions
-                .iter()
-                .flat_map(|own| &own.columns[usize::from(shape.timings[own.template].is_none())..])
-        };
-        let algebra = Algebra::new(
-            shape.plus,
-            shape.times,
+        Ok(Algebra::new(
+            self.plus,
+            self.times,
             modulus,
             representation == Representation::Floats,
-            numbers(),
-        )?;
-        let mut window = vec![None; one + 1];
-        window[one] = Some(algebra.one());
-        Ok(Stepper {
-            algebra,
-            states,
-            firings,
-            window,
-            is_only: shape.aggregator == Aggregator::Only,
-            engine,
-            powers: Default::default(),
-        })
-    }
-}
-
-impl Times {
-    /// Keeps the times that compare so with the bound.
-    fn limit(&mut self, operator: Operator, bound: i128) {
-        use std::cmp::Ordering::*;
-        let [below, at, above] =
-            [Less, Equal, Greater].map(|order| operator.holds_for(order) == Some(true));
-        if !below {
-            self.first = self.first.max(Some(bound + i128::from(!at)));
-        }
-        if !above {
-            let last = bound - i128::from(!at);
-            self.last = Some(self.last.map_or(last, |old| old.min(last)));
-        }
-        self.skipped.extend(Some(bound).filter(|_| !at));
-    }
-
-    fn has(&self, time: i128) -> bool {
-        self.first.is_none_or(|first| first <= time)
-            && self.last.is_none_or(|last| time <= last)
-            && !self.skipped.contains(&time)
-    }
-}
-
-impl Stepper<'_> {
-    /// Before every event, the items must not depend on earlier ones.
-    fn require_a_start(&self, active: &[bool]) -> Result<(), Decline> {
-        let mut firings = self.firings.iter().filter(|firing| active[firing.template]);
-        let is_constant = |firing: &Firing| firing.terms[0].0 == self.window.len() - 1;
-        if firings.clone().any(is_constant) && !firings.all(is_constant) {
-            Err(Decline::Unsteady)
-        } else {
-            Ok(())
-        }
-    }
-
-    fn require_gain(&self, steps: i128, events: usize) -> Result<(), Decline> {
-        if self.algebra.rounds_products() && steps > MOST_STEPS_ON_FLOATS {
-            return Err(Decline::Rounding);
-        }
-        let (size, bits) = ((self.window.len() - self.states) as f64, (steps.max(2) as f64).log2());
-        let is_slower = bits * size * size * (size + 8.0 * events as f64)
-            > steps as f64 * self.firings.len() as f64;
-        if is_slower && !self.engine.is_eager() { Err(Decline::DoesNotPay) } else { Ok(()) }
-    }
-
-    /// The window with room for the next time.
-    fn shifted(&self, window: &Vector) -> Vector {
-        let one = window.len() - 1;
-        let mut next = vec![None; self.states];
-        next.extend(window[..one - self.states].iter().chain([&window[one]]).cloned());
-        next
-    }
-
-    /// The window after one step with these templates and facts, and which firings fired.
-    fn step(
-        &mut self,
-        active: &[bool],
-        facts: &[(usize, Num)],
-    ) -> Result<(Vector, Vec<bool>), Stop> {
-        self.engine.spend((self.firings.len() + self.window.len()) as u64)?;
-        let (mut next, mut fired) = (self.shifted(&self.window), Vec::new());
-        let give = |item: &mut Option<Num>, value: Num| match item {
-            Some(_) if self.is_only => Err(Decline::Message),
-            _ => self.algebra.add(item, value),
-        };
-        for (state, value) in facts {
-            give(&mut next[*state], self.algebra.admitted(value))?;
-        }
-        for firing in &self.firings {
-            fired.push(
-                active[firing.template]
-                    && firing.terms.iter().all(|(place, _)| next[*place].is_some()),
-            );
-            if fired[fired.len() - 1] {
-                let value =
-                    self.algebra.combination(&firing.terms, &next)?.expect("its items have values");
-                give(&mut next[firing.head], value)?;
-            }
-        }
-        Ok((next, fired))
-    }
-
-    /// Takes so many steps, in which the same templates are active.
-    fn go_on(&mut self, active: &[bool], mut steps: i128) -> Result<(), Stop> {
-        let mut firings = self.firings.iter().filter(|firing| active[firing.template]);
-        // A sum of items has no value unless all of them have, which is not linear until the holes stay as they are.
-        let needs_steady_holes = self.is_only || firings.any(|firing| firing.terms.len() > 1);
-        let mut fires: Vec<_> = self.firings.iter().map(|firing| active[firing.template]).collect();
-        let mut patience = 2 * self.window.len();
-        while steps > 0 && (needs_steady_holes || steps < 4) {
-            let (next, fired) = self.step(active, &[])?;
-            let is_steady =
-                next.iter().zip(&self.window).all(|(new, old)| new.is_some() == old.is_some());
-            (self.window, steps) = (next, steps - 1);
-            if needs_steady_holes && is_steady && steps >= 4 {
-                fires = fired;
-                break;
-            }
-            patience = patience.checked_sub(usize::from(!is_steady)).ok_or(Decline::Unsteady)?;
-        }
-        if steps > 0 && (self.powers.1.is_empty() || self.powers.0 != fires) {
-            self.powers = (fires.clone(), vec![self.matrix(&fires)?]);
-        }
-        let oldest = self.window.len() - 1 - self.states..self.window.len() - 1;
-        for bit in (0..i128::BITS as usize - 1).take_while(|bit| steps >> bit > 0) {
-            if bit == self.powers.1.len() {
-                let square = self.algebra.square(&self.powers.1[bit - 1], self.engine)?;
-                self.powers.1.push(square);
-            }
-            if steps >> bit & 1 == 1 {
-                let live = [&self.window[..oldest.start], &self.window[oldest.end..]].concat();
-                let mut next = self.algebra.apply(&self.powers.1[bit], &live)?;
-                next.splice(
-                    oldest.start..oldest.start,
-                    self.window[oldest.clone()].iter().cloned(),
-                );
-                self.window = next;
-            }
-        }
-        Ok(())
-    }
-
-    /// One step with these firings, on the window without its oldest time, which no step reads.
-    fn matrix(&self, fires: &[bool]) -> Result<Matrix, Decline> {
-        let (one, mut columns) = (self.window.len() - 1, Vec::new());
-        for place in (0..one - self.states).chain([one]) {
-            let mut unit = vec![None; one + 1];
-            unit[place] = Some(self.algebra.one());
-            let mut next = self.shifted(&unit);
-            for (firing, _) in self.firings.iter().zip(fires).filter(|(_, fires)| **fires) {
-                if let Some(value) = self.algebra.combination(&firing.terms, &next)? {
-                    self.algebra.add(&mut next[firing.head], value)?;
-                }
-            }
-            next.drain(one - self.states..one);
-            columns.push(next);
-        }
-        Ok(columns)
+            numbers,
+        )?)
     }
 }

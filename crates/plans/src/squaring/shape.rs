@@ -4,30 +4,31 @@ use crate::Context;
 use crate::shortcut::states::{Template, column};
 use crate::shortcut::{ONLY, private};
 use crate::terms::{
-    binary, conjuncts, mention, mirrored, place, solved, without_axis, without_definitions,
+    binary, conjuncts, mention, place, solved, substituted, without_axis, without_definitions,
 };
 use dyna_core::analysis::{Binding, Case, Representation};
 use dyna_core::program::{
-    Aggregator, Atom, Factor, Linear, Operator, Product, Rule, Semiring, Symbol, Term,
+    Aggregator, Atom, Factor, Linear, Operator, Product, Rule, Semiring, Symbol, Term, Var,
 };
 
 const MOST_RULES: usize = 32;
+/// A lag that is written as a number may be this long.
 const MOST_LAG: f64 = 256.0;
 
-/// What makes a template a step. Its columns are the coefficient of each read, and then any constant.
+/// What makes a template a step. Its columns are, in order: the coefficient of each read and any constant, the lag of
+/// each read, the bound of each limit, and the offset of the head's key from the variable of the time.
 pub struct Timing {
-    /// For each read, how many steps ago it was computed.
-    pub lags: Vec<usize>,
-    /// Each says `time OPERATOR bound`, of a time that rises and a bound that is a key.
+    pub coefficients: usize,
+    /// For each read, the key of the head less its own.
+    pub lags: Vec<Term>,
+    /// Each says `key OPERATOR bound`, of the key of the head.
     pub limits: Vec<(Operator, Term)>,
 }
 
 pub struct Shape {
     pub axis: usize,
-    /// 1 if the key on that axis rises with the time, and -1 if it falls.
-    pub direction: i128,
-    /// The greatest lag.
-    pub depth: usize,
+    /// Whether only the data can tell that the lags are short, and that the items of one time have an order.
+    pub is_doubtful: bool,
     pub aggregator: Aggregator,
     pub plus: Operator,
     pub times: Operator,
@@ -56,17 +57,18 @@ struct Finder<'a> {
 }
 
 impl Shape {
-    pub fn of(context: &Context, index: usize) -> Option<Shape> {
+    /// One for each argument that can be the time, with the doubtful ones last.
+    pub fn all(context: &Context, index: usize) -> Option<Vec<Shape>> {
         use Operator::*;
         let leader = context.rules[index];
         let aggregator = leader.semiring.aggregator?;
         // A quick test, before a look at the whole program.
-        let is_shifted = |item: &&Atom| {
-            let mut pairs = leader.head.args.iter().zip(&item.args);
-            context.is_recursive(leader, item)
-                && pairs.any(|(own, read)| Linear::difference(own, read).as_constant().is_some())
+        let is_a_sum_of_keys = |key: &Term| Linear::of(key).solvable().next().is_some();
+        leader.head.args.iter().find(|key| is_a_sum_of_keys(key))?;
+        let is_read_at_a_sum = |item: &&Atom| {
+            context.is_recursive(leader, item) && item.args.iter().any(is_a_sum_of_keys)
         };
-        leader.reads().into_iter().find(is_shifted)?;
+        leader.reads().into_iter().find(is_read_at_a_sum)?;
         let members =
             context.recursion_led_by(index).filter(|members| members.len() <= MOST_RULES)?;
         let products = members.iter().filter_map(|&member| context.rules[member].semiring.product);
@@ -98,16 +100,11 @@ impl Shape {
             );
         }
         let axes = 0..heads.iter().map(|(_, rule)| rule.head.args.len()).min()?;
-        let mut attempts = axes.flat_map(|axis| {
-            algebras
-                .iter()
-                .flat_map(move |&algebra| [1, -1].map(|direction| (axis, algebra, direction)))
-        });
-        attempts.find_map(|(axis, (plus, times), direction)| {
+        let degree = members.iter().map(|&member| context.rules[member].degree()).max()?;
+        let attempt = |axis: usize, (plus, times): (Operator, Operator)| {
             let shape = Shape {
                 axis,
-                direction,
-                depth: 0,
+                is_doubtful: false,
                 aggregator,
                 plus,
                 times,
@@ -117,9 +114,97 @@ impl Shape {
                 templates: Vec::new(),
                 timings: Vec::new(),
                 readers: Vec::new(),
-                degree: members.iter().map(|&member| context.rules[member].degree()).max()?,
+                degree,
             };
             Finder { context, leader, shape, moduli: Vec::new() }.finish(&rules, index)
+        };
+        let mut shapes: Vec<_> = axes
+            .filter_map(|axis| algebras.iter().find_map(|&algebra| attempt(axis, algebra)))
+            .collect();
+        shapes.sort_by_key(|shape| shape.is_doubtful);
+        Some(shapes).filter(|shapes| !shapes.is_empty())
+    }
+
+    /// Each template that is a step.
+    fn steps(&self) -> impl Iterator<Item = (&Template, &Timing)> + Clone {
+        self.templates
+            .iter()
+            .zip(&self.timings)
+            .filter_map(|(template, timing)| Some((template, timing.as_ref()?)))
+    }
+
+    /// Whether the text leaves it open that the lags all have one sign, are short, and are not all zero.
+    fn may_advance(&self) -> bool {
+        let lags = self
+            .steps()
+            .flat_map(|(_, timing)| &timing.lags)
+            .map(|lag| Linear::of(lag).as_constant());
+        let fits =
+            |sign: f64| lags.clone().flatten().all(|lag| (0.0..=MOST_LAG).contains(&(sign * lag)));
+        (fits(1.0) || fits(-1.0)) && lags.clone().any(|lag| lag != Some(0.0))
+    }
+
+    /// Whether the text alone keeps each lag short, as `1 <= D <= 6` does.
+    fn has_literal_lags(&self) -> bool {
+        let is_of_the_data = |term: &Term| {
+            term.any(&mut |part| {
+                matches!(part, Term::Item(_))
+                    || part.as_number().is_some_and(|number| number.value().abs() > MOST_LAG)
+            })
+        };
+        self.steps().all(|(template, timing)| {
+            let has_a_lag = |term: &Term| {
+                !term.has_only(&|var| timing.lags.iter().all(|lag| !lag.mentions(var)))
+            };
+            let mut keys = template.reads.iter().chain(&template.needs).flat_map(|item| &item.args);
+            let mut tests = template.conditions.iter().filter(|test| has_a_lag(test));
+            !timing.lags.iter().any(is_of_the_data)
+                && !tests.any(is_of_the_data)
+                && !keys.any(has_a_lag)
+        })
+    }
+
+    /// Whether the predicates have an order in which each is complete before it is read at its own time.
+    fn has_an_order(&self) -> bool {
+        let mut pending: Vec<_> = self.steps().collect();
+        while !pending.is_empty() {
+            let is_pending = |read: &Atom| {
+                pending
+                    .iter()
+                    .flat_map(|(other, _)| &other.head)
+                    .any(|head| head.same_predicate(read))
+            };
+            let is_ready = |(template, timing): &(&Template, &Timing)| {
+                template
+                    .reads
+                    .iter()
+                    .zip(&timing.lags)
+                    .all(|(read, lag)| *lag != Term::integer(0) || !is_pending(read))
+            };
+            let Some(ready) = pending.iter().position(is_ready) else { return false };
+            pending.remove(ready);
+        }
+        true
+    }
+
+    /// Whether every step also moves on along another argument, as a knapsack does through its goods. Then a path is no
+    /// longer than there are states.
+    fn has_layers(&self) -> bool {
+        let most_args = self.heads.iter().map(|(_, rule)| rule.head.args.len() - 1).min();
+        (0..most_args.unwrap_or(0)).any(|at| {
+            let shifts = self.steps().flat_map(|(template, _)| {
+                let pairs = template
+                    .head
+                    .iter()
+                    .flat_map(|head| template.reads.iter().map(move |read| (head, read)));
+                pairs.map(|(head, read)| {
+                    Linear::difference(&head.args[at], &read.args[at]).as_constant()
+                })
+            });
+            let shifts = Vec::from_iter(shifts);
+            [1.0, -1.0].iter().any(|sign| {
+                shifts.iter().all(|shift| shift.is_some_and(|shift| sign * shift > 0.0))
+            })
         })
     }
 }
@@ -134,35 +219,16 @@ impl Finder<'_> {
     }
 
     fn finish(mut self, rules: &[Rule], index: usize) -> Option<Shape> {
-        let mut pending = Vec::new();
         for rule in rules {
-            pending.push(self.step(rule).or_else(|| self.facts(rule))?);
-        }
-        // An item of the current time has to be complete before it is read.
-        while !pending.is_empty() {
-            let is_ready = |(template, timing): &(Template, Option<Timing>)| {
-                let reads =
-                    template.reads.iter().zip(timing.iter().flat_map(|timing| &timing.lags));
-                reads.filter(|(_, lag)| **lag == 0).all(|(read, _)| {
-                    pending
-                        .iter()
-                        .flat_map(|(other, _)| &other.head)
-                        .all(|head| !head.same_predicate(read))
-                })
-            };
-            let (template, timing) = pending.remove(pending.iter().position(is_ready)?);
+            let (template, timing) =
+                self.step(&self.with_a_lag(rule)?).or_else(|| self.facts(rule))?;
             self.shape.templates.push(Some(template).filter(Template::is_bound)?);
             self.shape.timings.push(timing);
         }
-        self.shape.depth = self
-            .shape
-            .timings
-            .iter()
-            .flatten()
-            .flat_map(|timing| &timing.lags)
-            .copied()
-            .max()
-            .filter(|&depth| depth > 0)?;
+        self.shape.is_doubtful = !(self.shape.has_literal_lags() && self.shape.has_an_order());
+        if !self.shape.may_advance() || (self.shape.is_doubtful && self.shape.has_layers()) {
+            return None;
+        }
         let [modulus] = &self.moduli[..] else { return None };
         self.shape.modulus = modulus.clone();
         let outputs = self.context.outputs.iter().map(|pattern| {
@@ -244,29 +310,54 @@ impl Finder<'_> {
         }
     }
 
+    /// The time of the rule's first read of the recursion.
+    fn time_read(&self, rule: &Rule) -> Option<Linear> {
+        let read = rule.reads().into_iter().find(|item| self.is_recursive(item))?;
+        Some(Linear::of(&read.args[self.shape.axis]))
+    }
+
+    /// Where the time that is read has a variable of its own, as in `f(I) += f(J) for I-3 <= J < I`, that variable becomes the lag.
+    fn with_a_lag(&self, rule: &Rule) -> Option<Rule> {
+        let (time, read) = (Linear::of(&rule.head.args[self.shape.axis]), self.time_read(rule));
+        let Some(read) = read.filter(|read| shared_variable(&time, read).is_none()) else {
+            return Some(rule.clone());
+        };
+        let Some(var) = shared_variable(&read, &read).filter(|_| time.variables().next().is_some())
+        else {
+            return Some(rule.clone());
+        };
+        let lag = Linear::of(&Term::Var(var));
+        let rest = read.clone().plus(-read.coefficient(var), &lag);
+        substituted(
+            rule,
+            var,
+            &time.plus(-1.0, &lag).plus(-1.0, &rest).times(read.coefficient(var)),
+        )
+    }
+
     fn step(&mut self, rule: &Rule) -> Option<(Template, Option<Timing>)> {
-        let (time, mut limits) = (Linear::of(&rule.head.args[self.shape.axis]), Vec::new());
+        let (key, mut limits) = (&rule.head.args[self.shape.axis], Vec::new());
         let (mut operands, mut conditions) = self.parts(rule, conjuncts(rule));
-        let var = time.variables().next().map(|(var, _)| var);
         let recursive =
             operands.iter().position(|operand| self.reads_the_recursion(&operand.to_term()));
-        match var {
-            Some(var) if matches!(time.leaves[..], [(_, 1.0 | -1.0)]) => {
+        let time = Linear::of(key);
+        let var = match self.time_read(rule) {
+            Some(read) => shared_variable(&time, &read),
+            None => shared_variable(&time, &time).filter(|_| time.leaves.len() == 1),
+        };
+        let offset = match var {
+            Some(var) => {
                 for test in conditions.extract_if(.., |test| test.mentions(var)) {
-                    let (operator, bound) = solved(&test, &time, var).filter(|(_, bound)| {
-                        bound.is_ground() && !self.reads_the_recursion(bound)
-                    })?;
-                    limits.push((
-                        if self.shape.direction > 0 { operator } else { mirrored(operator) },
-                        bound,
-                    ));
+                    limits.push(solved(&test, &time, var)?);
                 }
+                time.clone().plus(-time.coefficient(var), &Linear::of(&Term::Var(var))).to_term()?
             }
-            None if recursive.is_some() && rule.head.args[self.shape.axis].is_ground() => {
-                limits.push((Operator::Equal, rule.head.args[self.shape.axis].clone()))
+            None if recursive.is_some() && key.is_ground() => {
+                limits.push((Operator::Equal, key.clone()));
+                key.clone()
             }
-            _ => return None,
-        }
+            None => return None,
+        };
         let (mut combination, mut modulus) = (vec![(None, Term::integer(0))], None);
         if let Some(at) = recursive {
             let mut term = Some(operands[at].to_term())
@@ -292,18 +383,13 @@ impl Finder<'_> {
             }
             columns.push((operands.clone(), self.semiring(rule)));
             if let Some(item) = item {
-                let lag = time
-                    .clone()
-                    .plus(-1.0, &Linear::of(&item.args[self.shape.axis]))
-                    .as_constant()?
-                    * self.shape.direction as f64;
-                lags.push(
-                    Some(lag as usize)
-                        .filter(|_| lag.fract() == 0.0 && (0.0..=MOST_LAG).contains(&lag))?,
-                );
+                lags.push(Linear::difference(key, &item.args[self.shape.axis]).to_term()?);
                 reads.push(item);
             }
         }
+        let timing = Timing { coefficients: columns.len(), lags, limits };
+        let bounds = timing.limits.iter().map(|(_, bound)| bound);
+        columns.extend(timing.lags.iter().chain(bounds).chain([&offset]).cloned().map(column));
         let template = self.template(rule, reads, conditions, columns);
         if template.terms().any(|term| {
             var.is_some_and(|var| term.mentions(var)) || self.reads_the_recursion(&term)
@@ -311,7 +397,7 @@ impl Finder<'_> {
             return None;
         }
         place(&mut self.moduli, modulus);
-        Some((template, Some(Timing { lags, limits })))
+        Some((template, Some(timing)))
     }
 
     /// The term as a sum of multiples of the recursion's items.
@@ -407,4 +493,11 @@ impl Finder<'_> {
         }
         Some(())
     }
+}
+
+/// A variable by which both times rise or fall together, one for one.
+fn shared_variable(time: &Linear, other: &Linear) -> Option<Var> {
+    time.solvable().find(|&var| {
+        time.coefficient(var).abs() == 1.0 && other.coefficient(var) == time.coefficient(var)
+    })
 }

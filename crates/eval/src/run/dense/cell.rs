@@ -34,6 +34,11 @@ pub trait Cell: Clone + PartialEq + Send + Sync {
     fn small(&self) -> Option<i64> {
         None
     }
+    /// Becomes a copy of the cell, or loses its value if there is none.
+    #[inline(always)]
+    fn load(&mut self, cell: Option<&Self>) {
+        *self = cell.cloned().unwrap_or(Self::ABSENT);
+    }
     fn is_absent(&self) -> bool;
     /// The value of a cell that holds a key.
     fn index(&self) -> i64;
@@ -153,6 +158,15 @@ impl Cell for Exact {
     #[inline(always)]
     fn small(&self) -> Option<i64> {
         if let Some(Num::Small(integer)) = *self { Some(integer) } else { None }
+    }
+
+    /// A processor stalls when it moves a whole number that it has just written in parts, so an integer is copied alone.
+    #[inline(always)]
+    fn load(&mut self, cell: Option<&Exact>) {
+        match (self, cell) {
+            (Some(Num::Small(old)), Some(Some(Num::Small(new)))) => *old = *new,
+            (old, _) => *old = cell.cloned().flatten(),
+        }
     }
 
     #[inline(always)]

@@ -42,6 +42,9 @@ impl<C: Cell> Choice<'_, C> {
 
     /// The depth is the number of loops around the block.
     fn faster_at(&self, depth: usize, block: &Block, mut routine: Routine<C>) -> Routine<C> {
+        if let Routine::Spaced(spaced, fallback) = routine {
+            return Routine::Spaced(spaced, Box::new(self.faster_at(depth, block, *fallback)));
+        }
         let time =
             if self.tuning == Tuning::Eager { f64::MAX } else { self.time(block, &routine, depth) };
         if self.machine_code_time(block, depth) < time
@@ -126,6 +129,15 @@ impl<C: Cell> Choice<'_, C> {
         let time = |loops: usize, start: f64, lane: f64| {
             self.starts(nest, starts.len() - loops) * start + turns * lane
         };
+        let in_a_kernel = |kernel: &Kernel<C>, has_lanes: bool| {
+            let start = STARTING_A_KERNEL
+                + STARTING_A_NODE * kernel.statements[statement].nodes.len() as f64;
+            time(
+                usize::from(has_lanes) + usize::from(kernel.width > 1),
+                start,
+                lane_time(kernel, statement),
+            )
+        };
         match routine {
             Routine::Loop(inner) => self.vector_time(nest, &inner.body[0], statement),
             Routine::Gated(_, inner)
@@ -141,15 +153,9 @@ impl<C: Cell> Choice<'_, C> {
             }
             Routine::Relaxation(_) => time(1, 2.0 * STARTING_A_PRODUCT, 2.0 * A_LANE_OF_A_PRODUCT),
             Routine::Kernel(kernel) => {
-                let has_lanes = kernel.sweep.is_some() || has_loop(nest);
-                let start = STARTING_A_KERNEL
-                    + STARTING_A_NODE * kernel.statements[statement].nodes.len() as f64;
-                time(
-                    usize::from(has_lanes) + usize::from(kernel.width > 1),
-                    start,
-                    lane_time(kernel, statement),
-                )
+                in_a_kernel(kernel, kernel.sweep.is_some() || has_loop(nest))
             }
+            Routine::Spaced(spaced, _) => in_a_kernel(&spaced.kernel, true),
             Routine::Native(_) | Routine::Planned(_) | Routine::Demand(_) => {
                 unreachable!("it is no vector loop")
             }

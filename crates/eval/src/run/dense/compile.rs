@@ -13,6 +13,7 @@ use super::planned::{Budget, Queries};
 use super::product::Product;
 use super::relaxation::Relaxation;
 use super::routine::{Loop, Routine};
+use super::spaced::Spaced;
 use super::statement::{self, Across};
 use dyna_loops::{
     Affine, Block, Expression, MOST_ROWS, Nest, Node, Plan, Planned, Presence, Range, Reuse, Slot,
@@ -152,10 +153,16 @@ impl<C: Cell> Compiler<'_, C> {
             nests.iter().map(statement).collect(),
         );
         let alone = |nest: &Nest| Product::new(self, nest, None, &sweep.range, &nest.steps);
-        match nests.iter().map(alone).collect() {
+        let routine = match nests.iter().map(alone).collect() {
             Some(products) => Relaxation::new(products, whole, direction)
                 .map_or_else(Routine::Kernel, Routine::Relaxation),
             None => Routine::Kernel(whole),
+        };
+        match &nests[..] {
+            [only] if let Some(spaced) = Spaced::new(self, only, &sweep.range, direction) => {
+                Routine::Spaced(Box::new(spaced), Box::new(routine))
+            }
+            _ => routine,
         }
     }
 

@@ -145,12 +145,16 @@ impl<C: Cell> Kernel<C> {
     }
 
     pub fn run(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
-        if self.open(machine)? { self.pass(self.effect, machine) } else { Ok(()) }
+        if self.open(machine)? {
+            self.pass(self.sweep.unwrap_or(Direction::Rising), u64::MAX, machine)
+        } else {
+            Ok(())
+        }
     }
 
     /// Works out all that is the same in every lane, and says whether any lane is left.
     #[inline]
-    fn open(&mut self, machine: &mut Machine<C>) -> Result<bool, Halt> {
+    pub fn open(&mut self, machine: &mut Machine<C>) -> Result<bool, Halt> {
         self.live = self.span.range(&machine.integers)?;
         for statement in &mut self.statements {
             statement.enter(self.live.clone(), machine);
@@ -161,13 +165,15 @@ impl<C: Cell> Kernel<C> {
         Ok(!self.live.is_empty())
     }
 
-    /// Goes through the lanes of a kernel that is [open](Self::open).
+    /// Goes through the lanes of a kernel that is [open](Self::open), in chunks of at most so many.
     #[inline]
-    fn pass(&mut self, effect: Effect, machine: &mut Machine<C>) -> Result<(), Halt> {
-        if self.live.is_empty() {
-            return Ok(());
-        }
-        let mut lanes = self.live.clone();
+    pub fn pass(
+        &mut self,
+        direction: Direction,
+        most_lanes: u64,
+        machine: &mut Machine<C>,
+    ) -> Result<(), Halt> {
+        let (mut lanes, most_lanes) = (self.live.clone(), most_lanes.min(self.lanes as u64) as i64);
         if let [only] = &self.statements[..] {
             lanes = only.supported(&machine.grids);
             machine.skip((self.live.end - self.live.start) - (lanes.end - lanes.start).max(0));
@@ -175,7 +181,7 @@ impl<C: Cell> Kernel<C> {
         if lanes.is_empty() {
             return Ok(());
         }
-        if effect == Effect::Fire {
+        if self.effect == Effect::Fire {
             for statement in &self.statements {
                 statement.touch(
                     &Chunk { lanes: statement.within(&lanes), width: self.width },
@@ -185,7 +191,7 @@ impl<C: Cell> Kernel<C> {
         }
         vectorized::<C, _>(
             #[inline(always)]
-            || self.go_through(lanes, effect, machine),
+            || self.go_through(lanes, direction, most_lanes, machine),
         )
     }
 
@@ -193,29 +199,30 @@ impl<C: Cell> Kernel<C> {
     fn go_through(
         &mut self,
         mut rest: Range<i64>,
-        effect: Effect,
+        direction: Direction,
+        most_lanes: i64,
         machine: &mut Machine<C>,
     ) -> Result<(), Halt> {
         while !rest.is_empty() {
-            let length = (rest.end - rest.start).min(self.lanes as i64);
+            let length = (rest.end - rest.start).min(most_lanes);
             let chunk;
-            (chunk, rest) = match self.sweep {
-                Some(Direction::Falling) => {
-                    (rest.end - length..rest.end, rest.start..rest.end - length)
+            (chunk, rest) = match direction {
+                Direction::Falling => (rest.end - length..rest.end, rest.start..rest.end - length),
+                Direction::Rising => {
+                    (rest.start..rest.start + length, rest.start + length..rest.end)
                 }
-                _ => (rest.start..rest.start + length, rest.start + length..rest.end),
             };
             for statement in &mut self.statements {
                 let own = Chunk { lanes: statement.within(&chunk), width: self.width };
                 if !own.lanes.is_empty() {
                     statement.take(
                         &own,
-                        if self.sweep.is_none() { Some(effect) } else { None },
+                        if self.sweep.is_none() { Some(self.effect) } else { None },
                         machine,
                     )?;
                 }
             }
-            if let Some(direction) = self.sweep {
+            if self.sweep.is_some() {
                 self.carry(chunk, direction, machine)?;
             }
             machine.spend(length as u64 * self.width as u64 + EFFORT_OF_A_TURN)?;

@@ -234,7 +234,8 @@ impl<'a, C: Cell> Machine<'a, C> {
         match check {
             Check::Require(form) => form.value(&self.integers) >= 0,
             Check::Read { table, address, read, register, is_optional } => {
-                self.reads[*read] = self.grids[*table].get(address.value(&self.integers));
+                let cell = self.grids[*table].cells.get(address.value(&self.integers) as usize);
+                self.reads[*read].load(cell);
                 if let Some(register) = register {
                     self.integers[*register] = self.reads[*read].index();
                 }
@@ -265,21 +266,40 @@ impl<'a, C: Cell> Machine<'a, C> {
             {
                 C::of_index(integer)
             }
+            Scalar::Apply(op @ Op::Call(Function::Plain(Operator::Add), _), operands)
+                if C::IS_FLOAT =>
+            {
+                self.add(*op, operands)
+            }
             Scalar::Apply(op, operands) => self.apply(*op, operands),
         }
     }
 
-    /// A shortcut for a polynomial in integers of 64 bits, which then stay in registers.
+    /// The commonest operation has a function of its own, which is quick to enter.
+    fn add(&mut self, op: Op, operands: &[Scalar<C>]) -> C {
+        let Op::Call(_, kind) = op else { unreachable!("a sum is a call") };
+        let (left, right) = (self.evaluate(&operands[0]), self.evaluate(&operands[1]));
+        C::apply(
+            Op::Call(Function::Plain(Operator::Add), kind),
+            [&left, &right, &right],
+            &mut self.alarms,
+        )
+    }
+
+    /// A shortcut for a polynomial in integers of 64 bits and for its remainder, which then stay in registers.
     fn apply_to_small(&self, op: Op, operands: &[Scalar<C>]) -> Option<i64> {
-        let (Op::Call(Function::Plain(operator), _), [left, right]) = (op, operands) else {
-            return None;
+        let Op::Call(Function::Plain(operator), _) = op else { return None };
+        let (left, right) = match operands {
+            [left, right] => (self.small(left)?, self.small(right)?),
+            [only] if operator == Operator::Negate => return self.small(only)?.checked_neg(),
+            _ => return None,
         };
-        let (left, right) = (self.small(left)?, self.small(right)?);
         match operator {
             Operator::Add => left.checked_add(right),
             Operator::Subtract => left.checked_sub(right),
             Operator::Multiply => left.checked_mul(right),
             Operator::Power if right == 2 => left.checked_mul(left),
+            Operator::Mod | Operator::Residue if right > 0 => Some(left.rem_euclid(right)),
             _ => None,
         }
     }

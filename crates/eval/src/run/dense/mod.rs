@@ -48,6 +48,7 @@ mod replay;
 mod ring;
 mod routine;
 mod selection;
+mod spaced;
 mod splits;
 mod statement;
 mod storage;

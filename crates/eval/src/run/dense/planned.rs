@@ -13,7 +13,7 @@ use super::machine::{Halt, Machine, Scalar};
 use super::splits::Splitter;
 use super::walk::{Revisit, Walk};
 use dyna_core::arithmetic::functions::residue;
-use dyna_core::arithmetic::{Num, NumberKind};
+use dyna_core::arithmetic::{EXACT_FLOATS, Num, NumberKind};
 use dyna_core::program::Aggregator;
 use dyna_loops::{Expression, Planned, Slot, Step, Terms};
 use dyna_plans::join::{Answer, Index, Numbers, Points, Query, Weights};
@@ -111,24 +111,38 @@ impl<C: Cell> Numerals<C> {
 
     #[inline(always)]
     pub fn evaluate(&self, machine: &mut Machine<C>, numbers: &mut Vec<Num>) -> Result<(), Halt> {
-        numbers.clear();
-        for (scalar, is_whole) in &self.0 {
-            if !C::IS_FLOAT
-                && let Some(integer) = machine.small(scalar)
-            {
-                numbers.push(Num::Small(integer));
-                continue;
-            }
-            match machine.evaluate(scalar).into_number() {
-                Some(float @ Num::Float(_)) if C::IS_FLOAT && *is_whole => {
-                    numbers.push(float.to_integer())
-                }
-                Some(number) => numbers.push(number),
-                None => return machine.heed_alarms().and(Err(Halt::Inexact)),
+        if numbers.len() != self.0.len() {
+            numbers.resize(self.0.len(), Num::Small(0));
+        }
+        for ((scalar, is_whole), number) in self.0.iter().zip(numbers) {
+            let integer = match if C::IS_FLOAT { None } else { machine.small(scalar) } {
+                Some(integer) => integer,
+                None => match machine.evaluate(scalar).into_number() {
+                    Some(Num::Float(float))
+                        if C::IS_FLOAT && *is_whole && is_small_integer(float) =>
+                    {
+                        float as i64
+                    }
+                    Some(other) => {
+                        *number = if C::IS_FLOAT && *is_whole { other.to_integer() } else { other };
+                        continue;
+                    }
+                    None => return machine.heed_alarms().and(Err(Halt::Inexact)),
+                },
+            };
+            // As in `Cell::load`, an integer is written alone.
+            match number {
+                Num::Small(old) => *old = integer,
+                _ => *number = Num::Small(integer),
             }
         }
         Ok(())
     }
+}
+
+#[inline(always)]
+fn is_small_integer(float: f64) -> bool {
+    float.abs() < EXACT_FLOATS && float as i64 as f64 == float
 }
 
 struct Source<C> {
@@ -302,10 +316,12 @@ impl<C: Cell> Joiner<C> {
             );
             listing.each(machine, &mut |machine| {
                 coordinates.evaluate(machine, &mut numbers)?;
-                own.coordinates
-                    .iter_mut()
-                    .zip(&numbers)
-                    .for_each(|(all, number)| all.push(number.snapped()));
+                for (all, number) in own.coordinates.iter_mut().zip(&numbers) {
+                    match *number {
+                        Num::Small(integer) => all.push(Num::Small(integer)),
+                        _ => all.push(number.snapped()),
+                    }
+                }
                 revisit.save(&machine.integers, &mut saved);
                 machine.note_work();
                 (own.count, size) = (own.count + 1, size + 1);

@@ -12,6 +12,7 @@ use super::native::Native;
 use super::planned::Queries;
 use super::product::Product;
 use super::relaxation::Relaxation;
+use super::spaced::Spaced;
 use dyna_loops::{Slot, TableId};
 
 /// So many cells are emptied in the time of one lane.
@@ -25,6 +26,8 @@ pub enum Routine<C> {
     /// With the routine that takes a turn in which some result is out of the ordinary.
     Product(Box<Product<C>>, Box<Routine<C>>),
     Relaxation(Box<Relaxation<C>>),
+    /// With the routine that takes a turn in which the lanes that need each other lie close together.
+    Spaced(Box<Spaced<C>>, Box<Routine<C>>),
     Native(Box<Native>),
     Planned(Box<Queries<C>>),
     Demand(Box<Demand<C>>),
@@ -61,6 +64,13 @@ impl<C: Cell> Routine<C> {
                     fallback.run(machine)
                 }
             }
+            Routine::Spaced(spaced, fallback) => {
+                if spaced.run(machine)? {
+                    Ok(())
+                } else {
+                    fallback.run(machine)
+                }
+            }
             Routine::Native(native) => native.run(machine),
             Routine::Planned(queries) => queries.run(machine),
             Routine::Demand(demand) => demand.run(machine),
@@ -72,6 +82,9 @@ impl<C: Cell> Routine<C> {
 impl<C: Cell> Loop<C> {
     fn run(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
         let steps = self.steps(machine)?;
+        if self.batch.is_empty() && self.rings.is_empty() {
+            return steps.into_iter().try_for_each(|step| self.fire(step, machine));
+        }
         let last_step = |source: &Span| {
             let turns = source.narrow(-i64::MAX..i64::MAX, &machine.integers);
             if self.is_falling { -turns.start } else { turns.end - 1 }
@@ -108,13 +121,19 @@ impl<C: Cell> Loop<C> {
         if !self.batch.is_empty() && !(machine.claims_the_next_item)() {
             return Ok(());
         }
-        machine.integers[self.register] = self.step(step);
         let mut emptied: u64 = self.batch.iter().map(|&id| machine.grids[id].empty()).sum();
         for &(id, _) in &self.rings {
             emptied += machine.grids[id].begin_row(step);
         }
         self.locate_rows(step, machine);
-        machine.spend(EFFORT_OF_A_TURN + emptied / CELLS_PER_LANE)?;
+        machine.spend(emptied / CELLS_PER_LANE)?;
+        self.fire(step, machine)
+    }
+
+    #[inline(always)]
+    fn fire(&mut self, step: i64, machine: &mut Machine<C>) -> Result<(), Halt> {
+        machine.integers[self.register] = self.step(step);
+        machine.spend(EFFORT_OF_A_TURN)?;
         for routine in &mut self.body {
             routine.run(machine)?;
         }

@@ -1,6 +1,7 @@
 //! Runs a rule by [monotone splits](dyna_plans::Knuth), on the cells of the tables that it reads.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use super::cell::Cell;
 use super::compile::{Compiler, register};
@@ -9,7 +10,7 @@ use super::machine::{Check, Form, Halt, Machine, Span};
 use super::planned::Groups;
 use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_loops::{Node, Planned, Step, TableId};
-use dyna_plans::{Costs, Knuth, Splits};
+use dyna_plans::{Costs, Decline, Knuth, Splits};
 
 /// A span takes as long as so many lanes of a kernel.
 const EFFORT_OF_A_SPAN: u64 = 32;
@@ -24,8 +25,15 @@ struct Part {
     step: i64,
     /// From its cell to that of the span which starts one later, and of the one which ends one earlier.
     shifts: [i64; 2],
-    /// The value of the address, for the current span.
+}
+
+/// A part, for the current span.
+struct View<'a, C> {
+    cells: &'a [C],
+    /// The address of the cell where the split is zero.
     base: i64,
+    step: i64,
+    shifts: [i64; 2],
 }
 
 pub struct Splitter<C> {
@@ -42,8 +50,7 @@ pub struct Splitter<C> {
 
 /// The costs as doubles, or from exact cells as integers.
 struct Cells<'a, C, N> {
-    machine: &'a Machine<'a, C>,
-    parts: &'a [Part],
+    parts: &'a [View<'a, C>],
     rounding: f64,
     cost: PhantomData<N>,
 }
@@ -80,13 +87,8 @@ impl Cost for i128 {
 
 impl<C: Cell, N: Cost> Cells<'_, C, N> {
     #[inline(always)]
-    fn at(&self, part: &Part, split: i64, shift: i64) -> Option<N> {
-        N::of(
-            self.machine.grids[part.table]
-                .cells
-                .get((part.base + part.step * split + shift) as usize)?
-                .number()?,
-        )
+    fn at(&self, part: &View<C>, split: i64, shift: i64) -> Option<N> {
+        N::of(part.cells.get((part.base + part.step * split + shift) as usize)?.number()?)
     }
 
     #[inline(always)]
@@ -156,7 +158,6 @@ impl<C: Cell> Splitter<C> {
                 address: compiler.form(&address.without(range.slot)),
                 step,
                 shifts: [first, -last],
-                base: 0,
             }
         };
         let end = |at: usize| match &planned.query.coordinates[at].node {
@@ -187,24 +188,23 @@ impl<C: Cell> Splitter<C> {
             .groups
             .find(&machine.integers)
             .unwrap_or_else(|| self.groups.add(&machine.integers, self.start.clone()));
-        for part in &mut self.parts {
-            part.base = part.address.value(&machine.integers);
-        }
-        let (knuth, ends) = (
-            self.groups.state(place),
-            [self.ends[0].value(&machine.integers), self.ends[1].value(&machine.integers)],
-        );
-        let (parts, rounding) = (&self.parts[..], self.rounding);
-        let best = match C::IS_FLOAT {
-            true => knuth.best_split(
+        let ends = [self.ends[0].value(&machine.integers), self.ends[1].value(&machine.integers)];
+        let knuth = self.groups.state(place);
+        // With the usual two parts, the loops over them unroll.
+        let best = match &self.parts[..] {
+            [one, other] => best_split(
+                knuth,
                 ends,
                 splits,
-                &Cells::<C, f64> { machine, parts, rounding, cost: PhantomData },
+                &[one.view(machine), other.view(machine)],
+                self.rounding,
             ),
-            false => knuth.best_split(
+            parts => best_split(
+                knuth,
                 ends,
                 splits,
-                &Cells::<C, i128> { machine, parts, rounding, cost: PhantomData },
+                &Vec::from_iter(parts.iter().map(|part| part.view(machine))),
+                self.rounding,
             ),
         };
         machine.integers[self.register] =
@@ -212,5 +212,35 @@ impl<C: Cell> Splitter<C> {
         machine.passes(&self.reads);
         let value = self.head.value(machine);
         self.head.give(machine, &value)
+    }
+}
+
+impl Part {
+    #[inline(always)]
+    fn view<'a, C>(&self, machine: &'a Machine<C>) -> View<'a, C> {
+        View {
+            cells: &machine.grids[self.table].cells,
+            base: self.address.value(&machine.integers),
+            step: self.step,
+            shifts: self.shifts,
+        }
+    }
+}
+
+#[inline(always)]
+fn best_split<C: Cell>(
+    knuth: &mut Knuth,
+    ends: [i64; 2],
+    splits: Range<i64>,
+    parts: &[View<C>],
+    rounding: f64,
+) -> Result<i64, Decline> {
+    match C::IS_FLOAT {
+        true => {
+            knuth.best_split(ends, splits, &Cells::<C, f64> { parts, rounding, cost: PhantomData })
+        }
+        false => {
+            knuth.best_split(ends, splits, &Cells::<C, i128> { parts, rounding, cost: PhantomData })
+        }
     }
 }

@@ -35,12 +35,13 @@ fn condition(operator: Operator, left: Term, right: Term) -> Factor {
 
 /// Whether the rule is one that a step has kept for data with a stride below 1. Such data is rare, so no search goes by its cost.
 pub fn is_fallback(rule: &Rule, rewrite: &Rewrite) -> bool {
-    rule.conditions().any(|test| match test {
-        Term::Item(flag) if flag.args.is_empty() => rewrite.definition(&flag.predicate(), Source::Current).iter().any(|entry| {
-            let is_low = |test: &Term| matches!(test.as_operation(), Some((Operator::Less, [_, one])) if *one == Term::integer(1));
-            entry.rule.semiring.is_boolean() && entry.rule.conditions().any(is_low)
-        }),
-        _ => false,
+    let is_low = |test: &Term| matches!(test.as_operation(), Some((Operator::Less, [_, one])) if *one == Term::integer(1));
+    let tests_a_stride = |own: &Rule| own.semiring.is_boolean() && own.conditions().any(is_low);
+    rule.flags().any(|flag| {
+        rewrite
+            .definition(&flag.predicate(), Source::Current)
+            .iter()
+            .any(|entry| tests_a_stride(&entry.rule))
     })
 }
 

@@ -181,6 +181,12 @@ fn exact<F: Float>(cell: F, may_be_integer: bool) -> Option<Num> {
 
 #[inline(never)]
 fn in_full<F: Float>(op: Op, operands: [&F; 3], alarms: &mut Alarms) -> F {
+    let ([first, second, third], mut lane) = (operands, [F::NAN]);
+    let one_lane =
+        [Operand::Lanes(std::slice::from_ref(first)), Operand::Same(second), Operand::Same(third)];
+    if lanes::apply(op, &one_lane, &mut lane) {
+        return lane[0];
+    }
     let may_be_integer = !matches!(op, Op::Call(_, NumberKind::Float));
     let [first, second, third] = operands.map(|&cell| exact(cell, may_be_integer));
     let Some(result) = op.of([first.as_ref(), second.as_ref(), third.as_ref()], alarms) else {

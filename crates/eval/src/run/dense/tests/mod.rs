@@ -210,6 +210,22 @@ fn the_engines_agree_on_rows_of_several_chunks() {
 }
 
 #[test]
+fn the_engines_agree_on_sweeps_whose_gaps_come_from_the_data() {
+    let data =
+        "n = 1300. w(0) = 700. w(1) = 25. w(2) = 24. w(3) = 3. w(4) = 513. w(5) = 1299. w(6) = 57.";
+    for rules in [
+        "g(0,0) += 1. g(I+1,S) += g(I,S) for I < 7. g(I,S+w(I)) += g(I,S) for S + w(I) <= n. f(S) = g(7,S).",
+        "g(0,0) += 1. g(I+1,S) += g(I,S) for I < 7. g(I,S) += g(I,S-w(I)) for S <= n. f(S) = mod(g(7,S), 1009).",
+        "g(0,n) max= 0. g(I+1,S) max= g(I,S) for I < 7. g(I,S-w(I)) max= g(I,S) + I * I for S >= w(I). f(S) max= g(I,S).",
+        "f(S) = mod(S, 5) for 0 <= S < 100. f(S) = min(f(S-100) + 1, f(S-30) + 0.5) for 100 <= S <= n.",
+        "f(S) += 1 for 1200 < S <= n. f(S) += f(S+40) * 0.5 for S >= 0, mod(S, 7) != 0.",
+    ] {
+        let run = agreed(&format!("{rules} {data} output f(_)."), &[], false).expect(rules);
+        assert!(run.work > 600, "{rules}");
+    }
+}
+
+#[test]
 fn lanes_that_are_ruled_out_may_lie_outside_a_table() {
     let text = "p(I,J) += b(I,J). p(I+1,J+w(I)) += p(I,J) * a(w(J)) * a(J) for w(I) == w(J). output p(_,_). \
         a(0) = 1. a(1) = 2. b(0,0) = 3. b(0,1) = 4. w(0) = 1. w(1) = 1. w(2) = 50. w(3) = -50.";
