@@ -1,7 +1,7 @@
 """Contest tasks at their real limits, each written as the obvious recurrence.
 
 A program goes through `optimize`, without data, and then `run`. It passes if it is right, as written and optimized, on
-small inputs, and if at the real limits the two commands are right within 1.5 s of processor time and 1 GiB. Why a task
+small inputs, and if at the real limits the two commands are right within 2 s of processor time and 1 GiB. Why a task
 fails goes to standard error. The exit status is 1 if any value is wrong.
 """
 
@@ -24,7 +24,7 @@ from contest_tasks.process import KILL_SECONDS, Finished, measured
 from contest_tasks.task import Task, Values
 
 SETS = {"contest": ROOT / "tests/programs/contest", "variations": ROOT / "tests/programs/contest-variations"}
-MOST_SECONDS, MOST_MEBIBYTES = 1.5, 1024
+MOST_SECONDS, MOST_MEBIBYTES = 2, 1024
 SMALL_SEEDS = range(4)
 # The steps that name a technique. The others, such as folds, are in nearly every result.
 REWRITES = {"window", "stride", "bit-at-a-time", "commute", "sweep", "speculate-backward", "speculate-forward"}

@@ -100,7 +100,7 @@ fn monotone_splits_are_taken_only_where_the_costs_allow() {
 
 #[test]
 fn monotone_splits_take_a_span_by_its_start_and_length() {
-    let rules = "c(I,1) min= 0 for 0 <= I < n. c(I,L) min= c(I,K) + c(I+K,L-K) + (I + L) * (I + L) - I * I for 0 < K < L.";
+    let rules = "c(I,1) min= 0 for 0 <= I < n. c(I,L) min= c(I,K) + c(I+K,L-K) + s(I+L) - s(I) for 0 < K < L. s(I) = I * I for 0 <= I <= n.";
     let expected = cheapest_cuts(600, |first, last| (last * last - first * first) as i64);
     assert_taken(
         "monotone splits",
@@ -191,6 +191,7 @@ fn check_and_optimize_and_a_run_name_the_plan() {
 #[test]
 fn a_rule_that_waits_for_unfit_data_keeps_no_run_off_the_arrays() {
     let rules = "w(0,0) += 1. w(I+1,S+C*coin(I)) += w(I,S) for 0 <= C <= x, S + C * coin(I) <= x. ans += w(2,x).\ninput x; coin(_). output ans.\n";
+    assert_eq!(dyna("optimize - --json", rules).json()["runs_in"]["after"], "n²");
     let optimized = dyna("optimize -", rules).out;
     let run = |data: &str| dyna("run - --json --stats", format!("{optimized}{data}")).json();
     let fit = run("x = 60000. coin(0) = 2. coin(1) = 3.");
@@ -203,8 +204,8 @@ fn a_rule_that_waits_for_unfit_data_keeps_no_run_off_the_arrays() {
 
 #[test]
 fn a_boolean_rule_waits_for_unfit_data_too() {
-    let rules = "r(0,0). r(I+1,S+C*coin(I)) :- r(I,S), 0 <= C <= most(I), S + C * coin(I) <= x. ans += 1 for r(2,S).\ninput x; coin(_); most(_). output ans.\n";
-    let data = "x = 60000. coin(0) = 2. coin(1) = 3. most(0) = 9000. most(1) = 9000.";
+    let rules = "r(0,0). r(I+1,S+C*coin(I)) :- r(I,S), 0 <= C <= most(I), S + C * coin(I) <= x. ans += 1 for r(n,S).\ninput n; x; coin(_); most(_). output ans.\n";
+    let data = "n = 2. x = 60000. coin(0) = 2. coin(1) = 3. most(0) = 9000. most(1) = 9000.";
     let run =
         dyna("run - --json --stats", format!("{}{data}", dyna("optimize -", rules).out)).json();
     // Every sum up to 45,000, but for 1 and 44,999.

@@ -205,7 +205,7 @@ fn a_hint_and_its_hover_teach_the_plan() {
     for part in [
         "**range index**",
         "A tree holds `f(J)` for each `J`, sorted by `J` and `x(J)`",
-        "Any finite numbers will do.",
+        "Any finite numbers will do\\.",
     ] {
         assert!(hover.as_str().unwrap().contains(part), "{hover}");
     }

@@ -6,7 +6,7 @@ use dyna_core::analysis::{Exponential, PredicateGraph, Sets};
 use dyna_core::program::{Program, Rule};
 use dyna_eval::MOST_RULES_TO_PLAN;
 use dyna_opt::transform::{Rewrite, is_fallback};
-use dyna_plans::{Context, Growth, may_have_a_plan};
+use dyna_plans::{Context, Found, Growth, Method, may_have_a_plan};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Speed {
@@ -26,6 +26,8 @@ pub struct Planned {
     /// Ordinary data fails the precondition.
     pub is_doubtful: bool,
     growth: Growth,
+    /// It is doubtful, and pays only at extreme sizes. So it does not set the time of the whole program.
+    is_a_long_shot: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -98,7 +100,10 @@ impl Speeds {
                 found.rule == index
                     || (found.rules().any(|own| own == index) && graph.is_recursive_rule(rule))
             });
-            let found = own_plans.min_by_key(|found| found.plan.is_doubtful());
+            // Of two that grow alike, one within the loops asks less of the data.
+            let found = own_plans.min_by_key(|Found { plan, .. }| {
+                (plan.is_doubtful(), plan.growth(), matches!(plan.method(), Method::Shortcut(_)))
+            });
             match (found, sets.firings(rule)) {
                 _ if is_fallback(rule, &rewrite) => Some(Speed::Fallback),
                 (_, Some(firings)) => Some(Speed::Exponential(firings)),
@@ -111,16 +116,26 @@ impl Speeds {
                         precondition: plan.precondition(),
                         is_doubtful: plan.is_doubtful(),
                         growth: plan.growth(),
+                        is_a_long_shot: plan.is_doubtful()
+                            && matches!(plan.method(), Method::Shortcut(_)),
                     })
                 }),
             }
         };
         let speeds: Vec<_> =
             proper().map(|(index, rule)| (index, speed(index, rule), rule.degree())).collect();
-        let slowest = speeds.iter().max_by_key(|(_, speed, degree)| {
-            speed.as_ref().map_or((1, Growth::of_degree(*degree)), Speed::rank)
+        let usual = speeds.iter().map(|(_, speed, degree)| {
+            (
+                speed
+                    .as_ref()
+                    .filter(|speed| !matches!(speed, Speed::Planned(plan) if plan.is_a_long_shot)),
+                degree,
+            )
         });
-        let whole = slowest.and_then(|(_, speed, degree)| match speed {
+        let slowest = usual.max_by_key(|(speed, degree)| {
+            speed.map_or((1, Growth::of_degree(**degree)), Speed::rank)
+        });
+        let whole = slowest.and_then(|(speed, degree)| match speed {
             Some(Speed::Planned(plan)) if plan.is_doubtful => {
                 Some(format!("{} at best", plan.time))
             }

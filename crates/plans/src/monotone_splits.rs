@@ -251,7 +251,7 @@ impl Knuth {
                 return Err(Decline::Hole);
             }
             let gains = |inner: Option<[C::Cost; 2]>, outer: Option<[C::Cost; 2]>| {
-                let (inner, outer) = (inner.ok_or(Decline::Hole)?, outer.ok_or(Decline::Hole)?);
+                let (Some(inner), Some(outer)) = (inner, outer) else { return Err(Decline::Hole) };
                 let (small, large) = (inner[0] - inner[1], outer[0] - outer[1]);
                 let (small, large) = if self.is_max { (large, small) } else { (small, large) };
                 if small <= large + costs.tolerance(outer[0]) {
@@ -264,9 +264,11 @@ impl Knuth {
             gains(costs.left(high - 1), costs.left(high))?;
             (low, high) = (before.best.min(after.best), before.best.max(after.best));
         }
-        let (mut best, mut least) = (low, costs.total(low).ok_or(Decline::Hole)?);
-        for split in low + 1..=high {
-            let cost = costs.total(split).ok_or(Decline::Hole)?;
+        let (mut best, Some(mut least)) = (low, costs.total(low)) else {
+            return Err(Decline::Hole);
+        };
+        for split in low + 1..high + 1 {
+            let Some(cost) = costs.total(split) else { return Err(Decline::Hole) };
             if if self.is_max { cost > least } else { cost < least } {
                 (best, least) = (split, cost);
             }

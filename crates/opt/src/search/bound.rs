@@ -22,6 +22,8 @@ const RULES_TRIED: usize = 4;
 const MOST_RULES: usize = 2_000;
 /// In an expansion: five times the largest size, for the subgoals that are closed off.
 const MOST_FACTORS: usize = 120;
+/// A condition on a key such as `S + C * coin(I)` gains a variable with each unfold, and soon takes seconds to solve.
+const MOST_VARIABLES_OF_A_CONDITION: usize = 5;
 /// For one expansion, dead ends included.
 const UNFOLDS_TRIED: usize = 80;
 /// A taller derivation would not be closed off within those unfolds.
@@ -136,6 +138,11 @@ impl Expander<'_> {
         let Some(&(factor, item)) = derived.get(*tries % derived.len().max(1)) else {
             return Some(rule.clone());
         };
+        let variables =
+            |test: &Term| (0..rule.var_count()).filter(|&var| test.mentions(var)).count();
+        if rule.conditions().any(|test| variables(test) > MOST_VARIABLES_OF_A_CONDITION) {
+            return None;
+        }
         self.rewrite.require_closed(&item.predicate()).ok()?;
         let mut choices = self.rewrite.definition(&item.predicate(), Source::Initial);
         choices.retain(|choice| {

@@ -244,11 +244,7 @@ impl<Row: Default> Node<Row> {
         }
         if self.members.len() <= LEAF {
             for &source in &self.members[run] {
-                if axes
-                    .iter()
-                    .zip(ranges)
-                    .all(|(axis, range)| range.contains(&axis.ranks[source as usize]))
-                {
+                if (0..axes.len()).all(|at| ranges[at].contains(&axes[at].ranks[source as usize])) {
                     reducer.take(source)?;
                 }
             }

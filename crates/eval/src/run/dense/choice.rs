@@ -20,6 +20,7 @@ const CALLING_MACHINE_CODE: f64 = 80.0;
 const PASSING_A_GATE: f64 = 8.0;
 const A_TURN_OF_MACHINE_CODE: f64 = 1.5;
 const AN_OPERATION_OF_MACHINE_CODE: f64 = 0.35;
+const STEPPING_TO_A_QUERY: f64 = 90.0;
 const STARTING_A_PRODUCT: f64 = 40.0;
 const A_LANE_OF_A_PRODUCT: f64 = 0.3;
 const STARTING_A_KERNEL: f64 = 50.0;
@@ -48,7 +49,7 @@ impl<C: Cell> Choice<'_, C> {
         let time =
             if self.tuning == Tuning::Eager { f64::MAX } else { self.time(block, &routine, depth) };
         if self.machine_code_time(block, depth) < time
-            && let Some(native) = Native::compile(self.compiler, block)
+            && let Some(native) = Native::compile(&Compiler { depth, ..*self.compiler }, block)
         {
             return Routine::Native(Box::new(native));
         }
@@ -71,12 +72,19 @@ impl<C: Cell> Choice<'_, C> {
         starts.get(depth).copied().unwrap_or(if starts.is_empty() { 1.0 } else { *turns })
     }
 
+    /// The turns of the nest's innermost loop, or the queries of its plan.
+    fn turns(&self, nest: &Nest) -> f64 {
+        let Estimate { turns, queries, .. } = *self.estimate(nest);
+        if self.compiler.planned(nest).is_some() { queries } else { turns }
+    }
+
     /// Infinite if the block cannot be machine code.
     fn machine_code_time(&self, block: &Block, depth: usize) -> f64 {
         let nests = block.nests();
-        if !block.cycles().is_empty()
-            || nests.iter().any(|nest| self.compiler.planned(nest).is_some())
-        {
+        let has_an_index = |nest: &&Nest| {
+            self.compiler.planned(nest).is_some_and(|planned| planned.parts.is_empty())
+        };
+        if !block.cycles().is_empty() || nests.iter().any(has_an_index) {
             return f64::INFINITY;
         }
         let time = |nest: &&Nest| {
@@ -87,13 +95,13 @@ impl<C: Cell> Choice<'_, C> {
                     false
                 })
             });
-            let turns = self.estimate(nest).turns;
+            let turns = self.turns(nest);
             COMPILING_A_NEST
                 + turns
                     * (A_TURN_OF_MACHINE_CODE + AN_OPERATION_OF_MACHINE_CODE * operations as f64)
         };
         // Only a vector loop refuses a range that is too long.
-        let is_possible = nests.iter().all(|nest| self.estimate(nest).turns < MOST_STEPS as f64);
+        let is_possible = nests.iter().all(|nest| self.turns(nest) < MOST_STEPS as f64);
         if C::IS_FLOAT && is_possible && !reuses_cells(block) {
             CALLING_MACHINE_CODE * self.starts(nests[0], depth)
                 + nests.iter().map(time).sum::<f64>()
@@ -105,8 +113,9 @@ impl<C: Cell> Choice<'_, C> {
     /// Of the routine, with machine code in those of its inner blocks where that is faster.
     fn time(&self, block: &Block, routine: &Routine<C>, depth: usize) -> f64 {
         match (block, routine) {
-            // No machine code competes with these.
-            (_, Routine::Planned(_) | Routine::Demand(_)) => 0.0,
+            (Block::Nest(nest), Routine::Planned(_)) => self.turns(nest) * STEPPING_TO_A_QUERY,
+            // No machine code competes with it.
+            (_, Routine::Demand(_)) => 0.0,
             (Block::Loop(outer), Routine::Loop(turns)) => {
                 let best = |(block, routine)| {
                     self.time(block, routine, depth + 1)

@@ -44,7 +44,7 @@ pub enum Halt {
 pub struct Form {
     pub constant: i64,
     /// The first few terms, filled up with zeros, so that the usual form takes no branch.
-    first: [(usize, i64); 3],
+    first: [(usize, i64); 2],
     others: Vec<(usize, i64)>,
 }
 
@@ -54,6 +54,8 @@ pub struct Span {
     pub ends: Vec<(Form, i64)>,
 }
 
+// A plain tag is quicker to read than one that hides in a field.
+#[repr(u8)]
 pub enum Scalar<C> {
     Number(C),
     Integer(Form),
@@ -74,6 +76,7 @@ impl<C> Scalar<C> {
 }
 
 /// A step that may fail.
+#[repr(u8)]
 pub enum Check<C> {
     Require(Form),
     /// A read also sets an integer register, if the value is part of a key.
@@ -266,24 +269,8 @@ impl<'a, C: Cell> Machine<'a, C> {
             {
                 C::of_index(integer)
             }
-            Scalar::Apply(op @ Op::Call(Function::Plain(Operator::Add), _), operands)
-                if C::IS_FLOAT =>
-            {
-                self.add(*op, operands)
-            }
             Scalar::Apply(op, operands) => self.apply(*op, operands),
         }
-    }
-
-    /// The commonest operation has a function of its own, which is quick to enter.
-    fn add(&mut self, op: Op, operands: &[Scalar<C>]) -> C {
-        let Op::Call(_, kind) = op else { unreachable!("a sum is a call") };
-        let (left, right) = (self.evaluate(&operands[0]), self.evaluate(&operands[1]));
-        C::apply(
-            Op::Call(Function::Plain(Operator::Add), kind),
-            [&left, &right, &right],
-            &mut self.alarms,
-        )
     }
 
     /// A shortcut for a polynomial in integers of 64 bits and for its remainder, which then stay in registers.

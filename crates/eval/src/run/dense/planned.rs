@@ -15,7 +15,7 @@ use super::walk::{Revisit, Walk};
 use dyna_core::arithmetic::functions::residue;
 use dyna_core::arithmetic::{EXACT_FLOATS, Num, NumberKind};
 use dyna_core::program::Aggregator;
-use dyna_loops::{Expression, Planned, Slot, Step, Terms};
+use dyna_loops::{Expression, Planned, Slot, Step, TableId, Terms};
 use dyna_plans::join::{Answer, Index, Numbers, Points, Query, Weights};
 use dyna_plans::{Decline, Found, Method, Stop};
 
@@ -44,8 +44,14 @@ pub struct Groups<State> {
 }
 
 impl<State> Groups<State> {
-    /// `loops` are the slots of the loops around a query, from the outermost.
-    pub fn new(group: &[Slot], loops: &[Slot]) -> Self {
+    /// `depth` is the number of loops around the nest. `are_queries_in_order` says that they come as its own loops give them.
+    pub fn new(planned: &Planned, depth: usize, are_queries_in_order: bool) -> Self {
+        let own = planned.nest.steps.iter().filter_map(|step| {
+            if let Step::For(range, _) = step { Some(range.slot) } else { None }
+        });
+        let loops: Vec<_> =
+            (0..depth).map(Slot::Counter).chain(own.filter(|_| are_queries_in_order)).collect();
+        let group = &planned.group;
         let lasting = &loops[..loops.iter().take_while(|slot| group.contains(slot)).count()];
         let slots = lasting.iter().chain(group.iter().filter(|slot| !lasting.contains(slot)));
         let (registers, (places, states, current)) =
@@ -58,11 +64,7 @@ impl<State> Groups<State> {
     pub fn find(&mut self, integers: &[i64]) -> Option<usize> {
         match &self.current {
             Some((key, place))
-                if self
-                    .registers
-                    .iter()
-                    .zip(key)
-                    .all(|(&register, &own)| integers[register] == own) =>
+                if (0..self.registers.len()).all(|at| integers[self.registers[at]] == key[at]) =>
             {
                 Some(*place)
             }
@@ -114,7 +116,9 @@ impl<C: Cell> Numerals<C> {
         if numbers.len() != self.0.len() {
             numbers.resize(self.0.len(), Num::Small(0));
         }
-        for ((scalar, is_whole), number) in self.0.iter().zip(numbers) {
+        // A `zip` is not inlined across the compiler's units, and would take longer than the rest.
+        for (at, (scalar, is_whole)) in self.0.iter().enumerate() {
+            let number = &mut numbers[at];
             let integer = match if C::IS_FLOAT { None } else { machine.small(scalar) } {
                 Some(integer) => integer,
                 None => match machine.evaluate(scalar).into_number() {
@@ -153,6 +157,14 @@ struct Source<C> {
     weights: Numerals<C>,
 }
 
+#[derive(Default)]
+struct Listing {
+    /// For each side, the coordinates and the variables of each source.
+    points: Vec<Points>,
+    variables: Vec<Vec<i64>>,
+    size: usize,
+}
+
 struct Group {
     index: Box<dyn Index>,
     /// For each side, the variables of each source.
@@ -187,23 +199,13 @@ pub enum Answerer<C> {
 impl<C: Cell> Answerer<C> {
     /// `are_queries_in_order` says that the queries come as the nest's own loops give them.
     pub fn new(compiler: &Compiler<C>, planned: &Planned, are_queries_in_order: bool) -> Self {
-        let own = planned.nest.steps.iter().filter_map(|step| {
-            if let Step::For(range, _) = step { Some(range.slot) } else { None }
-        });
-        let loops: Vec<_> = (0..compiler.depth)
-            .map(Slot::Counter)
-            .chain(own.filter(|_| are_queries_in_order))
-            .collect();
         match planned.found.plan.method() {
-            Method::Splits(splits) => Answerer::Splits(Splitter::new(
+            Method::Splits(_) => Answerer::Splits(Splitter::new(compiler, planned)),
+            _ => Answerer::Join(Joiner::new(
                 compiler,
                 planned,
-                splits,
-                Groups::new(&planned.group, &loops),
+                Groups::new(planned, compiler.depth, are_queries_in_order),
             )),
-            _ => {
-                Answerer::Join(Joiner::new(compiler, planned, Groups::new(&planned.group, &loops)))
-            }
         }
     }
 
@@ -263,10 +265,9 @@ impl<C: Cell> Joiner<C> {
     fn new(compiler: &Compiler<C>, planned: &Planned, groups: Groups<Group>) -> Self {
         let Planned { found, nest, query, sources, modulus, .. } = planned;
         let table = &compiler.plan.tables[nest.table];
+        let is_growing = |id: TableId| compiler.plan.tables[id].stage == table.stage;
         let source = |(steps, terms): &(Vec<Step>, Terms)| {
-            let (listing, revisit) = Walk::deferring(compiler, nest, steps, &|id| {
-                compiler.plan.tables[id].stage == table.stage
-            });
+            let (listing, revisit) = Walk::deferring(compiler, nest, steps, &is_growing);
             Source {
                 listing,
                 revisit,
@@ -298,17 +299,9 @@ impl<C: Cell> Joiner<C> {
         }
     }
 
-    #[inline(never)]
-    fn add_group(&mut self, machine: &mut Machine<C>) -> Result<usize, Halt> {
-        let (mut points, mut variables, mut numbers) = (Vec::new(), Vec::new(), Vec::new());
-        if self.groups.states.is_empty() {
-            self.held = 0;
-        }
-        let (mut size, rule, most) = (
-            0,
-            self.head.rule,
-            (self.budget.held.min(u32::MAX.into()) as usize).saturating_sub(self.held),
-        );
+    /// The sources of the current group. It declines if there are more than so many.
+    fn list(&self, most: usize, machine: &mut Machine<C>) -> Result<Listing, Halt> {
+        let (mut all, mut numbers) = (Listing::default(), Vec::new());
         for Source { listing, revisit, coordinates, .. } in &self.sources {
             let (mut own, mut saved) = (
                 Points { count: 0, coordinates: vec![Vec::new(); coordinates.0.len()] },
@@ -316,20 +309,37 @@ impl<C: Cell> Joiner<C> {
             );
             listing.each(machine, &mut |machine| {
                 coordinates.evaluate(machine, &mut numbers)?;
-                for (all, number) in own.coordinates.iter_mut().zip(&numbers) {
+                for (at, number) in numbers.iter().enumerate() {
                     match *number {
-                        Num::Small(integer) => all.push(Num::Small(integer)),
-                        _ => all.push(number.snapped()),
+                        Num::Small(integer) => own.coordinates[at].push(Num::Small(integer)),
+                        _ => own.coordinates[at].push(number.snapped()),
                     }
                 }
                 revisit.save(&machine.integers, &mut saved);
                 machine.note_work();
-                (own.count, size) = (own.count + 1, size + 1);
-                if size <= most { Ok(()) } else { Err(machine.drop_plan(rule, Decline::Memory)) }
+                (own.count, all.size) = (own.count + 1, all.size + 1);
+                if all.size <= most {
+                    Ok(())
+                } else {
+                    Err(machine.drop_plan(self.head.rule, Decline::Memory))
+                }
             })?;
-            points.push(own);
-            variables.push(saved);
+            all.points.push(own);
+            all.variables.push(saved);
         }
+        Ok(all)
+    }
+
+    #[inline(never)]
+    fn add_group(&mut self, machine: &mut Machine<C>) -> Result<usize, Halt> {
+        if self.groups.states.is_empty() {
+            self.held = 0;
+        }
+        let (rule, most) = (
+            self.head.rule,
+            (self.budget.held.min(u32::MAX.into()) as usize).saturating_sub(self.held),
+        );
+        let Listing { points, variables, size } = self.list(most, machine)?;
         (self.held, self.budget.listed) = (self.held + size, self.budget.listed - size as f64);
         if self.budget.listed < 0.0 && !machine.is_repeating {
             return Err(machine.drop_plan(rule, Decline::DoesNotPay));

@@ -9,8 +9,8 @@ use super::head::Head;
 use super::machine::{Check, Form, Halt, Machine, Span};
 use super::planned::Groups;
 use dyna_core::arithmetic::{Num, NumberKind};
-use dyna_loops::{Node, Planned, Step, TableId};
-use dyna_plans::{Costs, Decline, Knuth, Splits};
+use dyna_loops::{Affine, Expression, Node, Planned, Step, TableId};
+use dyna_plans::{Costs, Decline, Knuth, Method};
 
 /// A span takes as long as so many lanes of a kernel.
 const EFFORT_OF_A_SPAN: u64 = 32;
@@ -20,8 +20,7 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// A read that has the split.
 struct Part {
     table: TableId,
-    /// Of its cell, where the split is zero.
-    address: Form,
+    /// From the cell of one split to that of the next.
     step: i64,
     /// From its cell to that of the span which starts one later, and of the one which ends one earlier.
     shifts: [i64; 2],
@@ -36,16 +35,26 @@ struct View<'a, C> {
     shifts: [i64; 2],
 }
 
-pub struct Splitter<C> {
-    head: Head<C>,
+/// Finds the best split of each span, for a [`Splitter`] or for [machine code](super::native).
+pub struct Finder {
+    rule: usize,
     start: Knuth,
     groups: Groups<Knuth>,
-    ends: [Form; 2],
+    parts: Vec<Part>,
+    rounding: f64,
+    /// What it needs to know of a span: the two ends, and then each part's address where the split is zero.
+    pub arguments: Vec<Affine>,
+}
+
+pub struct Splitter<C> {
+    finder: Finder,
+    /// The finder's arguments, and room for their values.
+    arguments: Vec<Form>,
+    values: Vec<i64>,
+    head: Head<C>,
     register: usize,
     span: Span,
     reads: Vec<Check<C>>,
-    parts: Vec<Part>,
-    rounding: f64,
 }
 
 /// The costs as doubles, or from exact cells as integers.
@@ -134,46 +143,97 @@ impl<C: Cell, N: Cost> Costs for Cells<'_, C, N> {
     }
 }
 
-impl<C: Cell> Splitter<C> {
-    pub fn new(
-        compiler: &Compiler<C>,
-        planned: &Planned,
-        splits: &Splits,
-        groups: Groups<Knuth>,
-    ) -> Self {
-        let (nest, (steps, _)) = (&planned.nest, &planned.sources[0]);
-        let [Step::For(range, _), reads @ ..] = &steps[..] else {
-            unreachable!("a split has one loop, with reads alone in it")
+/// The loop over the splits, and the reads within it.
+fn split_steps(planned: &Planned) -> (&dyna_loops::Range, &[Step]) {
+    let [Step::For(range, _), reads @ ..] = &planned.sources[0].0[..] else {
+        unreachable!("a split has one loop, with reads alone in it")
+    };
+    (range, reads)
+}
+
+impl Finder {
+    /// `depth` is the number of loops around the nest.
+    pub fn new<C: Cell>(compiler: &Compiler<C>, planned: &Planned, depth: usize) -> Finder {
+        let Method::Splits(splits) = planned.found.plan.method() else {
+            unreachable!("only monotone splits have a finder")
         };
-        let part = |own: &dyna_loops::Part| {
+        let end = |coordinate: &Expression| match &coordinate.node {
+            Node::Affine(form) => form.clone(),
+            _ => unreachable!("an end is a variable"),
+        };
+        let (nest, split) = (&planned.nest, split_steps(planned).0.slot);
+        let (mut arguments, mut parts) =
+            (Vec::from_iter(planned.query.coordinates.iter().map(end)), Vec::new());
+        for own in &planned.parts {
             let read = &nest.reads[own.read];
             let (address, strides) =
                 (compiler.address(read.table, &read.keys), &compiler.grids[read.table].strides);
             let [first, last] = own.slopes.each_ref().map(|slopes| {
                 slopes.iter().zip(strides).map(|(slope, stride)| slope * stride).sum::<i64>()
             });
-            let step = address.coefficient(range.slot);
-            Part {
+            parts.push(Part {
                 table: read.table,
-                address: compiler.form(&address.without(range.slot)),
-                step,
+                step: address.coefficient(split),
                 shifts: [first, -last],
-            }
-        };
-        let end = |at: usize| match &planned.query.coordinates[at].node {
-            Node::Affine(form) => compiler.form(form),
-            _ => unreachable!("an end is a variable"),
-        };
-        Splitter {
-            head: Head::new(compiler, nest),
+            });
+            arguments.push(address.without(split));
+        }
+        Finder {
+            rule: nest.rule,
             start: splits.start(),
-            groups,
-            ends: [end(0), end(1)],
+            groups: Groups::new(planned, depth, true),
+            parts,
+            rounding: if nest.value.ty.kind() == NumberKind::Integer { 0.0 } else { ROUNDING },
+            arguments,
+        }
+    }
+
+    /// The machine's registers must say which group the span is in. There must be some split.
+    #[inline(always)]
+    pub fn best<C: Cell>(
+        &mut self,
+        splits: Range<i64>,
+        arguments: &[i64],
+        machine: &mut Machine<C>,
+    ) -> Result<i64, Halt> {
+        machine.spend(EFFORT_OF_A_SPAN)?;
+        let place = self
+            .groups
+            .find(&machine.integers)
+            .unwrap_or_else(|| self.groups.add(&machine.integers, self.start.clone()));
+        let (knuth, ends, parts) =
+            (self.groups.state(place), [arguments[0], arguments[1]], &self.parts);
+        let view = |at: usize| {
+            let Part { table, step, shifts } = parts[at];
+            View { cells: &machine.grids[table].cells, base: arguments[2 + at], step, shifts }
+        };
+        // With the usual two parts, the loops over them unroll.
+        let best = match parts.len() {
+            2 => best_split(knuth, ends, splits, &[view(0), view(1)], self.rounding),
+            count => best_split(
+                knuth,
+                ends,
+                splits,
+                &Vec::from_iter((0..count).map(view)),
+                self.rounding,
+            ),
+        };
+        best.map_err(|reason| machine.drop_plan(self.rule, reason))
+    }
+}
+
+impl<C: Cell> Splitter<C> {
+    pub fn new(compiler: &Compiler<C>, planned: &Planned) -> Self {
+        let (finder, (range, reads)) =
+            (Finder::new(compiler, planned, compiler.depth), split_steps(planned));
+        Splitter {
+            arguments: finder.arguments.iter().map(|form| compiler.form(form)).collect(),
+            values: Vec::new(),
+            finder,
+            head: Head::new(compiler, &planned.nest),
             register: register(range.slot),
             span: compiler.span(range),
-            reads: reads.iter().filter_map(|step| compiler.check(nest, step)).collect(),
-            parts: planned.parts.iter().map(part).collect(),
-            rounding: if nest.value.ty.kind() == NumberKind::Integer { 0.0 } else { ROUNDING },
+            reads: reads.iter().filter_map(|step| compiler.check(&planned.nest, step)).collect(),
         }
     }
 
@@ -183,47 +243,14 @@ impl<C: Cell> Splitter<C> {
         if splits.is_empty() {
             return Ok(());
         }
-        machine.spend(EFFORT_OF_A_SPAN)?;
-        let place = self
-            .groups
-            .find(&machine.integers)
-            .unwrap_or_else(|| self.groups.add(&machine.integers, self.start.clone()));
-        let ends = [self.ends[0].value(&machine.integers), self.ends[1].value(&machine.integers)];
-        let knuth = self.groups.state(place);
-        // With the usual two parts, the loops over them unroll.
-        let best = match &self.parts[..] {
-            [one, other] => best_split(
-                knuth,
-                ends,
-                splits,
-                &[one.view(machine), other.view(machine)],
-                self.rounding,
-            ),
-            parts => best_split(
-                knuth,
-                ends,
-                splits,
-                &Vec::from_iter(parts.iter().map(|part| part.view(machine))),
-                self.rounding,
-            ),
-        };
-        machine.integers[self.register] =
-            best.map_err(|reason| machine.drop_plan(self.head.rule, reason))?;
+        self.values.clear();
+        for form in &self.arguments {
+            self.values.push(form.value(&machine.integers));
+        }
+        machine.integers[self.register] = self.finder.best(splits, &self.values, machine)?;
         machine.passes(&self.reads);
         let value = self.head.value(machine);
         self.head.give(machine, &value)
-    }
-}
-
-impl Part {
-    #[inline(always)]
-    fn view<'a, C>(&self, machine: &'a Machine<C>) -> View<'a, C> {
-        View {
-            cells: &machine.grids[self.table].cells,
-            base: self.address.value(&machine.integers),
-            step: self.step,
-            shifts: self.shifts,
-        }
     }
 }
 

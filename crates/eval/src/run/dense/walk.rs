@@ -40,8 +40,8 @@ impl<C: Cell> Revisit<C> {
         machine: &mut Machine<C>,
         pending: Option<&Pending>,
     ) -> Result<bool, Obstruction> {
-        for (&register, &value) in self.registers.iter().zip(variables) {
-            machine.integers[register] = value;
+        for (at, &register) in self.registers.iter().enumerate() {
+            machine.integers[register] = variables[at];
         }
         let Some(pending) = pending else { return Ok(machine.passes(&self.checks)) };
         for check in &self.checks {
@@ -67,12 +67,7 @@ impl<C: Cell> Walk<C> {
         steps: &[Step],
         is_growing: &dyn Fn(TableId) -> bool,
     ) -> (Walk<C>, Revisit<C>) {
-        let is_deferred = |step: &Step| match step {
-            Step::Read { read, .. } => is_growing(nest.reads[*read].table),
-            Step::Test(test) => (0..nest.reads.len())
-                .any(|read| test.uses(read) && is_growing(nest.reads[read].table)),
-            Step::For(..) | Step::Require(_) | Step::Compute(..) => false,
-        };
+        let is_deferred = |step: &Step| is_deferred(nest, step, is_growing);
         let (mut registers, mut checks) = (Vec::new(), Vec::new());
         for step in steps {
             match step {
@@ -114,9 +109,23 @@ impl<C: Cell> Walk<C> {
         let Some((register, span, inside)) = &self.inner else { return visit(machine) };
         for key in span.range(&machine.integers)? {
             machine.integers[*register] = key;
-            inside.each(machine, visit)?;
+            match inside.inner {
+                Some(_) => inside.each(machine, visit)?,
+                None if machine.passes(&inside.checks) => visit(machine)?,
+                None => {}
+            }
             machine.spend(Self::EFFORT_OF_A_STEP)?;
         }
         Ok(())
+    }
+}
+
+fn is_deferred(nest: &Nest, step: &Step, is_growing: &dyn Fn(TableId) -> bool) -> bool {
+    match step {
+        Step::Read { read, .. } => is_growing(nest.reads[*read].table),
+        Step::Test(test) => {
+            (0..nest.reads.len()).any(|read| test.uses(read) && is_growing(nest.reads[read].table))
+        }
+        Step::For(..) | Step::Require(_) | Step::Compute(..) => false,
     }
 }

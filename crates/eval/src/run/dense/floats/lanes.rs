@@ -88,11 +88,17 @@ pub fn apply<F: Float>(op: Op, [left, right, third]: &[Operand<F>; 3], out: &mut
             if let Operand::Same(&modulus) = *third
                 && (F::one()..small_product()).contains(&modulus) =>
         {
-            each(
-                operands,
-                |x, y| reduced(x * y, modulus),
-                |x, y, z| is_lost(x, y, z) | ((x * y).abs() >= small_product()),
-            )
+            let (left, right, out) = operands;
+            // An item in residues is read as itself times one, and is mostly a sum of just two residues.
+            let is_a_read = matches!(right, Operand::Same(factor) if **factor == F::one());
+            let once_over = |x: F, _| if x >= modulus { x - modulus } else { x };
+            (is_a_read
+                && each((left, right, out), once_over, |_, _, z| (z < F::zero()) | (z >= modulus)))
+                || each(
+                    (left, right, out),
+                    |x, y| reduced(x * y, modulus),
+                    |x, y, z| is_lost(x, y, z) | ((x * y).abs() >= small_product()),
+                )
         }
         Plain(operator @ (Mod | Residue | FloorDivide))
             if let Operand::Same(&divisor) = *right
@@ -190,9 +196,10 @@ fn small_product<F: Float>() -> F {
 
 #[inline(always)]
 fn reduced<F: Float>(integer: F, modulus: F) -> F {
-    // The quotient may be rounded up to the next integer, but never down past one.
-    let rest = integer - (integer / modulus).floor() * modulus;
-    if rest < F::zero() { rest + modulus } else { rest }
+    // The reciprocal is worked out once for a whole row. With it, the quotient may be off by one either way.
+    let rest = integer - (integer * modulus.recip()).floor() * modulus;
+    let rest = if rest < F::zero() { rest + modulus } else { rest };
+    if rest >= modulus { rest - modulus } else { rest }
 }
 
 /// NaN unless the three are integers of 53 bits, and the modulus is positive.

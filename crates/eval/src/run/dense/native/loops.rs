@@ -3,7 +3,8 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, F64, I64};
 use cranelift_codegen::ir::{
-    self, AbiParam, Function, InstBuilder, MemFlagsData, Signature, Type, Value,
+    self, AbiParam, Function, InstBuilder, MemFlagsData, Signature, StackSlotData, StackSlotKind,
+    Type, Value,
 };
 use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
@@ -11,11 +12,12 @@ use rustc_hash::FxHashMap;
 
 use super::super::cell::Cell;
 use super::super::compile::{Compiler, register};
+use super::super::splits::Finder;
 use super::super::total::Total;
 use super::{Links, Words, runtime};
 use dyna_core::arithmetic::{EXACT_FLOATS, NumberKind};
 use dyna_core::program::{Combiner, Operator};
-use dyna_loops::{Affine, Block, Nest, Presence, Range, Slot, Step, TableId};
+use dyna_loops::{Affine, Block, Nest, Planned, Presence, Range, Slot, Step, TableId};
 
 /// A word that stays the same throughout a call, so that its load can leave the loops.
 const STEADY: MemFlagsData = MemFlagsData::trusted().with_readonly().with_can_move();
@@ -38,6 +40,10 @@ pub struct Emitter<'a, C> {
     written: Vec<TableId>,
     /// The counters and locals that the code has set. The others are in the machine's registers.
     slots: FxHashMap<Slot, Value>,
+    /// The number of loops around the nest that is being compiled.
+    depth: usize,
+    /// That nest's plan, if it runs by monotone splits.
+    splits: Option<Planned>,
     /// The rule that is being compiled, and the doubles that it has read.
     pub rule: usize,
     pub reads: FxHashMap<usize, Value>,
@@ -71,6 +77,8 @@ pub(super) fn emit<C: Cell>(
         surrender,
         written: block.nests().iter().map(|nest| nest.table).collect(),
         slots: FxHashMap::default(),
+        depth: compiler.depth,
+        splits: None,
         rule: 0,
         reads: FxHashMap::default(),
     };
@@ -181,13 +189,24 @@ impl<C: Cell> Emitter<'_, C> {
     fn block(&mut self, block: &Block) {
         match block {
             Block::Nest(nest) => {
+                self.splits = self.compiler.planned(nest).cloned();
+                let nest = match &self.splits {
+                    Some(Planned { nest, sources, .. }) => {
+                        &Nest { steps: [&nest.steps[..], &sources[0].0].concat(), ..nest.clone() }
+                    }
+                    None => nest,
+                };
                 let nest = self.compiler.with_constants(nest);
                 self.rule = nest.rule;
                 self.steps(&nest, &nest.steps);
             }
-            Block::Loop(outer) => self.repeat(&outer.range, outer.is_falling, &mut |emitter| {
-                outer.body.iter().for_each(|block| emitter.block(block))
-            }),
+            Block::Loop(outer) => {
+                self.depth += 1;
+                self.repeat(&outer.range, outer.is_falling, &mut |emitter| {
+                    outer.body.iter().for_each(|block| emitter.block(block))
+                });
+                self.depth -= 1;
+            }
             Block::Cycle(_) => unreachable!("the general engine takes the cycles"),
         }
     }
@@ -246,6 +265,13 @@ impl<C: Cell> Emitter<'_, C> {
         let done = self.code.create_block();
         for (at, step) in steps.iter().enumerate() {
             match *step {
+                Step::For(ref range, _)
+                    if let Some(planned) = self.splits.take_if(|_| {
+                        !steps[at + 1..].iter().any(|step| matches!(step, Step::For(..)))
+                    }) =>
+                {
+                    self.best_split(&planned, range, done)
+                }
                 Step::For(ref range, _) => {
                     self.repeat(range, false, &mut |emitter| emitter.steps(nest, &steps[at + 1..]));
                     return self.fall_into(done);
@@ -280,6 +306,38 @@ impl<C: Cell> Emitter<'_, C> {
         }
         self.fire(nest);
         self.fall_into(done);
+    }
+
+    /// Sets the range's variable to the best split alone. It jumps to `done` if the range is empty.
+    fn best_split(&mut self, planned: &Planned, range: &Range, done: ir::Block) {
+        let [starts, ends] = range.bounds();
+        let (start, end) = (self.bound(&starts, true), self.bound(&ends, false));
+        let has_splits = self.code.ins().icmp(IntCC::SignedLessThan, start, end);
+        self.require(has_splits, done);
+        for slot in &planned.group {
+            if let Some(&value) = self.slots.get(slot) {
+                self.code.ins().store(PLAIN, value, self.integers, 8 * register(*slot) as i32);
+            }
+        }
+        let finder = Finder::new(self.compiler, planned, self.depth);
+        let room =
+            StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * finder.arguments.len() as u32, 3);
+        let room = self.code.create_sized_stack_slot(room);
+        let arguments = self.code.ins().stack_addr(I64, room, 0);
+        for (at, form) in finder.arguments.iter().enumerate() {
+            let value = self.affine(form);
+            self.code.ins().store(PLAIN, value, arguments, 8 * at as i32);
+        }
+        let index = self.integer(self.links.finders.len() as i64);
+        self.links.finders.push(finder);
+        let best = self.call(
+            runtime::split::<C> as *const (),
+            &[self.runtime, index, start, end, arguments],
+            I64,
+        );
+        let is_found = self.compare(IntCC::NotEqual, best, runtime::NO_SPLIT);
+        self.require(is_found, self.exit);
+        self.slots.insert(range.slot, best);
     }
 
     fn table(&mut self, id: TableId) -> usize {

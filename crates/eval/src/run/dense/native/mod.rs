@@ -28,11 +28,12 @@ use super::cell::Cell;
 use super::compile::Compiler;
 use super::function::Op;
 use super::machine::{Halt, Machine};
+use super::splits::Finder;
 use super::total::Total;
 use dyna_loops::{Block, TableId};
 
 /// It takes the runtime, the machine's integer registers, and the words.
-type Entry = unsafe extern "C" fn(*mut (), *const i64, *mut i64);
+type Entry = unsafe extern "C" fn(*mut (), *mut i64, *mut i64);
 
 pub struct Native {
     entry: Entry,
@@ -50,6 +51,8 @@ struct Links {
     nests: Vec<(usize, usize, Total)>,
     /// The calls that the runtime may have to compute, each with its rule.
     calls: Vec<(Op, usize)>,
+    /// One for each nest that runs by monotone splits.
+    finders: Vec<Finder>,
 }
 
 /// The places of the words. Those of the nests come first, and then four for each table.
@@ -103,8 +106,8 @@ impl Native {
     }
 
     pub fn run<C: Cell>(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
-        let (integers, words) = (machine.integers.as_ptr(), self.words.as_mut_ptr());
-        let mut runtime = Runtime::new(machine, &self.links, words)?;
+        let (integers, words) = (machine.integers.as_mut_ptr(), self.words.as_mut_ptr());
+        let mut runtime = Runtime::new(machine, &mut self.links, words)?;
         // SAFETY: the code was compiled for these cells, registers and words, and tests each address against its table's length.
         unsafe { (self.entry)((&raw mut runtime).cast(), integers, words) };
         runtime.finish()

@@ -14,7 +14,7 @@ const TANK: i64 = 1 << 15;
 
 pub struct Runtime<'r, 'm, C> {
     machine: &'r mut Machine<'m, C>,
-    links: &'r Links,
+    links: &'r mut Links,
     words: *mut i64,
     halt: Option<Halt>,
     /// A panic must not unwind through machine code.
@@ -24,20 +24,22 @@ pub struct Runtime<'r, 'm, C> {
 impl<'r, 'm, C: Cell> Runtime<'r, 'm, C> {
     pub(super) fn new(
         machine: &'r mut Machine<'m, C>,
-        links: &'r Links,
+        links: &'r mut Links,
         words: *mut i64,
     ) -> Result<Self, Halt> {
-        let mut runtime = Runtime { machine, links, words, halt: None, panic: None };
+        let runtime = Runtime { machine, links, words, halt: None, panic: None };
         runtime.replace(Words::FUEL, TANK);
-        for (table, &id) in links.tables.iter().enumerate() {
+        let words = runtime.links.words();
+        for table in 0..runtime.links.tables.len() {
+            let id = runtime.links.tables[table];
             let grid = &mut runtime.machine.grids[id];
             if grid.cells.capacity() < grid.room && !grid.reserve() {
                 return Err(Halt::Full(id));
             }
             let (cells, length) = (grid.cells.as_mut_ptr().expose_provenance(), grid.cells.len());
-            let [least, greatest] = links.words().written(table);
-            runtime.replace(links.words().cells(table), cells as i64);
-            runtime.replace(links.words().length(table), length as i64);
+            let [least, greatest] = words.written(table);
+            runtime.replace(words.cells(table), cells as i64);
+            runtime.replace(words.length(table), length as i64);
             runtime.replace(least, i64::MAX);
             runtime.replace(greatest, -1);
         }
@@ -59,7 +61,7 @@ impl<'r, 'm, C: Cell> Runtime<'r, 'm, C> {
         self.halt.map_or(outcome, Err)
     }
 
-    fn replace(&mut self, word: usize, value: i64) -> i64 {
+    fn replace(&self, word: usize, value: i64) -> i64 {
         // SAFETY: every place comes from the layout by which the words were allocated.
         unsafe { self.words.add(word).replace(value) }
     }
@@ -139,6 +141,31 @@ pub extern "C" fn fire<C: Cell>(
         runtime.replace(runtime.links.words().length(*table), length as i64);
         if tally.spoiled == 0 { Ok(()) } else { Err(Halt::Inexact) }
     })
+}
+
+/// What [`split`] gives if the code is to end.
+pub const NO_SPLIT: i64 = i64::MIN;
+
+/// The best of the splits from `start` to before `end`.
+///
+/// # Safety
+/// `arguments` must point to the values of the finder's arguments.
+pub unsafe extern "C" fn split<C: Cell>(
+    runtime: &mut Runtime<C>,
+    finder: usize,
+    start: i64,
+    end: i64,
+    arguments: *const i64,
+) -> i64 {
+    let mut best = NO_SPLIT;
+    runtime.guarded(|Runtime { machine, links, .. }| {
+        let finder = &mut links.finders[finder];
+        // SAFETY: the caller promises this.
+        let arguments = unsafe { std::slice::from_raw_parts(arguments, finder.arguments.len()) };
+        best = finder.best(start..end, arguments, machine)?;
+        Ok(())
+    });
+    best
 }
 
 pub extern "C" fn subset(set: i64, rank: i64) -> i64 {

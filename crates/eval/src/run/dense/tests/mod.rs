@@ -218,7 +218,7 @@ fn the_engines_agree_on_sweeps_whose_gaps_come_from_the_data() {
         "g(0,0) += 1. g(I+1,S) += g(I,S) for I < 7. g(I,S) += g(I,S-w(I)) for S <= n. f(S) = mod(g(7,S), 1009).",
         "g(0,n) max= 0. g(I+1,S) max= g(I,S) for I < 7. g(I,S-w(I)) max= g(I,S) + I * I for S >= w(I). f(S) max= g(I,S).",
         "f(S) = mod(S, 5) for 0 <= S < 100. f(S) = min(f(S-100) + 1, f(S-30) + 0.5) for 100 <= S <= n.",
-        "f(S) += 1 for 1200 < S <= n. f(S) += f(S+40) * 0.5 for S >= 0, mod(S, 7) != 0.",
+        "f(S) += 1 for 1200 < S <= n. f(S) += f(S+40) * 0.5 for S >= 0, mod(S, 100) != 0.",
     ] {
         let run = agreed(&format!("{rules} {data} output f(_)."), &[], false).expect(rules);
         assert!(run.work > 600, "{rules}");
