@@ -190,15 +190,17 @@ fn check_and_optimize_and_a_run_name_the_plan() {
 
 #[test]
 fn a_rule_that_waits_for_unfit_data_keeps_no_run_off_the_arrays() {
-    let rules = "w(0,0) += 1. w(I+1,S+C*coin(I)) += w(I,S) for 0 <= C <= x, S + C * coin(I) <= x. ans += w(2,x).\ninput x; coin(_). output ans.\n";
+    let rules = "w(0,0) += 1. w(I+1,S+C*coin(I)) += w(I,S) for 0 <= C <= x, S + C * coin(I) <= x. ans += w(n,x).\ninput n; x; coin(_). output ans.\n";
     assert_eq!(dyna("optimize - --json", rules).json()["runs_in"]["after"], "n²");
     let optimized = dyna("optimize -", rules).out;
-    let run = |data: &str| dyna("run - --json --stats", format!("{optimized}{data}")).json();
-    let fit = run("x = 60000. coin(0) = 2. coin(1) = 3.");
+    let run = |data: &str| dyna("run - --json --stats", format!("{optimized}n = 2. {data}")).json();
+    // With small coins alone, squaring would take the whole recursion.
+    let fit = run("x = 60000. coin(0) = 1. coin(1) = 3000.");
     assert_eq!(
         (&fit["items"][0]["value"], &fit["stats"]["engine"]),
-        (&json!(10001), &json!("arrays"))
+        (&json!(21), &json!("arrays"))
     );
+    assert_eq!(run("x = 60000. coin(0) = 2. coin(1) = 3.")["items"][0]["value"], 10001);
     assert_eq!(run("x = 6. coin(0) = 0. coin(1) = 3.")["items"][0]["value"], 7);
 }
 
