@@ -169,6 +169,27 @@ fn all_but_one_serves_the_hub_of_a_sparse_graph() {
 }
 
 #[test]
+fn no_plan_parts_large_terms_that_cancel_under_logsumexp() {
+    let rules = "f(I) logsumexp= t(J) - u(I) for J != I. ans max= f(I). output ans.";
+    // Keys that lie close together get a range index, and keys far apart all but one.
+    for (gap, technique) in [(1, "range index"), (100003, "all but one")] {
+        for (time, is_taken) in [(9, true), (1700000000000000_i64, false)] {
+            let data: String = (0..1001)
+                .map(|key| format!("t({0}) = {time}. u({0}) = {time}. ", key * gap))
+                .collect();
+            let result = dyna("run - --json --stats", format!("{rules} {data}")).json();
+            let plans = result["stats"]["plans"].as_array().unwrap();
+            let plan = plans.iter().find(|plan| plan["technique"] == technique).unwrap();
+            assert_eq!(plan["taken"], is_taken, "{plan}");
+            assert!(
+                (result["items"][0]["value"].as_f64().unwrap() - 1000f64.ln()).abs() < 1e-9,
+                "{result}"
+            );
+        }
+    }
+}
+
+#[test]
 fn check_and_optimize_and_a_run_name_the_plan() {
     let (checked, optimized) =
         (dyna("check - --json", RISING).json(), dyna("optimize - --json", RISING).json());

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use crate::join::shape::{Partition, Party};
 use crate::shortcut::{Engine, Replacement, Shortcut, TableBuilder, private};
 use crate::terms::{all_quoted, binary, comparison, mention, quoted};
-use crate::{Context, Decline, Growth, Method, Plan, Stop, Technique};
+use crate::{Context, Decline, Growth, LARGEST_BESIDE_A_LOGARITHM, Method, Plan, Stop, Technique};
 use dyna_core::analysis::unbound_variables;
 use dyna_core::program::{Aggregator, Atom, Factor, Number, Operator, Rule, Semiring, Term, Var};
 
@@ -135,6 +135,15 @@ fn must_be_finite(operand: &Term) -> Factor {
     Factor::Condition(binary(Operator::Equal, outcome, zero))
 }
 
+/// A test that is an error for a large operand, so that the run goes back to the plain rule.
+fn must_be_small(operand: &Term) -> Factor {
+    let [zero, one, limit] = [0, 1, LARGEST_BESIDE_A_LOGARITHM].map(Term::integer);
+    let is_small =
+        binary(Operator::AtMost, Term::operation(Operator::Abs, [operand.clone()]), limit);
+    let divisor = Term::operation(Operator::If, [is_small, one.clone(), zero]);
+    Factor::Condition(binary(Operator::Equal, binary(Operator::Divide, one.clone(), divisor), one))
+}
+
 impl AllButOne {
     fn item(&self, role: &str, members: &[Var]) -> Atom {
         private(
@@ -166,8 +175,12 @@ impl AllButOne {
                 }),
             );
             let operands = self.factors[1].iter().filter(|factor| factor.is_valued());
-            let tests: Vec<_> =
-                operands.map(|operand| must_be_finite(&operand.to_term())).collect();
+            let test = if self.rule.aggregates_with(Aggregator::LogSumExp) {
+                must_be_small
+            } else {
+                must_be_finite
+            };
+            let tests: Vec<_> = operands.map(|operand| test(&operand.to_term())).collect();
             rules.push(rule(head, &[&[Factor::Item(own)], &self.factors[1][..], &tests].concat()));
         }
         rules

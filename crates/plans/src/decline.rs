@@ -32,6 +32,8 @@ pub enum Decline {
     Unsteady,
     #[error("the roundings of so many steps on floats would spoil the result")]
     Rounding,
+    #[error("large terms would cancel, and lose their last digits")]
+    Cancellation,
     #[error("an item with a worse key may be needed")]
     NotMonotone,
     #[error("the data has facts for the recursion itself")]

@@ -33,6 +33,10 @@ use dyna_core::program::{Atom, Rule};
 /// Nobody writes a rule with more by hand, and its variables can be parted in exponentially many ways.
 const MOST_VARIABLES: usize = 8;
 
+/// A term that is taken out of a `logsumexp=` may cancel against the aggregate, which has been rounded by then. Up to this size
+/// that costs less than one part in 10¹⁰.
+const LARGEST_BESIDE_A_LOGARITHM: i64 = 1 << 16;
+
 pub const TECHNIQUES: &[Technique] = &[
     squaring::TECHNIQUE,
     frontier::TECHNIQUE,

@@ -14,7 +14,7 @@ use crate::join::shape::{Party, Piece, Shape, or_one};
 use crate::join::totals::{Adder, Known, Monoid, Totals};
 use crate::join::{Answer, Index, Join, Numbers, Points, Query, Sides, Weights};
 use crate::terms::{binary, no_integer};
-use crate::{Context, Decline, Growth, Method, Plan, Stop, Technique};
+use crate::{Context, Decline, Growth, LARGEST_BESIDE_A_LOGARITHM, Method, Plan, Stop, Technique};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{Aggregator, Factor, Operator, Product, Term};
 
@@ -229,6 +229,11 @@ struct Part {
     factor: Option<usize>,
 }
 
+/// Whether the sum of the two is far smaller than they are.
+fn cancels(total: &Num, term: &Num) -> bool {
+    term.float().abs() > LARGEST_BESIDE_A_LOGARITHM as f64 * total.plus(term).float().abs().max(1.0)
+}
+
 struct Trees(Vec<Part>);
 
 impl Index for Trees {
@@ -248,6 +253,9 @@ impl Index for Trees {
                 _ if aggregator.is_idempotent() => Answer::Best(source),
                 None => Answer::Total(total),
                 Some(factor) if factor.is_infinite() => return Err(Decline::Infinite.into()),
+                Some(factor) if aggregator == Aggregator::LogSumExp && cancels(&total, factor) => {
+                    return Err(Decline::Cancellation.into());
+                }
                 Some(factor) => Answer::Total(aggregate.apply(
                     aggregator.usual_product().operator(false),
                     &total,
