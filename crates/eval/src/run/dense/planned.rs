@@ -13,7 +13,7 @@ use super::machine::{Halt, Machine, Scalar};
 use super::splits::Splitter;
 use super::walk::{Revisit, Walk};
 use dyna_core::arithmetic::functions::residue;
-use dyna_core::arithmetic::{EXACT_FLOATS, Num, NumberKind};
+use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::Aggregator;
 use dyna_loops::{Expression, Planned, Slot, Step, TableId, Terms};
 use dyna_plans::join::{Answer, Index, Numbers, Points, Query, Weights};
@@ -122,13 +122,15 @@ impl<C: Cell> Numerals<C> {
             let integer = match if C::IS_FLOAT { None } else { machine.small(scalar) } {
                 Some(integer) => integer,
                 None => match machine.evaluate(scalar).into_number() {
-                    Some(Num::Float(float))
-                        if C::IS_FLOAT && *is_whole && is_small_integer(float) =>
+                    Some(value)
+                        if C::IS_FLOAT
+                            && *is_whole
+                            && let Some(integer) = value.as_i64() =>
                     {
-                        float as i64
+                        integer
                     }
-                    Some(other) => {
-                        *number = if C::IS_FLOAT && *is_whole { other.to_integer() } else { other };
+                    Some(value) => {
+                        *number = value;
                         continue;
                     }
                     None => return machine.heed_alarms().and(Err(Halt::Inexact)),
@@ -142,11 +144,6 @@ impl<C: Cell> Numerals<C> {
         }
         Ok(())
     }
-}
-
-#[inline(always)]
-fn is_small_integer(float: f64) -> bool {
-    float.abs() < EXACT_FLOATS && float as i64 as f64 == float
 }
 
 struct Source<C> {

@@ -33,6 +33,9 @@ impl<C: Cell> Spaced<C> {
         lanes: &Range,
         direction: Direction,
     ) -> Option<Self> {
+        if !C::IS_FLOAT {
+            return None;
+        }
         let mut statement = statement::compile(compiler, nest, &nest.steps, lanes.slot, None, None);
         let (head, mut loads) = (&statement.head, Vec::new());
         for (at, node) in statement.nodes.iter_mut().enumerate() {
@@ -53,11 +56,7 @@ impl<C: Cell> Spaced<C> {
             }
         }
         let reads = nest.reads.iter().filter(|read| read.table == nest.table).count();
-        if !C::IS_FLOAT
-            || loads.len() != reads
-            || head.offset.is_some()
-            || head.line.slope.abs() != 1
-        {
+        if loads.len() != reads || head.offset.is_some() || head.line.slope.abs() != 1 {
             return None;
         }
         // The sweep itself fills the stretch of the row that has no values at its start.

@@ -67,7 +67,12 @@ impl<C: Cell> Walk<C> {
         steps: &[Step],
         is_growing: &dyn Fn(TableId) -> bool,
     ) -> (Walk<C>, Revisit<C>) {
-        let is_deferred = |step: &Step| is_deferred(nest, step, is_growing);
+        let is_deferred = |step: &Step| match step {
+            Step::Read { read, .. } => is_growing(nest.reads[*read].table),
+            Step::Test(test) => (0..nest.reads.len())
+                .any(|read| test.uses(read) && is_growing(nest.reads[read].table)),
+            Step::For(..) | Step::Require(_) | Step::Compute(..) => false,
+        };
         let (mut registers, mut checks) = (Vec::new(), Vec::new());
         for step in steps {
             match step {
@@ -117,15 +122,5 @@ impl<C: Cell> Walk<C> {
             machine.spend(Self::EFFORT_OF_A_STEP)?;
         }
         Ok(())
-    }
-}
-
-fn is_deferred(nest: &Nest, step: &Step, is_growing: &dyn Fn(TableId) -> bool) -> bool {
-    match step {
-        Step::Read { read, .. } => is_growing(nest.reads[*read].table),
-        Step::Test(test) => {
-            (0..nest.reads.len()).any(|read| test.uses(read) && is_growing(nest.reads[read].table))
-        }
-        Step::For(..) | Step::Require(_) | Step::Compute(..) => false,
     }
 }
