@@ -43,6 +43,15 @@ fn each_semiring_computes_its_values() {
 }
 
 #[test]
+fn a_firing_that_fails_ties_no_item_to_a_diverging_cycle() {
+    let cycle = "p(0) += 1. p(1) += 1. p(1) += 2 * p(1). p(1) += t(I). p(0) += t(2) for never.";
+    let guarded = "t(0) += 5. t(I) += p(1) for not p(0), 0 <= I <= 2.";
+    assert_eq!(values(&format!("{cycle} {guarded}")).unwrap(), "t(0)=5");
+    let firing = guarded.replace("not p(0)", "not p(2)");
+    assert!(values(&format!("{cycle} {firing}")).is_err());
+}
+
+#[test]
 fn arithmetic_stands_anywhere() {
     for (text, expected) in [
         (

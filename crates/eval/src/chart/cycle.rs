@@ -58,7 +58,12 @@ impl<N> Cycle<'_, '_, N> {
 }
 
 impl<N: Numeric> Chart<'_, N> {
-    pub(super) fn settle_cycle(&mut self, graph: &Graph<N>, places: &[u32]) -> Result<(), Failure> {
+    /// Says whether the values have settled. If they have not, each is an error.
+    pub(super) fn settle_cycle(
+        &mut self,
+        graph: &Graph<N>,
+        places: &[u32],
+    ) -> Result<bool, Failure> {
         let cycle = Cycle { graph, places };
         // Residues may repeat while the integers behind them grow without bound.
         if (0..places.len()).any(|member| {
@@ -91,18 +96,14 @@ impl<N: Numeric> Chart<'_, N> {
                 }
             }
         }
-        grows |= outcome == Iteration::Overflowed || self.size(&cycle) > so_far;
-        for (member, &place) in places.iter().enumerate() {
-            let item = cycle.item(member);
-            if outcome != Iteration::Settled {
-                // The iteration may have been given up before it came to this item.
-                let (term, rule) =
-                    (self.term(item), self.rule_of(graph.recursion, graph.sources.of(place)[0]).0);
-                let fault = self.store.raise(Problem::Diverges { grows });
-                let value = Value::Term(self.store.blame(fault, rule.source, term));
-                self.items[item].total = Some(self.keyed(value, rule, UNBOUND));
-            } else if let Some(Contribution { value: Value::Number(number), .. }) =
-                &mut self.items[item].total
+        if outcome != Iteration::Settled {
+            grows |= outcome == Iteration::Overflowed || self.size(&cycle) > so_far;
+            self.mark_as_diverging(&cycle, grows);
+            return Ok(false);
+        }
+        for member in 0..places.len() {
+            if let Some(Contribution { value: Value::Number(number), .. }) =
+                &mut self.items[cycle.item(member)].total
             {
                 // An iteration stops a few roundings short of its limit, and 1.99999999999999 is 2.
                 if !is_tropical && number.num().snapped() != *number.num() {
@@ -111,12 +112,31 @@ impl<N: Numeric> Chart<'_, N> {
                 number.mark_as_limit();
             }
         }
-        if outcome == Iteration::Settled
-            && cycle.firings().any(|firing| self.rule_of(graph.recursion, firing).0.key.is_some())
-        {
+        if cycle.firings().any(|firing| self.rule_of(graph.recursion, firing).0.key.is_some()) {
             self.choose_keys(&cycle);
         }
-        Ok(())
+        Ok(true)
+    }
+
+    /// Puts an error in each item that can have a value. The iteration may have been given up before it came to some of them.
+    fn mark_as_diverging(&mut self, cycle: &Cycle<N>, grows: bool) {
+        let (graph, fault) = (cycle.graph, self.store.raise(Problem::Diverges { grows }));
+        let mut is_marked = vec![false; cycle.places.len()];
+        let mut pending = Vec::from_iter(0..cycle.places.len());
+        while let Some(member) = pending.pop() {
+            let (item, place) = (cycle.item(member), cycle.places[member]);
+            if is_marked[member]
+                || (self.items[item].total.is_none() && self.total(graph, place, false).is_none())
+            {
+                continue;
+            }
+            is_marked[member] = true;
+            let (term, rule) =
+                (self.term(item), self.rule_of(graph.recursion, graph.sources.of(place)[0]).0);
+            let value = Value::Term(self.store.blame(fault, rule.source, term));
+            self.items[item].total = Some(self.keyed(value, rule, UNBOUND));
+            pending.extend(graph.readers.of(place).iter().filter_map(|&own| cycle.member(own)));
+        }
     }
 
     pub(super) fn aggregator(&self, cycle: &Cycle<N>, member: usize) -> Aggregator {

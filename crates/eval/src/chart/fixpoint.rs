@@ -121,19 +121,54 @@ impl<'a, N: Numeric> Chart<'a, N> {
             }
         }
         let left: Vec<_> = places().filter(|&place| waits_for[place as usize] > 0).collect();
-        for component in components(&graph, &left) {
-            match component[..] {
-                [place] if !graph.readers.of(place).contains(&place) => {
-                    self.update(&graph, place, true);
-                }
-                _ => {
-                    self.require_no_guard(&graph, &component)?;
-                    self.settle_cycle(&graph, &component)?;
-                }
+        // The readers of a place are in runs, since a firing's reads are listed together.
+        let dependencies = left.iter().flat_map(|&place| {
+            graph.readers.of(place).chunk_by(u32::eq).map(move |run| (place, run[0]))
+        });
+        for component in components(&left, dependencies) {
+            if !self.settle_component(&graph, &component)? {
+                self.settle_without_failed_firings(&graph, &component)?;
             }
         }
         graph.items.iter().for_each(|&item| self.items[item].place = UNBOUND);
         Ok(())
+    }
+
+    /// Says whether the values have settled.
+    fn settle_component(&mut self, graph: &Graph<N>, places: &[u32]) -> Result<bool, Failure> {
+        if let [place] = *places
+            && !graph.readers.of(place).contains(&place)
+        {
+            self.update(graph, place, true);
+            return Ok(true);
+        }
+        self.require_no_guard(graph, places)?;
+        self.settle_cycle(graph, places)
+    }
+
+    /// A stored firing whose condition fails may be all that ties an item to a diverging cycle. Such an item is no error.
+    fn settle_without_failed_firings(
+        &mut self,
+        graph: &Graph<N>,
+        places: &[u32],
+    ) -> Result<(), Failure> {
+        let mut dependencies = Vec::new();
+        for &place in places {
+            for &firing in graph.sources.of(place) {
+                if self.contribution(graph.recursion, firing, false).is_some() {
+                    let reads = graph.recursion.reads(firing).iter();
+                    dependencies.extend(reads.map(|&item| (self.items[item].place, place)));
+                }
+            }
+        }
+        let parts = components(places, dependencies);
+        if parts.len() == 1 {
+            return Ok(());
+        }
+        for &place in places {
+            self.items[graph.items[place as usize]].total = graph.base[place as usize].clone();
+        }
+        parts.iter().try_for_each(|part| self.settle_component(graph, part).map(|_| ()))
     }
 
     fn graph<'r>(&mut self, recursion: &'r Recursion<N>) -> Graph<'r, N> {
@@ -219,15 +254,13 @@ impl<'a, N: Numeric> Chart<'a, N> {
     }
 }
 
-/// The strongly connected components among these places, each after those that it reads.
-fn components<N>(graph: &Graph<N>, places: &[u32]) -> Vec<Vec<u32>> {
+/// The strongly connected components among these places, each after those that it reads. A dependency is a place and its reader.
+fn components(places: &[u32], dependencies: impl IntoIterator<Item = (u32, u32)>) -> Vec<Vec<u32>> {
     let mut reads = DiGraph::<(), ()>::new();
     places.iter().for_each(|_| _ = reads.add_node(()));
-    for (read, &place) in places.iter().enumerate() {
-        // The readers of a place are in runs, since a firing's reads are listed together.
-        for run in graph.readers.of(place).chunk_by(|left, right| left == right) {
-            let reader =
-                places.binary_search(&run[0]).expect("what reads a place that is left is left too");
+    for (read, reader) in dependencies {
+        if let (Ok(read), Ok(reader)) = (places.binary_search(&read), places.binary_search(&reader))
+        {
             reads.add_edge((reader as u32).into(), (read as u32).into(), ());
         }
     }

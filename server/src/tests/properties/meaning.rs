@@ -63,6 +63,18 @@ fn random_step(choices: &mut Choices, rewrite: &mut Rewrite) -> Option<&'static 
     tried.find(|&step| rewrite.apply(step.clone()).is_ok()).map(|step| step.name())
 }
 
+/// Takes one of the moves beyond folding, if any fits. Most other steps would spoil the shapes that they look for.
+fn opening_step(choices: &mut Choices, rewrite: &mut Rewrite) -> Option<&'static str> {
+    let is_a_move = |purpose| matches!(purpose, Purpose::Lowers | Purpose::Opens);
+    let mut kinds: Vec<_> = TRANSFORMS.iter().filter(|kind| is_a_move(kind.purpose)).collect();
+    let mut steps = Vec::new();
+    while !kinds.is_empty() {
+        let kind = kinds.swap_remove(choices.below(kinds.len()));
+        steps.extend(rewrite.entries().iter().flat_map(|entry| (kind.proposals)(rewrite, entry)));
+    }
+    steps.into_iter().find(|step| rewrite.apply(step.clone()).is_ok()).map(|step| step.name())
+}
+
 #[test]
 fn random_transforms_keep_the_meaning() {
     let taken = RefCell::new(BTreeMap::new());
@@ -70,6 +82,9 @@ fn random_transforms_keep_the_meaning() {
         let snapshot = Snapshot::of(&generate::program(choices));
         let mut rewrite = snapshot.rewrite().clone();
         let mut names = BTreeSet::new();
+        if !choices.one_in(3) {
+            names.extend(opening_step(choices, &mut rewrite));
+        }
         for _ in 0..4 + choices.below(16) {
             if rewrite.rules().map(|rule| rule.body.len()).sum::<usize>() < 150 {
                 names.extend(random_step(choices, &mut rewrite));

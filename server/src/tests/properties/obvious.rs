@@ -14,10 +14,10 @@ struct Writer<'a> {
 pub fn program(choices: &mut Choices) -> String {
     let (aggregator, product) = choices.pick(&SEMIRINGS);
     let mut writer = Writer { choices, aggregator, product, text: String::new() };
-    let outputs = match writer.choices.below(13) {
-        9 | 10 => writer.runs(),
-        11 => writer.subsets(),
-        12 => writer.commuting_steps(),
+    let outputs = match writer.choices.below(20) {
+        9..=15 => writer.runs(),
+        16 | 17 => writer.subsets(),
+        18 | 19 => writer.commuting_steps(),
         0..=3 => writer.ranges(),
         8 => writer.back_pointers(),
         4 | 5 => writer.linear_recursion(),
