@@ -128,3 +128,13 @@ fn the_new_constructs_fold_and_sweep() {
         );
     }
 }
+
+#[test]
+fn a_folded_logsumexp_warns_of_timestamps() {
+    let rules = "f(I) logsumexp= t(J) - u(I). input t(_); u(_). output f(_).";
+    let text =
+        |start: u64| format!("{rules} t(0) = {start}. t(1) = {}. u(0) = {start}.", start + 1);
+    assert_eq!(dyna("run -", text(1_700_000_000_000_000)).err, "");
+    assert!(dyna("run - --optimize", text(1_700_000_000_000_000)).err.contains("common start"));
+    assert!(!dyna("run - --optimize", text(1_700)).err.contains("warning"));
+}

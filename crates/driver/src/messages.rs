@@ -6,7 +6,9 @@ use std::collections::BTreeSet;
 use super::data::Linked;
 use super::missing::{Cause, Missing, missing};
 use dyna_core::analysis::{PredicateGraph, Roles, pitfalls, runaway_variable, unbound_variables};
-use dyna_core::program::{Atom, Factor, Operator, Predicate, Printer, Style, Symbol, Term};
+use dyna_core::program::{
+    Aggregator, Atom, Cell, Factor, Operator, Predicate, Printer, Style, Symbol, Term,
+};
 use dyna_core::wording::{listed, nearest, shortened};
 use dyna_eval::{Engine, Failure, Limit, PlanUse, Run, Settings};
 
@@ -57,6 +59,7 @@ pub fn warnings(
         );
         warnings.push((None, message));
     }
+    warnings.extend(huge_logarithms(linked));
     let (tables, roles) = (&linked.tables, OnceCell::new());
     let is_never_false = |predicate: &Predicate| {
         let mut own = tables.iter().filter(|table| table.rows.predicate == *predicate);
@@ -83,6 +86,45 @@ pub fn warnings(
     }
     let missing = missing(linked, run, settings);
     warnings.extend(missing.iter().map(|missing| missing_in_words(missing, linked, front_end)));
+    warnings
+}
+
+/// A `logsumexp=` rule that adds a number of the size of a timestamp to another such sum has lost that sum's fraction. A fold
+/// writes such a rule, from one that took an exact difference.
+fn huge_logarithms(linked: &Linked) -> Vec<Message> {
+    // A far larger number stands for minus infinity, and cancels with nothing.
+    const TIMESTAMPS: std::ops::Range<f64> = 1e11..1e20;
+    let rules = &linked.program.rules;
+    let sums = || {
+        let all = rules.iter().enumerate();
+        all.filter(|(_, rule)| rule.aggregates_with(Aggregator::LogSumExp))
+    };
+    let huge_value = |item: &Atom| {
+        let tables = linked.tables.iter().filter(|table| table.rows.predicate == item.predicate());
+        let cells = tables.flat_map(|table| table.values.iter().flatten());
+        let given =
+            cells.filter_map(|cell| if let Cell::Number(own) = cell { Some(own) } else { None });
+        let facts = rules.iter().filter(|rule| rule.head.same_predicate(item));
+        let stated = facts.filter_map(|rule| Some(rule.body.first()?.as_number()?.num()));
+        given.chain(stated).find(|number| TIMESTAMPS.contains(&number.float().abs())).cloned()
+    };
+    let mut warnings = Vec::new();
+    for (at, rule) in sums() {
+        let mut reads = Vec::new();
+        rule.operands().for_each(|operand| operand.each_read(&mut |item| reads.push(item)));
+        let (derived, inputs): (Vec<_>, Vec<_>) = reads
+            .into_iter()
+            .partition(|item| sums().any(|(_, sum)| sum.head.same_predicate(item)));
+        if let Some(sum) = derived.first()
+            && let Some(number) = inputs.into_iter().find_map(huge_value)
+        {
+            let message = format!(
+                "this rule adds a number as large as {number} to {}, a float of 16 digits, so its result may be far off; subtract a common start from the data",
+                sum.predicate()
+            );
+            warnings.push((Some(at), message));
+        }
+    }
     warnings
 }
 
