@@ -1,6 +1,6 @@
 //! The outputs of a run as text, and a run as an editor shows it.
 
-use std::fmt::Display;
+use std::fmt::Write;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -163,11 +163,14 @@ fn picture(linked: &Linked, run: &Run, settings: &Settings) -> Result<String, Re
     plot::plot(linked, &subject, &Derivation::of(&explanation), settings)
 }
 
-pub fn fact(item: &impl Display, aggregator: Aggregator, value: &Datum) -> String {
-    match aggregator {
-        Aggregator::Or => format!("{item}."),
-        _ => format!("{item} {} {value}.", aggregator.spelling()),
+pub fn fact(item: impl Into<String>, aggregator: Aggregator, value: &Datum) -> String {
+    let mut text = item.into();
+    if aggregator != Aggregator::Or {
+        text.extend([" ", aggregator.spelling(), " "]);
+        write!(text, "{value}").expect("a string takes any text");
     }
+    text.push('.');
+    text
 }
 
 /// The outputs, in order.
@@ -177,6 +180,6 @@ pub fn facts(run: &Run) -> impl Iterator<Item = String> {
             .rows
             .printed()
             .zip(&output.values)
-            .map(|(item, value)| fact(&item, output.aggregator, value))
+            .map(|(item, value)| fact(item, output.aggregator, value))
     })
 }

@@ -95,7 +95,7 @@ pub fn verdict(verdict: &Verdict) -> Value {
         }
         Verdict::Different(example) => {
             let input = example.input.iter().map(|(item, aggregator, value)| {
-                dyna_driver::running::fact(item, *aggregator, value)
+                dyna_driver::running::fact(item.to_string(), *aggregator, value)
             });
             let values = example
                 .values

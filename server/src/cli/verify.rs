@@ -83,7 +83,7 @@ fn print_difference(
         if example.input.is_empty() { "with no input" } else { "on this input" }
     )?;
     for (item, aggregator, value) in &example.input {
-        writeln!(out, "  {}", fact(item, *aggregator, value))?;
+        writeln!(out, "  {}", fact(item.to_string(), *aggregator, value))?;
     }
     let Some(values) = &example.values else {
         return writeln!(

@@ -70,7 +70,11 @@ fn scientific(wide: Wide, digits: usize) -> String {
 impl fmt::Display for Num {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(whole) = self.as_i64() {
-            return whole.fmt(f);
+            return f.pad_integral(
+                whole >= 0,
+                "",
+                itoa::Buffer::new().format(whole.unsigned_abs()),
+            );
         }
         match self {
             Num::Small(integer) => write!(f, "{integer}"),

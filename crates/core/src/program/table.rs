@@ -101,16 +101,22 @@ impl Rows {
             if !is_plain {
                 return printer.atom(&self.atom(index));
             }
-            let mut text = String::with_capacity(32);
+            let mut text = String::with_capacity(48);
             text.push_str(&name);
             for (at, &cell) in self.row(index).iter().enumerate() {
                 text.push(if at == 0 { '(' } else { ',' });
                 match shared.get(cell as usize) {
                     Some(term) => text.push_str(term),
-                    None => text.push_str(&printer.term(&self.terms[cell as usize])),
+                    None => match &self.terms[cell as usize] {
+                        Term::Number(number) if let Num::Small(integer @ 0..) = number.num() => {
+                            text.push_str(itoa::Buffer::new().format(*integer))
+                        }
+                        term => text.push_str(&printer.term(term)),
+                    },
                 }
             }
-            text + ")"
+            text.push(')');
+            text
         })
     }
 }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::cell::{Mark, is_number, is_plain_number, number, truth, unprotected};
 use super::mark::decimal_mark;
 use super::order::Order;
-use super::records::small_integer;
+use super::records::{is_plain_integer, small_integer};
 use super::sheet::{Row, Sheet};
 use super::spelling::{Spelling, collide};
 use super::{Doubt, Expected, Problem, Read, Values};
@@ -31,6 +31,8 @@ struct Reader<'a> {
     rows: &'a [Row],
     /// For each argument, and then for the value, the places of the rows in which a text first comes.
     texts: Vec<Vec<u32>>,
+    /// Those of the places whose text is no plain integer. Only such a text can raise a question.
+    unusual: Vec<Vec<u32>>,
 }
 
 /// The rows all have the same filled columns, and there is at least one.
@@ -40,8 +42,14 @@ pub fn of(
     order: &Order,
     expected: &Expected,
 ) -> Result<Read, Problem> {
-    let texts = order.columns.iter().map(|&column| sheet.distinct(rows, column)).collect();
-    let (reader, arity) = (Reader { sheet, order, expected, rows, texts }, order.shape.arity);
+    let texts: Vec<_> = order.columns.iter().map(|&column| sheet.distinct(rows, column)).collect();
+    let unusual = |(firsts, &column): (&Vec<u32>, &usize)| {
+        let text = |at: u32| sheet.text(sheet.cells(rows[at as usize])[column]);
+        firsts.iter().copied().filter(|&at| !is_plain_integer(text(at))).collect()
+    };
+    let unusual = texts.iter().zip(&order.columns).map(unusual).collect();
+    let (reader, arity) =
+        (Reader { sheet, order, expected, rows, texts, unusual }, order.shape.arity);
     reader.require_numbers()?;
     let (readings, mark) = reader.readings()?;
     let mut terms = Terms::new(sheet, expected, mark);
@@ -78,8 +86,20 @@ pub fn of(
 impl Reader<'_> {
     /// The distinct texts of an argument, or of the value, each with its first row.
     fn texts(&self, place: usize) -> impl Iterator<Item = (Row, &str)> + Clone {
+        self.texts_at(place, &self.texts[place])
+    }
+
+    fn unusual_texts(&self, place: usize) -> impl Iterator<Item = (Row, &str)> + Clone {
+        self.texts_at(place, &self.unusual[place])
+    }
+
+    fn texts_at<'s>(
+        &'s self,
+        place: usize,
+        firsts: &'s [u32],
+    ) -> impl Iterator<Item = (Row, &'s str)> + Clone {
         let (column, rows) =
-            (self.order.columns[place], self.texts[place].iter().map(|&at| self.rows[at as usize]));
+            (self.order.columns[place], firsts.iter().map(|&at| self.rows[at as usize]));
         rows.map(move |row| (row, self.sheet.text(self.sheet.cells(row)[column])))
     }
 
@@ -88,7 +108,7 @@ impl Reader<'_> {
         let is_wrong = |(_, text): &(Row, &str)| !is_number(text) && truth(text).is_none();
         if shape.arity < self.order.columns.len()
             && shape.values == Values::Numbers
-            && let Some((row, text)) = self.texts(shape.arity).find(is_wrong)
+            && let Some((row, text)) = self.unusual_texts(shape.arity).find(is_wrong)
         {
             let (text, predicate) = (shortened(text, 40), self.expected.predicate(shape));
             return Err(self.sheet.problem(
@@ -107,7 +127,7 @@ impl Reader<'_> {
     fn readings(&self) -> Result<(Vec<Reading>, Mark), Problem> {
         let (shape, places) = (self.order.shape, 0..self.order.columns.len());
         let is_numeric = |place: usize| {
-            self.texts(place)
+            self.unusual_texts(place)
                 .all(|(_, text)| is_number(text) || (place == shape.arity && truth(text).is_some()))
         };
         let is_numeric: Vec<_> = places.clone().map(is_numeric).collect();
@@ -124,15 +144,18 @@ impl Reader<'_> {
         let mut readings: Vec<_> = places.clone().map(reading).collect();
         let numeric: Vec<_> =
             places.clone().filter(|&place| readings[place] == Reading::Numbers).collect();
-        let mark = decimal_mark(self.sheet, numeric.iter().flat_map(|&place| self.texts(place)))?;
+        let mark =
+            decimal_mark(self.sheet, numeric.iter().flat_map(|&place| self.unusual_texts(place)))?;
         for place in
             numeric.into_iter().filter(|&place| self.is_a_name(place) && shape.places[place].is_key)
         {
-            if collide(
-                joined(place)
-                    .flat_map(|other| self.texts(other).map(move |(_, text)| (other, text))),
-                mark,
-            ) {
+            if joined(place).any(|other| !self.unusual[other].is_empty())
+                && collide(
+                    joined(place)
+                        .flat_map(|other| self.texts(other).map(move |(_, text)| (other, text))),
+                    mark,
+                )
+            {
                 readings[place] = Reading::Spelled;
             }
         }
@@ -147,8 +170,9 @@ impl Reader<'_> {
             if !self.is_a_name(place) || !usage.is_key {
                 continue;
             }
-            for (row, text) in
-                self.texts(place).filter(|(_, text)| is_number(text) && !is_plain_number(text))
+            for (row, text) in self
+                .unusual_texts(place)
+                .filter(|(_, text)| is_number(text) && !is_plain_number(text))
             {
                 let number = terms.number(text, reading);
                 if number.is_none() && usage.is_quantity && doubt.is_none() {

@@ -207,10 +207,17 @@ pub fn small_integer(text: &str) -> Option<usize> {
         .map(|(integer, _)| integer)
 }
 
+/// Whether the text is an integer of up to 18 characters, in its usual spelling.
+#[inline]
+pub fn is_plain_integer(text: &str) -> bool {
+    leading_integer(text.as_bytes())
+        .is_some_and(|(size, length)| length == text.len() && (size > 0 || length == 1))
+}
+
 /// Whether the text of an integer is that of a [small one](small_integer).
 #[inline(always)]
 pub fn is_small(integer: &str) -> bool {
-    integer.len() <= 6 && !integer.starts_with('-')
+    integer.len() <= 6 && integer.as_bytes().first() != Some(&b'-')
 }
 
 /// The size and the length of an integer of up to 18 digits at the start of the bytes, if that has its usual spelling.

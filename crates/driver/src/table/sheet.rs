@@ -18,7 +18,7 @@ const MOST_COLUMNS: usize = 64;
 pub struct Sheet<'a> {
     source: &'a str,
     pub delimiter: u8,
-    /// Each distinct text once, end to end.
+    /// The texts, end to end. Only a large integer in the last column may be there twice.
     texts: String,
     ends: Vec<u32>,
     /// For each text of the first rows, the number of cells that have it.
@@ -76,8 +76,16 @@ impl<'a> Sheet<'a> {
             if sheet.rows.len() > SAMPLE
                 && let Some(count) = records.read_integers(&mut integers)
             {
-                for &(integer, cell) in &integers[..count] {
-                    sheet.add(cell, Some(integer).filter(|_| is_small(cell)), &mut numbers);
+                for (column, &(integer, cell)) in integers[..count].iter().enumerate() {
+                    if is_small(cell) {
+                        sheet.add(cell, Some(integer), &mut numbers);
+                    } else if column > 0 && column + 1 == count {
+                        // Large values seldom repeat, so looking for an equal one would be in vain.
+                        let text = sheet.add_text(cell);
+                        sheet.cells.push(text);
+                    } else {
+                        sheet.add(cell, None, &mut numbers);
+                    }
                 }
                 sheet.rows.push(Row { columns: (1 << count) - 1, ..row });
                 continue;

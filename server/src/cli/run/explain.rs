@@ -132,7 +132,7 @@ impl Tree<'_> {
 }
 
 fn label(node: &Node) -> String {
-    fact(&node.item, node.aggregator, &node.value)
+    fact(node.item.to_string(), node.aggregator, &node.value)
 }
 
 /// A list in which `reads` are indices, since a path is deeper than a parser of JSON will go.

@@ -210,7 +210,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
             out,
         )?;
     } else {
-        running::facts(&result).try_for_each(|fact| writeln!(out, "{fact}"))?;
+        running::facts(&result).try_for_each(|fact| out.write_all((fact + "\n").as_bytes()))?;
     }
     out.flush()?;
     if has_no_value {

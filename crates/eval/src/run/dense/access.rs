@@ -56,6 +56,20 @@ impl Line {
     }
 }
 
+impl Access {
+    /// The lanes without those at either end whose cell has no value.
+    pub fn trimmed<C: Cell>(&self, mut lanes: Range<i64>, grids: &[Grid<C>]) -> Range<i64> {
+        let is_hole = |lane| grids[self.table].get(self.line.at(lane)).is_absent();
+        while !lanes.is_empty() && is_hole(lanes.end - 1) {
+            lanes.end -= 1;
+        }
+        while !lanes.is_empty() && is_hole(lanes.start) {
+            lanes.start += 1;
+        }
+        lanes
+    }
+}
+
 /// The lanes that are computed together.
 pub struct Chunk {
     pub lanes: Range<i64>,

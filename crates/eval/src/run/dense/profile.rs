@@ -30,6 +30,8 @@ pub struct Profile<C> {
     current: Option<usize>,
     /// The rows that were found, less those that were made.
     balance: i64,
+    /// The address of the offsets and the lanes that were last trimmed, and the result.
+    trimmed: ((i64, Range<i64>), Range<i64>),
 }
 
 impl<C: Cell> Profile<C> {
@@ -41,7 +43,23 @@ impl<C: Cell> Profile<C> {
             rows: Vec::new(),
             current: None,
             balance: 0,
+            trimmed: ((0, 0..0), 0..0),
         }
+    }
+
+    /// The lanes without those at either end that have no offset, as beyond the end of a short sequence.
+    #[inline]
+    pub fn trimmed(
+        &mut self,
+        offsets: &Access,
+        lanes: Range<i64>,
+        grids: &[Grid<C>],
+    ) -> Range<i64> {
+        let asked = (offsets.line.base, lanes);
+        if self.trimmed.0 != asked {
+            self.trimmed = (asked.clone(), offsets.trimmed(asked.1, grids));
+        }
+        self.trimmed.1.clone()
     }
 
     /// Finds or makes the row for the `wanted` lanes, which lie among the `live` ones. Says whether there is one.

@@ -48,7 +48,11 @@ pub fn apply<F: Float>(op: Op, [left, right, third]: &[Operand<F>; 3], out: &mut
             each((left, right, out), |x, y| x + y, is_not_small)
                 || each((left, right, out), |x, y| x + y, is_large)
         }
-        Plain(Subtract) => each(operands, |x, y| x - y, is_large),
+        Plain(Subtract) => {
+            let (left, right, out) = operands;
+            each((left, right, out), |x, y| x - y, is_not_small)
+                || each((left, right, out), |x, y| x - y, is_large)
+        }
         // Integers do not underflow.
         Plain(Multiply) if matches!(op, Op::Call(_, NumberKind::Integer)) => {
             each(operands, |x, y| x * y, is_not_small)

@@ -160,6 +160,11 @@ impl<F: Float> Cell for F {
         choice: Option<Operator>,
         direction: Direction,
     ) -> Option<Tally> {
+        if (direction, choice) == (Direction::Rising, None)
+            && let Some(tally) = totals::scan_in_blocks(total, before, cells, costs)
+        {
+            return Some(tally);
+        }
         let row = cells.iter_mut().zip(costs.iter().zip(rivals));
         Some(match (direction, choice) {
             (Direction::Rising, None) => totals::scan(total, before, row, |sum, _| sum),

@@ -215,3 +215,60 @@ pub fn scan<'a, F: Float + 'a>(
     });
     Tally { firings: tally.firings.into(), spoiled: tally.spoiled.into() }
 }
+
+/// A rising [`scan`] under `min=` or `max=`, if every cell and cost is ordinary.
+///
+/// Rounding keeps the order of numbers, so `min(a, b) + c` equals `min(a + c, b + c)` to the last digit. A block of cells can thus
+/// compare among themselves, while the value from before the block only waits for additions.
+#[inline(always)]
+pub fn scan_in_blocks<F: Float>(
+    total: &Total,
+    before: F,
+    cells: &mut [F],
+    costs: &[F],
+) -> Option<Tally> {
+    let (length, costs) = (cells.len(), &costs[..cells.len()]);
+    // No sum of that many such numbers reaches the limit.
+    let small = limit::<F>(total).min(F::max_value()) / F::rounded(length as f64 + 2.0);
+    let mut ordinary = F::Count::default();
+    for at in 0..length {
+        ordinary += ((cells[at].abs() < small) & (costs[at].abs() < small)).into();
+    }
+    if ordinary.into() != length as u64 || before.abs() >= small {
+        return None;
+    }
+    // A NaN from before the cells loses every comparison.
+    match total.combiner {
+        Combiner::Apply(Operator::Min) => {
+            in_blocks(before, cells, costs, |new, old| if new < old { new } else { old })
+        }
+        Combiner::Apply(Operator::Max) => {
+            in_blocks(before, cells, costs, |new, old| if new > old { new } else { old })
+        }
+        _ => return None,
+    }
+    Some(Tally { firings: length as u64 - u64::from(before.is_nan()), spoiled: 0 })
+}
+
+#[inline(always)]
+fn in_blocks<F: Float>(mut latest: F, cells: &mut [F], costs: &[F], better: impl Fn(F, F) -> F) {
+    const BLOCK: usize = 8;
+    let (blocks, rest) = cells.as_chunks_mut::<BLOCK>();
+    let (block_costs, other_costs) = costs.as_chunks::<BLOCK>();
+    for number in 0..blocks.len() {
+        let (block, costs) = (&mut blocks[number], &block_costs[number]);
+        let (mut from_before, mut from_within) = (latest, block[0]);
+        for at in 0..BLOCK {
+            from_before = from_before + costs[at];
+            if at > 0 {
+                from_within = better(from_within + costs[at], block[at]);
+            }
+            block[at] = better(from_before, from_within);
+        }
+        latest = block[BLOCK - 1];
+    }
+    for at in 0..rest.len() {
+        latest = better(latest + other_costs[at], rest[at]);
+        rest[at] = latest;
+    }
+}

@@ -137,10 +137,10 @@ impl<C: Cell> Product<C> {
                     access.line.locate(&machine.integers);
                 } else if let Factor::Scattered(scattered) = factor {
                     scattered.access.line.locate(&machine.integers);
-                    scattered
-                        .gather
-                        .iter_mut()
-                        .for_each(|(offsets, _)| offsets.line.locate(&machine.integers));
+                    if let Some((offsets, profile)) = &mut scattered.gather {
+                        offsets.line.locate(&machine.integers);
+                        self.lanes = profile.trimmed(offsets, self.lanes.clone(), &machine.grids);
+                    }
                 }
             }
         }
