@@ -62,6 +62,12 @@ impl Number {
         Number(Form::Spelled(Arc::new(Literal { spelling: spelling.into(), value, decimal })))
     }
 
+    /// Its value, if it is a machine integer in its usual spelling.
+    #[inline]
+    pub fn as_plain(&self) -> Option<i64> {
+        if let Form::Plain(Num::Small(integer)) = self.0 { Some(integer) } else { None }
+    }
+
     /// The nearest float.
     pub fn value(&self) -> f64 {
         self.num().float()

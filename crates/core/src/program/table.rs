@@ -108,8 +108,8 @@ impl Rows {
                 match shared.get(cell as usize) {
                     Some(term) => text.push_str(term),
                     None => match &self.terms[cell as usize] {
-                        Term::Number(number) if let Num::Small(integer @ 0..) = number.num() => {
-                            text.push_str(itoa::Buffer::new().format(*integer))
+                        Term::Number(number) if let Some(integer @ 0..) = number.as_plain() => {
+                            text.push_str(itoa::Buffer::new().format(integer))
                         }
                         term => text.push_str(&printer.term(term)),
                     },
