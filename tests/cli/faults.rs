@@ -156,3 +156,10 @@ fn what_is_left_alone_is_named_and_nothing_is_called_optimal() {
     }
     assert_eq!(optimized("t += a(I) * b(J).")["stop"], "lower-bound");
 }
+
+#[test]
+fn a_key_under_mod_does_not_bound_a_recursion() {
+    let text =
+        "f(0) = 1. f(N) = f(N-1) + x(mod(N,2)) for N > 0. x(0) = 10. x(1) = 1. z = f(5). output z.";
+    assert_eq!(dyna("run -", text).out, "z = 24.\n");
+}

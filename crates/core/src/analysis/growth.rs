@@ -51,7 +51,7 @@ pub fn may_run_away(rule: &Rule, graph: &PredicateGraph) -> bool {
     }
     let growing = growing_variable(rule, graph);
     let limits = inequalities(rule.conditions());
-    let is_held = |var| others.iter().any(|item| item.mentions(var));
+    let is_held = |var| others.iter().flat_map(|item| &item.args).any(|arg| limits_it(arg, var));
     let is_copied = |var| {
         let mut args = recursive.iter().flat_map(|item| &item.args);
         args.any(|arg| arg.is_pattern() && arg.mentions(var))
@@ -73,6 +73,14 @@ pub fn may_run_away(rule: &Rule, graph: &PredicateGraph) -> bool {
         arg.any(&mut |term| term.as_var().is_some_and(is_loose))
     };
     rule.head.args.iter().enumerate().any(steps)
+}
+
+/// Whether a table with this argument has keys for only so many values of the variable. Under `mod` any value finds one.
+fn limits_it(arg: &Term, var: Var) -> bool {
+    match arg.as_operation() {
+        Some((Operator::Mod | Operator::BitAnd, _)) => false,
+        _ => arg.as_var() == Some(var) || arg.parts().iter().any(|part| limits_it(part, var)),
+    }
 }
 
 /// A variable of a recursion that nothing at all holds back in the direction in which it steps, as in
