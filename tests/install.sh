@@ -16,7 +16,7 @@ does_the_job() {
 cargo install --quiet --debug --locked --git "file://$root" --root from-git dyna-lsp
 does_the_job from-git
 
-cargo package --quiet --workspace --exclude dyna-testing --allow-dirty --no-verify \
+cargo package --quiet --workspace --exclude dyna-testing --exclude dyna-python --allow-dirty --no-verify \
   --manifest-path "$root/Cargo.toml" --target-dir packaged
 patches=()
 for package in packaged/package/*.crate; do

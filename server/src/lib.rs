@@ -11,11 +11,18 @@ mod testing;
 #[cfg(test)]
 mod tests;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 /// Runs `dyna-lsp` with the arguments of this process.
 pub fn main() -> ExitCode {
-    let work = || match cli::run() {
+    main_with(std::env::args_os().collect())
+}
+
+/// For the command that the Python package installs. It is no stable interface.
+#[doc(hidden)]
+pub fn main_with(arguments: Vec<OsString>) -> ExitCode {
+    let work = || match cli::run(arguments) {
         cli::Next::Exit(code) => code,
         cli::Next::Serve { client_process } => lsp::serve(client_process),
     };

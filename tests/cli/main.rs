@@ -7,6 +7,7 @@ mod docs;
 mod faults;
 mod files;
 mod formats;
+mod inference;
 mod limits;
 mod messages;
 mod numbers;

@@ -378,6 +378,20 @@ step(':DynaBest lists a derivation, and :DynaPlot opens a picture', function()
   assert(picture:find('<title>d(I)</title>', 1, true) and picture:find('class="derivation"', 1, true), picture)
 end)
 
+step(':DynaMarginals, :DynaGradient, :DynaTop and :DynaSample answer for the first output', function()
+  open({ 'z += a(I) * b(I).', 'a(x) = 1. a(y) = 3. b(x) = 2. b(y) = 2.', 'output z.' })
+  see('Program degree')
+  for _, case in ipairs({
+    { ':DynaMarginals', 'a(y) = 0.75.' },
+    { ':DynaGradient', 'The gradient of z' },
+    { ':DynaTop', '% 2: z = 2' },
+    { ':DynaSample', 'Samples of z' },
+  }) do
+    press(case[1] .. '\r')
+    see(case[2])
+  end
+end)
+
 step('the lens offers a declaration and its rewrite in one preview', function()
   open({ 'gain max= price(Sell) - price(Buy) for Buy < Sell.' })
   see('Program degree 2 · degree 1 if `Sell` is an integer')

@@ -435,6 +435,19 @@ test('a run shows its table beside the program, in either theme, and can list a 
   await command('Preferences: Toggle between Light/Dark Themes');
 });
 
+test('the marginals, the gradient, the best derivations and samples are commands', async () => {
+  await openNew('weights.dyna', 'z += a(I) * b(I).\na(x) = 1. a(y) = 3. b(x) = 2. b(y) = 2.\noutput z.\n');
+  for (const [name, shown] of [
+    ['Show the Marginals', 'a(y) = 0.75.'],
+    ['Show the Gradient', 'b(y) = 3.'],
+    ['Show the Five Best Derivations', '% 2: z = 2'],
+    ['Sample Five Derivations', 'Samples of z'],
+  ]) {
+    await command(`Dyna: ${name}`);
+    await output(shown).waitFor();
+  }
+});
+
 test('an unsaved table is sent again after a restart and after a crash', async () => {
   writeFileSync(join(workspace, 'x.csv'), 'a,1\n');
   await openNew('total.dyna', '%@ data x.csv.\nt += x(I).\n');

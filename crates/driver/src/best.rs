@@ -9,13 +9,20 @@ use rustc_hash::FxBuildHasher;
 use crate::data::Linked;
 use dyna_core::program::{Atom, Predicate, Printer, Rows, Rule, Semiring, Style, Symbol, Term};
 use dyna_core::wording::amount;
-use dyna_eval::{Explanation, Failure, Node, Output, Settings, Wanted};
+use dyna_eval::{Datum, Explanation, Failure, Node, Output, Settings, Wanted};
 
 /// The nodes of an explanation that belong to the best derivations of its roots.
 pub struct Derivation<'e> {
     all: &'e [Node],
     /// Indices of nodes.
     pub members: Vec<usize>,
+}
+
+/// A derivation of one item, as facts.
+pub struct Listed {
+    pub root: Atom,
+    pub weight: Datum,
+    pub outputs: Vec<Output>,
 }
 
 /// Every contribution counts in a sum, so none of them is the best.
@@ -64,6 +71,12 @@ impl<'e> Derivation<'e> {
         ))
     }
 
+    /// Of its first root, with the items that pass the test.
+    pub fn listed(&self, is_shown: &dyn Fn(&Atom) -> bool) -> Listed {
+        let Node { item, value, .. } = self.node(0);
+        Listed { root: item.clone(), weight: value.clone(), outputs: self.outputs(is_shown) }
+    }
+
     /// The items that pass the test, in the order in which a run prints them.
     pub fn outputs(&self, is_shown: &dyn Fn(&Atom) -> bool) -> Vec<Output> {
         let mut groups: BTreeMap<Predicate, Vec<&Node>> = BTreeMap::new();
@@ -82,6 +95,8 @@ fn output(predicate: Predicate, mut nodes: Vec<&Node>) -> Output {
             left.item.args.iter().zip(&right.item.args).map(|(left, right)| order(left, right));
         orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
     });
+    // A tree has a node for each use of an item.
+    nodes.dedup_by(|later, earlier| later.item == earlier.item && later.value == earlier.value);
     let mut terms = IndexSet::<_, FxBuildHasher>::default();
     let cells = nodes
         .iter()
@@ -111,7 +126,7 @@ fn order(left: &Term, right: &Term) -> Ordering {
 }
 
 /// A pattern whose arguments are all variables or constants, so that an item is matched by looking at it.
-pub struct PlainPattern(Atom);
+pub struct PlainPattern(pub Atom);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Unmatchable {

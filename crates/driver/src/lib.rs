@@ -10,6 +10,7 @@ mod edit;
 mod explain;
 pub mod files;
 pub mod found;
+pub mod inference;
 pub mod messages;
 mod missing;
 pub mod optimize;

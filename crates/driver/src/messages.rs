@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::collections::BTreeSet;
 
 use super::data::Linked;
+use super::inference::Scale;
 use super::missing::{Cause, Missing, missing};
 use dyna_core::analysis::{PredicateGraph, Roles, pitfalls, runaway_variable, unbound_variables};
 use dyna_core::program::{
@@ -17,20 +18,47 @@ const NEGATIVES_SHOWN: usize = 200;
 /// Steps that take about a second on demand.
 const LONG_RUN: u64 = 2_000_000;
 
-/// An editor's user has no flags to set, so advice there names none.
+/// Only the command line has flags, so advice elsewhere names none.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FrontEnd {
     CommandLine,
     Editor,
+    Python,
 }
 
 /// A message, with the index of its rule if it has one.
 pub type Message = (Option<usize>, String);
 
 impl FrontEnd {
-    fn says(self, on_the_command_line: &'static str, in_an_editor: &'static str) -> &'static str {
-        if self == FrontEnd::CommandLine { on_the_command_line } else { in_an_editor }
+    fn says(self, on_the_command_line: &'static str, elsewhere: &'static str) -> &'static str {
+        if self == FrontEnd::CommandLine { on_the_command_line } else { elsewhere }
     }
+}
+
+fn negatives(run: &Run) -> Vec<Message> {
+    let mut warnings = Vec::new();
+    for (rule, item) in run.negatives.iter().take(NEGATIVES_SHOWN) {
+        let message = format!(
+            "a factor is negative in computing {item}; max= or min= with * needs weights that are \
+             not negative, so an optimized program may give other values on this data"
+        );
+        warnings.push((Some(*rule), message));
+    }
+    warnings
+}
+
+/// What a run itself has to say of its numbers.
+pub fn cautions(run: &Run, front_end: FrontEnd) -> Vec<Message> {
+    let mut warnings: Vec<_> =
+        run.cautions.iter().map(|(caution, rule)| (Some(*rule), caution.to_string())).collect();
+    if let Some(limit) = run.rounded_at {
+        let message = format!(
+            "exact integers would pass the limit of {limit}, so this run uses floats wherever nothing needs the last digits{}",
+            front_end.says("; --float asks for that at once", "")
+        );
+        warnings.push((None, message));
+    }
+    warnings
 }
 
 pub fn warnings(
@@ -44,21 +72,8 @@ pub fn warnings(
     if let Some(fault) = &run.idle_fault {
         warnings.push((fault.rule(), format!("{fault}; no output depends on that")));
     }
-    for (rule, item) in run.negatives.iter().take(NEGATIVES_SHOWN) {
-        let message = format!(
-            "a factor is negative in computing {item}; max= or min= with * needs weights that are \
-             not negative, so an optimized program may give other values on this data"
-        );
-        warnings.push((Some(*rule), message));
-    }
-    warnings.extend(run.cautions.iter().map(|(caution, rule)| (Some(*rule), caution.to_string())));
-    if let Some(limit) = run.rounded_at {
-        let message = format!(
-            "exact integers would pass the limit of {limit}, so this run uses floats wherever nothing needs the last digits{}",
-            front_end.says("; --float asks for that at once", "")
-        );
-        warnings.push((None, message));
-    }
+    warnings.extend(negatives(run));
+    warnings.extend(cautions(run, front_end));
     warnings.extend(huge_logarithms(linked));
     let (tables, roles) = (&linked.tables, OnceCell::new());
     let is_never_false = |predicate: &Predicate| {
@@ -92,8 +107,6 @@ pub fn warnings(
 /// A `logsumexp=` rule that adds a number of the size of a timestamp to another such sum has lost that sum's fraction. A fold
 /// writes such a rule, from one that took an exact difference.
 fn huge_logarithms(linked: &Linked) -> Vec<Message> {
-    // A far larger number stands for minus infinity, and cancels with nothing.
-    const TIMESTAMPS: std::ops::Range<f64> = 1e11..1e20;
     let rules = &linked.program.rules;
     let sums = || {
         let all = rules.iter().enumerate();
@@ -106,7 +119,7 @@ fn huge_logarithms(linked: &Linked) -> Vec<Message> {
             cells.filter_map(|cell| if let Cell::Number(own) = cell { Some(own) } else { None });
         let facts = rules.iter().filter(|rule| rule.head.same_predicate(item));
         let stated = facts.filter_map(|rule| Some(rule.body.first()?.as_number()?.num()));
-        given.chain(stated).find(|number| TIMESTAMPS.contains(&number.float().abs())).cloned()
+        given.chain(stated).find(|number| Scale::of(number.float()) == Scale::Timestamps).cloned()
     };
     let mut warnings = Vec::new();
     for (at, rule) in sums() {
@@ -162,7 +175,11 @@ pub fn left_out(run: &Run) -> Option<String> {
 }
 
 pub fn failure(failure: &Failure, linked: &Linked, front_end: FrontEnd) -> Message {
-    let option = front_end.says("--max-memory", "the setting run.maxMemory");
+    let option = match front_end {
+        FrontEnd::CommandLine => "--max-memory",
+        FrontEnd::Editor => "the setting run.maxMemory",
+        FrontEnd::Python => "the argument max_memory of compile",
+    };
     let advice = match failure {
         Failure::Grows { predicate, limit }
             if let Some((rule, variable)) = runaway(predicate, linked) =>
@@ -267,7 +284,7 @@ fn undefined_advice(
     let data = match (front_end, predicate.arity) {
         (FrontEnd::CommandLine, 0) => format!("give it a value with --set {item}=…, or in a file of data"),
         (FrontEnd::CommandLine, _) => "name a file with its facts after the program".into(),
-        (FrontEnd::Editor, _) => "write its facts here, or name a file of them in a comment such as `%@ data facts.dyna.`".into(),
+        (FrontEnd::Editor | FrontEnd::Python, _) => "write its facts here, or name a file of them in a comment such as `%@ data facts.dyna.`".into(),
     };
     let term = reader
         .map(|at| &program.rules[at])

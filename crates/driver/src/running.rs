@@ -6,16 +6,19 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
-use super::best::Derivation;
+use super::best::{Derivation, Listed};
 use super::data::{Data, Linked};
-use super::messages::{FrontEnd, failure, fallback, left_out, plans, warnings};
+use super::inference::{Model, Problem, usual_root};
+use super::messages::{FrontEnd, Message, failure, fallback, left_out, plans, warnings};
 use super::plot::{self, Refusal};
-use dyna_core::program::{Aggregator, Rule};
+use dyna_core::program::{Aggregator, Atom, Rule};
 use dyna_core::wording::counted;
-use dyna_eval::{Datum, Run, Settings};
+use dyna_eval::{Datum, Output, Run, Settings};
 
 /// Outputs that an editor is given.
 const OUTPUTS_SHOWN: usize = 10_000;
+/// Derivations that an editor is given.
+const DERIVATIONS_SHOWN: usize = 5;
 /// A rule with this share of the firings is called hot.
 const HOT: f64 = 0.4;
 
@@ -28,6 +31,18 @@ pub enum View {
     Best,
     /// The outputs, and a picture of a table.
     Plot,
+    /// The answer to a question about the first output, in place of the outputs.
+    Asked(Question),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Question {
+    /// With a picture.
+    Marginals,
+    Gradient,
+    Top,
+    /// With the seed.
+    Samples(u64),
 }
 
 /// A run as an editor shows it.
@@ -109,7 +124,7 @@ pub fn report(snapshot: &Snapshot, data: &Data, view: View, settings: &Settings)
     messages.extend(left_out(&run).map(|note| format!("note: {note}")));
     let notes = fallback(&run).into_iter().chain(plans(&run));
     messages.extend(notes.map(|(rule, note)| format!("note: {}", placed(rule, note))));
-    let mut plot = None;
+    let (mut plot, mut answered) = (None, None);
     match view {
         View::Outputs => {}
         View::Best => {
@@ -121,8 +136,19 @@ pub fn report(snapshot: &Snapshot, data: &Data, view: View, settings: &Settings)
             Ok(svg) => plot = Some(svg),
             Err(refusal) => messages.push(format!("note: {refusal}")),
         },
+        View::Asked(question) => match asked(&linked, question, settings) {
+            Ok((Report { headline, outputs, plot: picture, .. }, warnings)) => {
+                let warning = |(rule, own)| format!("warning: {}", placed(rule, own));
+                messages.extend(warnings.into_iter().map(warning));
+                (plot, answered) = (picture, Some((headline, outputs)));
+            }
+            Err(Problem { rule, message, .. }) => return failed(placed(rule, message)),
+        },
     }
-    let count: usize = run.outputs.iter().map(|output| output.rows.count).sum();
+    let count = match &answered {
+        Some((_, lines)) => lines.len(),
+        None => run.outputs.iter().map(|output| output.rows.count).sum(),
+    };
     if count > OUTPUTS_SHOWN {
         messages.push(format!(
             "note: {} left out; `dyna-lsp run` prints them all",
@@ -144,17 +170,51 @@ pub fn report(snapshot: &Snapshot, data: &Data, view: View, settings: &Settings)
             .filter(|(rule, _)| !rule.is_ground_fact())
     };
     let (total, counts) = (counts().map(|(_, count)| count).sum(), counts().collect());
+    let (headline, mut outputs) = answered.unwrap_or_else(|| {
+        let items = counted(count, if view == View::Best { "item" } else { "output" });
+        let headline = format!("{items} from {}", counted(total as usize, "firing"));
+        (headline, facts(&run.outputs).take(OUTPUTS_SHOWN).collect())
+    });
+    outputs.truncate(OUTPUTS_SHOWN);
     Report {
-        headline: format!(
-            "{} from {}",
-            counted(count, if view == View::Best { "item" } else { "output" }),
-            counted(total as usize, "firing")
-        ),
-        outputs: facts(&run).take(OUTPUTS_SHOWN).collect(),
+        headline,
+        outputs,
         messages,
         plot,
         firings: Some(Arc::new(Firings { rules, counts, total, data: data.fingerprint() })),
     }
+}
+
+/// The headline, the lines and the picture of an answer, and its warnings.
+fn asked(
+    linked: &Linked,
+    question: Question,
+    settings: &Settings,
+) -> Result<(Report, Vec<Message>), Problem> {
+    let root = usual_root(&linked.wanted).ok_or(Problem::of("it has no rules".into()))?;
+    let ((model, inputs), of) =
+        (Model::of(linked, false, FrontEnd::Editor), std::slice::from_ref(root));
+    let derivations = |seed| model.derivations(root, DERIVATIONS_SHOWN, seed, &inputs, settings);
+    let (title, answer) = match question {
+        Question::Marginals => ("The marginals", model.marginals(root, None, &inputs, settings)?),
+        Question::Gradient => {
+            ("The gradient", model.gradient(of, &model.parameters(of), false, &inputs, settings)?)
+        }
+        Question::Top => ("The best derivations", derivations(None)?),
+        Question::Samples(seed) => ("Samples", derivations(Some(seed))?),
+    };
+    let is_shown = |item: &Atom| model.is_the_users(&item.predicate());
+    let listed = answer.run.derivations.iter().map(|own| Derivation::of(own).listed(&is_shown));
+    let outputs = facts(&answer.outputs).chain(listing(&Vec::from_iter(listed))).collect();
+    let plot = Some(&answer.outputs).filter(|_| question == Question::Marginals).and_then(|all| {
+        let subject =
+            plot::subject(linked, &|own| all.iter().any(|output| output.rows.predicate == *own));
+        plot::of_marginals(linked, &subject.ok()?, all, settings).ok()
+    });
+    Ok((
+        Report { headline: format!("{title} of {root}"), outputs, plot, ..Report::default() },
+        answer.warnings,
+    ))
 }
 
 fn picture(linked: &Linked, run: &Run, settings: &Settings) -> Result<String, Refusal> {
@@ -174,12 +234,20 @@ pub fn fact(item: impl Into<String>, aggregator: Aggregator, value: &Datum) -> S
 }
 
 /// The outputs, in order.
-pub fn facts(run: &Run) -> impl Iterator<Item = String> {
-    run.outputs.iter().flat_map(|output| {
+pub fn facts(outputs: &[Output]) -> impl Iterator<Item = String> {
+    outputs.iter().flat_map(|output| {
         output
             .rows
             .printed()
             .zip(&output.values)
             .map(|(item, value)| fact(item, output.aggregator, value))
+    })
+}
+
+/// The facts of each derivation, under a comment with its number and its weight.
+pub fn listing(all: &[Listed]) -> impl Iterator<Item = String> {
+    (1..).zip(all).flat_map(|(number, Listed { root, weight, outputs })| {
+        let gap = Some(String::new()).filter(|_| number > 1);
+        gap.into_iter().chain([format!("% {number}: {root} = {weight}")]).chain(facts(outputs))
     })
 }

@@ -89,6 +89,11 @@ impl Snapshot {
         self.document.text()
     }
 
+    /// The line of the first statement that cannot be run, and why.
+    pub fn obstacle(&self) -> Option<(usize, String)> {
+        crate::data::vocabulary::obstacle(&self.document)
+    }
+
     pub fn program(&self) -> &Arc<Program> {
         &self.resolution().0
     }

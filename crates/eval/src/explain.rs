@@ -11,6 +11,7 @@ use std::collections::BinaryHeap;
 use rustc_hash::FxHashMap;
 
 use super::chart::{Chart, Contribution, ItemId, Witness, is_same, shown_value};
+use super::derivations::{Edge, Forest};
 use super::facts::OUTSIDE;
 use super::value::Numeric;
 use super::{Datum, Failure};
@@ -57,7 +58,7 @@ struct Candidates<N> {
     size: Option<Num>,
 }
 
-struct Explainer<'c, 'a, N> {
+pub(super) struct Explainer<'c, 'a, N> {
     chart: &'c mut Chart<'a, N>,
     facts: FxHashMap<usize, FxHashMap<ItemId, Vec<Contribution<N>>>>,
     found: FxHashMap<ItemId, Candidates<N>>,
@@ -68,8 +69,7 @@ pub(super) fn explain<N: Numeric>(
     roots: &[ItemId],
     is_log: bool,
 ) -> Result<Explanation, Failure> {
-    let mut explainer =
-        Explainer { chart, facts: FxHashMap::default(), found: FxHashMap::default() };
+    let mut explainer = Explainer::new(chart);
     let mut pending = roots.to_vec();
     let mut at = 0;
     while let Some(&item) = pending.get(at) {
@@ -85,8 +85,49 @@ pub(super) fn explain<N: Numeric>(
     explainer.nodes(roots, is_log)
 }
 
-impl<N: Numeric> Explainer<'_, '_, N> {
-    fn candidates(&mut self, item: ItemId, most: usize) -> Result<Candidates<N>, Failure> {
+impl<N: Numeric> Forest for Explainer<'_, '_, N> {
+    type Item = ItemId;
+    type Error = Failure;
+
+    const HAS_CYCLES: bool = true;
+
+    fn node(&mut self, &item: &ItemId) -> Result<Node, Failure> {
+        let chart = &mut *self.chart;
+        let total = chart.items[item].total.clone().expect("an item that was read has a value");
+        Ok(Node {
+            item: atom(chart, item),
+            aggregator: chart.plan.relations[chart.items[item].relation as usize].aggregator,
+            value: shown_value(chart, item, total.value, false)?,
+            way_count: 0,
+            ways: Vec::new(),
+        })
+    }
+
+    fn edges(&mut self, &item: &ItemId) -> Result<Vec<Edge<ItemId>>, Failure> {
+        let relation = &self.chart.plan.relations[self.chart.items[item].relation as usize];
+        if relation.rules.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut edges = Vec::new();
+        for Witness { contribution, reads } in self.all_ways(item)? {
+            let rule = Some(contribution.rule as usize).filter(|_| contribution.rule != OUTSIDE);
+            edges.push(Edge {
+                rule,
+                value: shown_value(self.chart, item, contribution.value, false)?,
+                reads,
+            });
+        }
+        Ok(edges)
+    }
+}
+
+impl<'c, 'a, N: Numeric> Explainer<'c, 'a, N> {
+    pub(super) fn new(chart: &'c mut Chart<'a, N>) -> Self {
+        Explainer { chart, facts: FxHashMap::default(), found: FxHashMap::default() }
+    }
+
+    /// The item's facts, and its firings.
+    fn all_ways(&mut self, item: ItemId) -> Result<Vec<Witness<N>>, Failure> {
         let chart = &mut *self.chart;
         let relation = chart.items[item].relation as usize;
         let facts = self.facts.entry(relation).or_insert_with(|| {
@@ -100,6 +141,12 @@ impl<N: Numeric> Explainer<'_, '_, N> {
         let mut ways: Vec<_> =
             facts.map(|fact| Witness { contribution: fact.clone(), reads: Vec::new() }).collect();
         ways.extend(chart.witnesses(item)?);
+        Ok(ways)
+    }
+
+    fn candidates(&mut self, item: ItemId, most: usize) -> Result<Candidates<N>, Failure> {
+        let (mut ways, chart) = (self.all_ways(item)?, &*self.chart);
+        let relation = chart.items[item].relation as usize;
         let (count, store) = (ways.len(), chart.store());
         let Some(total) = &chart.items[item].total else {
             return Ok(Candidates { ways, count, size: None });

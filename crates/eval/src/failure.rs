@@ -48,6 +48,8 @@ pub enum Failure {
     TooLarge { predicate: Predicate, limit: Limit },
     #[error("{item} is negative, and so has no logarithm")]
     NoLogarithm { item: String },
+    #[error("no derivation of {item} can be drawn, since {reason}")]
+    NoDistribution { item: String, reason: &'static str },
     #[error("the run was stopped")]
     Stopped,
 }
@@ -79,6 +81,7 @@ impl Failure {
             | Failure::Grows { .. }
             | Failure::TooLarge { .. }
             | Failure::NoLogarithm { .. }
+            | Failure::NoDistribution { .. }
             | Failure::NoResidues
             | Failure::Stopped => None,
         }

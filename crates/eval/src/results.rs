@@ -6,8 +6,9 @@ use rustc_hash::FxHashMap;
 
 use super::chart::{Chart, Firings, ItemId, RESULT_SIZE, datum, too_long};
 use super::datum::DEEPEST;
+use super::derivations::list;
 use super::evaluator::Evaluator;
-use super::explain::{Explanation, explain};
+use super::explain::{Explainer, Explanation, explain};
 use super::facts::Facts;
 use super::fault::Problem;
 use super::limits::{Allowance, Limit, Limits};
@@ -19,12 +20,14 @@ use super::task::Task;
 use super::value::Numeric;
 use super::{Caution, Datum, Engine, Failure, Settings};
 use dyna_core::arithmetic::{Num, Undefined};
-use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule};
+use dyna_core::program::{Aggregator, Array, Predicate, Program, Rows, Rule};
 use dyna_plans::Decline;
 
 pub struct Run {
     /// The wanted items that have a value, in order. None is empty.
     pub outputs: Vec<Output>,
+    /// The wanted predicates that [come as arrays](crate::Arrays), and so are not among the outputs.
+    pub arrays: Vec<Array>,
     /// For each rule, the number of ways in which it fired.
     pub firings: Vec<u64>,
     /// The firings of all but the plain facts, and the join steps that led to none.
@@ -41,6 +44,8 @@ pub struct Run {
     pub rounded_at: Option<Limit>,
     /// Empty unless it was asked for.
     pub explanation: Explanation,
+    /// Empty unless they were asked for, and just one item is wanted.
+    pub derivations: Vec<Explanation>,
     pub statistics: Option<Statistics>,
     pub engine: Engine,
     /// One for each rule that has a plan, in the order of the rules.
@@ -76,7 +81,9 @@ pub(super) fn by_joins(task: Task) -> Result<Run, Failure> {
 
 /// Leaves out the rules of the predicates that are `solved`.
 pub(super) fn by_joins_beside(task: Task, solved: Option<&dyn Solved>) -> Result<Run, Failure> {
-    let Task { program, tables, wanted, ref settings, representations, big_integers } = task;
+    let Task { program, tables, arrays, wanted, ref settings, representations, big_integers } =
+        task;
+    let tables = Vec::from_iter(tables.iter().copied().chain(arrays.iter().map(|own| own.table())));
     let rules: Vec<&Rule> = program.rules.iter().map(Arc::as_ref).collect();
     let aggregator = |predicate: &Predicate| {
         let mut own = tables.iter().filter(|table| table.rows.predicate == *predicate);
@@ -130,10 +137,16 @@ fn results<N: Numeric>(
     for (relation, items) in &mut answers {
         outputs.push(output(chart, *relation, items, settings.is_log, &mut room)?);
     }
-    let mut explanation = Explanation::default();
+    let (mut explanation, mut derivations) = Default::default();
     if settings.explains {
         let roots: Vec<_> = answers.into_iter().flat_map(|(_, items)| items).collect();
-        explanation = explain(chart, &roots, settings.is_log)?;
+        match (settings.lists, &roots[..]) {
+            (None, _) => explanation = explain(chart, &roots, settings.is_log)?,
+            (Some(request), [root]) => {
+                derivations = list(&mut Explainer::new(chart), root, request, settings)?
+            }
+            (Some(_), _) => {}
+        }
     }
     let shown = |(&rule, &item)| (rule, chart.store().shown(item));
     let mut negatives: Vec<_> = chart.negatives.iter().map(shown).collect();
@@ -141,6 +154,8 @@ fn results<N: Numeric>(
     let partial = chart.plan.answers.partial.iter();
     Ok(Run {
         outputs,
+        arrays: Vec::new(),
+        derivations,
         firings: chart.firings[..program.rules.len()].to_vec(),
         work: chart.work,
         on_demand: partial.map(|(predicate, _)| predicate.clone()).collect(),

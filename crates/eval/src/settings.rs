@@ -1,7 +1,17 @@
 //! What a caller may ask of a run.
 
 use crate::limits::Progress;
-use crate::memory;
+use crate::{Memo, Request, memory};
+
+/// Whether a run may give a whole table of floats as an array, in place of its items.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Arrays {
+    Never,
+    /// Only if doubles hold every value.
+    Exact,
+    /// A value that is too small for a double becomes zero.
+    Rounded,
+}
 
 #[derive(Clone, Copy)]
 pub struct Settings<'a> {
@@ -17,6 +27,10 @@ pub struct Settings<'a> {
     pub explains: bool,
     /// An explanation is wanted only for its best derivation, so it need not count firings or go below a sum.
     pub is_brief: bool,
+    /// Asks for derivations of the one wanted item, in place of its explanation. `explains` must be set, and `is_brief` not.
+    pub lists: Option<Request<'a>>,
+    pub arrays: Arrays,
+    pub memo: Option<&'a Memo>,
     /// Asks for statistics, which only sparse data needs.
     pub gathers_statistics: bool,
     /// Is called every so many steps, and says whether to go on.
@@ -32,6 +46,9 @@ impl Default for Settings<'_> {
             is_float: false,
             explains: false,
             is_brief: false,
+            lists: None,
+            arrays: Arrays::Never,
+            memo: None,
             gathers_statistics: false,
             watch: &|_| true,
         }

@@ -177,6 +177,10 @@ impl Data {
         Some(&self.facts[*self.ids.get(predicate)?])
     }
 
+    pub fn has_symbols(&self) -> bool {
+        !self.symbols.symbols.is_empty()
+    }
+
     /// Gives each symbol the code that it has in its column of the plan.
     pub fn code(&mut self, plan: &mut Plan) {
         for facts in &mut self.facts {

@@ -24,6 +24,7 @@ use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::row::Digits;
 use dyna_core::program::{Operator, Symbol, Term};
 
+#[derive(Clone)]
 pub enum Block {
     Nest(Nest),
     Loop(Loop),
@@ -31,6 +32,7 @@ pub enum Block {
 }
 
 /// A loop that orders a recursion. Each turn reads only what is complete by then.
+#[derive(Clone)]
 pub struct Loop {
     /// A suggestion for the name of the counter.
     pub name: Symbol,
@@ -52,6 +54,7 @@ pub enum Reuse {
 }
 
 /// Nests to repeat until their tables no longer change.
+#[derive(Clone)]
 pub struct Cycle {
     /// Each table, with the keys that the loops around the cycle fix.
     pub tables: Vec<(TableId, Vec<Option<Affine>>)>,

@@ -11,7 +11,7 @@
 use std::collections::BTreeSet;
 
 use super::window::{self, Group, Streaming};
-use super::{Block, Clause, Plan, Side, Slot, Stage, TableId, schedule};
+use super::{Affine, Block, Clause, Plan, Read, Side, Slot, Stage, TableId, schedule};
 use dyna_core::program::{Aggregator, Predicate};
 
 /// Indices of stages.
@@ -124,7 +124,9 @@ fn fuse(plan: &mut Plan, members: &Stages, seed: usize, kept: &[Predicate]) -> b
             stage.tables.iter().any(|&id| plan.tables[id].aggregator == Aggregator::Last);
         for clause in stage.clauses.iter().filter(|clause| reads_any(clause, &tables)) {
             // A plan needs all its sources at once.
-            let may_stream = !is_ordered && clause.alternative.is_none();
+            let may_stream = !is_ordered
+                && clause.alternative.is_none()
+                && !multiplies_matrices(plan, clause, &tables);
             if is_plain(plan, stage) && !is_recursive(stage) && may_stream && is_ready(index) {
                 readers.push(clause);
             } else {
@@ -146,6 +148,26 @@ fn fuse(plan: &mut Plan, members: &Stages, seed: usize, kept: &[Predicate]) -> b
         .chain(readers.filter_map(|reader| plan.tables[reader.table].stage))
         .collect();
     replace(plan, &merged, &later, streaming)
+}
+
+/// Whether the reader is like `g(X,Y) += outside(T,Y) * inside(T,X)`, where `inside` is whole anyway. As a product of two
+/// matrices that takes a tenth of the time that it takes row by row, for about twice the memory.
+fn multiplies_matrices(plan: &Plan, reader: &Clause, group: &[TableId]) -> bool {
+    let variables = |keys: &[Affine]| -> BTreeSet<_> {
+        keys.iter().flat_map(Affine::slots).filter(|slot| !slot.is_parameter()).collect()
+    };
+    let head = variables(&reader.head);
+    let (own, others): (Vec<&Read>, Vec<_>) =
+        reader.reads.iter().partition(|read| group.contains(&read.table));
+    let pairs_with = |own: &Read, other: &Read| {
+        let (left, right) = (variables(&own.keys), variables(&other.keys));
+        plan.tables[other.table].stage.is_some()
+            && !(&left & &right).is_subset(&head)
+            && !(&left - &right).is_disjoint(&head)
+            && !(&right - &left).is_disjoint(&head)
+    };
+    plan.tables[reader.table].aggregator == Aggregator::Sum
+        && own.iter().any(|own| others.iter().any(|other| pairs_with(own, other)))
 }
 
 fn reads_any(clause: &Clause, tables: &[TableId]) -> bool {

@@ -16,6 +16,7 @@
 //! typed, imperative [`form`].
 
 mod affine;
+mod arrays;
 mod backward;
 mod bands;
 mod bits;
@@ -85,7 +86,7 @@ pub struct Problem<'a> {
     pub plans: &'a [Found],
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Plan {
     pub tables: Vec<Table>,
     pub ids: FxHashMap<Predicate, TableId>,
@@ -99,6 +100,7 @@ pub struct Plan {
 }
 
 /// An integer that is worked out once, such as the size of a table.
+#[derive(Clone)]
 pub struct Quantity {
     /// A suggestion, which may be any text.
     pub name: String,
@@ -108,6 +110,7 @@ pub struct Quantity {
 }
 
 /// A group of tables that are computed together, and the loops that fill them.
+#[derive(Clone)]
 pub struct Stage {
     pub tables: Vec<TableId>,
     pub blocks: Vec<Block>,

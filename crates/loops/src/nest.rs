@@ -15,7 +15,7 @@ use super::{
     Step,
 };
 
-use dyna_core::program::Combiner;
+use dyna_core::program::{Combiner, Operator};
 
 /// A [`Step`] of the nest, as an index into the clause.
 #[derive(Clone, PartialEq)]
@@ -93,6 +93,7 @@ impl<'a> Builder<'a> {
             let mut open: Vec<_> = (0..self.is_set.len()).filter(is_open).collect();
             let cost = |local: &usize| self.cost_of_a_firing_along(*local);
             open.sort_by(|left, right| cost(right).total_cmp(&cost(left)));
+            self.sum_next_to_the_row(&mut open);
             let Some(&first) = open.first() else { return Ok(()) };
             let Some((local, range)) = open.iter().find_map(|&own| Some((own, self.range(own)?)))
             else {
@@ -102,6 +103,27 @@ impl<'a> Builder<'a> {
             self.is_set[local] = true;
             self.known.extend(range.constraints.iter().cloned());
             self.steps.push(Move::For(range));
+        }
+    }
+
+    /// Where the two innermost loops would both move the head of a sum, one that does not takes the place of the outer. A row of
+    /// totals then stays in registers, as in a product of matrices. `open` has the variables from the outermost.
+    fn sum_next_to_the_row(&self, open: &mut Vec<usize>) {
+        /// A dearer loop is short or sparse.
+        const DEAREST: f64 = 24.0;
+        let clause = self.clause;
+        let moves_head = |&local: &usize| {
+            clause.head.iter().flat_map(Affine::slots).any(|slot| clause.depends_on(slot, local))
+        };
+        if let [outer @ .., second, first] = &open[..]
+            && self.plan.tables[clause.table].combiner == Combiner::Apply(Operator::Add)
+            && moves_head(first)
+            && moves_head(second)
+            && let Some(at) = outer.iter().rposition(|local| !moves_head(local))
+            && self.cost_of_a_firing_along(open[at]) < DEAREST
+        {
+            let summed = open.remove(at);
+            open.insert(open.len() - 1, summed);
         }
     }
 

@@ -54,8 +54,15 @@ pub(super) fn blocks(plan: &mut Plan, clauses: &[Clause]) -> Result<Vec<Block>, 
             return Err(Reason::AmbiguousOverride.at(clause.rule));
         }
     }
-    let tasks = tasks(plan, clauses);
-    order(plan, tasks, &Context::default())
+    let blocks = order(plan, tasks(plan, clauses), &Context::default())?;
+    // An inner sweep may have changed the layout by which an earlier nest had chosen its loops.
+    let was_moved = |clause: &Clause| {
+        plan.tables[clause.table].layout.get(1..).is_some_and(|rest| !rest.is_sorted())
+    };
+    if clauses.iter().any(was_moved) {
+        return order(plan, tasks(plan, clauses), &Context::default());
+    }
+    Ok(blocks)
 }
 
 /// The blocks of a stage whose tables have windows, and its clauses as those loops have tied them.

@@ -9,7 +9,7 @@ use dyna_core::program::{Aggregator, Atom, Combiner, Linear, Predicate, Rule, Sy
 pub type TableId = usize;
 
 /// What is known in advance of the items that come from outside the rules.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Given {
     pub predicate: Predicate,
     pub aggregator: Option<Aggregator>,
@@ -27,7 +27,7 @@ pub struct Given {
     pub shape: Option<Shape>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Shape {
     /// The number of keys on each axis.
     pub extents: Vec<f64>,
@@ -52,6 +52,7 @@ pub struct Band {
     pub most: Affine,
 }
 
+#[derive(Clone)]
 pub struct Table {
     pub predicate: Predicate,
     pub aggregator: Aggregator,

@@ -28,8 +28,10 @@ struct Chunk {
 
 const PARALLEL_FROM: usize = 1_000;
 
-static PARSERS: LazyLock<Option<ThreadPool>> =
-    LazyLock::new(|| ThreadPoolBuilder::new().stack_size(limits::STACK).build().ok());
+/// With the process that has its threads, which a child after a fork does not.
+static PARSERS: LazyLock<Option<(ThreadPool, u32)>> = LazyLock::new(|| {
+    Some((ThreadPoolBuilder::new().stack_size(limits::STACK).build().ok()?, std::process::id()))
+});
 
 impl Document {
     pub fn new(text: &str) -> Document {
@@ -197,7 +199,8 @@ fn parse_chunks(text: &str, pieces: &[(Span, bool)], offset: usize) -> Vec<Chunk
         has_open_brace: *has_open_brace,
     };
     if pieces.len() >= PARALLEL_FROM
-        && let Some(pool) = PARSERS.as_ref()
+        && let Some((pool, owner)) = PARSERS.as_ref()
+        && *owner == std::process::id()
     {
         return pool.install(|| pieces.par_iter().map(parse).collect());
     }

@@ -35,6 +35,10 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
     run: onFile((document) => runs.run(document, 'outputs')),
     best: onFile((document) => runs.run(document, 'best')),
     plot: onFile((document) => runs.run(document, 'plot')),
+    marginals: onFile((document) => runs.run(document, 'marginals')),
+    gradient: onFile((document) => runs.run(document, 'gradient')),
+    top: onFile((document) => runs.run(document, 'top')),
+    sample: onFile((document) => runs.run(document, 'sample')),
     export: onFile(async (document) => {
       const { language, text } = await own.export(own.target(document));
       await vscode.window.showTextDocument(await vscode.workspace.openTextDocument({ language, content: text }), vscode.ViewColumn.Beside);

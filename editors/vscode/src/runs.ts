@@ -1,9 +1,9 @@
 import * as vscode from 'vscode';
 import { Picture } from './picture';
-import type { Server } from './server';
+import { QUESTIONS, type Question, type Server } from './server';
 
-/** What the output panel shows: the outputs, a best derivation of them, or the outputs with a picture beside. */
-export type View = 'outputs' | 'best' | 'plot';
+/** What the output panel shows: the outputs, a best derivation of them, the outputs with a picture beside, or the answer to a question. */
+export type View = 'outputs' | 'best' | 'plot' | Question;
 
 /** A picture takes a few more runs, so it is drawn unasked only after a run of at most so many seconds. */
 const QUICK_RUN = 2;
@@ -48,9 +48,10 @@ export class Runs implements vscode.Disposable {
     let plot: string | null | undefined;
     let wantsPicture = false;
     try {
-      const result = await this.server.run({ ...this.server.target(document), best: view === 'best', plot: view === 'plot' });
+      const question = QUESTIONS.find((own) => own === view);
+      const result = await this.server.run({ ...this.server.target(document), best: view === 'best', plot: view === 'plot', ...(question && { question }) });
       plot = result?.plot;
-      wantsPicture = view !== 'plot' && !this.picture.isDismissed && result?.failed === false && result.seconds <= QUICK_RUN;
+      wantsPicture = view !== 'plot' && !question && !this.picture.isDismissed && result?.failed === false && result.seconds <= QUICK_RUN;
       const summary = result ? `${result.headline}, in ${result.seconds.toFixed(3)} s` : 'cancelled';
       shown.lines = [`% ${name}: ${result?.failed ? 'failed' : summary}`, ...(result?.messages ?? []), ...(result?.outputs ?? [])];
     } catch (error) {

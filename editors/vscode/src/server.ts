@@ -17,7 +17,12 @@ export interface Target {
   best?: boolean;
   /** Asks a run for a picture too. */
   plot?: boolean;
+  /** Asks a run for the answer to this in place of its outputs. */
+  question?: Question;
 }
+
+export const QUESTIONS = ['marginals', 'gradient', 'top', 'sample'] as const;
+export type Question = (typeof QUESTIONS)[number];
 
 export interface Preview {
   target: Target;

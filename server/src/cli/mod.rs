@@ -15,6 +15,7 @@ mod run;
 mod scramble;
 mod verify;
 
+use std::ffi::OsString;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -98,8 +99,8 @@ pub enum Next {
     Serve { client_process: Option<u32> },
 }
 
-pub fn run() -> Next {
-    let Arguments { command, client_process, .. } = Arguments::parse();
+pub fn run(arguments: Vec<OsString>) -> Next {
+    let Arguments { command, client_process, .. } = Arguments::parse_from(arguments);
     let Some(command) = command else { return Next::Serve { client_process } };
     let out = &mut BufWriter::new(io::stdout().lock());
     let outcome = match command {

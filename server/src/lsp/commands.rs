@@ -13,7 +13,7 @@ use super::data::path_of;
 use super::state::{Backend, Revision, compute};
 use dyna_driver::data::Data;
 use dyna_driver::optimize::Optimization;
-use dyna_driver::running::View;
+use dyna_driver::running::{Question, View};
 use dyna_driver::skipped;
 use dyna_driver::{apply, unified_diff};
 use dyna_loops::export;
@@ -50,6 +50,17 @@ struct Target {
     /// A run also draws a table.
     #[serde(default)]
     plot: bool,
+    /// A run gives the answer to this in place of its outputs.
+    question: Option<Asked>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Asked {
+    Marginals,
+    Gradient,
+    Top,
+    Sample,
 }
 
 impl Revision {
@@ -155,12 +166,14 @@ impl Backend {
                 self.client.show_message(MessageType::WARNING, message).await;
             }
             RUN => {
-                let view = if target.best {
-                    View::Best
-                } else if target.plot {
-                    View::Plot
-                } else {
-                    View::Outputs
+                let view = match target.question {
+                    Some(Asked::Marginals) => View::Asked(Question::Marginals),
+                    Some(Asked::Gradient) => View::Asked(Question::Gradient),
+                    Some(Asked::Top) => View::Asked(Question::Top),
+                    Some(Asked::Sample) => View::Asked(Question::Samples(self.serial())),
+                    None if target.best => View::Best,
+                    None if target.plot => View::Plot,
+                    None => View::Outputs,
                 };
                 return self.run_program(revision, view, target.quiet).await;
             }

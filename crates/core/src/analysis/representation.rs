@@ -54,7 +54,7 @@ pub struct Allowed {
 }
 
 /// By default every predicate is exact.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Representations {
     allowed: Allowed,
     /// The representations that are not exact.

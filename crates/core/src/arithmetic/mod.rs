@@ -83,6 +83,11 @@ impl From<IBig> for Num {
 }
 
 impl Num {
+    /// `mantissa × 2^exponent`
+    pub fn scaled(mantissa: f64, exponent: f64) -> Num {
+        Wide::new(mantissa, 0.0).times(Wide::power_of_two(exponent)).into()
+    }
+
     /// The nearest float. Only zero gives zero.
     #[inline]
     pub fn float(&self) -> f64 {

@@ -1,6 +1,7 @@
 //! Terms, rules, semirings, unification and printing. Nothing here knows of text positions.
 
 mod aggregator;
+mod array;
 mod atom;
 mod factor;
 mod fingerprint;
@@ -24,6 +25,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub use aggregator::{Aggregator, Combiner, Product};
+pub use array::{Array, Cells};
 pub use atom::{Atom, Predicate};
 pub use factor::Factor;
 pub use fingerprint::{fingerprint, mix};

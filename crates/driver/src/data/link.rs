@@ -8,7 +8,7 @@ use super::{Bulk, Data, DataFile};
 use crate::Snapshot;
 use dyna_core::program::{Atom, Predicate, Program, Table, Valued};
 use dyna_eval::{Failure, Run, Settings, Wanted};
-use dyna_syntax::Span;
+use dyna_syntax::{Document, Span};
 
 #[derive(Clone)]
 pub struct Linked<'a> {
@@ -172,6 +172,19 @@ fn is_a_table_in(program: &Program, bulk: &Bulk) -> bool {
     let mut rules = program.rules.iter().filter(|rule| rule.head.predicate() == rows.predicate);
     !rows.terms.iter().any(|term| term.as_structure().is_some_and(|name| items.contains(name)))
         && (bulk.aggregator.is_some() || rules.all(|rule| rule.semiring.is_boolean()))
+}
+
+/// The one pattern that the text is, such as `span(s,_,_)`. Its names are not resolved.
+pub fn query(text: &str) -> Option<Atom> {
+    let mut program = Program::default();
+    Document::new(&format!("output {}.", text.trim().trim_end_matches(['.', '?'])))
+        .add_to(&mut program);
+    match &program.outputs[..] {
+        [pattern] if program.rules.is_empty() && program.foreign.is_empty() => {
+            Some(pattern.clone())
+        }
+        _ => None,
+    }
 }
 
 impl Linked<'_> {

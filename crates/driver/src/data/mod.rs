@@ -6,7 +6,7 @@ mod link;
 mod pattern;
 mod places;
 mod unread;
-mod vocabulary;
+pub(crate) mod vocabulary;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -14,7 +14,7 @@ use std::sync::{Arc, OnceLock};
 
 use self::bulk::Bulk;
 pub use self::family::{Family, Member, Relatives};
-pub use self::link::{Linked, Origin};
+pub use self::link::{Linked, Origin, query};
 use self::places::Places;
 use self::vocabulary::Vocabulary;
 use super::Snapshot;
@@ -197,8 +197,9 @@ impl Data {
         }
     }
 
-    /// Gives `x(I)` the letters of a string. It says whether the program has such a predicate, and no single item `x`.
-    pub fn set_letters(&mut self, program: &Snapshot, name: &Symbol, text: &str) -> bool {
+    /// What the program and the files of facts show of the predicates with this name, if there are any.
+    pub fn expected(&self, program: &Snapshot, name: &Symbol) -> Option<Expected> {
+        let rules = program.program().rules.iter().filter(|rule| !rule.is_ground_fact());
         let vocabulary = Vocabulary::of(&program.document);
         let all: Vec<_> = [&vocabulary]
             .into_iter()
@@ -208,8 +209,12 @@ impl Data {
             label: Some(Label { name: name.clone(), arity: None, length: 0 }),
             ..DataEntry::default()
         };
-        let expected =
-            vocabulary::expected(&entry, program, &mut Places::of([].into_iter()), &all, &[]);
+        vocabulary::expected(&entry, program, &mut Places::of(rules.map(Arc::as_ref)), &all, &[])
+    }
+
+    /// Gives `x(I)` the letters of a string. It says whether the program has such a predicate, and no single item `x`.
+    pub fn set_letters(&mut self, program: &Snapshot, name: &Symbol, text: &str) -> bool {
+        let expected = self.expected(program, name);
         let Some(read) = expected.and_then(|expected| read_string(text, &expected)) else {
             return false;
         };
@@ -230,8 +235,7 @@ impl Data {
 
     /// Why the program cannot be run on it, if it cannot.
     pub fn obstacle(&self, program: &Snapshot) -> Option<String> {
-        let own = vocabulary::obstacle(&program.document)
-            .map(|(line, cause)| format!("line {line}: {cause}"));
+        let own = program.obstacle().map(|(line, cause)| format!("line {line}: {cause}"));
         own.or_else(|| self.files.iter().find_map(DataFile::problem))
     }
 

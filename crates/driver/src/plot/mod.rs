@@ -106,6 +106,35 @@ pub fn plot(
     derivation: &Derivation,
     settings: &Settings,
 ) -> Result<String, Refusal> {
+    // A predicate that is computed on demand has no end, so only the items that the result needs are drawn.
+    let mut rules = linked.program.rules.iter().filter(|rule| rule.head.same_predicate(pattern));
+    let is_endless = rules.any(|rule| !unbound_variables(rule).is_empty())
+        || runaway(&pattern.predicate(), linked).is_some();
+    let needed = || table_of(&derivation.outputs(&|item| item.same_predicate(pattern)), pattern);
+    let needed = if is_endless { Some(needed()) } else { None };
+    Ok(svg::draw(&picture(linked, pattern, needed, derivation, settings)?))
+}
+
+/// As [`plot`], with the marginals of the items in place of their values.
+pub fn of_marginals(
+    linked: &Linked,
+    pattern: &Atom,
+    marginals: &[Output],
+    settings: &Settings,
+) -> Result<String, Refusal> {
+    let (table, nothing) = (Some(table_of(marginals, pattern)), Explanation::default());
+    let picture = picture(linked, pattern, table, &Derivation::of(&nothing), settings)?;
+    Ok(svg::draw(&Picture { title: format!("the marginals of {}", picture.title), ..picture }))
+}
+
+/// With a table, it draws that in place of what the rules derive.
+fn picture(
+    linked: &Linked,
+    pattern: &Atom,
+    table: Option<Table>,
+    derivation: &Derivation,
+    settings: &Settings,
+) -> Result<Picture, Refusal> {
     if !(1..=2).contains(&pattern.var_count()) {
         return Err(Refusal::Pattern);
     }
@@ -114,12 +143,7 @@ pub fn plot(
         Unmatchable::NoValue => Refusal::Empty(pattern.clone()),
         Unmatchable::Failed(failure) => Refusal::Failed(failure),
     })?;
-    // A predicate that is computed on demand has no end, so only the items that the result needs are drawn.
-    let mut rules = linked.program.rules.iter().filter(|rule| rule.head.same_predicate(pattern));
-    let is_endless = rules.any(|rule| !unbound_variables(rule).is_empty())
-        || runaway(&pattern.predicate(), linked).is_some();
-    let needed = if is_endless { Some(items_of(derivation, pattern)) } else { None };
-    let alone = needed.as_ref().map(|table| Linked {
+    let alone = table.as_ref().map(|table| Linked {
         program: Program::default(),
         tables: vec![table],
         wanted: linked.wanted.clone(),
@@ -128,7 +152,7 @@ pub fn plot(
     let plotter = Plotter {
         linked: alone.as_ref().unwrap_or(linked),
         program: &linked.program,
-        pattern,
+        pattern: &plain.0,
         settings: Settings { explains: false, ..*settings },
     };
     let mut axes = plotter.axes()?;
@@ -146,7 +170,7 @@ pub fn plot(
     let (cells, reduction) = if is_reduced {
         plotter.blocks(&axes)?
     } else {
-        let outputs = plotter.run(Vec::new(), &[], vec![pattern.clone()])?;
+        let outputs = plotter.run(Vec::new(), &[], vec![plain.0.clone()])?;
         (cells(&outputs, &place), None)
     };
     let (marks, steps) = path(derivation, &place);
@@ -158,13 +182,13 @@ pub fn plot(
     };
     let title = title.to_string().replace('\'', "");
     let columns = axes.pop().expect("the pattern has a variable");
-    Ok(svg::draw(&Picture { title, rows: axes.pop(), columns, cells, reduction, marks, steps }))
+    Ok(Picture { title, rows: axes.pop(), columns, cells, reduction, marks, steps })
 }
 
-/// The items of the pattern's predicate in the derivation. A value that is no number counts as 1.
-fn items_of(derivation: &Derivation, pattern: &Atom) -> Table {
+/// The items of the pattern's predicate among the outputs. A value that is no number counts as 1.
+fn table_of(outputs: &[Output], pattern: &Atom) -> Table {
     let Some(Output { rows, values, .. }) =
-        derivation.outputs(&|item| item.same_predicate(pattern)).pop()
+        outputs.iter().find(|output| output.rows.predicate == pattern.predicate())
     else {
         return Table {
             rows: Rows {
@@ -178,7 +202,7 @@ fn items_of(derivation: &Derivation, pattern: &Atom) -> Table {
     };
     let cell =
         |value| Cell::Number(if let Datum::Number(number) = value { number } else { 1.into() });
-    Table { rows, values: Some(values.into_iter().map(cell).collect()) }
+    Table { rows: rows.clone(), values: Some(values.iter().cloned().map(cell).collect()) }
 }
 
 impl Axis {

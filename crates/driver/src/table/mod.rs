@@ -20,6 +20,7 @@ pub mod write;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use self::array::read_npy;
+pub use self::builder::Builder;
 use self::header::SAMPLE;
 use self::layout::{Layout, usual_columns};
 use self::order::Order;
@@ -177,7 +178,7 @@ impl Expected {
     }
 
     /// A name, unless the program writes the text only as a string.
-    fn text(&self, text: &str) -> Term {
+    pub fn text(&self, text: &str) -> Term {
         let string = self.strings.get(text).cloned().map(Term::Text);
         string.unwrap_or_else(|| Term::compound(Symbol::new(text), Vec::new()))
     }

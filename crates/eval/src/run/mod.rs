@@ -11,17 +11,19 @@ mod shortcuts;
 use std::cell::{Cell, OnceCell};
 
 use self::dense::Tuning;
-pub use self::dense::{Storage, storage};
+pub use self::dense::{Memo, Storage, storage};
 use self::shortcuts::Plans;
 use super::limits::{ARITHMETIC, Limit, Progress};
 use super::results::{Run, by_joins};
 use super::task::Task;
 use super::{Engine, Failure, Settings, Wanted};
 use dyna_core::analysis::Roles;
-use dyna_core::program::{Program, Table};
+use dyna_core::program::{Array, Atom, Program, Table};
 
 /// So many steps take the general engine less time than the planning of loops would.
 const SMALL: u64 = 10_000;
+/// The same, for a run that will find its plan in a memo.
+const TINY: u64 = 1_500;
 
 /// The program's names must be resolved with the predicates of the tables as inputs.
 pub fn run(
@@ -30,10 +32,32 @@ pub fn run(
     wanted: &Wanted,
     settings: &Settings,
 ) -> Result<Run, Failure> {
+    run_with_arrays(program, tables, &[], wanted, settings)
+}
+
+/// As [`run`], where some of the facts come as arrays.
+pub fn run_with_arrays(
+    program: &Program,
+    tables: &[&Table],
+    arrays: &[&Array],
+    wanted: &Wanted,
+    settings: &Settings,
+) -> Result<Run, Failure> {
+    let is_alone = |array: &&Array| {
+        tables.iter().all(|table| table.rows.predicate != array.predicate)
+            && program.rules.iter().all(|rule| rule.head.predicate() != array.predicate)
+            && !array.cells().is_empty()
+    };
+    let (arrays, others): (Vec<&Array>, Vec<_>) = arrays.iter().partition(|array| is_alone(array));
+    let tables =
+        &Vec::from_iter(tables.iter().copied().chain(others.into_iter().map(Array::table)))[..];
     if let Some((rule, builtin)) = Roles::first_unknown_builtin(program) {
         return Err(Failure::Builtin { rule, builtin });
     }
-    let engine = |task: Task| on_either_engine(task, Tuning::WhereItPays, usize::MAX);
+    let engine = |task: Task| {
+        let arrays = &read_by(task.program, &arrays, task.wanted.patterns());
+        on_either_engine(Task { arrays, ..task }, Tuning::WhereItPays, usize::MAX)
+    };
     let shorter = match wanted {
         Wanted::Sampled(_) => None,
         _ => flags::without_idle_rules(program, tables, settings, &engine),
@@ -56,10 +80,24 @@ pub fn run(
     outcome
 }
 
+/// The arrays that the program reads, or that are wanted themselves.
+fn read_by<'a>(program: &Program, arrays: &[&'a Array], wanted: &[Atom]) -> Vec<&'a Array> {
+    if arrays.is_empty() {
+        return Vec::new();
+    }
+    let mut reads: Vec<_> = program.rules.iter().flat_map(|rule| rule.reads()).collect();
+    let arguments = wanted.iter().flat_map(|pattern| &pattern.args);
+    arguments.for_each(|arg| arg.each_read(&mut |item| reads.push(item)));
+    reads.extend(wanted);
+    let is_read = |array: &&Array| reads.iter().any(|item| item.predicate() == array.predicate);
+    arrays.iter().copied().filter(is_read).collect()
+}
+
 /// The rules from the index `settled` on are those of plans that have been taken.
 fn on_either_engine(task: Task, tuning: Tuning, settled: usize) -> Result<Run, Failure> {
-    let facts =
-        task.program.rules.len() + task.tables.iter().map(|table| table.rows.count).sum::<usize>();
+    let rows = task.tables.iter().map(|table| table.rows.count);
+    let cells = task.arrays.iter().map(|array| array.cells().len());
+    let facts = task.program.rules.len() + rows.chain(cells).sum::<usize>();
     let finished = OnceCell::new();
     let ends_within = |steps: u64| {
         if steps > facts as u64
@@ -74,7 +112,7 @@ fn on_either_engine(task: Task, tuning: Tuning, settled: usize) -> Result<Run, F
         return by_joins(task);
     }
     let mut plans = Plans::of(task, tuning, settled);
-    if ends_within(SMALL) {
+    if ends_within(if task.settings.memo.is_some() { TINY } else { SMALL }) {
         return Ok(plans.reported(finished.into_inner().expect("the run has ended")?));
     }
     if let Some(outcome) = plans.take_a_shortcut(false, settled) {

@@ -48,6 +48,7 @@ pub fn attempt_in_turn(
         match engine(Task {
             program,
             tables,
+            arrays: &[],
             wanted,
             settings: *settings,
             representations,
@@ -97,8 +98,9 @@ pub fn probe(
     engine(Task {
         program: &program,
         tables: &tables,
+        arrays: &[],
         wanted: &Wanted::Matching(vec![head]),
-        settings: Settings { is_log: false, gathers_statistics: false, ..*settings },
+        settings: Settings { is_log: false, lists: None, gathers_statistics: false, ..*settings },
         representations: &Representations::default(),
         big_integers: BIG_INTEGERS,
     })

@@ -8,10 +8,12 @@ use rustc_hash::FxHashSet;
 use super::dense::Tuning;
 use super::flags::stand_in;
 use super::numbers::needed_by;
-use super::on_either_engine;
+use super::{on_either_engine, read_by};
 use crate::task::Task;
 use crate::termination::MOST_RULES_TO_PLAN;
-use crate::{Datum, Engine, Explanation, Failure, PlanUse, Progress, Run, Settings, Wanted};
+use crate::{
+    Arrays, Datum, Engine, Explanation, Failure, PlanUse, Progress, Run, Settings, Wanted,
+};
 use dyna_core::analysis::{PredicateGraph, Representation};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{Predicate, Rows, Rule};
@@ -251,11 +253,19 @@ impl shortcut::Engine for Server<'_> {
             !is_long.get()
                 && (task.settings.watch)(Progress { work: before + progress.work, ..progress })
         };
+        let matching = &Wanted::Matching(wanted.iter().map(Predicate::pattern).collect());
         let own = Task {
             program: &program,
             tables: &tables,
-            wanted: &Wanted::Matching(wanted.iter().map(Predicate::pattern).collect()),
-            settings: Settings { is_log: false, explains: false, watch: &watch, ..task.settings },
+            arrays: &read_by(&program, task.arrays, matching.patterns()),
+            wanted: matching,
+            settings: Settings {
+                is_log: false,
+                explains: false,
+                arrays: Arrays::Never,
+                watch: &watch,
+                ..task.settings
+            },
             ..task
         };
         let mut run = match on_either_engine(own, self.tuning, usize::MAX) {

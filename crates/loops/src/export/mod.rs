@@ -5,6 +5,7 @@
 //! value, and since arithmetic passes it on, most reads need no check.
 
 mod back_pointers;
+pub mod convention;
 mod cycle;
 mod expression;
 mod interface;
@@ -67,8 +68,12 @@ pub fn python(program: &Program, options: Options) -> Result<String, Refusal> {
                     .into(),
         });
     }
-    with_keys(program, Holes::Numbers, options)
-        .or_else(|refusal| with_keys(program, Holes::Any, options).or(Err(refusal)))
+    let module = |holes: Holes| {
+        let (Translation { program, sources, .. }, interface) = with_keys(program, holes)?;
+        of_interface(&program, &interface, options)
+            .map_err(|refusal| Refusal { rule: sources[refusal.rule], ..refusal })
+    };
+    module(Holes::Numbers).or_else(|refusal| module(Holes::Any).or(Err(refusal)))
 }
 
 fn of_interface(
@@ -80,14 +85,15 @@ fn of_interface(
     Ok(assembled(&module, definitions(&module)?))
 }
 
-fn with_keys(program: &Program, holes: Holes, options: Options) -> Result<String, Refusal> {
-    let Translation { program, sources, keyed } = back_pointers::translated(program, holes)?;
+fn with_keys(program: &Program, holes: Holes) -> Result<(Translation, Interface), Refusal> {
+    let translation = back_pointers::translated(program, holes)?;
+    let Translation { program, sources, keyed } = &translation;
     let at_its_source = |refusal: Refusal| Refusal { rule: sources[refusal.rule], ..refusal };
-    let mut interface = Interface::of(&program, false, &[]).map_err(at_its_source)?;
+    let mut interface = Interface::of(program, false, &[]).map_err(at_its_source)?;
     // A tie between two symbols is settled by their codes.
     if holes == Holes::Any {
         let alphabets: Vec<_> = interface.plan.alphabets.iter().map(Alphabet::sorted).collect();
-        interface = Interface::of(&program, false, &alphabets).map_err(at_its_source)?;
+        interface = Interface::of(program, false, &alphabets).map_err(at_its_source)?;
     }
     let cycles =
         interface.plan.stages.iter().flat_map(|stage| &stage.blocks).flat_map(Block::cycles);
@@ -98,7 +104,7 @@ fn with_keys(program: &Program, holes: Holes, options: Options) -> Result<String
         let reason = "its keys are read, and in a cycle they could point round in a circle".into();
         return Err(Refusal { rule: sources[nest.rule], reason });
     }
-    of_interface(&program, &interface, options).map_err(at_its_source)
+    Ok((translation, interface))
 }
 
 /// The module for a rewrite of a program. A helper of the rewrite may divide where the program as written

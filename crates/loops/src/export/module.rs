@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Options;
+use super::convention::{distinct_name, keywords};
 use super::interface::Interface;
 use super::text::Names;
 use crate::{Expression, Inputs, Nest, Node, Plan, Slot, Sort, Table, TableId, Type};
@@ -75,12 +76,9 @@ impl<'a> Module<'a> {
         variant: Variant,
     ) -> Module<'a> {
         let (plan, inputs) = (&interface.plan, &interface.inputs);
-        let (mut names, mut keyword_names) = (Names::of_module(), Names::of_keywords());
-        let mut keywords = Vec::new();
-        for input in inputs {
-            let wish = distinct_name(input, inputs, '_');
-            keywords.push((keyword_names.fresh(&wish), names.fresh(&wish)));
-        }
+        let mut names = Names::of_module();
+        let variables = inputs.iter().map(|input| names.fresh(&distinct_name(input, inputs, '_')));
+        let keywords: Vec<_> = keywords(inputs).into_iter().zip(variables).collect();
         let mut own_names = Vec::new();
         for table in &plan.tables {
             let name = table.predicate.name.as_str();
@@ -204,13 +202,4 @@ pub fn may_round(plan: &Plan, id: TableId) -> bool {
         && nests.any(|nest| {
             nest.value.ty.kind() != NumberKind::Float && !(chooses && is_a_copy(&nest.value))
         })
-}
-
-/// With its arity, if another of the list has the same name.
-fn distinct_name(predicate: &Predicate, all: &[Predicate], separator: char) -> String {
-    if all.iter().any(|other| other != predicate && other.name == predicate.name) {
-        format!("{}{separator}{}", predicate.name, predicate.arity)
-    } else {
-        predicate.name.to_string()
-    }
 }

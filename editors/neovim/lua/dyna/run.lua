@@ -56,11 +56,18 @@ end
 
 ---@param buffer integer
 ---@param wish? 'best'|'plot' A best derivation in place of the outputs, or a picture too.
-function M.start(buffer, wish)
+---@param question? 'marginals'|'gradient'|'top'|'sample' Its answer takes the place of the outputs.
+function M.start(buffer, wish, question)
   -- The last outputs would read as those of this run.
   close()
   message.show('Running. :DynaCancel stops it.')
-  local target = { uri = vim.uri_from_bufnr(buffer), quiet = true, best = wish == 'best', plot = wish == 'plot' }
+  local target = {
+    uri = vim.uri_from_bufnr(buffer),
+    quiet = true,
+    best = wish == 'best',
+    plot = wish == 'plot',
+    question = question,
+  }
   server.execute(buffer, 'dyna-lsp.run', target, show_with_picture)
 end
 

@@ -6,9 +6,10 @@ use std::io::{self, Write};
 use crate::cli::Error;
 use dyna_core::program::{Aggregator, Atom, Printer, Style, Term};
 use dyna_core::wording::{listed, shortened};
+use dyna_driver::best::Listed;
 use dyna_driver::data::Linked;
 use dyna_driver::table::write::{Column, Written};
-use dyna_eval::{Datum, Output, Run};
+use dyna_eval::{Datum, Output};
 use dyna_syntax::unescaped;
 
 pub fn require_one_predicate(wanted: &[Atom]) -> Result<(), Error> {
@@ -25,12 +26,37 @@ pub fn require_one_predicate(wanted: &[Atom]) -> Result<(), Error> {
 
 /// Several predicates in one table. The first column names the predicate, and a cell beyond its arguments is empty.
 pub fn print_all(outputs: &[Output], out: &mut dyn Write) -> io::Result<()> {
-    let widest = outputs.iter().map(|output| output.rows.predicate.arity).max().unwrap_or(0);
-    writeln!(
-        out,
-        "predicate,{}value",
-        (1..=widest).map(|position| format!("arg{position},")).collect::<String>()
-    )?;
+    let widest = print_header("", outputs.iter(), out)?;
+    print_rows("", outputs, widest, out)
+}
+
+/// As [`print_all`], after a column with the number of the derivation and one with its weight.
+pub fn print_derivations(all: &[Listed], out: &mut dyn Write) -> io::Result<()> {
+    let widest = print_header("derivation,weight,", all.iter().flat_map(|own| &own.outputs), out)?;
+    for (number, Listed { weight, outputs, .. }) in (1..).zip(all) {
+        print_rows(&format!("{number},{weight},"), outputs, widest, out)?;
+    }
+    Ok(())
+}
+
+/// Gives the number of columns for arguments.
+fn print_header<'o>(
+    lead: &str,
+    outputs: impl Iterator<Item = &'o Output>,
+    out: &mut dyn Write,
+) -> io::Result<usize> {
+    let widest = outputs.map(|output| output.rows.predicate.arity).max().unwrap_or(0);
+    let arguments: String = (1..=widest).map(|position| format!("arg{position},")).collect();
+    writeln!(out, "{lead}predicate,{arguments}value")?;
+    Ok(widest)
+}
+
+fn print_rows(
+    lead: &str,
+    outputs: &[Output],
+    widest: usize,
+    out: &mut dyn Write,
+) -> io::Result<()> {
     for output @ Output { rows, .. } in outputs {
         let name = || Written::Text(rows.predicate.name.as_str().into());
         let (name, columns) = (
@@ -47,7 +73,7 @@ pub fn print_all(outputs: &[Output], out: &mut dyn Write) -> io::Result<()> {
                 rows.predicate.arity..rows.predicate.arity,
                 vec!["".into(); widest - rows.predicate.arity],
             );
-            writeln!(out, "{name},{}", cells.join(","))?;
+            writeln!(out, "{lead}{name},{}", cells.join(","))?;
         }
     }
     Ok(())
@@ -70,9 +96,14 @@ fn columns(output: &Output, count: usize) -> Vec<Column> {
     (0..count).map(column).collect()
 }
 
-pub fn print(run: &Run, wanted: &[Atom], linked: &Linked, out: &mut dyn Write) -> io::Result<()> {
+pub fn print(
+    outputs: &[Output],
+    wanted: &[Atom],
+    linked: &Linked,
+    out: &mut dyn Write,
+) -> io::Result<()> {
     let Some(pattern) = wanted.first() else { return Ok(()) };
-    let (output, arity) = (run.outputs.first(), pattern.args.len());
+    let (output, arity) = (outputs.first(), pattern.args.len());
     let mut rules = linked.program.rules.iter().filter(|rule| rule.head.same_predicate(pattern));
     let is_boolean = output.map_or_else(
         || rules.all(|rule| rule.semiring.is_boolean()),

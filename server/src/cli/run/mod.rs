@@ -2,6 +2,7 @@
 
 mod csv;
 mod explain;
+mod inference;
 mod picture;
 mod rewrite;
 mod stats;
@@ -23,10 +24,10 @@ use crate::ide::diagnostics::Severity;
 use dyna_core::program::{Atom, Cell, Program, Table, Term};
 use dyna_core::wording::nearest;
 use dyna_driver::best::{Derivation, PlainPattern};
-use dyna_driver::data::{Data, Linked};
+use dyna_driver::data::{Data, Linked, query};
 use dyna_driver::messages::{self, FrontEnd};
 use dyna_driver::{Snapshot, running};
-use dyna_eval::{Run, Settings};
+use dyna_eval::{Output, Settings};
 use dyna_syntax::{Document, unescaped};
 
 #[derive(clap::Args)]
@@ -47,6 +48,8 @@ pub struct Arguments {
     /// Print the items and the inputs of a best derivation of this item. --query picks among them
     #[arg(long, value_name = "ITEM", value_parser = pattern, conflicts_with = "explain")]
     best: Vec<Atom>,
+    #[command(flatten)]
+    inference: inference::Arguments,
     /// Optimize the program first
     #[arg(long)]
     optimize: bool,
@@ -87,7 +90,8 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     let (flag, queries) = arguments.wanted();
-    let asked = [&arguments.explain[..], &arguments.best, &arguments.query].concat();
+    let roots = arguments.inference.roots();
+    let asked = [&arguments.explain[..], &arguments.best, &arguments.query, &roots].concat();
     let limit = memory::keep_within(arguments.max_memory);
     let program = File::read(&arguments.program)?;
     let mut data = data::load(&program, &arguments.data, &asked, limit);
@@ -99,6 +103,9 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         return Ok(Status::Findings);
     }
     project.warn(&asked);
+    if arguments.inference.is_asked() {
+        return inference::run(arguments, &project, out);
+    }
     let declared = project.program.snapshot.program().outputs.clone();
     let helpers = if arguments.optimize {
         rewrite::optimize_in_place(&mut project, &asked)
@@ -166,16 +173,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     if is_best {
         let derivation = Derivation::of(&result.explanation);
         derivation.remark().iter().for_each(|remark| note(format_args!("note: {remark}")));
-        let queries = project.data.link(&project.program.snapshot, &arguments.query).wanted;
-        let mut picks = Vec::new();
-        for query in queries.patterns().iter().take(arguments.query.len()) {
-            let pick = PlainPattern::of(query, &linked, &settings);
-            picks.push(
-                pick.map_err(|why| Error::Unusable(format!("--query beside --best: {why}")))?,
-            );
-        }
-        let is_picked =
-            |item: &Atom| picks.is_empty() || picks.iter().any(|pick| pick.matched(item).is_some());
+        let is_picked = picker(arguments, "--best", &project, &linked, &settings)?;
         result.outputs =
             derivation.outputs(&|item| is_picked(item) && !helpers.contains(&item.predicate()));
     }
@@ -190,7 +188,7 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
                 json::text(&explain::as_json(&result.explanation, &project, &linked))
             )?;
         }
-        write_items(&result, out)?;
+        write_items(&result.outputs, out)?;
         if let Some(stats) = &stats {
             write!(out, ",\"stats\":{}", stats.as_json())?;
         }
@@ -204,13 +202,14 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
         csv::print_all(&result.outputs, out)?;
     } else if arguments.csv {
         csv::print(
-            &result,
+            &result.outputs,
             if is_best { &arguments.query } else { linked.wanted.patterns() },
             &linked,
             out,
         )?;
     } else {
-        running::facts(&result).try_for_each(|fact| out.write_all((fact + "\n").as_bytes()))?;
+        running::facts(&result.outputs)
+            .try_for_each(|fact| out.write_all((fact + "\n").as_bytes()))?;
     }
     out.flush()?;
     if has_no_value {
@@ -221,6 +220,23 @@ pub fn run(arguments: &Arguments, out: &mut dyn Write) -> Outcome {
     stats.iter().for_each(Stats::print);
     drawn.transpose()?;
     Ok(Status::findings_if(has_no_value))
+}
+
+/// Says whether an item matches some `--query`, beside this flag. Without any, every item does.
+fn picker(
+    arguments: &Arguments,
+    flag: &str,
+    project: &Project,
+    linked: &Linked,
+    settings: &Settings,
+) -> Result<impl Fn(&Atom) -> bool + use<>, Error> {
+    let queries = project.data.link(&project.program.snapshot, &arguments.query).wanted;
+    let mut picks = Vec::new();
+    for query in queries.patterns().iter().take(arguments.query.len()) {
+        let pick = PlainPattern::of(query, linked, settings);
+        picks.push(pick.map_err(|why| Error::Unusable(format!("--query beside {flag}: {why}")))?);
+    }
+    Ok(move |item: &Atom| picks.is_empty() || picks.iter().any(|pick| pick.matched(item).is_some()))
 }
 
 fn set(data: &mut Data, program: &Snapshot, setting: &Table) {
@@ -251,24 +267,15 @@ fn warn_of_unknown(queries: &[Atom], flag: &str, linked: &Linked) {
     }
 }
 
-fn statements(text: &str) -> Program {
-    let mut program = Program::default();
-    Document::new(text).add_to(&mut program);
-    program
-}
-
-fn pattern(query: &str) -> Result<Atom, Error> {
-    let program = statements(&format!("output {}.", query.trim().trim_end_matches(['.', '?'])));
-    match &program.outputs[..] {
-        [pattern] if program.rules.is_empty() && program.foreign.is_empty() => Ok(pattern.clone()),
-        _ => Err(Error::Unusable("it takes one pattern, such as 'span(s,_,_)'".into())),
-    }
+fn pattern(text: &str) -> Result<Atom, &'static str> {
+    query(text).ok_or("it takes one pattern, such as 'span(s,_,_)'")
 }
 
 fn setting(text: &str) -> Result<Table, &'static str> {
     // As an argument, a name is a constant.
     let (item, value) = text.split_once('=').unwrap_or_default();
-    let program = statements(&format!("set({item},{value})."));
+    let mut program = Program::default();
+    Document::new(&format!("set({item},{value}).")).add_to(&mut program);
     if let ([rule], []) = (&program.rules[..], &program.foreign[..])
         && let [item, value] = &rule.head.args[..]
         && rule.head.args.iter().all(|arg| arg.is_constant())
@@ -279,9 +286,9 @@ fn setting(text: &str) -> Result<Table, &'static str> {
     Err("expected an item and a constant, such as n=100, start=home or 'cost(a,b)=2'")
 }
 
-fn write_items(result: &Run, out: &mut dyn Write) -> io::Result<()> {
+fn write_items(outputs: &[Output], out: &mut dyn Write) -> io::Result<()> {
     write!(out, "\"items\":[")?;
-    let items = result.outputs.iter().flat_map(|output| output.rows.printed().zip(&output.values));
+    let items = outputs.iter().flat_map(|output| output.rows.printed().zip(&output.values));
     for (at, (item, value)) in items.enumerate() {
         let separator = if at == 0 { "" } else { "," };
         write!(

@@ -20,21 +20,37 @@ pub fn draw(
     helpers: &BTreeSet<Predicate>,
     settings: &Settings,
 ) -> Result<(), Error> {
-    let picture = || {
-        let subject = match queries {
-            [] => plot::subject(linked, &|predicate| !helpers.contains(predicate))?,
-            [_] => {
-                project.data.link(&project.program.snapshot, queries).wanted.patterns()[0].clone()
-            }
-            _ => return Err(plot::Refusal::Pattern),
-        };
+    write(path, || {
+        let subject = subject(queries, project, linked, &|predicate| !helpers.contains(predicate))?;
         let explanation = if settings.explains {
             &run.explanation
         } else {
             &plot::explanation_of_the_result(linked, run, settings)?
         };
         plot::plot(linked, &subject, &Derivation::of(explanation), settings)
-    };
+    })
+}
+
+/// The pattern of the items that are drawn.
+pub fn subject(
+    queries: &[Atom],
+    project: &Project,
+    linked: &Linked,
+    is_shown: &dyn Fn(&Predicate) -> bool,
+) -> Result<Atom, plot::Refusal> {
+    match queries {
+        [] => plot::subject(linked, is_shown),
+        [_] => {
+            Ok(project.data.link(&project.program.snapshot, queries).wanted.patterns()[0].clone())
+        }
+        _ => Err(plot::Refusal::Pattern),
+    }
+}
+
+pub fn write(
+    path: &Path,
+    picture: impl FnOnce() -> Result<String, plot::Refusal>,
+) -> Result<(), Error> {
     let picture = picture().map_err(|refusal| match refusal {
         plot::Refusal::NoSubject => {
             format!("{refusal}; --query picks a part of a larger one, as in 'v(0,_,_)'")

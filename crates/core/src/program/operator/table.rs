@@ -66,7 +66,7 @@ operators! {
     );
     Power => "**", Infix(Level::Power), arithmetic(
         Binary(power),
-        OfNaturalPower, IfFirstIs, Partial, Growing, &["B * A ** (B - 1)", "A ** B * log(A)"],
+        OfNaturalPower, IfFirstIs, Partial, Growing, &["if B == 0 then 0 else B * A ** (B - 1)", "A ** B * log(A)"],
     );
     Negate => "-", Prefix(Level::Sign), arithmetic(
         Unary(|a| Ok(a.negated())),

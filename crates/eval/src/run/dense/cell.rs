@@ -1,9 +1,12 @@
-//! What the arrays hold: [floats](super::floats) for as long as those lose nothing, and else exact numbers.
+//! What the arrays hold: [floats](super::floats) for as long as those lose nothing, then [wide floats](super::wide), and else exact numbers.
+
+use fearless_simd::Simd;
 
 use super::function::{Alarms, Op};
 use super::kernel::Direction;
 use super::product::Pass;
 use super::total::{Tally, Total};
+use super::wide::{Mask, Vector};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{Combiner, Operator};
 use dyna_loops::Function;
@@ -15,9 +18,16 @@ pub trait Cell: Clone + PartialEq + Send + Sync {
     const IS_FLOAT: bool = false;
     /// Such cells hold only small whole numbers.
     const IS_NARROW: bool = false;
+    /// Such cells are floats with a wide exponent. No machine code takes them, and their only products are sums.
+    const IS_WIDE: bool = false;
 
     /// `None` if the cell cannot hold the number as it is.
     fn of(number: &Num) -> Option<Self>;
+    /// The same for a float, in which NaN stands for no value.
+    #[inline(always)]
+    fn of_float(float: f64) -> Option<Self> {
+        if float.is_nan() { Some(Self::ABSENT) } else { Self::of(&Num::Float(float)) }
+    }
     fn of_index(index: i64) -> Self;
     /// Whether a cell holds every integer up to this one.
     #[inline(always)]
@@ -77,6 +87,16 @@ pub trait Cell: Clone + PartialEq + Send + Sync {
         values.iter().for_each(|value| Self::add(total, cell, value, tally));
     }
 
+    /// The first of the cells, with no value in the lanes beyond their end. Only for floats.
+    fn vector<S: Simd>(_simd: S, _cells: &[Self]) -> Vector<S> {
+        unreachable!("only a float is scaled")
+    }
+
+    /// Fills one vector's worth of cells, and gives the lanes whose number the cell holds. Only for floats.
+    fn store<S: Simd>(_vector: Vector<S>, _cells: &mut [Self]) -> Mask<S> {
+        unreachable!("only a float is scaled")
+    }
+
     /// One pass of a [product](super::product). Only floats do that.
     ///
     /// # Safety
@@ -128,7 +148,11 @@ pub fn lane_by_lane<C: Cell>(
     alarms: &mut Alarms,
 ) {
     for (lane, out) in out.iter_mut().enumerate() {
-        *out = C::apply(op, [first.at(lane), second.at(lane), third.at(lane)], alarms);
+        // The stage will start again in wider cells.
+        *out = match alarms.is_inexact {
+            true => C::ABSENT,
+            false => C::apply(op, [first.at(lane), second.at(lane), third.at(lane)], alarms),
+        };
     }
 }
 

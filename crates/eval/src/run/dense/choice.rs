@@ -102,7 +102,7 @@ impl<C: Cell> Choice<'_, C> {
         };
         // Only a vector loop refuses a range that is too long.
         let is_possible = nests.iter().all(|nest| self.turns(nest) < MOST_STEPS as f64);
-        if C::IS_FLOAT && is_possible && !reuses_cells(block) {
+        if C::IS_FLOAT && !C::IS_WIDE && is_possible && !reuses_cells(block) {
             CALLING_MACHINE_CODE * self.starts(nests[0], depth)
                 + nests.iter().map(time).sum::<f64>()
         } else {

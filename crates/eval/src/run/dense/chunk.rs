@@ -1,5 +1,6 @@
 //! What one statement of a [kernel](super::kernel) does with a chunk of lanes.
 
+use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use super::access::{Access, Chunk, gathered, reach};
@@ -240,17 +241,49 @@ impl<C: Cell> Statement<C> {
                         &mut tally,
                     );
                 }
+                // One wide cell at a time takes several times as long.
+                (None, step @ 2..)
+                    if C::IS_WIDE
+                        && first >= 0
+                        && grids[table].reach(first + step * (values.len() as i64 - 1)) =>
+                {
+                    let cells = &mut grids[table].cells[first as usize..];
+                    let together = &mut self.together;
+                    together.clear();
+                    together
+                        .extend(cells.iter().step_by(step as usize).take(values.len()).cloned());
+                    C::add_to_row(total, together, values, &mut tally);
+                    together
+                        .iter()
+                        .enumerate()
+                        .for_each(|(at, sum)| cells[at * step as usize] = sum.clone());
+                }
                 _ => {
-                    for (steps, value) in
-                        values.iter().enumerate().filter(|(_, value)| !value.is_absent())
-                    {
-                        let offset = offset.map_or(0, |(node, stride)| {
-                            let offsets = operand(&self.nodes[node], &buffers[node], chunk, grids);
-                            offsets.at(places.start + steps).index() * stride
-                        });
-                        let address = first + line.step * steps as i64 + offset;
-                        reach(grids, table, address)?;
-                        C::add(total, &mut grids[table].cells[address as usize], value, &mut tally);
+                    let mut shifts = [const { MaybeUninit::uninit() }; PLACES];
+                    let shifts = offset.map(|(node, stride)| {
+                        let offsets = operand(&self.nodes[node], &buffers[node], chunk, grids);
+                        // The offsets may lie in the grids, which the loop below changes.
+                        for place in places.clone() {
+                            shifts[place].write(offsets.at(place).index().wrapping_mul(stride));
+                        }
+                        // SAFETY: these places have just been written.
+                        unsafe { shifts[places.clone()].assume_init_ref() }
+                    });
+                    let grid = &mut grids[table];
+                    for steps in 0..values.len() {
+                        if !values[steps].is_absent() {
+                            let shift = shifts.map_or(0, |shifts| shifts[steps]);
+                            let address = first + line.step * steps as i64 + shift;
+                            if !grid.reach(address) {
+                                return Err(Halt::Full(table));
+                            }
+                            C::add(
+                                total,
+                                &mut grid.cells[address as usize],
+                                &values[steps],
+                                &mut tally,
+                            );
+                        }
                     }
                 }
             }

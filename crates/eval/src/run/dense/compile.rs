@@ -57,7 +57,7 @@ impl<C: Cell> Compiler<'_, C> {
             Block::Nest(nest) if let Some(planned) = self.planned(nest) => {
                 Routine::Planned(Box::new(Queries::new(self, planned)))
             }
-            Block::Nest(nest) => self.gated(&self.with_constants(nest)),
+            Block::Nest(nest) => self.gated(&self.tiled(self.with_constants(nest))),
             Block::Cycle(cycle) => Routine::Demand(Box::new(Demand::new(self, cycle))),
             Block::Loop(sweep)
                 if sweep.reuse == Reuse::Nothing && sweep.body.iter().all(is_free_of_loops) =>
@@ -189,7 +189,9 @@ impl<C: Cell> Compiler<'_, C> {
         let product = match Vec::from_iter(ranges)[..] {
             _ if self.effect == Effect::Select => None,
             [lanes] => Product::new(self, nest, None, lanes, steps),
-            [rows, lanes] => Product::new(self, nest, Some(rows), lanes, steps),
+            // The inner loop may be the one that sums, and then the two change places.
+            [outer, inner] => Product::new(self, nest, Some(outer), inner, steps)
+                .or_else(|| Product::new(self, nest, Some(inner), outer, steps)),
             _ => None,
         }?;
         let (outside, inside) =

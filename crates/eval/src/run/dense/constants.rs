@@ -1,10 +1,14 @@
 //! Puts the values of finished scalars into a nest, so that its loops need not read them.
 //!
-//! With `cap = 9`, the value `f[S] // (cap + 1)` becomes `f[S] // 10`, and the step that reads `cap` goes.
+//! With `cap = 9`, the value `f[S] // (cap + 1)` becomes `f[S] // 10`, and the step that reads `cap` goes. So does a
+//! step that only asks whether an item has a value, in a finished table in which all have one.
 
 use super::cell::Cell;
 use super::compile::Compiler;
 use super::function::{Alarms, Op};
+use super::grid;
+use super::kernel::Effect;
+use super::vector::vectorized;
 use crate::limits::Allowance;
 use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::Operator;
@@ -22,6 +26,9 @@ impl<C: Cell> Compiler<'_, C> {
                 {
                     values[read] = Some(value)
                 }
+                Step::Read { read, local: None, presence: Presence::Tested }
+                    if !nest.expressions().any(|own| own.uses(read))
+                        && self.is_full(nest, read) => {}
                 Step::Compute(local, ref key) => {
                     steps.push(Step::Compute(local, self.folded_expression(key, &values)))
                 }
@@ -41,6 +48,27 @@ impl<C: Cell> Compiler<'_, C> {
         }
         let value = self.grids[id].get(0).number()?;
         Some(if tables[id].kind == Some(NumberKind::Integer) { value.to_integer() } else { value })
+    }
+
+    fn is_full(&self, nest: &Nest, read: usize) -> bool {
+        /// A larger table takes longer to look through than its reads take.
+        const MOST_CELLS: usize = 1 << 20;
+        let (table, grid) =
+            (&self.plan.tables[nest.reads[read].table], &self.grids[nest.reads[read].table]);
+        let is_full = |cells: &[C]| {
+            vectorized::<C, _>(
+                #[inline(always)]
+                || C::count_values(cells),
+            ) == cells.len() as u64
+        };
+        self.effect == Effect::Fire
+            && nest.key.is_none()
+            && table.stage != self.plan.tables[nest.table].stage
+            && table.window.is_none()
+            && grid.diagonals.is_empty()
+            && grid.cells.len() <= MOST_CELLS
+            && grid.cells.len() as f64 == grid::size(&grid.keys)
+            && grid.cells.chunks(4096).all(is_full)
     }
 
     fn folded_expression(&self, expression: &Expression, values: &[Option<Num>]) -> Expression {

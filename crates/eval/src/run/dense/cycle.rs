@@ -61,6 +61,7 @@ impl<C: Cell> Engine<'_, C> {
         for &(id, _) in &cycle.tables {
             let grid = &mut self.machine.grids[id];
             if !C::IS_FLOAT
+                || C::IS_WIDE
                 || constants.len() + grid.room > u32::MAX as usize
                 || (grid.room > 0 && !grid.reach(grid.room as i64 - 1))
             {

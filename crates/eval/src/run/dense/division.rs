@@ -34,7 +34,7 @@ const MOST_ATTEMPTS: usize = 8;
 type Rules<'a> = Vec<(usize, &'a Rule)>;
 
 /// What an attempt tries, and a later one may have to do without.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Hopes {
     /// Otherwise every table is stored whole.
     pub has_windows: bool,
@@ -42,14 +42,15 @@ pub struct Hopes {
     pub orders_cycles: bool,
 }
 
-pub struct Division<'a> {
+#[derive(Clone)]
+pub struct Division {
     pub plan: Plan,
-    /// The rules of the program that the plan has.
-    pub taken: Rules<'a>,
+    /// The indices of the rules of the program that the plan has.
+    pub taken: Vec<usize>,
     /// The rules that copy outputs. In the plan their indices follow those of the program.
     pub copies: Vec<Rule>,
     /// The rules for the general engine, and why the first of them was left to it.
-    pub left: Option<(Rules<'a>, Fallback)>,
+    pub left: Option<(Vec<usize>, Fallback)>,
     /// The wanted patterns that the arrays answer.
     pub patterns: Vec<Atom>,
     /// The wanted predicates that are not printed, since they are computed only on demand.
@@ -78,17 +79,18 @@ pub fn keyed(rules: &[(usize, &Rule)]) -> FxHashSet<Predicate> {
     keyed
 }
 
-impl<'a> Division<'a> {
+impl Division {
     pub fn new(
         task: Task,
-        rules: &[(usize, &'a Rule)],
+        rules: &[(usize, &Rule)],
         given: &[Given],
         hopes: Hopes,
-    ) -> Result<Division<'a>, Fallback> {
+    ) -> Result<Division, Fallback> {
         let (mut taken, mut left, mut first) = (rules.to_vec(), Rules::new(), None);
         for _ in 0..MOST_ATTEMPTS {
             let fallback = match Division::attempt(task, &taken, &left, given, hopes) {
                 Ok(division) => {
+                    let left = left.iter().map(|(index, _)| *index).collect();
                     return Ok(Division { left: first.map(|first| (left, first)), ..division });
                 }
                 Err(fallback) => fallback,
@@ -123,11 +125,11 @@ impl<'a> Division<'a> {
 
     fn attempt(
         task: Task,
-        taken: &[(usize, &'a Rule)],
+        taken: &[(usize, &Rule)],
         left: &[(usize, &Rule)],
         given: &[Given],
         hopes: Hopes,
-    ) -> Result<Division<'a>, Fallback> {
+    ) -> Result<Division, Fallback> {
         let heads = |rules: &[(usize, &Rule)]| {
             BTreeSet::from_iter(rules.iter().map(|(_, rule)| rule.head.predicate()))
         };
@@ -208,7 +210,7 @@ impl<'a> Division<'a> {
             let on_demand = on_demand.unwrap_or_default();
             Ok(Division {
                 plan,
-                taken: taken.to_vec(),
+                taken: taken.iter().map(|(index, _)| *index).collect(),
                 copies,
                 left: None,
                 patterns,

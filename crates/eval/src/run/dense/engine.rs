@@ -20,9 +20,10 @@ use super::replay::Checkpoints;
 use super::ring::stored_keys;
 use super::routine::Routine;
 use super::total::{Tally, Total};
+use super::whole;
 use crate::task::Task;
 use crate::{Obstacle, PlanUse};
-use dyna_core::arithmetic::NumberKind;
+use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::{Combiner, Operator};
 use dyna_loops::{
     Affine, Band, Block, Expression, Facts, MOST_ROWS, Nest, Node, Plan, Slot, Stage, Step,
@@ -95,12 +96,13 @@ impl<'a, C: Cell> Engine<'a, C> {
                 wider.room -= grid.blank::<D>().footprint();
                 wider.machine.grids[id] =
                     Some(grid).filter(|_| wider.room >= 0.0)?.converted(|cell| {
-                        let number = cell
-                            .number()
-                            .map(|float| if is_integer { float.to_integer() } else { float });
-                        number.map_or(D::ABSENT, |number| {
-                            D::of(&number).expect("wider cells hold every number of these")
-                        })
+                        let wider = match cell.number() {
+                            None => Some(D::ABSENT),
+                            Some(Num::Float(float)) if D::IS_FLOAT => D::of_float(float),
+                            Some(float) if is_integer => D::of(&float.to_integer()),
+                            Some(float) => D::of(&float),
+                        };
+                        wider.expect("wider cells hold every number of these")
                     })?;
             }
         }
@@ -144,6 +146,13 @@ impl<'a, C: Cell> Engine<'a, C> {
         }
     }
 
+    /// Whether the stage that is being computed has floats, which may have left the range of doubles.
+    pub fn computes_floats(&self) -> bool {
+        let plan = self.job.plan;
+        let mut tables = plan.stages.get(self.stage).into_iter().flat_map(|stage| &stage.tables);
+        tables.any(|&id| plan.tables[id].kind != Some(NumberKind::Integer))
+    }
+
     /// A table of the stage that is being computed, or else of the last.
     pub fn current_table(&self) -> Option<TableId> {
         Some(self.job.plan.stages.get(self.stage).or(self.job.plan.stages.last())?.tables[0])
@@ -158,11 +167,13 @@ impl<'a, C: Cell> Engine<'a, C> {
     }
 
     pub fn solve(&mut self) -> Result<(), Halt> {
-        let plan = self.job.plan;
+        let Job { plan, input, .. } = self.job;
         for (id, table) in plan.tables.iter().enumerate() {
             for axis in 0..table.axes.len() {
-                let keys =
-                    self.job.input.data.of(&table.predicate).map_or(0..0, |facts| facts.keys(axis));
+                let keys = match (input.array(&table.predicate), input.data.of(&table.predicate)) {
+                    (Some(array), _) => 0..array.extents[axis] as i64,
+                    (None, facts) => facts.map_or(0..0, |facts| facts.keys(axis)),
+                };
                 self.parameters.insert(Slot::GivenStart(id, axis), keys.start);
                 self.parameters.insert(Slot::GivenEnd(id, axis), keys.end);
             }
@@ -345,7 +356,10 @@ impl<'a, C: Cell> Engine<'a, C> {
         let keys: Vec<Range<i64>> =
             table.axes.iter().map(|axis| value(axis.start())..value(axis.end())).collect();
         let (size, facts) = (grid::size(&keys), self.job.input.data.of(&table.predicate));
-        if table.stage.is_none() && !is_dense(facts.map_or(0, |own| own.rows().len()), size) {
+        let array = self.job.input.array(&table.predicate);
+        let items =
+            facts.map_or(0, |own| own.rows().len()) + array.map_or(0, |own| own.cells().len());
+        if table.stage.is_none() && !is_dense(items, size) {
             return Err(Halt::Declined(Obstacle::SparseTable));
         }
         if let Some(window) = &table.window {
@@ -360,6 +374,9 @@ impl<'a, C: Cell> Engine<'a, C> {
             self.whole_grid(id, keys, is_reversed).ok_or(Halt::Declined(Obstacle::SparseTable))?;
         self.room -= grid.footprint();
         self.machine.grids[id] = grid;
+        if let Some(array) = array {
+            return whole::load(&mut self.machine.grids[id], id, array);
+        }
         facts.map_or(Ok(()), |facts| self.load(id, facts))
     }
 

@@ -13,6 +13,9 @@ use super::machine::{Check, Machine, Span};
 use dyna_loops::{Block, Nest, Range, Stage, Step, TableId};
 
 const PROBES: u32 = 512;
+/// A nest needs no more probes once so many have gone through it, and none has shown more than [`FEW_TURNS`].
+const FEW_PROBES: u32 = 24;
+const FEW_TURNS: f64 = 2e5;
 
 /// The estimates for one nest.
 pub struct Estimate {
@@ -113,9 +116,11 @@ impl<C: Cell> Path<C> {
         let innermost = self.moves.iter().rposition(|step| matches!(step, Move::Turn { .. }));
         let mut starts =
             vec![0.0; self.moves.iter().filter(|step| matches!(step, Move::Turn { .. })).count()];
-        'probes: for _ in 0..PROBES {
+        let (mut probes, mut whole_probes, mut widest) = (0, 0, 0.0f64);
+        'probes: while probes < PROBES && (whole_probes < FEW_PROBES || widest > FEW_TURNS) {
+            probes += 1;
             let mut next_starts = starts.iter_mut();
-            let (mut width, mut heads) = (1.0 / f64::from(PROBES), 1.0 / f64::from(PROBES));
+            let (mut width, mut heads) = (1.0, 1.0);
             for (at, step) in self.moves.iter().enumerate() {
                 match step {
                     Move::Turn { register, span, moves_head } => {
@@ -126,6 +131,7 @@ impl<C: Cell> Path<C> {
                         }
                         let length = range.end as f64 - range.start as f64;
                         width *= length;
+                        widest = widest.max(width);
                         heads *= if *moves_head { length } else { 1.0 };
                         turns += if Some(at) == innermost { width } else { 0.0 };
                         machine.integers[*register] = random.random_range(range);
@@ -138,17 +144,19 @@ impl<C: Cell> Path<C> {
                     }
                 }
             }
+            whole_probes += 1;
             firings += width;
             items += if self.has_distinct_heads { heads } else { 0.0 };
         }
+        let mean = |sum: f64| sum / f64::from(probes);
         Estimate {
             nest: self.nest,
             rule: self.rule,
             table: self.table,
-            turns,
-            firings,
-            starts,
-            items,
+            turns: mean(turns),
+            firings: mean(firings),
+            starts: starts.into_iter().map(mean).collect(),
+            items: mean(items),
             queries: self.queries.as_ref().map_or(0.0, |path| path.estimate(machine).firings),
         }
     }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::lists::Column;
 use crate::termination::MOST_RULES_TO_PLAN;
 use crate::{Cause, Fallback};
-use dyna_core::program::{Aggregator, Predicate, Program, Rows, Rule, Table, Term};
+use dyna_core::program::{Aggregator, Array, Predicate, Program, Rows, Rule, Table, Term};
 use dyna_loops::{Data, Facts, Kind};
 
 /// A recursion with no more facts than this has them as rules, so that its table can have a window.
@@ -17,6 +17,7 @@ pub struct Input<'a> {
     /// The rules that are no facts, each with its index.
     pub rules: Vec<(usize, &'a Rule)>,
     pub data: Data,
+    pub arrays: &'a [&'a Array],
     /// For each predicate of the data, the indices of its facts in the program. Rows of tables come after those.
     pub stated: FxHashMap<Predicate, Vec<usize>>,
 }
@@ -34,9 +35,14 @@ impl<'a> Input<'a> {
         self.rules.last().map_or(0, |(index, _)| index + 1).max(program.rules.len())
     }
 
+    pub fn array(&self, predicate: &Predicate) -> Option<&Array> {
+        self.arrays.iter().copied().find(|array| array.predicate == *predicate)
+    }
+
     pub fn of(
         program: &'a Program,
         tables: &[&Table],
+        arrays: &'a [&'a Array],
         columns: &[Column],
     ) -> Result<Input<'a>, Fallback> {
         let (mut rules, mut facts, truth) = (Vec::new(), Vec::new(), Term::truth(true));
@@ -113,7 +119,7 @@ impl<'a> Input<'a> {
         }
         match data.facts.iter().find(|facts| !is_dense(facts.rows().len(), cells(facts))) {
             Some(facts) => sparse(&facts.predicate),
-            None => Ok(Input { rules, data, stated }),
+            None => Ok(Input { rules, data, arrays, stated }),
         }
     }
 }

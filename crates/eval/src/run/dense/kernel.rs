@@ -94,6 +94,8 @@ pub struct Statement<C> {
     /// The lanes in which it can fire, this time round.
     pub live: Range<i64>,
     pub buffers: Vec<[C; PLACES]>,
+    /// Holds a copy of heads that lie apart, while their values are added.
+    pub together: Vec<C>,
 }
 
 pub struct Node<C> {

@@ -7,7 +7,7 @@
 //! through the outer loops, and a [`kernel`] or a [`product`] takes the innermost many lanes at a time. Loops that are short, or
 //! whose lanes wait for each other, become [machine code](native). The
 //! [cells](cell) are single floats at first. From the first stage in which they would lose something, they
-//! are doubles, and after those exact numbers.
+//! are doubles, then floats with a wide exponent, and after those exact numbers.
 //!
 //! Rules without a plan may be [left](division) to the general engine, which then [fetches](fetch) what it needs.
 
@@ -27,6 +27,7 @@ mod explanation;
 mod fetch;
 mod floats;
 mod foresight;
+mod forest;
 mod function;
 mod gate;
 mod grid;
@@ -36,6 +37,7 @@ mod kernel;
 mod keys;
 mod lists;
 mod machine;
+mod memo;
 mod native;
 mod outline;
 mod output;
@@ -54,31 +56,39 @@ mod statement;
 mod storage;
 #[cfg(test)]
 mod tests;
+mod tiles;
 mod total;
 mod vector;
 mod walk;
+mod whole;
+mod wide;
 mod witness;
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 use self::cell::{Cell, Exact};
 use self::division::{Division, Hopes};
 pub(super) use self::engine::Tuning;
 use self::engine::{Engine, Job};
 use self::fetch::Fetcher;
+use self::forest::Interruption;
 use self::grid::Grid;
-use self::input::Input;
+use self::input::{Input, is_dense};
 use self::lists::{Column, Listing};
 use self::machine::Halt;
+pub use self::memo::Memo;
 use self::output::Reader;
 pub use self::storage::{Storage, storage};
+use self::wide::Wide;
 use self::witness::Witnesses;
+use crate::derivations::list;
 use crate::results::by_joins_beside;
 use crate::solved::Solved;
 use crate::task::Task;
 use crate::{Cause, Explanation, Failure, Fallback, Limit, Obstacle, Run, Statistics};
 use dyna_core::program::Rule;
-use dyna_loops::{Data, Facts, Plan, Reason, TableId};
+use dyna_loops::{Data, Facts, Given, Plan, Reason, TableId};
 
 /// Why the arrays give no result.
 pub(super) enum Stop {
@@ -104,7 +114,7 @@ pub(super) fn run(
         }
         None => (task, &[][..]),
     };
-    let mut hopes = Hopes { has_windows: true, orders_cycles: true };
+    let mut hopes = Hopes { has_windows: task.settings.lists.is_none(), orders_cycles: true };
     loop {
         match attempt(task, columns, tuning, ends_within, hopes) {
             Err(Stop::WindowTooLarge) => hopes.has_windows = false,
@@ -121,11 +131,22 @@ fn attempt(
     ends_within: &dyn Fn(u64) -> bool,
     hopes: Hopes,
 ) -> Result<Run, Stop> {
-    let Input { rules, mut data, stated } =
-        Input::of(task.program, task.tables, columns).map_err(Stop::Declined)?;
-    let given: Vec<_> = data.facts.iter().map(Facts::given).collect();
+    let Input { rules, mut data, arrays, stated } =
+        Input::of(task.program, task.tables, task.arrays, columns).map_err(Stop::Declined)?;
+    let mut given: Vec<_> = data.facts.iter().map(Facts::given).collect();
+    for array in arrays {
+        let (own, cells) = (Given::of_array(array), array.cells().len() as f64);
+        if !own
+            .shape
+            .as_ref()
+            .is_some_and(|shape| is_dense((shape.density * cells) as usize, cells))
+        {
+            return Err(Stop::Declined(Cause::SparseFacts(own.predicate).at(None)));
+        }
+        given.push(own);
+    }
     let mut division =
-        Division::new(task, &rules, &given, hopes).map_err(|fallback| match fallback.cause {
+        memo::division(task, &rules, given, hopes).map_err(|fallback| match fallback.cause {
             Cause::NoPlan(Reason::NoResidues) => Stop::Failed(Failure::NoResidues),
             _ => Stop::Declined(fallback),
         })?;
@@ -133,10 +154,16 @@ fn attempt(
     if let (Some((_, fallback)), [_, ..]) = (&division.left, columns) {
         return Err(Stop::Declined(fallback.clone()));
     }
-    data.code(&mut division.plan);
+    if data.has_symbols() {
+        data.code(&mut Arc::make_mut(&mut division).plan);
+    }
     let copies = (task.program.rules.len()..).zip(&division.copies);
-    let input =
-        Input { rules: division.taken.iter().copied().chain(copies).collect(), data, stated };
+    let input = Input {
+        rules: numbered(task, &division.taken).chain(copies).collect(),
+        data,
+        arrays,
+        stated,
+    };
     let job = Job {
         tuning,
         task,
@@ -149,10 +176,21 @@ fn attempt(
     let mut engine = Engine::<f32>::new(job);
     rules.iter().chain(&input.rules).for_each(|&(index, _)| engine.machine.firings[index] = 0);
     solve(engine, &division, |singles| {
-        solve(widen::<_, f64>(singles)?, &division, |doubles| {
-            solve(widen::<_, Exact>(doubles)?, &division, |exact| Err(stop(&exact, Halt::Inexact)))
+        solve(widen::<_, f64>(singles)?, &division, |doubles| match doubles.computes_floats() {
+            true => {
+                solve(widen::<_, Wide>(doubles)?, &division, |wide| solve_exactly(wide, &division))
+            }
+            false => solve_exactly(doubles, &division),
         })
     })
+}
+
+fn numbered<'a>(task: Task<'a>, indices: &[usize]) -> impl Iterator<Item = (usize, &'a Rule)> {
+    indices.iter().map(move |&index| (index, &*task.program.rules[index]))
+}
+
+fn solve_exactly<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> {
+    solve(widen::<_, Exact>(engine)?, division, |exact| Err(stop(&exact, Halt::Inexact)))
 }
 
 /// Runs the remaining stages, and goes on `with_wider_cells` once a number does not fit.
@@ -212,8 +250,19 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
     };
     let idle: u64 =
         input.rules.iter().filter(is_idle).map(|(index, _)| machine.firings[*index]).sum();
+    let (mut patterns, mut arrays) = (division.patterns.clone(), Vec::new());
+    for pattern in &division.patterns {
+        if patterns.contains(pattern)
+            && let Some(array) = whole::array(plan, &machine.grids, pattern, task.settings.arrays)
+        {
+            patterns.retain(|other| !other.same_predicate(pattern));
+            arrays.push(array);
+        }
+    }
     let mut run = Run {
-        outputs: reader.outputs(&division.patterns).ok_or_else(beyond)?,
+        outputs: reader.outputs(&patterns).ok_or_else(beyond)?,
+        arrays,
+        derivations: Vec::new(),
         firings: machine.firings[..task.program.rules.len()].to_vec(),
         work: machine.work - idle,
         on_demand: division.on_demand.clone(),
@@ -233,11 +282,25 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
     if task.settings.explains {
         let roots = reader.items(&division.patterns).ok_or_else(beyond)?;
         let mut witnesses = Witnesses::new(engine);
-        run.explanation = explanation::explain(&mut witnesses, roots)
-            .map_err(|halt| stop(&witnesses.engine, halt))?;
+        match (task.settings.lists, &roots[..]) {
+            (None, _) => {
+                run.explanation = explanation::explain(&mut witnesses, roots)
+                    .map_err(|halt| stop(&witnesses.engine, halt))?
+            }
+            (Some(request), [root]) => {
+                let listed =
+                    list(&mut witnesses, &(root.table, root.keys.clone()), request, &task.settings);
+                run.derivations = listed.map_err(|interruption| match interruption {
+                    Interruption::Halt(halt) => stop(&witnesses.engine, halt),
+                    Interruption::Failed(failure) => Stop::Failed(failure),
+                })?
+            }
+            (Some(_), _) => {}
+        }
         return Ok(run);
     }
     let Some((left, fallback)) = &division.left else { return Ok(run) };
+    let left = &Vec::from_iter(numbered(task, left));
     let memory_in_use = task.settings.memory_in_use + machine.memory();
     let (witnesses, keyed) = (RefCell::new(Witnesses::new(engine)), division::keyed(left));
     let fetcher = Fetcher { plan, witnesses, keyed, halt: Default::default() };
@@ -250,9 +313,11 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
         })
     };
     tables.retain(|table| is_needed(&table.rows.predicate) && !fetcher.has(&table.rows.predicate));
+    let arrays =
+        &Vec::from_iter(task.arrays.iter().copied().filter(|array| is_needed(&array.predicate)));
     let settings = crate::Settings { memory_in_use, ..task.settings };
     let rest = by_joins_beside(
-        Task { wanted: &task.wanted.with(patterns), tables: &tables, settings, ..task },
+        Task { wanted: &task.wanted.with(patterns), tables: &tables, arrays, settings, ..task },
         Some(&fetcher),
     );
     let mut rest = match (rest, fetcher.halt.get()) {
@@ -263,9 +328,10 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
     run.outputs.append(&mut rest.outputs);
     run.outputs.sort_by(|left, right| left.rows.predicate.cmp(&right.rows.predicate));
     run.on_demand.append(&mut rest.on_demand);
-    let Run { outputs, firings, work, on_demand, plans, .. } = run;
+    let Run { outputs, arrays, firings, work, on_demand, plans, .. } = run;
     Ok(Run {
         outputs,
+        arrays,
         firings,
         work: work + rest.work,
         on_demand,

@@ -16,6 +16,8 @@ pub enum Wish {
     AllOfTheBest,
     /// So many of the largest contributions to a sum.
     Largest(usize, Aggregator),
+    /// Every firing.
+    All,
 }
 
 pub struct Selection<C> {
@@ -64,7 +66,7 @@ impl<C: Cell> Selection<C> {
         if values.iter().all(C::is_absent) {
             return;
         }
-        let ranks = total.ranks() && !matches!(self.wish, Wish::Largest(..));
+        let ranks = total.ranks() && !matches!(self.wish, Wish::Largest(..) | Wish::All);
         if ranks {
             let (mut top, mut tally, old) = (C::ABSENT, Tally::default(), self.best.clone());
             C::add_to_cell(total, &mut top, values, &mut tally);
@@ -94,7 +96,8 @@ impl<C: Cell> Selection<C> {
         let Some(number) = value.number() else { return false };
         self.count += 1;
         let Wish::Largest(most, aggregator) = self.wish else {
-            return std::mem::replace(&mut self.best, value.clone()) != *value;
+            return self.wish == Wish::All
+                || std::mem::replace(&mut self.best, value.clone()) != *value;
         };
         let size = magnitude(&number, aggregator);
         self.size = self.size.plus(&size);

@@ -103,6 +103,7 @@ pub fn compile<C: Cell>(
             .collect(),
         live: 0..0,
         buffers: vec![[C::ABSENT; PLACES]; nodes.len()],
+        together: Vec::new(),
         nodes,
     }
 }

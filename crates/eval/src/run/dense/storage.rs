@@ -52,7 +52,7 @@ impl fmt::Display for Storage {
 /// Each input without facts is taken for a dense array, of integers, with no negative keys or values.
 pub fn storage(program: &Program) -> Vec<Storage> {
     let Some(Input { rules, data, .. }) =
-        Input::of(program, &[], &[]).ok().filter(|_| !program.outputs.is_empty())
+        Input::of(program, &[], &[], &[]).ok().filter(|_| !program.outputs.is_empty())
     else {
         return Vec::new();
     };
@@ -69,6 +69,7 @@ pub fn storage(program: &Program) -> Vec<Storage> {
     let task = Task {
         program,
         tables: &[],
+        arrays: &[],
         wanted,
         settings: Settings::default(),
         representations,

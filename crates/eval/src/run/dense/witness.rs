@@ -192,6 +192,31 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         Ok(ways)
     }
 
+    pub fn all_firings(&mut self, item: &Item<C>) -> Result<Vec<Firing<C>>, Halt> {
+        self.prepare(item.table)?;
+        self.picked = self.facts_of(item);
+        self.search_each_clause(item, Wish::All, false)?;
+        Ok(std::mem::take(&mut self.picked))
+    }
+
+    /// Adds the firings that the wish picks to those that have been picked. The table must be prepared.
+    fn search_each_clause(
+        &mut self,
+        item: &Item<C>,
+        wish: Wish,
+        may_stop: bool,
+    ) -> Result<(), Halt> {
+        let mut searches =
+            std::mem::take(self.searches.get_mut(&item.table).expect("they have been prepared"));
+        self.engine.machine.selection.start(wish);
+        for search in &mut searches {
+            self.engine.machine.selection.registers.clone_from(&search.registers);
+            self.search(search, item, &mut Keys::new(), may_stop)?;
+        }
+        *self.searches.get_mut(&item.table).expect("they have been prepared") = searches;
+        self.engine.machine.heed_alarms()
+    }
+
     /// As [`Self::ways`], but with each firing whose key may decide.
     pub fn tight_ways(
         &mut self,
@@ -201,14 +226,11 @@ impl<'a, C: Cell> Witnesses<'a, C> {
     ) -> Result<Ways<C>, Halt> {
         self.prepare(item.table)?;
         let aggregator = self.engine.job.plan.tables[item.table].aggregator;
-        let mut searches =
-            std::mem::take(self.searches.get_mut(&item.table).expect("they have been prepared"));
-        let wish = match searches.iter().any(|search| search.key.is_some()) {
+        let wish = match self.searches[&item.table].iter().any(|search| search.key.is_some()) {
             _ if !aggregator.is_idempotent() => Wish::Largest(most, aggregator),
             true => Wish::AllOfTheBest,
             false => Wish::Best,
         };
-        self.engine.machine.selection.start(wish);
         self.picked = self.facts_of(item);
         let size = |firing: &Firing<C>| {
             magnitude(&firing.value.number().expect("a firing has a value"), aggregator)
@@ -218,12 +240,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
             self.picked.iter().fold(Num::Small(0), |sum, fact| sum.plus(&size(fact))),
         );
         let may_stop = wish == Wish::Best && !counts_all && aggregator != Aggregator::Last;
-        for search in &mut searches {
-            self.engine.machine.selection.registers.clone_from(&search.registers);
-            self.search(search, item, &mut Keys::new(), may_stop)?;
-        }
-        *self.searches.get_mut(&item.table).expect("they have been prepared") = searches;
-        self.engine.machine.heed_alarms()?;
+        self.search_each_clause(item, wish, may_stop)?;
         let (selection, mut shown) =
             (&self.engine.machine.selection, std::mem::take(&mut self.picked));
         let count = facts + selection.count as usize;
@@ -284,7 +301,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         set_counters(&mut machine.integers, turn, depth, &item.keys);
         search.routine.run(machine)?;
         let mut found = std::mem::take(&mut machine.selection.found);
-        if !matches!(machine.selection.wish, Wish::Largest(..)) {
+        if !matches!(machine.selection.wish, Wish::Largest(..) | Wish::All) {
             found.retain(|(value, _)| *value == machine.selection.best);
         }
         for (value, variables) in found.drain(..) {
@@ -321,6 +338,14 @@ impl<'a, C: Cell> Witnesses<'a, C> {
     fn facts_of(&mut self, item: &Item<C>) -> Vec<Firing<C>> {
         let (job, grid) = (self.engine.job, &self.engine.machine.grids[item.table]);
         let table = &job.plan.tables[item.table];
+        if job.input.array(&table.predicate).is_some() {
+            return vec![Firing {
+                rule: None,
+                value: item.value.clone(),
+                reads: Vec::new(),
+                key: None,
+            }];
+        }
         let Some(facts) = table.given.as_ref().and_then(|_| job.input.data.of(&table.predicate))
         else {
             return Vec::new();

@@ -11,13 +11,17 @@ mod prefix;
 mod products;
 mod totals;
 
+use fearless_simd::prelude::*;
+
 use self::float::Float;
+pub use self::lanes::apply as in_lanes;
 use self::lanes::{greatest, least};
 use super::cell::{Cell, Operand, lane_by_lane};
 use super::function::{Alarms, Op};
 use super::kernel::Direction;
 use super::product::Pass;
 use super::total::{Tally, Total};
+use super::wide::{Mask, Vector};
 use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::Operator;
 use dyna_loops::Function;
@@ -29,6 +33,15 @@ impl<F: Float> Cell for F {
 
     fn of(number: &Num) -> Option<F> {
         F::holding(number)
+    }
+
+    #[inline(always)]
+    fn of_float(float: f64) -> Option<F> {
+        if <F as Float>::IS_NARROW && !float.is_nan() {
+            F::holding(&Num::Float(float))
+        } else {
+            Some(F::rounded(float))
+        }
     }
 
     #[inline(always)]
@@ -138,6 +151,31 @@ impl<F: Float> Cell for F {
     #[inline(always)]
     fn add_to_cell(total: &Total, cell: &mut F, values: &[F], tally: &mut Tally) {
         totals::add_to_cell(total, cell, values, tally);
+    }
+
+    #[inline(always)]
+    fn vector<S: Simd>(simd: S, cells: &[F]) -> Vector<S> {
+        let mut doubles = S::f64s::splat(simd, f64::NAN);
+        match cells.get(..S::f64s::LEN) {
+            Some(cells) => {
+                doubles = S::f64s::from_fn(
+                    simd,
+                    #[inline(always)]
+                    |lane| cells[lane].widened(),
+                )
+            }
+            None => (0..cells.len()).for_each(|lane| doubles[lane] = cells[lane].widened()),
+        }
+        Vector::of_doubles(simd, doubles)
+    }
+
+    #[inline(always)]
+    fn store<S: Simd>(vector: Vector<S>, cells: &mut [F]) -> Mask<S> {
+        let doubles = vector.doubles();
+        for lane in 0..S::f64s::LEN {
+            cells[lane] = F::rounded(doubles[lane]);
+        }
+        !doubles.is_nan()
     }
 
     #[inline(always)]

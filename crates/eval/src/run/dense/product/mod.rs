@@ -10,16 +10,22 @@
 //! the *rows* of a matrix, whose totals stay in registers. A result that is out of the ordinary sends that one
 //! turn to the kernel.
 
+mod packed;
 mod shape;
+mod transposed;
 
 use std::ops::Range;
 
+use self::packed::Matrices;
+pub use self::packed::cells_of;
+use self::transposed::Transposed;
 use super::access::{Access, gathered_row};
 use super::cell::Cell;
 use super::gate::Gate;
 use super::grid::Grid;
 use super::machine::{Check, EFFORT_OF_A_TURN, Halt, Machine, Scalar, Span};
 use super::profile::Profile;
+use super::vector::vectorized;
 
 const CAREFUL_PASSES: u8 = 4;
 
@@ -34,6 +40,8 @@ pub struct Product<C> {
     pub head: Access,
     /// In the order in which they are multiplied. There are two or three, and the first is no number.
     pub factors: Box<[Factor<C>]>,
+    /// The items that must have a value in a lane, and are no factors. They are the same in every row.
+    masks: Vec<Access>,
     pub semiring: Semiring,
     /// A result that reaches 2⁵³ may have been rounded.
     may_be_integers: bool,
@@ -46,6 +54,8 @@ pub struct Product<C> {
     caution: u8,
     /// Holds sums until all of them are known to be ordinary.
     sums: Vec<C>,
+    /// Present for a sum of floats that goes down the rows of a complete table.
+    matrices: Option<Box<Matrices<C>>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -64,6 +74,7 @@ pub enum Factor<C> {
         down: i64,
     },
     Scattered(Box<Scattered<C>>),
+    Transposed(Box<Transposed<C>>),
 }
 
 /// Cells that lie apart, and are the same in every row. They are copied together first.
@@ -75,12 +86,20 @@ pub struct Scattered<C> {
 }
 
 /// Where a pass finds one factor.
-#[derive(Clone, Copy)]
 pub struct Strip<C> {
     pub first: *const C,
     pub down: isize,
     /// Otherwise every lane has the same cell.
     pub has_lanes: bool,
+}
+
+// A derived `Copy` would ask that of the cells too.
+impl<C> Copy for Strip<C> {}
+
+impl<C> Clone for Strip<C> {
+    fn clone(&self) -> Self {
+        *self
+    }
 }
 
 /// All that the inner loops need. Each strip is valid for all the lanes and rows, and so are `head` and `sums` for the lanes.
@@ -96,6 +115,14 @@ pub struct Pass<C> {
     /// Absent if the firings are only counted.
     pub head: Option<*mut C>,
     pub sums: *mut C,
+}
+
+impl<C> Pass<C> {
+    #[inline(always)]
+    pub fn strips(&self) -> impl Iterator<Item = &Strip<C>> + Clone {
+        let (first, second, third) = &self.factors;
+        [first, second].into_iter().chain(third)
+    }
 }
 
 impl<C: Cell> Product<C> {
@@ -132,9 +159,12 @@ impl<C: Cell> Product<C> {
         }
         if !self.lanes.is_empty() {
             self.head.line.locate(&machine.integers);
+            self.masks.iter_mut().for_each(|mask| mask.line.locate(&machine.integers));
             for factor in &mut *self.factors {
                 if let Factor::Cells { access, .. } = factor {
                     access.line.locate(&machine.integers);
+                } else if let Factor::Transposed(matrix) = factor {
+                    matrix.access.line.locate(&machine.integers);
                 } else if let Factor::Scattered(scattered) = factor {
                     scattered.access.line.locate(&machine.integers);
                     if let Some((offsets, profile)) = &mut scattered.gather {
@@ -168,7 +198,11 @@ impl<C: Cell> Product<C> {
         if self.lanes.is_empty() {
             return Ok(Some(0));
         }
-        let lanes = self.occupied_lanes(&machine.grids);
+        let mut lanes = self.occupied_lanes(&machine.grids);
+        if !self.masks.is_empty() {
+            let Some(unmasked) = self.unmasked(lanes, &machine.grids) else { return Ok(None) };
+            lanes = unmasked;
+        }
         let (count, rows) = ((lanes.end - lanes.start).max(0), self.rows.end - self.rows.start);
         machine.skip((self.lanes.end - self.lanes.start - count) * rows);
         if count == 0 {
@@ -178,7 +212,7 @@ impl<C: Cell> Product<C> {
             return Ok(None);
         };
         // SAFETY: `prepare` has checked every address, and a grid never moves its cells.
-        let mut firings = unsafe { C::multiply(&pass) };
+        let mut firings = unsafe { self.packed(&pass, &lanes).or_else(|| C::multiply(&pass)) };
         self.caution = self.caution.saturating_sub(1);
         if firings.is_none() && !pass.is_careful {
             (pass.is_careful, self.caution) = (true, CAREFUL_PASSES);
@@ -187,6 +221,21 @@ impl<C: Cell> Product<C> {
         }
         machine.spend((count * rows) as u64 + EFFORT_OF_A_TURN)?;
         Ok(firings)
+    }
+
+    /// The pass by a [packed] copy of its matrix, if there is one.
+    ///
+    /// # Safety
+    /// The pass's pointers must be valid, as its type says.
+    #[inline(always)]
+    unsafe fn packed(&mut self, pass: &Pass<C>, lanes: &Range<i64>) -> Option<u64> {
+        let matrices = self.matrices.as_mut()?;
+        let address = self.factors.iter().find_map(Factor::matrix)?.line.base;
+        // SAFETY: the caller promises the same, and a product that has copies has just one matrix.
+        unsafe {
+            matrices
+                .multiply(pass, [address, lanes.start, lanes.end, self.rows.start, self.rows.end])
+        }
     }
 
     /// The lanes in which every row of a window may have a value.
@@ -203,6 +252,39 @@ impl<C: Cell> Product<C> {
             }
         }
         lanes
+    }
+
+    /// The lanes in which every mask has a value. `None` if those are not one stretch.
+    #[inline(never)]
+    fn unmasked(&self, mut lanes: Range<i64>, grids: &[Grid<C>]) -> Option<Range<i64>> {
+        let count = |mask: &Access, lanes: &Range<i64>| {
+            let (grid, first) = (&grids[mask.table], mask.line.at(lanes.start));
+            let row = grid
+                .cells
+                .get(first as usize..)
+                .and_then(|rest| rest.get(..(lanes.end - lanes.start) as usize));
+            match row.filter(|_| mask.line.slope == 1) {
+                Some(row) => vectorized::<C, _>(
+                    #[inline(always)]
+                    || C::count_values(row),
+                ) as i64,
+                None => {
+                    lanes.clone().filter(|&lane| !grid.get(mask.line.at(lane)).is_absent()).count()
+                        as i64
+                }
+            }
+        };
+        for mask in &self.masks {
+            let values = if lanes.is_empty() { 0 } else { count(mask, &lanes) };
+            if values == 0 {
+                return Some(0..0);
+            }
+            if values < lanes.end - lanes.start {
+                lanes =
+                    Some(mask.trimmed(lanes, grids)).filter(|own| own.end - own.start == values)?;
+            }
+        }
+        Some(lanes)
     }
 
     /// `None` if some table has no room for its cells.
@@ -245,6 +327,15 @@ impl<C: Cell> Product<C> {
 }
 
 impl<C: Cell> Factor<C> {
+    /// Its cells, if it has both lanes and rows.
+    fn matrix(&self) -> Option<&Access> {
+        match self {
+            Factor::Cells { access, down } if *down != 0 && access.line.slope == 1 => Some(access),
+            Factor::Transposed(matrix) => Some(&matrix.access),
+            _ => None,
+        }
+    }
+
     /// The `wanted` lanes lie among the `live` ones.
     #[inline(always)]
     fn strip(
@@ -265,6 +356,7 @@ impl<C: Cell> Factor<C> {
                 let first = lowest.wrapping_offset(-across.min(0) as isize);
                 Some(Strip { first, down: *down as isize, has_lanes: line.slope == 1 })
             }
+            Factor::Transposed(matrix) => matrix.strip([live, wanted], rows, grids),
             Factor::Scattered(scattered) => Some(Strip {
                 first: scattered.row([live, wanted], grids).as_ptr(),
                 down: 0,

@@ -7,10 +7,10 @@ use super::super::function::Op;
 use super::super::gate::Gate;
 use super::super::machine::Scalar;
 use super::super::profile::Profile;
-use super::{Factor, Product, Scattered, Semiring};
+use super::{Factor, Matrices, Product, Scattered, Semiring, Transposed};
 use dyna_core::arithmetic::{Num, NumberKind};
 use dyna_core::program::{Combiner, Operator};
-use dyna_loops::{Affine, Expression, Function, Nest, Node, Range, Slot, Step, TableId};
+use dyna_loops::{Affine, Expression, Function, Nest, Node, Range, Read, Slot, Step, TableId};
 
 struct Builder<'a, C> {
     compiler: &'a Compiler<'a, C>,
@@ -23,6 +23,7 @@ struct Builder<'a, C> {
     /// The one local that differs from lane to lane, and the read that sets it.
     offset: Option<(Slot, usize)>,
     may_be_integers: bool,
+    sums_floats: bool,
     /// The factors that are the same in every lane and row.
     numbers: Vec<Expression>,
 }
@@ -38,8 +39,8 @@ impl<C: Cell> Product<C> {
     ) -> Option<Product<C>> {
         let semiring = match compiler.plan.tables[nest.table].combiner {
             _ if !C::IS_FLOAT => return None,
-            Combiner::Apply(Operator::Min) => Semiring::MinPlus,
-            Combiner::Apply(Operator::Max) => Semiring::MaxPlus,
+            Combiner::Apply(Operator::Min) if !C::IS_WIDE => Semiring::MinPlus,
+            Combiner::Apply(Operator::Max) if !C::IS_WIDE => Semiring::MaxPlus,
             Combiner::Apply(Operator::Add) => Semiring::SumTimes,
             _ => return None,
         };
@@ -53,6 +54,9 @@ impl<C: Cell> Product<C> {
             moving: Vec::new(),
             offset: None,
             numbers: Vec::new(),
+            sums_floats: semiring == Semiring::SumTimes
+                && !C::IS_NARROW
+                && nest.value.ty.kind() == NumberKind::Float,
             may_be_integers: nest.value.ty.kind() != NumberKind::Float,
         };
         for step in steps {
@@ -83,6 +87,15 @@ impl<C: Cell> Product<C> {
         let depends_on_a_row = |bound: &Affine| builder.row.is_some_and(|row| bound.mentions(row));
         let (head, down) = builder.access(nest.table, &nest.head);
         if lanes.constraints.iter().any(depends_on_a_row)
+            || rows
+                .iter()
+                .flat_map(|rows| &rows.constraints)
+                .any(|bound| bound.mentions(lanes.slot))
+            || rows
+                .iter()
+                .chain([&lanes])
+                .flat_map(|range| &range.constraints)
+                .any(|bound| builder.is_offset(bound))
             || head.line.slope != 1
             || down != 0
             || head.offset.is_some()
@@ -91,9 +104,16 @@ impl<C: Cell> Product<C> {
         }
         let factors = builder.all_factors(semiring)?;
         // A table then bounds the rows, so one pass does not take long.
-        let has_rows =
-            factors.iter().any(|factor| matches!(factor, Factor::Cells { down, .. } if *down != 0));
-        if !builder.unused.is_empty() || has_rows != rows.is_some() {
+        let has_rows = factors.iter().any(|factor| match factor {
+            Factor::Cells { down, .. } => *down != 0,
+            other => matches!(other, Factor::Transposed(_)),
+        });
+        let masks = builder.masks()?;
+        let matrices = factors.iter().filter_map(Factor::matrix);
+        let is_packed = builder.sums_floats
+            && !builder.may_be_integers
+            && matrices.map(|matrix| builder.is_complete(matrix.table)).eq([true]);
+        if has_rows != rows.is_some() {
             return None;
         }
         let gate = Gate::new(compiler, nest, &outside).filter(|(_, steady)| {
@@ -118,6 +138,7 @@ impl<C: Cell> Product<C> {
             row_span: rows.map(|rows| compiler.span(&rows)),
             head,
             factors: factors.into_boxed_slice(),
+            masks,
             semiring,
             may_be_integers: builder.may_be_integers,
             lanes: 0..0,
@@ -125,6 +146,7 @@ impl<C: Cell> Product<C> {
             steady_lanes: 0..0,
             caution: 0,
             sums: Vec::new(),
+            matrices: if is_packed { Some(Box::new(Matrices::new())) } else { None },
         })
     }
 }
@@ -153,6 +175,14 @@ impl<C: Cell> Builder<'_, C> {
         tables[table].stage != tables[self.nest.table].stage
     }
 
+    /// Whether each turn of the sweeps around the nest reads the same items.
+    fn comes_again(&self, read: &Read) -> bool {
+        let sweeps = |keys: &[Affine]| {
+            keys.iter().flat_map(Affine::slots).any(|slot| matches!(slot, Slot::Counter(_)))
+        };
+        sweeps(&self.nest.head) && !sweeps(&read.keys)
+    }
+
     fn note_read(&mut self, read: usize, local: Option<usize>) -> Option<()> {
         self.moving.push(read);
         self.unused.push(read);
@@ -171,6 +201,23 @@ impl<C: Cell> Builder<'_, C> {
         let form = self.compiler.form(&moving.fold(address, |address, slot| address.without(slot)));
         let line = Line { form, slope, step: slope, base: 0 };
         (Access { table, line, offset: Some((0, stride)).filter(|_| stride != 0) }, down)
+    }
+
+    /// The reads that no factor has used. `None` unless rows, or a kernel's many passes for a sum, repay a look at each lane.
+    fn masks(&self) -> Option<Vec<Access>> {
+        let mask = |&index: &usize| {
+            let read = &self.nest.reads[index];
+            let (access, down) = self.access(read.table, &read.keys);
+            let is_a_key = self.offset.is_some_and(|(_, source)| source == index);
+            Some(access).filter(|own| {
+                (self.row.is_some() || self.sums_floats)
+                    && down == 0
+                    && own.offset.is_none()
+                    && !is_a_key
+                    && !read.is_optional
+            })
+        };
+        self.unused.iter().map(mask).collect()
     }
 
     fn all_factors(&mut self, semiring: Semiring) -> Option<Vec<Factor<C>>> {
@@ -247,6 +294,13 @@ impl<C: Cell> Builder<'_, C> {
         match (access.offset, access.line.slope, down) {
             (None, 0 | 1, _) => Some(Factor::Cells { access, down }),
             (None, _, 0) => Some(scattered(access, None)),
+            (None, ..)
+                if self.is_complete(read.table)
+                    && (access.line.form.is_constant()
+                        || (self.sums_floats && self.comes_again(read))) =>
+            {
+                Some(Factor::Transposed(Box::new(Transposed::new(access, down))))
+            }
             (Some(_), _, 0) => {
                 let (_, source) = self.offset?;
                 self.unused.retain(|&other| other != source);
@@ -266,7 +320,7 @@ impl<C> Factor<C> {
         match self {
             Factor::Number(..) => false,
             Factor::Cells { access, .. } => access.line.slope == 1,
-            Factor::Scattered(_) => true,
+            Factor::Scattered(_) | Factor::Transposed(_) => true,
         }
     }
 }

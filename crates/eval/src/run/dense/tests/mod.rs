@@ -3,6 +3,7 @@
 mod edge_cases;
 mod generate;
 mod plans;
+mod products;
 mod storage;
 
 use super::super::numbers::attempt_in_turn;
