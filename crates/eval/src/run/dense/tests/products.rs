@@ -52,6 +52,7 @@ fn the_engines_agree_on_chains_of_matrices() {
     ];
     let readers = [
         "g(X,Y) += f(T,Y) * e(T,X).",
+        "g(T,0) += f(T,Y) * f(T-1,Y). g(T,1) += log(f(T,Y) * 1e-300) for f(T,Y) > 0, f(T,Y) < 1.",
         "g(Y,T) += f(T,Y) * e(T,Y). g(Y,T) += f(T,Y) * m(T,Y).",
         "g(T,mod(Y,3)) += f(T,Y) * exp(e(T,Y) / (1 + e(T,Y))) for f(T,Y) > 0.",
     ];

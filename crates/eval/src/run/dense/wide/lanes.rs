@@ -6,8 +6,8 @@ use super::super::cell::{Cell, Operand};
 use super::super::floats;
 use super::super::function::Op;
 use super::super::total::Tally;
-use super::Wide;
-use super::vector::{Mask, Vector, update};
+use super::vector::{Mask, Vector, power_of_two, update};
+use super::{NO_EXPONENT, Wide};
 use dyna_core::arithmetic::NumberKind;
 use dyna_core::program::Operator;
 use dyna_loops::Function;
@@ -119,6 +119,28 @@ pub fn add_to_row(cells: &mut [Wide], values: &[Wide], may_be_integers: bool) ->
         Tally { firings, spoiled: is_spoiled.any_true().into() }
     }
     dispatch!(Level::new(), simd => add(simd, &mut cells[..values.len()], values, may_be_integers))
+}
+
+/// The sum of the values and their number. `None` if there are none, or the sum is out of the ordinary.
+#[inline(never)]
+pub fn sum(values: &[Wide]) -> Option<(Wide, u64)> {
+    #[inline(always)]
+    fn add<S: Simd>(simd: S, values: &[Wide]) -> (Wide, u64) {
+        let (zero, mut greatest) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, NO_EXPONENT));
+        for cells in values.chunks(Vector::<S>::LEN) {
+            greatest = greatest.max(Vector::load(simd, cells).exponents);
+        }
+        let (scale, mut sums, mut count) = (greatest.reduce_max(), zero, 0);
+        for cells in values.chunks(Vector::<S>::LEN) {
+            let terms = Vector::load(simd, cells);
+            let scaled = terms.mantissas * power_of_two::<S>(terms.exponents - scale);
+            sums += terms.is_absent().select(zero, scaled);
+            count += (!terms.is_absent()).to_bitmask().count_ones();
+        }
+        (Wide::new(sums.reduce_sum(), scale), count.into())
+    }
+    Some(dispatch!(Level::new(), simd => add(simd, values)))
+        .filter(|(sum, count)| *count > 0 && sum.is_ordinary(false))
 }
 
 #[inline(never)]

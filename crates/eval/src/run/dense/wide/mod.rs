@@ -169,16 +169,26 @@ impl Cell for Wide {
 
     #[inline]
     fn apply(op: Op, operands: [&Wide; 3], alarms: &mut Alarms) -> Wide {
+        use Operator::*;
         let (&left, &right) = (operands[0], operands[1]);
-        let (quick, kind) = match op {
-            Op::Call(Function::Plain(Operator::Add), kind) => (left.plus(right), kind),
-            Op::Call(Function::Plain(Operator::Multiply), kind) => (left.times(right), kind),
+        let (operator, kind) = match op {
             Op::IfTrue => return if right.holds() { left } else { Wide::ABSENT },
             Op::IfPresent => return if right.is_absent() { right } else { left },
+            Op::Call(Function::Plain(operator), kind) => (operator, kind),
             Op::Call(..) => return in_full(op, operands, alarms),
         };
-        let is_hole = left.is_absent() || right.is_absent();
-        if is_hole || quick.is_ordinary(kind != NumberKind::Float) {
+        let quick = match operator {
+            Add | Subtract | Multiply | Divide | Log | Exp if left.is_absent() => return left,
+            Add | Subtract | Multiply | Divide if right.is_absent() => return right,
+            Add => left.plus(right),
+            Subtract => left.plus(Wide { mantissa: -right.mantissa, ..right }),
+            Multiply => left.times(right),
+            Divide => Wide::new(left.mantissa / right.mantissa, left.exponent - right.exponent),
+            Log if let Some(double) = left.double() => Wide::new(double.ln(), 0.0),
+            Exp if let Some(power @ -700.0..700.0) = left.double() => Wide::new(power.exp(), 0.0),
+            _ => Wide::ABSENT,
+        };
+        if quick.is_ordinary(kind != NumberKind::Float) {
             quick
         } else {
             in_full(op, operands, alarms)
@@ -235,17 +245,16 @@ impl Cell for Wide {
 
     #[inline(always)]
     fn add_to_cell(total: &Total, cell: &mut Wide, values: &[Wide], tally: &mut Tally) {
-        const WIDTH: usize = 16;
-        let mut totals = [Wide::ABSENT; WIDTH];
-        if total.combiner != Combiner::Apply(Operator::Add) || values.len() < 2 * WIDTH {
-            return values.iter().for_each(|value| Wide::add(total, cell, value, tally));
+        let is_plain = total.combiner == Combiner::Apply(Operator::Add) && !total.may_be_integers;
+        if is_plain
+            && values.len() >= FEWEST_LANES
+            && let Some((sum, firings)) = lanes::sum(values)
+        {
+            Wide::add(total, cell, &sum, tally);
+            tally.firings += firings - 1;
+        } else {
+            values.iter().for_each(|value| Wide::add(total, cell, value, tally));
         }
-        for block in values.chunks(WIDTH) {
-            Wide::add_to_row(total, &mut totals, block, tally);
-        }
-        let firings = tally.firings;
-        totals.iter().for_each(|value| Wide::add(total, cell, value, tally));
-        tally.firings = firings;
     }
 
     #[inline(always)]

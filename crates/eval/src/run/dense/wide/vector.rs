@@ -18,7 +18,7 @@ pub struct Vector<S: Simd> {
 }
 
 #[inline(always)]
-fn power_of_two<S: Simd>(exponents: S::f64s) -> S::f64s {
+pub fn power_of_two<S: Simd>(exponents: S::f64s) -> S::f64s {
     S::f64s::from_bits((exponents + (BIAS + INTEGER_BITS)).max(INTEGER_BITS).to_bits() << 52)
 }
 
