@@ -248,13 +248,13 @@ impl Compiled {
                 })
             })
         })?;
-        let result =
-            |(index, (call, outcome)): (usize, (&Call, Result<(Arc<Variant>, Answer), Error>))| {
-                let (variant, answer) = outcome.map_err(|error| at(index, error))?;
-                self.warn(py, &variant, &answer)?;
-                Ok(self.outputs(py, call, &answer)?)
-            };
-        calls.iter().zip(outcomes).enumerate().map(result).collect()
+        let mut results = Vec::new();
+        for (index, (call, outcome)) in calls.iter().zip(outcomes).enumerate() {
+            let (variant, answer) = outcome.map_err(|error| at(index, error))?;
+            self.warn(py, &variant, &answer)?;
+            results.push(self.outputs(py, call, &answer)?);
+        }
+        Ok(results)
     }
 
     fn gradient<'py>(

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::traced::{Predicates, Traced};
-use dyna_core::program::{Atom, Program, Valued};
+use dyna_core::program::{Atom, Valued};
 use dyna_eval::{Effort, Verdict, check_rewrite};
 use dyna_opt::search::{Control, Options, Stop, Strategy, optimize};
 use dyna_opt::transform::{Names, Rewrite};
@@ -17,22 +17,27 @@ pub struct Rewritten {
     pub disturbed: Predicates,
 }
 
-/// The searches that have been made, each with the rules that it started from.
+/// The searches that have been made.
 #[derive(Default)]
-pub struct Rewrites(Mutex<Vec<(Program, Vec<usize>, Strategy, Arc<Rewritten>)>>);
+pub struct Rewrites(Mutex<Vec<Search>>);
+
+struct Search {
+    start: Traced,
+    strategy: Strategy,
+    found: Arc<Rewritten>,
+}
 
 impl Rewrites {
     /// It keeps the program's outputs.
     pub fn of(&self, written: &Traced, strategy: Strategy) -> Arc<Rewritten> {
         let known = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let Traced { program, sources } = written;
-        if let Some((.., found)) =
-            known().iter().find(|own| (&own.0, &own.1, own.2) == (program, sources, strategy))
+        if let Some(search) =
+            known().iter().find(|own| own.start == *written && own.strategy == strategy)
         {
-            return found.clone();
+            return search.found.clone();
         }
         let found = Arc::new(rewritten(written, strategy));
-        known().push((program.clone(), sources.clone(), strategy, found.clone()));
+        known().push(Search { start: written.clone(), strategy, found: found.clone() });
         found
     }
 }

@@ -14,7 +14,7 @@ const MARK: &str = "$$";
 
 pub type Predicates = FxHashSet<Predicate>;
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Traced {
     pub program: Program,
     /// For each rule, the index of the user's rule.

@@ -102,7 +102,7 @@ impl<F: Forest> Lister<'_, F> {
     fn tree(
         &mut self,
         root: &F::Item,
-        choose: &mut dyn FnMut(usize, &Choices<F::Item>) -> Result<usize, Failure>,
+        mut choose: impl FnMut(usize, &Choices<F::Item>) -> Result<usize, Failure>,
     ) -> Result<Tree<F::Item>, F::Error> {
         let (mut tree, mut pending) = (Tree::new(), vec![root.clone()]);
         while let Some(item) = pending.pop() {

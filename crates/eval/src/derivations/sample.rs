@@ -16,7 +16,7 @@ impl<F: Forest> Lister<'_, F> {
         let (mut random, product) = (Xoshiro256PlusPlus::seed_from_u64(seed), self.request.product);
         let mut samples = Vec::new();
         for _ in 0..self.request.count {
-            let tree = self.tree(root, &mut |_, choices| match choices.is_weighted {
+            let tree = self.tree(root, |_, choices| match choices.is_weighted {
                 true => drawn(choices, product, random.random()),
                 false => Ok(0),
             })?;

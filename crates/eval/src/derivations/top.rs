@@ -44,7 +44,7 @@ impl<F: Forest> Lister<'_, F> {
         let (mut listed, mut all_detours) = (Vec::new(), Vec::<Vec<Detour>>::new());
         let (mut candidates, mut detours) = (BinaryHeap::new(), Vec::<Detour>::new());
         while listed.len() < self.request.count {
-            let tree = self.tree(root, &mut |place, _| {
+            let tree = self.tree(root, |place, _| {
                 Ok(detours
                     .binary_search_by_key(&place, |&(place, _)| place)
                     .map_or(0, |at| detours[at].1))

@@ -13,7 +13,9 @@ use dyna_loops::Given;
 const MOST_PLANS: usize = 32;
 
 #[derive(Default)]
-pub struct Memo(Mutex<Vec<(Key, Result<Arc<Division>, Fallback>)>>);
+pub struct Memo(Mutex<Vec<(Key, Outcome)>>);
+
+type Outcome = Result<Arc<Division>, Fallback>;
 
 /// All that a division depends on.
 #[derive(PartialEq)]
@@ -28,12 +30,7 @@ struct Key {
 }
 
 /// The division of these rules, from the task's memo if it has one.
-pub fn division(
-    task: Task,
-    rules: &[(usize, &Rule)],
-    given: Vec<Given>,
-    hopes: Hopes,
-) -> Result<Arc<Division>, Fallback> {
+pub fn division(task: Task, rules: &[(usize, &Rule)], given: Vec<Given>, hopes: Hopes) -> Outcome {
     let Some(Memo(known)) = task.settings.memo else {
         return Division::new(task, rules, &given, hopes).map(Arc::new);
     };

@@ -259,7 +259,7 @@ fn in_blocks<F: Float>(mut latest: F, cells: &mut [F], costs: &[F], better: impl
         let (block, costs) = (&mut blocks[number], &block_costs[number]);
         let (mut from_before, mut from_within) = (latest, block[0]);
         for at in 0..BLOCK {
-            from_before = from_before + costs[at];
+            from_before += costs[at];
             if at > 0 {
                 from_within = better(from_within + costs[at], block[at]);
             }

@@ -58,9 +58,9 @@ impl<S: Simd> Vector<S> {
     pub fn load(simd: S, cells: &[Wide]) -> Self {
         let Some(cells) = cells.get(..Self::LEN) else {
             let mut vector = Vector::splat(simd, Wide::ABSENT);
-            for lane in 0..cells.len() {
-                vector.mantissas[lane] = cells[lane].mantissa;
-                vector.exponents[lane] = cells[lane].exponent;
+            for (lane, cell) in cells.iter().enumerate() {
+                vector.mantissas[lane] = cell.mantissa;
+                vector.exponents[lane] = cell.exponent;
             }
             return vector;
         };
