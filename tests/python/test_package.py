@@ -62,6 +62,8 @@ class Package(unittest.TestCase):
         self.assertEqual(python(__file__), "[0.5, 0.5] [[{'z': 0.25}]]\n")
 
     def test_ctrl_c_stops_a_call_while_other_threads_run(self):
+        # A process that a shell starts in the background ignores Ctrl-C.
+        self.addCleanup(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
         endless = dyna_lsp.compile(ENDLESS)
         for call in lambda: endless(n=10**10), lambda: endless.map([{"n": 10**10}] * 3):
             # The timer can send the signal only if the call has released the GIL.

@@ -272,6 +272,9 @@ fn term(value: &Bound<PyAny>, parameter: &Parameter, depth: usize) -> Result<Opt
         && is_a_constant(&item)
     {
         term(&item, parameter, depth)
+    } else if value.getattr("imag").and_then(|part| part.is_truthy()).unwrap_or(false) {
+        // NumPy would drop the imaginary part.
+        Err(unfit())
     } else {
         value.extract().map(float).map_err(|_| unfit())
     }
