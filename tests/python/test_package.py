@@ -16,7 +16,12 @@ import dyna_lsp
 
 ROOT = Path(__file__).resolve().parents[2]
 DOT = "z += a(I) / b(I). output z."
-ENDLESS = "f(0) = 1. f(I+1) = mod(f(I) * f(I) + I, 1000003) for I < n. z = f(n). input n. output z."
+ENDLESS = """
+f(0,J) = J for 0 <= J < 100.
+f(I+1,J) = mod(f(I,J) * f(I,J) + I, 1000003) for I < n.
+z += f(n,J).
+output z.
+"""
 
 
 def python(*arguments):
@@ -65,11 +70,11 @@ class Package(unittest.TestCase):
         # A process that a shell starts in the background ignores Ctrl-C.
         self.addCleanup(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
         endless = dyna_lsp.compile(ENDLESS)
-        for call in lambda: endless(n=10**10), lambda: endless.map([{"n": 10**10}] * 3):
+        for call in lambda: endless(n=10**8), lambda: endless.map([{"n": 10**8}] * 3):
             # The timer can send the signal only if the call has released the GIL.
             threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
             self.assertRaises(KeyboardInterrupt, call)
-        self.assertEqual(endless(n=2), {"z": 2})
+        self.assertEqual(endless(n=1), {"z": sum(j * j for j in range(100))})
 
     def test_threads_share_a_program(self):
         dot, results = dyna_lsp.compile(DOT), {}
