@@ -21,7 +21,8 @@ pub struct Batch<N> {
     /// The key of the next scan, or the arguments of the head.
     pub keys: Column<Key>,
     pub matches: Column<Matches>,
-    pub values: Column<N>,
+    /// It grows with the rows, since a full column would be a fifth of a tiny run.
+    pub values: Vec<N>,
     pub heads: Column<ItemId>,
 }
 
@@ -32,7 +33,7 @@ impl<N: Numeric> Batch<N> {
             items: Vec::new(),
             parents: [0; ROWS],
             keys: [Key::padded([0; EXACT_KEY]); ROWS],
-            values: std::array::from_fn(|_| N::of(0.into())),
+            values: Vec::new(),
             matches: [Matches::NONE; ROWS],
             heads: [UNBOUND; ROWS],
         })
@@ -66,6 +67,7 @@ impl<N: Numeric> Batch<N> {
             Expression::Constant(Value::Number(number)) => Some(number.clone()),
             _ => None,
         };
+        self.values.resize_with(self.count.max(self.values.len()), || N::of(0.into()));
         for (row, value) in self.values[..self.count].iter_mut().enumerate() {
             let read = |lookup: usize| items.value(self.items[lookup][row]);
             *value = match plain.of_floats(&read) {

@@ -49,6 +49,7 @@ fn in_any_shape<S: Simd, F: Float, const SEMIRING: u8>(simd: S, pass: Pass<F>) -
         (false, 1, (false, None)) => vectors.hopeful(1, (false, None)),
         (false, 1, (true, None)) => vectors.hopeful(1, (true, None)),
         (false, 1, shape) => vectors.hopeful(1, shape),
+        (false, rows, (false, third)) => vectors.hopeful(rows, (false, third)),
         (false, rows, shape) => vectors.hopeful(rows, shape),
     }
 }
@@ -66,6 +67,7 @@ impl<'a, S: Simd, F: Float, V: SimdFloat<S, Element = F>, const SEMIRING: u8>
     Vectors<'a, S, V, SEMIRING>
 {
     const IS_SUM: bool = SEMIRING == Semiring::SumTimes as u8;
+    const IS_MIN: bool = SEMIRING == Semiring::MinPlus as u8;
 
     #[inline(always)]
     fn new(simd: S, pass: &'a Pass<F>) -> Self {
@@ -86,19 +88,20 @@ impl<'a, S: Simd, F: Float, V: SimdFloat<S, Element = F>, const SEMIRING: u8>
     /// A NaN on either side is no value.
     #[inline(always)]
     fn plus(total: V, value: V) -> V {
-        match SEMIRING {
-            _ if Self::IS_SUM => {
-                total.is_nan().select(value, value.is_nan().select(total, total + value))
-            }
-            semiring if semiring == Semiring::MinPlus as u8 => total.min_precise(value),
-            _ => total.max_precise(value),
+        // With `total` first, the compiler makes a masked store of a minimum or a maximum, which is very slow on AMD's Zen 3.
+        if Self::IS_SUM {
+            total.is_nan().select(value, value.is_nan().select(total, total + value))
+        } else if Self::IS_MIN {
+            value.min_precise(total)
+        } else {
+            value.max_precise(total)
         }
     }
 
     #[inline(always)]
     fn hopeful(&self, rows: usize, shape: Shape) -> Option<u64> {
         let (lanes, last) = (self.pass.lanes, self.pass.lanes - V::LEN);
-        let mut sizes = Sizes { largest: self.least.bitcast(), smallest: self.least.bitcast() };
+        let mut sizes = Sizes { largest: words(self.least), smallest: words(self.least) };
         // The vectors at the ends overlap others. They are stored last, since a load must wait for a store that it overlaps.
         let mut ends = [(last, self.hopeful_total(last, rows, shape, &mut sizes)); 2];
         // A store that spans two lines of the cache takes twice as long.
@@ -117,9 +120,8 @@ impl<'a, S: Simd, F: Float, V: SimdFloat<S, Element = F>, const SEMIRING: u8>
         for (start, total) in ends {
             self.store(total, start, V::LEN);
         }
-        let is_ordinary = sizes.largest.simd_lt(self.limit.bitcast::<V::Bits>()).all_true()
-            && (!Self::IS_SUM
-                || sizes.smallest.simd_ge(self.least.bitcast::<V::Bits>()).all_true());
+        let is_ordinary = floats::<S, V>(sizes.largest).simd_lt(self.limit).all_true()
+            && (!Self::IS_SUM || floats::<S, V>(sizes.smallest).simd_ge(self.least).all_true());
         Some((lanes * rows) as u64).filter(|_| is_ordinary)
     }
 
@@ -129,24 +131,51 @@ impl<'a, S: Simd, F: Float, V: SimdFloat<S, Element = F>, const SEMIRING: u8>
         start: usize,
         rows: usize,
         (second, third): Shape,
-        sizes: &mut Sizes<S, V>,
+        sizes: &mut Sizes<S>,
     ) -> V {
-        let ((x, y, z), cells) = (self.pass.factors, self.cells(start, V::LEN));
-        let mut total = if Self::IS_SUM {
-            cells.is_nan().select(V::splat(self.simd, F::neg_zero()), cells)
-        } else {
-            cells
+        let cells = self.cells(start, V::LEN);
+        // `Option::zip` is not always inlined.
+        let z = match (self.pass.factors.2, third) {
+            (Some(z), Some(has_lanes)) => Some((z, has_lanes)),
+            _ => None,
         };
-        for row in 0..rows {
-            let place = (row, start, V::LEN);
-            let mut value =
-                sizes.note(Self::times(self.load(x, true, place), self.load(y, second, place)));
-            if let (Some(z), Some(has_lanes)) = (z, third) {
-                value = sizes.note(Self::times(value, self.load(z, has_lanes, place)));
+        if Self::IS_SUM {
+            let mut total = cells.is_nan().select(V::splat(self.simd, F::neg_zero()), cells);
+            for row in 0..rows {
+                let value = self.hopeful_product((row, start), second, z, sizes);
+                total = sizes.note(total + value);
             }
-            total = if Self::IS_SUM { sizes.note(total + value) } else { Self::plus(total, value) };
+            return total;
         }
-        total
+        // Rounding keeps the order of sums, so a factor that all the rows share is added only to the best of them.
+        let (shared, own) =
+            if matches!(z, Some((Strip { down: 0, .. }, _))) { (z, None) } else { (None, z) };
+        let mut best = self.hopeful_product((0, start), second, own, sizes);
+        for row in 1..rows {
+            let value = self.hopeful_product((row, start), second, own, sizes);
+            best = if Self::IS_MIN { best.min(value) } else { best.max(value) };
+        }
+        if let Some((z, has_lanes)) = shared {
+            best = sizes.note(best + self.load(z, has_lanes, (0, start, V::LEN)));
+        }
+        Self::plus(cells, best)
+    }
+
+    /// The first two factors, and the third if it is given. Each flag says whether a factor has lanes.
+    #[inline(always)]
+    fn hopeful_product(
+        &self,
+        (row, start): (usize, usize),
+        second: bool,
+        third: Option<(Strip<F>, bool)>,
+        sizes: &mut Sizes<S>,
+    ) -> V {
+        let ((x, y, _), place) = (self.pass.factors, (row, start, V::LEN));
+        let value = sizes.note(Self::times(self.load(x, true, place), self.load(y, second, place)));
+        match third {
+            Some((z, has_lanes)) => sizes.note(Self::times(value, self.load(z, has_lanes, place))),
+            None => value,
+        }
     }
 
     /// The width is that of a vector, unless the row is shorter.
@@ -243,17 +272,29 @@ impl<'a, S: Simd, F: Float, V: SimdFloat<S, Element = F>, const SEMIRING: u8>
     }
 }
 
-/// As integers, the sizes of floats keep their order, and a NaN is the largest.
-struct Sizes<S: Simd, V: SimdFloat<S>> {
-    largest: V::Bits,
-    smallest: V::Bits,
+/// As integers, the sizes of floats keep their order, and a NaN is the largest. A double is taken as two words, since AVX2 has no
+/// maximum of 64 bits. Its upper word alone decides a comparison with a power of two or with infinity.
+struct Sizes<S: Simd> {
+    largest: S::u32s,
+    smallest: S::u32s,
 }
 
-impl<S: Simd, V: SimdFloat<S>> Sizes<S, V> {
+impl<S: Simd> Sizes<S> {
     #[inline(always)]
-    fn note(&mut self, result: V) -> V {
-        self.largest = self.largest.max(result.abs().bitcast::<V::Bits>());
-        self.smallest = self.smallest.min(result.abs().bitcast::<V::Bits>());
+    fn note<V: SimdFloat<S>>(&mut self, result: V) -> V {
+        let size = words(result.abs());
+        self.largest = self.largest.max(size);
+        self.smallest = self.smallest.min(size);
         result
     }
+}
+
+#[inline(always)]
+fn words<S: Simd, V: SimdFloat<S>>(floats: V) -> S::u32s {
+    S::u8s::from_slice(floats.token(), floats.bitcast::<V::ByteVector>().as_slice()).bitcast()
+}
+
+#[inline(always)]
+fn floats<S: Simd, V: SimdFloat<S>>(words: S::u32s) -> V {
+    V::ByteVector::from_slice(words.token(), words.bitcast::<S::u8s>().as_slice()).bitcast()
 }
