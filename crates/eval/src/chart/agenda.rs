@@ -145,11 +145,8 @@ impl<'a, N: Numeric> Chart<'a, N> {
         let sources: Vec<_> = rules().map(|rule| rule.source).collect();
 
         let mut agenda = Agenda::new(if is_streamed { Pass::Guess(ranking) } else { Pass::Store });
-        // Under `=`, an item is complete with its first firing, so any order is a good guess.
-        let takes_any_order =
-            !is_streamed || relations().all(|relation| relation.aggregator == Aggregator::Only);
         agenda.is_depth_first = self.keeping != Firings::Stored
-            && takes_any_order
+            && !is_streamed
             && !stratum.may_not_end
             && relations().any(|relation| !relation.triggers.is_empty());
         let takes_many = self.keeping != Firings::Stored && rules().all(Compiled::takes_many);
@@ -292,8 +289,6 @@ impl<'a, N: Numeric> Chart<'a, N> {
             if has_changed {
                 agenda.pass = Pass::Count;
             }
-        } else if is_new && agenda.is_depth_first {
-            agenda.queue.push_back(item);
         } else if is_new || (ranking.is_some() && has_changed) {
             self.enter(item, ranking, agenda);
         }
