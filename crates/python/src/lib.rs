@@ -2,6 +2,8 @@
 //!
 //! A call [reads](read) its inputs as facts, runs a [`function`] on them [without the GIL](detached), and [writes](mod@write) the answer.
 
+#[cfg(target_os = "linux")]
+mod allocator;
 mod codes;
 mod compiled;
 mod detached;
@@ -18,10 +20,6 @@ use pyo3::prelude::*;
 
 use self::error::Error;
 use dyna_driver::files::Encoding;
-
-#[cfg(target_os = "linux")]
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Runs the command line, and gives its exit status.
 #[pyfunction]

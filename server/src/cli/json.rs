@@ -19,6 +19,11 @@ pub fn text(value: &Value) -> String {
     serde_json::to_string(&WithIntegers(value)).expect("any value can be written")
 }
 
+/// As [`text`], at the end of a buffer.
+pub fn append(value: &Value, buffer: &mut Vec<u8>) {
+    serde_json::to_writer(buffer, &WithIntegers(value)).expect("any value can be written");
+}
+
 struct WithIntegers<'a>(&'a Value);
 
 impl Serialize for WithIntegers<'_> {

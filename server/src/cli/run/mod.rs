@@ -13,8 +13,6 @@ use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use serde_json::json;
-
 use self::stats::Stats;
 use super::data::{self, Project, name_foreign_rules};
 use super::file::File;
@@ -289,14 +287,16 @@ fn setting(text: &str) -> Result<Table, &'static str> {
 fn write_items(outputs: &[Output], out: &mut dyn Write) -> io::Result<()> {
     write!(out, "\"items\":[")?;
     let items = outputs.iter().flat_map(|output| output.rows.printed().zip(&output.values));
+    let mut entry = Vec::new();
     for (at, (item, value)) in items.enumerate() {
-        let separator = if at == 0 { "" } else { "," };
-        write!(
-            out,
-            "{separator}{{\"item\":{},\"value\":{}}}",
-            json!(item),
-            json::text(&json::rounded(value))
-        )?;
+        // One buffer takes each item's pieces, since a call of `out` for each would take longer than the pieces do.
+        entry.clear();
+        entry.extend_from_slice(if at == 0 { br#"{"item":"# } else { br#",{"item":"# });
+        serde_json::to_writer(&mut entry, &item)?;
+        entry.extend_from_slice(br#","value":"#);
+        json::append(&json::rounded(value), &mut entry);
+        entry.push(b'}');
+        out.write_all(&entry)?;
     }
     write!(out, "]")
 }

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::cell::Cell;
 use super::machine::Halt;
 use super::output::{matching, term};
-use super::witness::{Item, Witnesses};
+use super::witness::{Item, Keys, Witnesses};
 use crate::Failure;
 use crate::solved::{Fetched, Solved};
 use crate::store::{Store, TermId, UNBOUND};
@@ -42,55 +42,64 @@ impl<C: Cell> Solved for Fetcher<'_, C> {
     ) -> Result<Vec<Fetched>, Failure> {
         let (id, witnesses) = (self.plan.ids[predicate], &mut *self.witnesses.borrow_mut());
         let (table, grid) = (&self.plan.tables[id], &witnesses.engine.machine.grids[id]);
+        let key = |axis: usize, store: &Store| match table.axes[axis].sort {
+            Sort::Symbol(alphabet) => store
+                .leaf(args[axis])
+                .and_then(|symbol| self.plan.alphabets.get(alphabet)?.find(symbol))
+                .map(|code| code as i64),
+            _ => store.number(args[axis]).as_ref().and_then(as_key),
+        };
+        if !args.contains(&UNBOUND) {
+            let mut item =
+                Item { table: id, keys: Keys::from_elem(0, args.len()), value: C::ABSENT };
+            for axis in 0..args.len() {
+                let Some(key) = key(axis, store) else { return Ok(Vec::new()) };
+                item.keys[axis] = key;
+            }
+            item.value = grid.at(&item.keys);
+            if item.value.is_absent() {
+                return Ok(Vec::new());
+            }
+            return Ok(vec![self.fetched(witnesses, &item, args, store)?]);
+        }
         let mut ranges = SmallVec::<[_; 4]>::from(&grid.keys[..]);
-        for (axis, &arg) in args.iter().enumerate().filter(|(_, arg)| **arg != UNBOUND) {
-            let key = match table.axes[axis].sort {
-                Sort::Symbol(alphabet) => store
-                    .leaf(arg)
-                    .and_then(|symbol| self.plan.alphabets.get(alphabet)?.find(symbol))
-                    .map(|code| code as i64),
-                _ => store.number(arg).as_ref().and_then(as_key),
-            };
-            ranges[axis] = key.map_or(0..0, |key| key..key + 1);
+        for axis in (0..args.len()).filter(|&axis| args[axis] != UNBOUND) {
+            ranges[axis] = key(axis, store).map_or(0..0, |key| key..key + 1);
         }
-        let mut fetched = Vec::new();
-        for item in matching(id, grid, &ranges) {
-            let key = if self.keyed.contains(predicate) {
-                self.key(witnesses, &item, store)?
-            } else {
-                UNBOUND
-            };
-            let mut arg = |axis: usize| match args[axis] {
-                UNBOUND => {
-                    store.add(&term(self.plan, table.axes[axis].sort, Num::Small(item.keys[axis])))
-                }
-                given => given,
-            };
-            let args = (0..args.len()).map(&mut arg).collect();
-            let number = item.value.number().expect("an item has a value");
-            let value = match table.value {
-                Sort::Number if C::IS_FLOAT && table.kind != Some(NumberKind::Float) => {
-                    Value::Number(number.to_integer())
-                }
-                Sort::Number => Value::Number(number),
-                sort => Value::Term(store.add(&term(self.plan, sort, number))),
-            };
-            fetched.push(Fetched { args, value, key });
-        }
-        Ok(fetched)
+        let items = matching(id, grid, &ranges);
+        items.iter().map(|item| self.fetched(witnesses, item, args, store)).collect()
     }
 }
 
 impl<C: Cell> Fetcher<'_, C> {
-    fn key(
+    /// The item must match the arguments.
+    #[inline(always)]
+    fn fetched(
         &self,
         witnesses: &mut Witnesses<C>,
         item: &Item<C>,
+        args: &[TermId],
         store: &mut Store,
-    ) -> Result<TermId, Failure> {
-        witnesses.key_of(item, store).map_err(|halt| {
-            self.halt.set(Some(halt));
-            Failure::Stopped
-        })
+    ) -> Result<Fetched, Failure> {
+        let (table, mut args) = (&self.plan.tables[item.table], SmallVec::from_slice(args));
+        for (axis, arg) in args.iter_mut().enumerate().filter(|(_, arg)| **arg == UNBOUND) {
+            *arg = store.add(&term(self.plan, table.axes[axis].sort, Num::Small(item.keys[axis])));
+        }
+        let key = match self.keyed.contains(&table.predicate) {
+            true => witnesses.key_of(item, store).map_err(|halt| {
+                self.halt.set(Some(halt));
+                Failure::Stopped
+            })?,
+            false => UNBOUND,
+        };
+        let number = item.value.number().expect("an item has a value");
+        let value = match table.value {
+            Sort::Number if C::IS_FLOAT && table.kind != Some(NumberKind::Float) => {
+                Value::Number(number.to_integer())
+            }
+            Sort::Number => Value::Number(number),
+            sort => Value::Term(store.add(&term(self.plan, sort, number))),
+        };
+        Ok(Fetched { args, value, key })
     }
 }

@@ -160,6 +160,23 @@ impl<C: Cell> Grid<C> {
         self.address(keys).map_or(C::ABSENT, |address| self.get(address))
     }
 
+    /// Asks the cache for the cells that were filled just before this item's. A traceback comes to those next.
+    #[inline]
+    pub fn prefetch_before(&self, keys: &[i64]) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(address) = self.address(keys) {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            const CACHE_LINE: usize = 64;
+            let item = self.cells.as_ptr().wrapping_add(address as usize).cast::<i8>();
+            for line in 1..=24 {
+                // SAFETY: a prefetch reads nothing, so any address will do.
+                unsafe { _mm_prefetch::<_MM_HINT_T0>(item.wrapping_sub(line * CACHE_LINE)) };
+            }
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = keys;
+    }
+
     /// The keys that an item can have on the axis that follows these keys.
     pub fn keys_after(&self, before: &[i64]) -> Range<i64> {
         let mut keys = self.keys[before.len()].clone();

@@ -15,7 +15,16 @@ use dyna_loops::{Sort, as_key};
 impl<C: Cell> Witnesses<'_, C> {
     /// [`UNBOUND`] if the item's best firings have no key.
     pub fn key_of(&mut self, item: &Item<C>, store: &mut Store) -> Result<TermId, Halt> {
-        let tight = self.tight_ways(item, 1, false)?.shown;
+        self.engine.machine.grids[item.table].prefetch_before(&item.keys);
+        self.skips_reads = true;
+        let tight = self.tight_ways(item, 1, false);
+        self.skips_reads = false;
+        let tight = tight?.shown;
+        if let [Firing { key: Some(key), .. }] = &tight[..]
+            && !key.reads_an_item()
+        {
+            return Ok(store.add(key));
+        }
         Ok(self.winner(item, tight, store)?.map_or(UNBOUND, |(_, key)| key))
     }
 

@@ -77,6 +77,8 @@ pub struct Witnesses<'a, C> {
     pub known_keys: FxHashMap<(TableId, Keys), TermId>,
     /// The firings that have been picked for the current item.
     picked: Vec<Firing<C>>,
+    /// The firings are wanted only for their keys, and so list no reads.
+    pub skips_reads: bool,
 }
 
 impl<C: Cell> Search<C> {
@@ -121,7 +123,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
     pub fn new(mut engine: Engine<'a, C>) -> Self {
         engine.machine.is_repeating = true;
         let (searches, replays, facts, known_keys, picked) = Default::default();
-        Witnesses { engine, searches, replays, facts, known_keys, picked }
+        Witnesses { engine, searches, replays, facts, known_keys, picked, skips_reads: false }
     }
 
     fn prepare(&mut self, table: TableId) -> Result<(), Halt> {
@@ -325,7 +327,8 @@ impl<'a, C: Cell> Witnesses<'a, C> {
             keys: keys.iter().map(|key| key.value(&machine.integers)).collect(),
             value: machine.reads[*read].clone(),
         };
-        let reads = search.reads.iter().map(read).collect();
+        let reads =
+            if self.skips_reads { Vec::new() } else { search.reads.iter().map(read).collect() };
         let key = search.key.as_ref().map(|Key { shape, leaves }| {
             shape.map_vars(&mut |leaf| {
                 let number = machine.evaluate(&leaves[leaf].0).number().unwrap_or(Num::Small(0));

@@ -62,7 +62,11 @@ fn add_rows<S: Simd>(simd: S, pass: &Pass<Wide>, sums: &mut [Wide]) -> Option<u6
             cells if strip.has_lanes => Operand::Lanes(cells),
             cells => Operand::Same(&cells[0]),
         };
-        let (first, others) = (operand(first), [Some(operand(second)), third.map(operand)]);
+        let (first, mut others) = (operand(first), [Some(operand(second)), third.map(operand)]);
+        // A lone factor comes with a 1.
+        if !may_be_integers && matches!(others, [Some(Operand::Same(&ONE)), None]) {
+            others[0] = None;
+        }
         firings += update(
             simd,
             sums,
