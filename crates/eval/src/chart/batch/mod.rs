@@ -144,7 +144,13 @@ impl<'a, N: Numeric> Chart<'a, N> {
         rows.fetch_keys(&join.batched.head, &self.items);
         self.items.find_or_add_each(rule.relation, &mut rows.keys[..rows.count], &mut rows.heads);
         if plain.is_some() {
-            self.fire_rows(rule, rows, first_new, Value::Number, agenda);
+            self.fire_rows(
+                rule,
+                rows,
+                first_new,
+                |row| Value::Number(rows.values[row].clone()),
+                agenda,
+            );
         } else {
             self.fire_rows(rule, rows, first_new, |_| Value::truth(true), agenda);
         }
@@ -158,11 +164,10 @@ impl<'a, N: Numeric> Chart<'a, N> {
         rule: &Compiled<N>,
         rows: &Batch<N>,
         mut next_new: ItemId,
-        value: impl Fn(N) -> Value<N>,
+        value: impl Fn(usize) -> Value<N>,
         agenda: &mut Agenda<'a, N>,
     ) {
-        for (row, (&head, number)) in rows.heads[..rows.count].iter().zip(&rows.values).enumerate()
-        {
+        for (row, &head) in rows.heads[..rows.count].iter().enumerate() {
             let is_new = head == next_new;
             if is_new {
                 next_new += 1;
@@ -176,11 +181,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
                 }
                 self.tally(head, agenda);
             }
-            let new = Contribution {
-                value: value(number.clone()),
-                rule: rule.source as u32,
-                key: UNBOUND,
-            };
+            let new = Contribution { value: value(row), rule: rule.source as u32, key: UNBOUND };
             let has_changed = self.deliver(head, new, rule.aggregation);
             self.schedule(head, is_new, has_changed, agenda);
         }
