@@ -36,6 +36,7 @@ mod nest;
 mod planned;
 mod polyhedron;
 mod refusal;
+mod scatter;
 mod schedule;
 mod sorts;
 mod table;
@@ -130,6 +131,7 @@ impl Plan {
             gaps::find(&mut plan, &tables, &clauses[stage]);
             bounds::find(&mut plan, &tables, &clauses[stage..], problem.outputs)?;
             bands::find(&mut plan, &tables, &clauses[stage]);
+            scatter::lay_out(&mut plan, &tables, &clauses[stage]);
             let blocks = schedule::blocks(&mut plan, &clauses[stage])?;
             let mut overflows = Vec::new();
             for clause in &clauses[stage] {

@@ -76,6 +76,16 @@ fn the_axes_of_the_sweeps_are_stored_first() {
 }
 
 #[test]
+fn a_sum_is_stored_by_the_key_that_the_data_gives() {
+    let layout = |rule: &str| {
+        let plan = plan(&format!("{rule} input p(_,_); word(_).")).unwrap();
+        plan.tables.iter().find(|table| table.stage.is_some()).unwrap().layout.clone()
+    };
+    assert_eq!(layout("count(Y,word(T)) += p(T,Y)."), [1, 0]);
+    assert_eq!(layout("count(T,word(T)) += p(T,Y)."), [0, 1]);
+}
+
+#[test]
 fn a_producer_and_a_reader_join_the_loop_of_their_recursion() {
     let rules = "c(I,J) = x(I) * x(J). d(0,J) min= c(0,J). d(I,J) min= d(I-2,J-1) + c(I,J). r min= d(I,n). input x(_); n.";
     let rows = |outputs: &str| {

@@ -21,7 +21,7 @@ use crate::store::{Store, TermId};
 use crate::{Limit, Obstacle};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{Aggregator, Term};
-use dyna_loops::{Backward, Key, Slot, Step, TableId};
+use dyna_loops::{Backward, Expression, Key, Node, Slot, Step, TableId};
 
 pub type Keys = SmallVec<[i64; 4]>;
 
@@ -62,6 +62,8 @@ struct Search<C> {
     /// The reads that explain something: each with its table and its keys.
     reads: Vec<(usize, TableId, Vec<Form>)>,
     key: Option<Key<Scalar<C>>>,
+    /// The key needs nothing that the checks work out.
+    has_plain_key: bool,
 }
 
 /// The values of a table's facts by their address, each with its rule.
@@ -69,7 +71,8 @@ type FactIndex<C> = FxHashMap<i64, SmallVec<[(C, Option<usize>); 1]>>;
 
 pub struct Witnesses<'a, C> {
     pub engine: Engine<'a, C>,
-    searches: FxHashMap<TableId, Vec<Search<C>>>,
+    /// By table. Empty until the table is prepared.
+    searches: Vec<Option<Vec<Search<C>>>>,
     /// By stage.
     replays: FxHashMap<usize, Replay<C>>,
     facts: FxHashMap<TableId, FactIndex<C>>,
@@ -99,7 +102,14 @@ impl<C: Cell> Search<C> {
             shape: shape.clone(),
             leaves: leaves.iter().map(|(leaf, sort)| (compiler.scalar(leaf), *sort)).collect(),
         });
+        let is_set =
+            |slot: Slot| !matches!(slot, Slot::Local(_)) || registers.contains(&register(slot));
+        let is_plain = |(leaf, _): &(Expression, _)| match &leaf.node {
+            Node::Affine(form) => form.slots().all(is_set),
+            _ => false,
+        };
         Search {
+            has_plain_key: nest.key.iter().flat_map(|key| &key.leaves).all(is_plain),
             rule: nest.rule,
             turns: turns.iter().map(|range| compiler.span(range)).collect(),
             reads_a_window: nest
@@ -122,20 +132,28 @@ impl<C: Cell> Search<C> {
 impl<'a, C: Cell> Witnesses<'a, C> {
     pub fn new(mut engine: Engine<'a, C>) -> Self {
         engine.machine.is_repeating = true;
-        let (searches, replays, facts, known_keys, picked) = Default::default();
+        let searches = Vec::from_iter(engine.job.plan.tables.iter().map(|_| None));
+        let (replays, facts, known_keys, picked) = Default::default();
         Witnesses { engine, searches, replays, facts, known_keys, picked, skips_reads: false }
     }
 
+    #[inline(always)]
     fn prepare(&mut self, table: TableId) -> Result<(), Halt> {
-        if self.searches.contains_key(&table) {
-            return Ok(());
-        }
+        if self.searches[table].is_some() { Ok(()) } else { self.compile_searches(table) }
+    }
+
+    fn searches_of(&self, table: TableId) -> &[Search<C>] {
+        self.searches[table].as_ref().expect("the table has been prepared")
+    }
+
+    #[inline(never)]
+    fn compile_searches(&mut self, table: TableId) -> Result<(), Halt> {
         let (plan, engine) = (self.engine.job.plan, &mut self.engine);
         let all = plan.backward(table).ok_or(Halt::Declined(Obstacle::Explanation))?;
         engine.make_registers(&Vec::from_iter(all.iter().map(|backward| &backward.nest)));
         let compiler = Compiler { effect: Effect::Select, ..engine.compiler() };
-        self.searches
-            .insert(table, all.iter().map(|backward| Search::new(&compiler, backward)).collect());
+        self.searches[table] =
+            Some(all.iter().map(|backward| Search::new(&compiler, backward)).collect());
         if let Some(stage) = plan.tables[table].stage
             && all.iter().any(|backward| !backward.turns.is_empty())
             && !self.replays.contains_key(&stage)
@@ -159,7 +177,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         self.prepare(item.table)?;
         let mut rank = Keys::from_slice(&[-(stage as i64)]);
         if let Some(search) =
-            self.searches[&item.table].iter().max_by_key(|search| search.turns.len())
+            self.searches[item.table].iter().flatten().max_by_key(|search| search.turns.len())
         {
             let mut turn = Keys::new();
             for (depth, span) in search.turns.iter().enumerate() {
@@ -208,14 +226,13 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         wish: Wish,
         may_stop: bool,
     ) -> Result<(), Halt> {
-        let mut searches =
-            std::mem::take(self.searches.get_mut(&item.table).expect("they have been prepared"));
+        let mut searches = self.searches[item.table].take().expect("the table has been prepared");
         self.engine.machine.selection.start(wish);
         for search in &mut searches {
             self.engine.machine.selection.registers.clone_from(&search.registers);
             self.search(search, item, &mut Keys::new(), may_stop)?;
         }
-        *self.searches.get_mut(&item.table).expect("they have been prepared") = searches;
+        self.searches[item.table] = Some(searches);
         self.engine.machine.heed_alarms()
     }
 
@@ -228,7 +245,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
     ) -> Result<Ways<C>, Halt> {
         self.prepare(item.table)?;
         let aggregator = self.engine.job.plan.tables[item.table].aggregator;
-        let wish = match self.searches[&item.table].iter().any(|search| search.key.is_some()) {
+        let wish = match self.searches_of(item.table).iter().any(|search| search.key.is_some()) {
             _ if !aggregator.is_idempotent() => Wish::Largest(most, aggregator),
             true => Wish::AllOfTheBest,
             false => Wish::Best,
@@ -255,13 +272,16 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         }
         // A scan adds floats in an order of its own, so the best firing may miss the item's value by a rounding.
         let is_tight = |firing: &Firing<C>| firing.value == item.value;
-        let value = if shown.iter().any(is_tight) { &item.value } else { &selection.best };
-        let [found, held] = [value, &item.value]
-            .map(|value| value.number().map_or(f64::NAN, |number| number.float()));
-        assert!(
-            found == held || (found - held).abs() <= 1e-6 * (1.0 + held.abs()),
-            "some firing gives an item its value"
-        );
+        let mut value = &item.value;
+        if !shown.iter().any(is_tight) {
+            value = &selection.best;
+            let [found, held] = [value, &item.value]
+                .map(|value| value.number().map_or(f64::NAN, |number| number.float()));
+            assert!(
+                found == held || (found - held).abs() <= 1e-6 * (1.0 + held.abs()),
+                "some firing gives an item its value"
+            );
+        }
         shown.retain(|firing| firing.value == *value);
         Ok(Ways { shown, count, size: None })
     }
@@ -302,14 +322,18 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         }
         set_counters(&mut machine.integers, turn, depth, &item.keys);
         search.routine.run(machine)?;
+        if machine.selection.found.is_empty() {
+            return Ok(());
+        }
         let mut found = std::mem::take(&mut machine.selection.found);
-        if !matches!(machine.selection.wish, Wish::Largest(..) | Wish::All) {
-            found.retain(|(value, _)| *value == machine.selection.best);
+        let takes_all = matches!(machine.selection.wish, Wish::Largest(..) | Wish::All);
+        for (value, variables) in &found {
+            if takes_all || *value == self.engine.machine.selection.best {
+                let firing = self.step_through(search, value.clone(), variables);
+                self.picked.push(firing);
+            }
         }
-        for (value, variables) in found.drain(..) {
-            let firing = self.step_through(search, value, &variables);
-            self.picked.push(firing);
-        }
+        found.clear();
         self.engine.machine.selection.found = found;
         Ok(())
     }
@@ -321,7 +345,9 @@ impl<'a, C: Cell> Witnesses<'a, C> {
             .iter()
             .zip(variables)
             .for_each(|(&register, &value)| machine.integers[register] = value);
-        assert!(machine.passes(&search.checks), "a firing passes its own checks");
+        if !(self.skips_reads && search.has_plain_key) {
+            assert!(machine.passes(&search.checks), "a firing passes its own checks");
+        }
         let read = |(read, table, keys): &(usize, TableId, Vec<Form>)| Item {
             table: *table,
             keys: keys.iter().map(|key| key.value(&machine.integers)).collect(),
@@ -341,6 +367,9 @@ impl<'a, C: Cell> Witnesses<'a, C> {
     fn facts_of(&mut self, item: &Item<C>) -> Vec<Firing<C>> {
         let (job, grid) = (self.engine.job, &self.engine.machine.grids[item.table]);
         let table = &job.plan.tables[item.table];
+        if table.given.is_none() && table.stage.is_some() {
+            return Vec::new();
+        }
         if job.input.array(&table.predicate).is_some() {
             return vec![Firing {
                 rule: None,

@@ -1,4 +1,4 @@
-//! Sums of products of floats, at the sizes and the scales at which they get vectors, packed matrices, tiles and wide cells.
+//! Products of floats, at the sizes and the scales at which they get vectors, packed matrices, tiles and wide cells.
 
 use std::fmt::Write;
 
@@ -55,6 +55,7 @@ fn the_engines_agree_on_chains_of_matrices() {
         "g(T,0) += f(T,Y) * f(T-1,Y). g(T,1) += log(f(T,Y) * 1e-300) for f(T,Y) > 0, f(T,Y) < 1.",
         "g(Y,T) += f(T,Y) * e(T,Y). g(Y,T) += f(T,Y) * m(T,Y).",
         "g(T,mod(Y,3)) += f(T,Y) * exp(e(T,Y) / (1 + e(T,Y))) for f(T,Y) > 0.",
+        "g(Y,word(T)) += f(T,Y) * e(T,Y). word(T) = mod(T * T, 5) for 0 <= T < 12.",
     ];
     check(120, 0.9, |choices| {
         let (states, exponent) = (choices.pick(&[3, 8, 11, 16, 21]), choices.pick(&[-2, -70, 40]));
@@ -63,6 +64,25 @@ fn the_engines_agree_on_chains_of_matrices() {
         let (recursion, reader) = (choices.pick(&recursions), choices.pick(&readers));
         agrees_closely(&format!(
             "f(0,Y) += e(0,Y). {recursion} {reader} output f(_,_); g(_,_). {}",
+            data.concat()
+        ))
+    });
+}
+
+#[test]
+fn the_engines_agree_on_best_paths_through_matrices() {
+    let bodies = [
+        "f(T-1,X) + m(X,Y) + e(T,Y)",
+        "f(T-1,X) + m(Y,X) - 0.5 for T < 12",
+        "f(T-1,X) + m(X,Y) + e(T,X)",
+    ];
+    check(60, 0.9, |choices| {
+        let (states, exponent) = (choices.pick(&[3, 8, 11, 21]), choices.pick(&[-2, 2, 40]));
+        let data = [("m", states), ("e", 12)]
+            .map(|(name, rows)| table(choices, name, [rows, states], exponent));
+        let (best, body) = (choices.pick(&["min=", "max="]), choices.pick(&bodies));
+        agrees_closely(&format!(
+            "f(0,Y) {best} e(0,Y). f(T,Y) {best} {body}. output f(_,_). {}",
             data.concat()
         ))
     });
