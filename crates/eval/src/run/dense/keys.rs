@@ -19,13 +19,7 @@ impl<C: Cell> Witnesses<'_, C> {
         self.skips_reads = true;
         let tight = self.tight_ways(item, 1, false);
         self.skips_reads = false;
-        let tight = tight?.shown;
-        if let [Firing { key: Some(key), .. }] = &tight[..]
-            && !key.reads_an_item()
-        {
-            return Ok(store.add(key));
-        }
-        Ok(self.winner(item, tight, store)?.map_or(UNBOUND, |(_, key)| key))
+        Ok(self.winner(item, tight?.shown, store)?.map_or(UNBOUND, |(_, key)| key))
     }
 
     /// Of the firings that give the item its value, the one whose key wins, and that key.

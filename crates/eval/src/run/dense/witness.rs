@@ -71,7 +71,7 @@ type FactIndex<C> = FxHashMap<i64, SmallVec<[(C, Option<usize>); 1]>>;
 
 pub struct Witnesses<'a, C> {
     pub engine: Engine<'a, C>,
-    /// By table. Empty until the table is prepared.
+    /// By table. `None` until the table is prepared.
     searches: Vec<Option<Vec<Search<C>>>>,
     /// By stage.
     replays: FxHashMap<usize, Replay<C>>,
@@ -322,9 +322,6 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         }
         set_counters(&mut machine.integers, turn, depth, &item.keys);
         search.routine.run(machine)?;
-        if machine.selection.found.is_empty() {
-            return Ok(());
-        }
         let mut found = std::mem::take(&mut machine.selection.found);
         let takes_all = matches!(machine.selection.wish, Wish::Largest(..) | Wish::All);
         for (value, variables) in &found {
@@ -367,9 +364,6 @@ impl<'a, C: Cell> Witnesses<'a, C> {
     fn facts_of(&mut self, item: &Item<C>) -> Vec<Firing<C>> {
         let (job, grid) = (self.engine.job, &self.engine.machine.grids[item.table]);
         let table = &job.plan.tables[item.table];
-        if table.given.is_none() && table.stage.is_some() {
-            return Vec::new();
-        }
         if job.input.array(&table.predicate).is_some() {
             return vec![Firing {
                 rule: None,
