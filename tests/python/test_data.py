@@ -109,7 +109,7 @@ class Inputs(unittest.TestCase):
             ("w takes 2 keys, and was given", {"w": {(1, 2, 3): 4}}),
             ("n takes 0 keys", {"n": [2]}),
             ("x holds <object", {"x": [object()]}),
-            ("x holds .*1j", {"x": np.array([1j])}),
+            (r"x holds (np\.complex128\()?1j", {"x": np.array([1j])}),
             ("the call lacks n", {"n": None}),
             ("m is no input; the program takes", {"m": 3}),
         ]:
