@@ -33,6 +33,9 @@ pub enum Failure {
     /// The run is then repeated with whole values, so no user sees this.
     #[error("the values cannot be computed in residues")]
     NoResidues,
+    /// The caller then runs the rules of the gradient, so no user sees this.
+    #[error("no walk along the best firings gives the gradient")]
+    NoWalk,
     #[error("{problem}, in computing {item}")]
     Fault { rule: usize, item: String, problem: Trouble },
     #[error("{item} has {values}, and `{aggregator}` takes one")]
@@ -83,6 +86,7 @@ impl Failure {
             | Failure::NoLogarithm { .. }
             | Failure::NoDistribution { .. }
             | Failure::NoResidues
+            | Failure::NoWalk
             | Failure::Stopped => None,
         }
     }

@@ -42,7 +42,7 @@ pub use fallback::{Cause, Engine, Fallback, Obstacle};
 pub use limits::{Limit, Progress};
 pub use plan::Wanted;
 pub use results::{Output, PlanUse, Run};
-pub use run::{Memo, Storage, run, run_with_arrays, storage};
+pub use run::{Gradient, Memo, Storage, run, run_with_arrays, storage};
 pub use settings::{Arrays, Settings};
 pub use statistics::Statistics;
 pub use termination::MOST_RULES_TO_PLAN;

@@ -1,7 +1,7 @@
 //! What a caller may ask of a run.
 
 use crate::limits::Progress;
-use crate::{Memo, Request, memory};
+use crate::{Gradient, Memo, Request, memory};
 
 /// Whether a run may give a whole table of floats as an array, in place of its items.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +29,9 @@ pub struct Settings<'a> {
     pub is_brief: bool,
     /// Asks for derivations of the one wanted item, in place of its explanation. `explains` must be set, and `is_brief` not.
     pub lists: Option<Request<'a>>,
+    /// Asks for a gradient in place of an explanation. `explains` must be set. A run that cannot give it fails with
+    /// [`NoWalk`](crate::Failure::NoWalk).
+    pub gradient: Option<Gradient<'a>>,
     pub arrays: Arrays,
     pub memo: Option<&'a Memo>,
     /// Asks for statistics, which only sparse data needs.
@@ -47,6 +50,7 @@ impl Default for Settings<'_> {
             explains: false,
             is_brief: false,
             lists: None,
+            gradient: None,
             arrays: Arrays::Never,
             memo: None,
             gathers_statistics: false,

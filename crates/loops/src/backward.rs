@@ -18,7 +18,11 @@ pub struct Backward {
 
 impl Plan {
     /// One for each clause of the table that can fire. `None` if some clause has no such loops.
-    pub fn backward(&self, table: TableId) -> Option<Vec<Backward>> {
+    pub fn backward(&self, table: TableId) -> Option<&[Backward]> {
+        self.backward[table].get_or_init(|| self.lay_out_backward(table)).as_deref()
+    }
+
+    fn lay_out_backward(&self, table: TableId) -> Option<Vec<Backward>> {
         let clauses = self.tables[table].stage.map_or(&[][..], |stage| &self.stages[stage].clauses);
         let mut all = Vec::new();
         for clause in clauses.iter().filter(|clause| clause.table == table) {

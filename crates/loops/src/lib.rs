@@ -45,6 +45,8 @@ mod tests;
 mod typing;
 mod window;
 
+use std::sync::{Arc, OnceLock};
+
 use rustc_hash::FxHashMap;
 
 pub use affine::{Affine, Slot};
@@ -98,6 +100,8 @@ pub struct Plan {
     pub stages: Vec<Stage>,
     /// Values may be reduced by a modulus only if these inputs are integers.
     pub reduced_inputs: Inputs,
+    /// By table. They are laid out on first use, and serve every later run of the plan.
+    backward: Arc<[OnceLock<Option<Vec<Backward>>>]>,
 }
 
 /// An integer that is worked out once, such as the size of a table.
@@ -142,6 +146,7 @@ impl Plan {
         if let Some(kept) = problem.kept {
             fusion::narrow(&mut plan, kept);
         }
+        plan.backward = plan.tables.iter().map(|_| OnceLock::new()).collect();
         Ok(plan)
     }
 

@@ -175,6 +175,12 @@ impl Typing<'_> {
             operands.iter().map(|operand| self.expression(operand, inner)).collect::<Vec<_>>()
         };
         let expression = match formula {
+            // The engines know the shapes of their fastest loops only without it.
+            Formula::Apply(Operator::ToFloat, operands)
+                if place == Place::Value && self.kind(&operands[0]) == Some(NumberKind::Float) =>
+            {
+                return self.expression(&operands[0], place);
+            }
             Formula::Apply(Operator::ToFloat, operands) if place != Place::Value => {
                 let place = if place == Place::Weights { place } else { Place::Value };
                 return call(

@@ -2,13 +2,15 @@
 
 use std::sync::{Arc, OnceLock, PoisonError};
 
+use super::derivative::PARTIALS;
 use super::question::{Form, Prepared, Question};
 use super::traced::Traced;
+use super::walk::Walk;
 use super::{Answer, Inputs, Model, Problem, Scale};
 use crate::data::Linked;
 use crate::messages::{self, Message};
 use dyna_core::program::{Aggregator, Predicate, Rows, Table};
-use dyna_eval::{Failure, Request, Run, Settings, Wanted, run_with_arrays};
+use dyna_eval::{Failure, Gradient, Request, Run, Settings, Wanted, run_with_arrays};
 
 pub type Slot = Arc<OnceLock<Result<Prepared, Problem>>>;
 
@@ -80,7 +82,14 @@ impl Model {
             count,
             seed,
         });
-        let settings = Settings { lists, memo: Some(&self.memo), ..*settings };
+        let gradient = prepared.walk.as_ref().map(|Walk { total, by, varying }| Gradient {
+            of: total,
+            by,
+            varying,
+            partials: &PARTIALS,
+        });
+        let explains = settings.explains || gradient.is_some();
+        let settings = Settings { explains, lists, gradient, memo: Some(&self.memo), ..*settings };
         let matching;
         let wanted = if *question == Question::Values {
             &self.wanted

@@ -10,7 +10,7 @@ use dyna_core::program::{Atom, Factor, Number, Operator, Term};
 use dyna_syntax::Document;
 
 /// The partial derivatives of each operator, in which the variables 0 and 1 are its operands.
-static PARTIALS: LazyLock<FxHashMap<Operator, Vec<Term>>> = LazyLock::new(|| {
+pub static PARTIALS: LazyLock<FxHashMap<Operator, Vec<Term>>> = LazyLock::new(|| {
     let parsed = |text: &&str| {
         let document = Document::new(&format!("slope(A,B) = {text}."));
         let rule = document.rules().next().and_then(|statement| statement.rule().cloned());

@@ -11,7 +11,10 @@ mod marginals;
 mod products;
 mod question;
 mod rewritten;
+#[cfg(test)]
+mod tests;
 mod traced;
+mod walk;
 mod weighted;
 
 use std::sync::{Arc, Mutex};
@@ -252,8 +255,15 @@ impl Model {
         inputs: &Inputs,
         settings: &Settings,
     ) -> Result<Answer, Problem> {
-        let question = Question::Gradient { of: of.to_vec(), by: by.to_vec(), is_seeded };
-        self.answer(&question, inputs, &rounding(settings), None)
+        let answer = |is_walked: bool| {
+            let question =
+                Question::Gradient { of: of.to_vec(), by: by.to_vec(), is_seeded, is_walked };
+            self.answer(&question, inputs, &rounding(settings), None)
+        };
+        match answer(true) {
+            Err(problem) if problem.failure != Some(Failure::Stopped) => answer(false),
+            outcome => outcome,
+        }
     }
 
     /// The expected uses of each item in a derivation of the root, added up over all the items that match it.

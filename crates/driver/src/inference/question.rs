@@ -7,9 +7,11 @@ use super::marginals::{MARGINAL, used, with_marginals};
 use super::products::{EXP, with_parts_named, without_logarithms};
 use super::rewritten::Rewritten;
 use super::traced::{Predicates, Traced, role, without_role};
+use super::walk::{Walk, with_a_total};
 use super::weighted::{COPIES, Weighted, original};
 use super::{Model, Problem};
 use dyna_core::program::{Aggregator, Atom, Factor, Predicate, Product};
+use dyna_eval::Failure;
 use dyna_opt::search::Strategy;
 
 #[derive(Clone, PartialEq)]
@@ -21,6 +23,8 @@ pub enum Question {
         of: Vec<Atom>,
         by: Vec<Predicate>,
         is_seeded: bool,
+        /// It is found by a [walk](super::walk), and not by [rules](super::gradient).
+        is_walked: bool,
     },
     /// Without a list, it is for each predicate that the fastest program can count.
     Marginals {
@@ -50,11 +54,12 @@ pub struct Prepared {
     /// The predicates of which it tells nothing, although another form would.
     pub left_out: Vec<Predicate>,
     pub weighted: Option<Weighted>,
+    pub walk: Option<Walk>,
 }
 
 impl From<Traced> for Prepared {
     fn from(traced: Traced) -> Prepared {
-        Prepared { traced, answers: Vec::new(), left_out: Vec::new(), weighted: None }
+        Prepared { traced, answers: Vec::new(), left_out: Vec::new(), weighted: None, walk: None }
     }
 }
 
@@ -71,11 +76,17 @@ impl Model {
             Question::Best(root) => {
                 Ok(self.for_derivations(root, optimized(std::slice::from_ref(root))))
             }
-            Question::Gradient { of, by, is_seeded } => {
-                let forward = self.as_products(optimized(of), form, true);
+            Question::Gradient { of, by, is_seeded, is_walked } => {
+                let forward = self.as_products(optimized(of), form, !is_walked);
                 let inputs: Vec<_> = by.iter().map(|own| self.as_given(own)).collect();
                 // What the rules as written refuse, a rewrite must not hide.
                 super::gradient::active(&self.written.needed_by(of), &inputs)?;
+                if *is_walked {
+                    let (traced, walk) = with_a_total(&forward, of, &inputs, *is_seeded)
+                        .ok_or_else(|| Problem::of(Failure::NoWalk.to_string()))?;
+                    let answers = inputs.into_iter().zip(by.iter().cloned()).collect();
+                    return Ok(Prepared { answers, walk: Some(walk), ..traced.into() });
+                }
                 let traced = with_gradient(&forward, &self.truths, of, &inputs, *is_seeded)?;
                 let answers =
                     inputs.iter().map(|input| role(GRADIENT, input)).zip(by.iter().cloned());

@@ -39,10 +39,11 @@ pub fn without_role(role: &str, predicate: &Predicate) -> Option<Predicate> {
     Some(Predicate { name: Symbol::new(name), arity: predicate.arity })
 }
 
-/// A rule with one variable for each argument of its head, and one more for `_ is`.
+/// A rule with the variables of its head and of its items, and one more for `_ is`.
 pub fn general_rule(head: &Atom, aggregator: Aggregator, body: &[Factor]) -> Rule {
-    let mut names: Vec<_> =
-        (0..head.var_count()).map(|var| Symbol::new(&format!("X{}", var + 1))).collect();
+    let items = body.iter().filter_map(Factor::as_item);
+    let count = items.map(Atom::var_count).fold(head.var_count(), usize::max);
+    let mut names: Vec<_> = (0..count).map(|var| Symbol::new(&format!("X{}", var + 1))).collect();
     names.push(Symbol::new("_"));
     Rule::new(head, body, Semiring { aggregator: Some(aggregator), product: None }, &names)
 }

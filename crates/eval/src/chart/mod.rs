@@ -247,9 +247,8 @@ impl<'a, N: Numeric> Chart<'a, N> {
 
     fn fetch(&mut self, relation: usize, goal: &Goal) -> Result<(), Failure> {
         let solved = self.solved.expect("the plan was made for solved predicates");
-        for Fetched { args, value, key } in
-            solved.fetch(&self.plan.relations[relation].predicate, goal, self.store)?
-        {
+        let predicate = &self.plan.relations[relation].predicate;
+        solved.fetch(predicate, goal, self.store, &mut |Fetched { args, value, key }| {
             let value = match value {
                 Value::Number(number) => Value::Number(N::of(number)),
                 Value::Term(term) => Value::Term(term),
@@ -258,8 +257,7 @@ impl<'a, N: Numeric> Chart<'a, N> {
             self.items[item].total = Some(Contribution { value, rule: OUTSIDE, key });
             self.items.publish(item);
             self.steps += 2;
-        }
-        Ok(())
+        })
     }
 
     /// Adds what a fact or a firing gives to its item, and says whether that made a difference.

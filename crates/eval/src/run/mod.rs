@@ -11,7 +11,7 @@ mod shortcuts;
 use std::cell::{Cell, OnceCell};
 
 use self::dense::Tuning;
-pub use self::dense::{Memo, Storage, storage};
+pub use self::dense::{Gradient, Memo, Storage, storage};
 use self::shortcuts::Plans;
 use super::limits::{ARITHMETIC, Limit, Progress};
 use super::results::{Run, by_joins};
@@ -110,6 +110,12 @@ fn on_either_engine(task: Task, tuning: Tuning, settled: usize) -> Result<Run, F
     };
     if matches!(task.wanted, Wanted::Sampled(_)) {
         return by_joins(task);
+    }
+    if task.settings.gradient.is_some() {
+        return dense::run(task, tuning, &ends_within).map_err(|stop| match stop {
+            dense::Stop::Failed(Failure::Stopped) => Failure::Stopped,
+            _ => Failure::NoWalk,
+        });
     }
     let mut plans = Plans::of(task, tuning, settled);
     if ends_within(if task.settings.memo.is_some() { TINY } else { SMALL }) {

@@ -100,7 +100,13 @@ pub fn probe(
         tables: &tables,
         arrays: &[],
         wanted: &Wanted::Matching(vec![head]),
-        settings: Settings { is_log: false, lists: None, gathers_statistics: false, ..*settings },
+        settings: Settings {
+            is_log: false,
+            lists: None,
+            gradient: None,
+            gathers_statistics: false,
+            ..*settings
+        },
         representations: &Representations::default(),
         big_integers: BIG_INTEGERS,
     })

@@ -67,7 +67,8 @@ impl<V: Copy + Default> KeyMap<V> {
     #[inline(never)]
     fn grow(&mut self) {
         let size = (2 * self.entries.len()).max(8);
-        let old = std::mem::replace(&mut self.entries, vec![(VACANT, V::default()); size]);
+        let vacant = (0..size).map(|_| (VACANT, V::default())).collect();
+        let old = std::mem::replace(&mut self.entries, vacant);
         // A search for a missing key gets long in a table that is much over half full.
         self.room = size / 8 * 5;
         for entry in old.into_iter().filter(|(key, _)| *key != VACANT) {

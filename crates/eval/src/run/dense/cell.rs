@@ -1,5 +1,7 @@
 //! What the arrays hold: [floats](super::floats) for as long as those lose nothing, then [wide floats](super::wide), and else exact numbers.
 
+use std::ops::Range;
+
 use fearless_simd::Simd;
 
 use super::function::{Alarms, Op};
@@ -75,6 +77,17 @@ pub trait Cell: Clone + PartialEq + Send + Sync {
         cells.iter().filter(|cell| !cell.is_absent()).count() as u64
     }
 
+    /// The place of the first value that is at least as good as the bar. Every value is, if the bar has none.
+    #[inline(always)]
+    fn first_reaching(values: &[Self], bar: &Self, is_min: bool) -> Option<usize> {
+        let bar = bar.number();
+        values.iter().position(|value| match (value.number(), &bar) {
+            (Some(value), Some(bar)) if is_min => value <= *bar,
+            (Some(value), Some(bar)) => value >= *bar,
+            (value, _) => value.is_some(),
+        })
+    }
+
     /// Each value to its own cell.
     #[inline(always)]
     fn add_to_row(total: &Total, cells: &mut [Self], values: &[Self], tally: &mut Tally) {
@@ -103,6 +116,21 @@ pub trait Cell: Clone + PartialEq + Send + Sync {
     /// The pass's pointers must be valid, as its type says.
     unsafe fn multiply(_pass: &Pass<Self>) -> Option<u64> {
         unreachable!("only a loop over floats is a product")
+    }
+
+    /// Uses up the lanes as far as one whose sum of three cells [reaches](Self::first_reaching) the bar, and gives that lane and its
+    /// sum. It counts the sums on the way that have a value. Only floats do that.
+    ///
+    /// # Safety
+    /// Each term is the place of lane 0 and the step to the next lane. It must be valid in all the lanes.
+    unsafe fn next_sum_reaching(
+        _terms: [(*const Self, isize); 3],
+        _lanes: &mut Range<i64>,
+        _bar: &Self,
+        _is_min: bool,
+        _count: &mut u64,
+    ) -> Option<(i64, Self)> {
+        unreachable!("only a search over floats has summands")
     }
 
     /// Makes each cell the better of itself and of the cell before it plus the cost, and says whether every value is then

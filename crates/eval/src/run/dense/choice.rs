@@ -36,9 +36,10 @@ pub struct Choice<'a, C> {
 }
 
 impl<C: Cell> Choice<'_, C> {
-    /// The routine must be that of the block.
-    pub fn faster(&self, block: &Block, routine: Routine<C>) -> Routine<C> {
-        self.faster_at(0, block, routine)
+    /// The block, with machine code in the parts where that is faster.
+    pub fn routine(&self, block: &Block) -> Routine<C> {
+        let plain = self.compiler.blocks(std::slice::from_ref(block)).remove(0);
+        self.faster_at(self.compiler.depth, block, plain)
     }
 
     /// The depth is the number of loops around the block.

@@ -24,8 +24,6 @@ pub struct Compiler<'a, C> {
     pub plan: &'a Plan,
     pub grids: &'a [Grid<C>],
     pub parameters: &'a FxHashMap<Slot, i64>,
-    /// The tables whose rules are compiled, if not all are.
-    pub only: Option<&'a [TableId]>,
     pub effect: Effect,
     /// The number of loops around what is compiled, apart from a nest's own.
     pub depth: usize,
@@ -62,11 +60,11 @@ impl<C: Cell> Compiler<'_, C> {
             Block::Loop(sweep)
                 if sweep.reuse == Reuse::Nothing && sweep.body.iter().all(is_free_of_loops) =>
             {
-                self.sweep(sweep, &self.nests(block))
+                self.sweep(sweep, &block.nests())
             }
             Block::Loop(outer) => Routine::Loop(self.outer_loop(outer)),
         };
-        blocks.iter().filter(|block| !self.nests(block).is_empty()).map(routine).collect()
+        blocks.iter().map(routine).collect()
     }
 
     fn gated(&self, nest: &Nest) -> Routine<C> {
@@ -81,15 +79,7 @@ impl<C: Cell> Compiler<'_, C> {
         }
     }
 
-    fn is_wanted(&self, table: TableId) -> bool {
-        self.only.is_none_or(|only| only.contains(&table))
-    }
-
-    fn nests<'b>(&self, block: &'b Block) -> Vec<&'b Nest> {
-        block.nests().into_iter().filter(|nest| self.is_wanted(nest.table)).collect()
-    }
-
-    pub fn outer_loop(&self, outer: &dyna_loops::Loop) -> Loop<C> {
+    fn outer_loop(&self, outer: &dyna_loops::Loop) -> Loop<C> {
         let with_rows = |&id: &TableId| Some((id, self.plan.tables[id].ring()?.rows));
         let (batch, rings) = match &outer.reuse {
             Reuse::Nothing => Default::default(),
@@ -113,7 +103,7 @@ impl<C: Cell> Compiler<'_, C> {
         let (Reuse::Rows(rings), slot) = (&outer.reuse, outer.range.slot) else {
             return Vec::new();
         };
-        let nests = outer.body.iter().flat_map(|block| self.nests(block));
+        let nests = outer.body.iter().flat_map(Block::nests);
         let is_known = |other: Slot| {
             other.is_parameter() || (matches!(other, Slot::Counter(_)) && other <= slot)
         };

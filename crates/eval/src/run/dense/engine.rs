@@ -218,8 +218,7 @@ impl<'a, C: Cell> Engine<'a, C> {
         let room = self.room;
         stage.tables.iter().try_for_each(|&id| self.allocate(id, is_falling))?;
         let cells = room - self.room;
-        let paths = Path::all(&self.compiler(), stage);
-        self.estimates = paths.iter().map(|path| path.estimate(&mut self.machine)).collect();
+        self.estimates = self.estimates_for(&stage.tables, &stage.blocks);
         self.choose_plans(stage)?;
         let turns = |own: &Estimate| {
             if self.taken.contains_key(&own.rule) { own.queries } else { own.turns }
@@ -272,12 +271,16 @@ impl<'a, C: Cell> Engine<'a, C> {
         stage.tables.iter().try_for_each(|&id| self.complete(id))
     }
 
+    /// For the nests of these blocks, which compute these tables.
+    pub fn estimates_for(&mut self, tables: &[TableId], blocks: &[Block]) -> Vec<Estimate> {
+        let paths = Path::all(&self.compiler(), tables, blocks);
+        paths.iter().map(|path| path.estimate(&mut self.machine)).collect()
+    }
+
     /// The block of the current stage, with machine code in the parts where that is faster.
     pub fn routine(&self, block: &Block) -> Routine<C> {
-        let compiler = self.compiler();
-        let routine = compiler.blocks(std::slice::from_ref(block)).remove(0);
-        Choice { compiler: &compiler, estimates: &self.estimates, tuning: self.job.tuning }
-            .faster(block, routine)
+        let compiler = &self.compiler();
+        Choice { compiler, estimates: &self.estimates, tuning: self.job.tuning }.routine(block)
     }
 
     /// Makes sure that the machine has every register that these nests use, forward or backward.
@@ -316,7 +319,6 @@ impl<'a, C: Cell> Engine<'a, C> {
             plan: self.job.plan,
             grids: &self.machine.grids,
             parameters: &self.parameters,
-            only: None,
             effect: Effect::Fire,
             depth: 0,
             taken: &self.taken,

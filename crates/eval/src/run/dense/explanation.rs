@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::cell::Cell;
 use super::machine::Halt;
 use super::output::{atom, datum};
-use super::witness::{Item, Keys, Witnesses};
+use super::search::{Item, Keys, Witnesses};
 use crate::explain::{LARGEST, share};
 use crate::store::Store;
 use crate::{Explanation, Node, Obstacle, Way};

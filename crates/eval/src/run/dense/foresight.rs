@@ -10,7 +10,7 @@ use rand::{RngExt, SeedableRng};
 use super::cell::Cell;
 use super::compile::{Compiler, register};
 use super::machine::{Check, Machine, Span};
-use dyna_loops::{Block, Nest, Range, Stage, Step, TableId};
+use dyna_loops::{Block, Nest, Range, Step, TableId};
 
 const PROBES: u32 = 512;
 /// A nest needs no more probes once so many have gone through it, and none has shown more than [`FEW_TURNS`].
@@ -59,12 +59,13 @@ pub struct Path<C> {
 }
 
 impl<C: Cell> Path<C> {
-    pub fn all(compiler: &Compiler<C>, stage: &Stage) -> Vec<Path<C>> {
+    /// The blocks compute these tables.
+    pub fn all(compiler: &Compiler<C>, tables: &[TableId], blocks: &[Block]) -> Vec<Path<C>> {
         let mut paths = Vec::new();
-        let mut pending: Vec<_> = stage.blocks.iter().map(|block| (block, Vec::new())).collect();
+        let mut pending: Vec<_> = blocks.iter().map(|block| (block, Vec::new())).collect();
         while let Some((block, loops)) = pending.pop() {
             match block {
-                Block::Nest(nest) => paths.push(Path::of(compiler, stage, nest, &loops)),
+                Block::Nest(nest) => paths.push(Path::of(compiler, tables, nest, &loops)),
                 Block::Loop(outer) => pending.extend(
                     outer.body.iter().map(|block| (block, [&loops[..], &[&outer.range]].concat())),
                 ),
@@ -74,13 +75,13 @@ impl<C: Cell> Path<C> {
         paths
     }
 
-    fn of(compiler: &Compiler<C>, stage: &Stage, nest: &Nest, loops: &[&Range]) -> Path<C> {
+    fn of(compiler: &Compiler<C>, tables: &[TableId], nest: &Nest, loops: &[&Range]) -> Path<C> {
         let turn = |range: &Range| Move::Turn {
             register: register(range.slot),
             span: compiler.span(range),
             moves_head: nest.head.iter().any(|key| key.mentions(range.slot)),
         };
-        let is_pending = |read: usize| stage.tables.contains(&nest.reads[read].table);
+        let is_pending = |read: usize| tables.contains(&nest.reads[read].table);
         let mut moves: Vec<_> = loops.iter().map(|range| turn(range)).collect();
         for step in &nest.steps {
             match step {
@@ -106,7 +107,7 @@ impl<C: Cell> Path<C> {
             queries: nest
                 .planned
                 .as_ref()
-                .map(|planned| Box::new(Path::of(compiler, stage, &planned.nest, loops))),
+                .map(|planned| Box::new(Path::of(compiler, tables, &planned.nest, loops))),
         }
     }
 

@@ -3,7 +3,8 @@
 use super::cell::Cell;
 use super::machine::Halt;
 use super::output::{atom, datum};
-use super::witness::{Item, Keys, Witnesses};
+use super::search::{Item, Keys, Witnesses};
+use super::selection::Wish;
 use crate::derivations::{Edge, Forest};
 use crate::{Datum, Failure, Node, Obstacle};
 use dyna_loops::TableId;
@@ -61,7 +62,7 @@ impl<C: Cell> Forest for Witnesses<'_, C> {
             return Ok(Vec::new());
         }
         let mut edges = Vec::new();
-        for firing in self.all_firings(&item).map_err(Interruption::Halt)? {
+        for firing in self.firings(&item, Wish::All).map_err(Interruption::Halt)? {
             let reads = firing.reads.into_iter().map(|read| (read.table, read.keys)).collect();
             edges.push(Edge {
                 rule: firing.rule,

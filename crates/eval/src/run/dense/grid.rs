@@ -160,21 +160,22 @@ impl<C: Cell> Grid<C> {
         self.address(keys).map_or(C::ABSENT, |address| self.get(address))
     }
 
-    /// Asks the cache for the cells that were filled just before this item's. A traceback comes to those next.
-    #[inline]
-    pub fn prefetch_before(&self, keys: &[i64]) {
+    /// Asks the cache for the cells that were filled just before this one. A traceback or a falling sweep comes to those next, and the
+    /// processor foresees only a rising one.
+    #[inline(always)]
+    pub fn prefetch_before(&self, address: i64) {
         #[cfg(target_arch = "x86_64")]
-        if let Some(address) = self.address(keys) {
+        {
             use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
             const CACHE_LINE: usize = 64;
-            let item = self.cells.as_ptr().wrapping_add(address as usize).cast::<i8>();
-            for line in 1..=24 {
+            let cell = self.cells.as_ptr().wrapping_add(address as usize).cast::<i8>();
+            for line in 1..=16 {
                 // SAFETY: a prefetch reads nothing, so any address will do.
-                unsafe { _mm_prefetch::<_MM_HINT_T0>(item.wrapping_sub(line * CACHE_LINE)) };
+                unsafe { _mm_prefetch::<_MM_HINT_T0>(cell.wrapping_sub(line * CACHE_LINE)) };
             }
         }
         #[cfg(not(target_arch = "x86_64"))]
-        let _ = keys;
+        let _ = address;
     }
 
     /// The keys that an item can have on the axis that follows these keys.
@@ -198,12 +199,21 @@ impl<C: Cell> Grid<C> {
     #[inline(always)]
     pub fn copy(&self, first: i64, step: i64, out: &mut [C]) {
         let row = self.cells.get(first as usize..).and_then(|rest| rest.get(..out.len()));
+        let is_held = |address: i64| (address as usize) < self.cells.len();
+        let last = step.checked_mul(out.len() as i64 - 1).and_then(|way| way.checked_add(first));
         match (step, row) {
             (0, _) => {
                 let value = self.get(first);
                 out.iter_mut().for_each(|out| *out = value.clone());
             }
             (1, Some(row)) => out.clone_from_slice(row),
+            _ if is_held(first) && last.is_some_and(is_held) => {
+                for steps in 0..out.len() {
+                    let address = first + step * steps as i64;
+                    // SAFETY: the cell lies between the first and the last.
+                    out[steps] = unsafe { self.cells.get_unchecked(address as usize) }.clone();
+                }
+            }
             _ => (0..).zip(out).for_each(|(steps, out)| *out = self.get(first + step * steps)),
         }
     }

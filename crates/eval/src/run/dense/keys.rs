@@ -1,47 +1,116 @@
-//! The key of an item, where `with_key` passes on the key of another.
+//! The key of an item: that of its best firing, and among several the best key.
 //!
 //! In `g(I+1) max= g(I) - 1 with_key $key(g(I))`, the key of `g(9000)` may be that of `g(0)`. So the items that wait for
 //! keys are kept on a stack of their own, and each key is worked out once.
 
+use smallvec::SmallVec;
+
 use super::cell::Cell;
-use super::machine::Halt;
-use super::witness::{Firing, Item, Keys, Witnesses};
+use super::machine::{Halt, Machine};
+use super::output::term;
+use super::search::{Item, Keys, Search, Witnesses};
+use super::selection::{Selection, Wish};
 use crate::Obstacle;
 use crate::chart::prefers_key;
 use crate::store::{Store, TermId, UNBOUND};
+use dyna_core::arithmetic::Num;
 use dyna_core::program::{Aggregator, Atom, Number, Operator, Term};
-use dyna_loops::{Sort, as_key};
+use dyna_loops::{Expression, Key, Sort, as_key};
 
-impl<C: Cell> Witnesses<'_, C> {
-    /// [`UNBOUND`] if the item's best firings have no key.
-    pub fn key_of(&mut self, item: &Item<C>, store: &mut Store) -> Result<TermId, Halt> {
-        self.engine.machine.grids[item.table].prefetch_before(&item.keys);
-        self.skips_reads = true;
-        let tight = self.tight_ways(item, 1, false);
-        self.skips_reads = false;
-        Ok(self.winner(item, tight?.shown, store)?.map_or(UNBOUND, |(_, key)| key))
+/// A firing's value and what follows its `with_key`, beside whatever else the caller keeps of that firing.
+pub struct Keyed<'a, C, F = ()> {
+    pub value: C,
+    pub firing: F,
+    key: Option<&'a Key<Expression>>,
+    /// The values of the key's leaves.
+    leaves: SmallVec<[C; 2]>,
+}
+
+type Tight<'a, C> = SmallVec<[Keyed<'a, C>; 1]>;
+
+impl<'a, C: Cell, F> Keyed<'a, C, F> {
+    pub fn without_a_key(value: C, firing: F) -> Self {
+        Keyed { value, firing, key: None, leaves: SmallVec::new() }
     }
 
-    /// Of the firings that give the item its value, the one whose key wins, and that key.
-    pub fn winner(
+    /// Of the firing that the machine is at.
+    #[inline]
+    pub fn at(machine: &mut Machine<C>, search: &Search<'a, C>, value: &C, firing: F) -> Self {
+        let mut leaves = SmallVec::new();
+        search.leaves.iter().for_each(|leaf| leaves.push(machine.evaluate(leaf)));
+        Keyed { value: value.clone(), firing, key: search.backward.nest.key.as_ref(), leaves }
+    }
+
+    fn leaf(&self, leaf: usize) -> (Sort, Num) {
+        let (_, sort) = self.key.expect("only a key has leaves").leaves[leaf];
+        (sort, self.leaves[leaf].number().unwrap_or(Num::Small(0)))
+    }
+}
+
+/// The value of those firings, among the picked ones, that give the item its own. A scan may have rounded that in another way.
+pub fn with_the_value<C: Cell, F>(
+    item: &Item<C>,
+    picked: &[Keyed<C, F>],
+    selection: &Selection<C>,
+) -> C {
+    if picked.iter().any(|firing| firing.value == item.value) {
+        return item.value.clone();
+    }
+    let [found, held] = [&selection.best, &item.value]
+        .map(|value| value.number().map_or(f64::NAN, |number| number.float()));
+    assert!(
+        found == held || (found - held).abs() <= 1e-6 * (1.0 + held.abs()),
+        "some firing gives an item its value"
+    );
+    selection.best.clone()
+}
+
+impl<'a, C: Cell> Witnesses<'a, C> {
+    /// [`UNBOUND`] if the item's best firings have no key.
+    pub fn key_of(&mut self, item: &Item<C>, store: &mut Store) -> Result<TermId, Halt> {
+        if !self.engine.job.plan.tables[item.table].aggregator.is_idempotent() {
+            return Ok(UNBOUND);
+        }
+        let grid = &self.engine.machine.grids[item.table];
+        grid.prefetch_before(grid.address(&item.keys).unwrap_or(0));
+        let tight = self.tight(item)?;
+        Ok(self.winner(item, &tight, store)?.1)
+    }
+
+    /// The facts and the firings that give the item its value.
+    #[inline(always)]
+    fn tight(&mut self, item: &Item<C>) -> Result<Tight<'a, C>, Halt> {
+        let mut picked = Tight::new();
+        for (value, _) in self.facts_of(item) {
+            picked.push(Keyed::without_a_key(value, ()));
+        }
+        self.visit_firings(item, Wish::AllOfTheBest, false, &mut |machine, search, value| {
+            picked.push(Keyed::at(machine, search, value, ()))
+        })?;
+        let value = with_the_value(item, &picked, &self.engine.machine.selection);
+        picked.retain(|firing| firing.value == value);
+        Ok(picked)
+    }
+
+    /// Among the firings that give the item its value, the place of the one whose key wins, and that key.
+    pub fn winner<F>(
         &mut self,
         item: &Item<C>,
-        tight: Vec<Firing<C>>,
+        tight: &[Keyed<C, F>],
         store: &mut Store,
-    ) -> Result<Option<(Firing<C>, TermId)>, Halt> {
-        let mut waiting: Vec<(_, Option<Vec<_>>)> =
-            self.unknown_keys(&tight).map(|item| (item, None)).collect();
+    ) -> Result<(usize, TermId), Halt> {
+        let mut waiting: Vec<(_, Option<Tight<C>>)> = Vec::new();
+        self.each_unknown_key(tight, &mut |item| waiting.push((item, None)));
         while let Some((other, firings)) = waiting.pop() {
             match firings {
                 _ if self.known_keys.contains_key(&(other.table, other.keys.clone())) => {}
                 Some(firings) => {
-                    let key = self.best_of(&other, firings, store)?.map_or(UNBOUND, |(_, key)| key);
+                    let (_, key) = self.best_of(&other, &firings, store)?;
                     self.known_keys.insert((other.table, other.keys), key);
                 }
                 None => {
-                    let firings = self.tight_ways(&other, 1, false)?.shown;
-                    let needed: Vec<_> =
-                        self.unknown_keys(&firings).map(|item| (item, None)).collect();
+                    let (firings, mut needed) = (self.tight(&other)?, Vec::new());
+                    self.each_unknown_key(&firings, &mut |item| needed.push((item, None)));
                     waiting.push((other, Some(firings)));
                     waiting.extend(needed);
                 }
@@ -50,25 +119,27 @@ impl<C: Cell> Witnesses<'_, C> {
         self.best_of(item, tight, store)
     }
 
-    fn unknown_keys(&self, firings: &[Firing<C>]) -> impl Iterator<Item = Item<C>> {
-        let mut atoms = Vec::new();
-        firings
-            .iter()
-            .flat_map(|firing| &firing.key)
-            .for_each(|key| key.each_read(&mut |atom| atoms.push(atom)));
-        let places = atoms
-            .into_iter()
-            .map(|atom| self.place_of(atom))
-            .filter(|place| !self.known_keys.contains_key(place));
-        places.map(|(table, keys)| Item {
-            table,
-            value: self.engine.machine.grids[table].at(&keys),
-            keys,
-        })
+    /// Visits the items whose keys the firings pass on, and that have not been worked out yet.
+    fn each_unknown_key<F>(&self, firings: &[Keyed<C, F>], visit: &mut dyn FnMut(Item<C>)) {
+        for firing in firings {
+            let Some(key) = firing.key else { continue };
+            key.shape.each_read(&mut |atom| {
+                let place = self.place_of(atom, firing);
+                if !self.known_keys.contains_key(&place) {
+                    let (table, keys) = place;
+                    visit(Item { table, value: self.engine.machine.grids[table].at(&keys), keys });
+                }
+            });
+        }
     }
 
-    fn place_of(&self, atom: &Atom) -> (usize, Keys) {
+    /// The table and the keys of an item in the shape of the firing's key.
+    fn place_of<F>(&self, atom: &Atom, firing: &Keyed<C, F>) -> (usize, Keys) {
         let plan = self.engine.job.plan;
+        let atom = atom.map_vars(&mut |leaf| {
+            let (sort, number) = firing.leaf(leaf);
+            term(plan, sort, number.to_integer())
+        });
         let table = plan.ids[&atom.predicate()];
         let key = |(arg, axis): (&Term, &dyna_loops::Axis)| match axis.sort {
             Sort::Symbol(alphabet) => plan.alphabets[alphabet].find(arg).map(|code| code as i64),
@@ -79,38 +150,46 @@ impl<C: Cell> Witnesses<'_, C> {
     }
 
     /// Every key that the firings pass on must be known.
-    fn best_of(
+    fn best_of<F>(
         &self,
         item: &Item<C>,
-        tight: Vec<Firing<C>>,
+        tight: &[Keyed<C, F>],
         store: &mut Store,
-    ) -> Result<Option<(Firing<C>, TermId)>, Halt> {
-        let (aggregator, mut best) = (self.engine.job.plan.tables[item.table].aggregator, None);
-        for firing in tight {
-            let key = firing.key.as_ref().map_or(Ok(UNBOUND), |key| self.completed(key, store))?;
-            if best.as_ref().is_none_or(|&(_, old)| {
-                aggregator == Aggregator::Last || prefers_key(aggregator, key, old, store)
-            }) {
-                best = Some((firing, key));
+    ) -> Result<(usize, TermId), Halt> {
+        let (aggregator, mut best) =
+            (self.engine.job.plan.tables[item.table].aggregator, (0, UNBOUND));
+        for (place, firing) in tight.iter().enumerate() {
+            let key =
+                firing.key.map_or(Ok(UNBOUND), |key| self.completed(&key.shape, firing, store))?;
+            if aggregator == Aggregator::Last || prefers_key(aggregator, key, best.1, store) {
+                best = (place, key);
             }
         }
         Ok(best)
     }
 
-    /// A key that is built from a missing one is missing too.
-    fn completed(&self, key: &Term, store: &mut Store) -> Result<TermId, Halt> {
-        if let Some((Operator::Key, [Term::Item(atom)])) = key.as_operation() {
-            return Ok(self.known_keys[&self.place_of(atom)]);
+    /// The term for a part of the shape of the firing's key. A key that is built from a missing one is missing too.
+    fn completed<F>(
+        &self,
+        shape: &Term,
+        firing: &Keyed<C, F>,
+        store: &mut Store,
+    ) -> Result<TermId, Halt> {
+        if let Term::Var(leaf) = shape {
+            return Ok(match firing.leaf(*leaf) {
+                (Sort::Number, number) => store.add_number(&number),
+                (sort, code) => store.add(&term(self.engine.job.plan, sort, code)),
+            });
         }
-        if !key.reads_an_item() {
-            return Ok(store.add(key));
+        if let Some((Operator::Key, [Term::Item(atom)])) = shape.as_operation() {
+            return Ok(self.known_keys[&self.place_of(atom, firing)]);
         }
-        let parts = key
-            .parts()
-            .iter()
-            .map(|part| self.completed(part, store))
-            .collect::<Result<Vec<_>, _>>()?;
-        match (key.as_operation(), key.as_structure()) {
+        if shape.parts().is_empty() {
+            return Ok(store.add(shape));
+        }
+        let parts = shape.parts().iter().map(|part| self.completed(part, firing, store));
+        let parts = parts.collect::<Result<SmallVec<[_; 4]>, _>>()?;
+        match (shape.as_operation(), shape.as_structure()) {
             _ if parts.contains(&UNBOUND) => Ok(UNBOUND),
             (Some((operator, _)), _) => {
                 let numbers = store.number(parts[0]).zip(store.number(parts[parts.len() - 1]));

@@ -55,6 +55,7 @@ pub struct Span {
 }
 
 // A plain tag is quicker to read than one that hides in a field.
+#[derive(Clone)]
 #[repr(u8)]
 pub enum Scalar<C> {
     Number(C),
@@ -378,6 +379,11 @@ impl<'a, C: Cell> Machine<'a, C> {
     pub fn spend(&mut self, effort: u64) -> Result<(), Halt> {
         self.effort += effort;
         if self.effort > self.next_look { self.look() } else { Ok(()) }
+    }
+
+    /// The lanes that it has gone through so far.
+    pub fn effort(&self) -> u64 {
+        self.effort
     }
 
     /// In bytes.

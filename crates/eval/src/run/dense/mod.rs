@@ -30,6 +30,7 @@ mod foresight;
 mod forest;
 mod function;
 mod gate;
+mod gradient;
 mod grid;
 mod head;
 mod input;
@@ -49,11 +50,14 @@ mod relaxation;
 mod replay;
 mod ring;
 mod routine;
+mod search;
 mod selection;
+mod slopes;
 mod spaced;
 mod splits;
 mod statement;
 mod storage;
+mod summands;
 #[cfg(test)]
 mod tests;
 mod tiles;
@@ -64,7 +68,6 @@ mod whole;
 mod wide;
 mod witness;
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
 use self::cell::{Cell, Exact};
@@ -73,21 +76,22 @@ pub(super) use self::engine::Tuning;
 use self::engine::{Engine, Job};
 use self::fetch::Fetcher;
 use self::forest::Interruption;
+pub use self::gradient::Gradient;
 use self::grid::Grid;
 use self::input::{Input, is_dense};
 use self::lists::{Column, Listing};
 use self::machine::Halt;
 pub use self::memo::Memo;
 use self::output::Reader;
+use self::search::Witnesses;
 pub use self::storage::{Storage, storage};
 use self::wide::Wide;
-use self::witness::Witnesses;
 use crate::derivations::list;
 use crate::results::by_joins_beside;
 use crate::solved::Solved;
 use crate::task::Task;
 use crate::{Cause, Explanation, Failure, Fallback, Limit, Obstacle, Run, Statistics};
-use dyna_core::program::Rule;
+use dyna_core::program::{Predicate, Rule};
 use dyna_loops::{Data, Facts, Given, Plan, Reason, TableId};
 
 /// Why the arrays give no result.
@@ -250,17 +254,10 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
     };
     let idle: u64 =
         input.rules.iter().filter(is_idle).map(|(index, _)| machine.firings[*index]).sum();
-    let (mut patterns, mut arrays) = (division.patterns.clone(), Vec::new());
-    for pattern in &division.patterns {
-        if patterns.contains(pattern)
-            && let Some(array) = whole::array(plan, &machine.grids, pattern, task.settings.arrays)
-        {
-            patterns.retain(|other| !other.same_predicate(pattern));
-            arrays.push(array);
-        }
-    }
+    let (outputs, arrays) =
+        reader.answers(&division.patterns, task.settings.arrays).ok_or_else(beyond)?;
     let mut run = Run {
-        outputs: reader.outputs(&patterns).ok_or_else(beyond)?,
+        outputs,
         arrays,
         derivations: Vec::new(),
         firings: machine.firings[..task.program.rules.len()].to_vec(),
@@ -279,6 +276,21 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
         engine: crate::Engine::Arrays,
         plans: engine.reports.clone(),
     };
+    if let Some(request) = task.settings.gradient {
+        let mut witnesses = Witnesses::new(engine);
+        let grids = gradient::walk(&mut witnesses, request)
+            .map_err(|halt| stop(&witnesses.engine, halt))?;
+        let (reader, inputs) = (
+            Reader { plan, grids: &grids, is_log: false },
+            request.by.iter().map(Predicate::pattern),
+        );
+        let (outputs, arrays) =
+            reader.answers(&Vec::from_iter(inputs), task.settings.arrays).ok_or_else(beyond)?;
+        run.outputs.retain(|output| output.rows.predicate != *request.of);
+        run.outputs.extend(outputs);
+        run.arrays.extend(arrays);
+        return Ok(run);
+    }
     if task.settings.explains {
         let roots = reader.items(&division.patterns).ok_or_else(beyond)?;
         let mut witnesses = Witnesses::new(engine);
@@ -302,8 +314,7 @@ fn finish<C: Cell>(engine: Engine<C>, division: &Division) -> Result<Run, Stop> 
     let Some((left, fallback)) = &division.left else { return Ok(run) };
     let left = &Vec::from_iter(numbered(task, left));
     let memory_in_use = task.settings.memory_in_use + machine.memory();
-    let (witnesses, keyed) = (RefCell::new(Witnesses::new(engine)), division::keyed(left));
-    let fetcher = Fetcher { plan, witnesses, keyed, halt: Default::default() };
+    let fetcher = Fetcher::new(Witnesses::new(engine), &division::keyed(left));
     let mut patterns = task.wanted.patterns().to_vec();
     patterns.retain(|pattern| left.iter().any(|(_, rule)| rule.head.same_predicate(pattern)));
     let mut tables = task.tables.to_vec();

@@ -2,17 +2,16 @@
 
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
 use super::cell::Cell;
 use super::division::copy_of;
 use super::grid::Grid;
-use super::witness::{Item, Keys};
-use crate::Datum;
+use super::search::Item;
+use super::whole;
 use crate::results::Output;
+use crate::{Arrays, Datum};
 use dyna_core::arithmetic::Num;
 use dyna_core::arithmetic::functions::log;
-use dyna_core::program::{Atom, Linear, Number, Rows, Term};
+use dyna_core::program::{Array, Atom, Linear, Number, Rows, Term};
 use dyna_loops::{Alphabet, Kind, Plan, Sort, TableId, as_key};
 
 /// What a pattern asks of one key.
@@ -44,11 +43,25 @@ pub struct Reader<'a, C> {
 
 impl<C: Cell> Reader<'_, C> {
     /// `None` if a pattern is beyond it, or a value has no logarithm.
-    pub fn outputs(&self, patterns: &[Atom]) -> Option<Vec<Output>> {
+    fn outputs(&self, patterns: &[Atom]) -> Option<Vec<Output>> {
         let outputs = self.requests(patterns)?.into_iter().map(|request| self.output(&request));
         outputs
             .filter(|output| output.as_ref().is_none_or(|output| output.rows.count > 0))
             .collect()
+    }
+
+    /// The same, where each table that the wish allows is an array and no output.
+    pub fn answers(&self, patterns: &[Atom], wish: Arrays) -> Option<(Vec<Output>, Vec<Array>)> {
+        let (mut others, mut arrays) = (patterns.to_vec(), Vec::new());
+        for pattern in patterns {
+            if others.contains(pattern)
+                && let Some(array) = whole::array(self.plan, self.grids, pattern, wish)
+            {
+                others.retain(|other| !other.same_predicate(pattern));
+                arrays.push(array);
+            }
+        }
+        Some((self.outputs(&others)?, arrays))
     }
 
     /// The items of the [outputs](Self::outputs), in their order.
@@ -233,23 +246,6 @@ pub fn datum(plan: &Plan, table: TableId, value: Num, is_log: bool) -> Option<Da
         Sort::Truth => Some(Datum::Truth(!value.is_zero())),
         sort => Some(Datum::of_term(&term(plan, sort, value))),
     }
-}
-
-/// The items of a whole grid whose keys lie in these ranges.
-pub fn matching<C: Cell>(table: TableId, grid: &Grid<C>, ranges: &[Range<i64>]) -> Vec<Item<C>> {
-    let (mut items, mut places) =
-        (Vec::with_capacity(1), SmallVec::<[_; 4]>::from_elem(0, ranges.len()));
-    let mut is_done = ranges.iter().any(Range::is_empty);
-    while !is_done {
-        let keys: Keys =
-            ranges.iter().zip(&places).map(|(range, &place)| range.start + place as i64).collect();
-        let value = grid.at(&keys);
-        if !value.is_absent() {
-            items.push(Item { table, keys, value });
-        }
-        is_done = !advance(&mut places, |axis| (ranges[axis].end - ranges[axis].start) as usize);
-    }
-    items
 }
 
 /// Steps to the next combination, the last axis fastest, and says whether there was one.

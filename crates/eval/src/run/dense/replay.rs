@@ -2,20 +2,30 @@
 //!
 //! A loop of 10,000 turns saves its rows before every 100th. To see turn 5,432, the rings are lengthened to hold 100
 //! turns, and the loop runs from 5,400. A walk from the last turn to the first so costs one more pass, and the memory of
-//! 200 rows (Grice, Hughey and Speck 1997). An item of a batch is first computed again as a whole, to get its checkpoints.
+//! 200 rows (Grice, Hughey and Speck 1997). An item of a batch is first computed again as a whole, to get its checkpoints,
+//! unless it is so small that the rings can hold all its rows.
 
 use std::ops::Range;
 
+use super::batch;
 use super::cell::Cell;
-use super::compile::{Compiler, register};
+use super::choice::Choice;
+use super::compile::Compiler;
+use super::engine::Engine;
 use super::grid::Grid;
 use super::machine::{Halt, Machine};
-use super::ring::SavedRow;
+use super::ring::{Ring, SavedRow};
 use super::routine::{Loop, Routine};
-use dyna_loops::{Block, Reuse, Slot, Stage, TableId};
+use super::search::Keys;
+use dyna_loops::{Block, Reuse, TableId};
+
+/// The rings hold all the rows of an item that has no more cells than this.
+const SMALL_ITEM: usize = 1 << 16;
 
 pub struct Checkpoints<C> {
     steps: Range<i64>,
+    /// The steps from one checkpoint to the next.
+    interval: i64,
     /// For each checkpoint, the rows before it: ring after ring, each from the oldest.
     saved: Vec<Vec<SavedRow<C>>>,
 }
@@ -25,12 +35,12 @@ pub struct Replay<C> {
     tables: Vec<TableId>,
     /// The number of loops over a batch.
     batch_depth: usize,
-    /// Computes those tables for one item of the batch.
-    item: Vec<Routine<C>>,
+    /// Computes those tables for one item of the batch. Absent if they are all rings.
+    item: Option<Vec<Routine<C>>>,
     /// Computes the rings alone.
     rows: Option<Loop<C>>,
     /// The item that the checkpoints are of.
-    current: Option<Vec<i64>>,
+    current: Option<Keys>,
     checkpoints: Checkpoints<C>,
     /// The steps for which the rings hold every row that is read.
     held: Range<i64>,
@@ -38,15 +48,11 @@ pub struct Replay<C> {
 
 impl<C> Default for Checkpoints<C> {
     fn default() -> Self {
-        Checkpoints { steps: 0..0, saved: Vec::new() }
+        Checkpoints { steps: 0..0, interval: 1, saved: Vec::new() }
     }
 }
 
 impl<C: Cell> Checkpoints<C> {
-    fn interval(&self) -> i64 {
-        (self.steps.end - self.steps.start).isqrt().max(1)
-    }
-
     /// Is called before each of the steps.
     pub fn note(
         &mut self,
@@ -55,8 +61,10 @@ impl<C: Cell> Checkpoints<C> {
         rings: &[(TableId, i64)],
         grids: &mut [Grid<C>],
     ) {
-        self.steps = steps.clone();
-        if (step - steps.start) % self.interval() == 0 {
+        if self.steps != *steps {
+            (self.steps, self.interval) = (steps.clone(), (steps.end - steps.start).isqrt().max(1));
+        }
+        if (step - steps.start) % self.interval == 0 {
             self.saved.push(
                 earlier_rows(step, rings).map(|(id, step)| grids[id].save_row(step)).collect(),
             );
@@ -72,34 +80,35 @@ fn earlier_rows(step: i64, rings: &[(TableId, i64)]) -> impl Iterator<Item = (Ta
 }
 
 impl<C: Cell> Replay<C> {
-    /// `checkpoints` are those of the first pass, if it has kept any.
-    pub fn new(compiler: Compiler<C>, stage: &Stage, checkpoints: Option<Checkpoints<C>>) -> Self {
-        let tables: Vec<_> = stage
-            .tables
-            .iter()
-            .copied()
-            .filter(|&id| compiler.plan.tables[id].window.is_some())
-            .collect();
-        let (mut blocks, mut batch_depth) = (&stage.blocks, 0);
-        while let Block::Loop(outer) = &blocks[0]
-            && let Reuse::Tables(_) = outer.reuse
-        {
-            (blocks, batch_depth) = (&outer.body, batch_depth + 1);
-        }
-        let rows = match &blocks[0] {
-            Block::Loop(outer) if let Reuse::Rows(rings) = &outer.reuse => Some(
-                Compiler { only: Some(rings), depth: batch_depth, ..compiler }.outer_loop(outer),
-            ),
-            _ => None,
+    /// For the stage with this index. It takes the checkpoints that the first pass has kept.
+    pub fn new(engine: &mut Engine<C>, index: usize) -> Self {
+        let (plan, checkpoints) = (engine.job.plan, engine.checkpoints.remove(&index));
+        let stage = &plan.stages[index];
+        engine.make_registers(&stage.nests());
+        let mut tables = stage.tables.clone();
+        tables.retain(|&id| plan.tables[id].window.is_some());
+        let (first, batch_depth) = (&stage.blocks[0], batch::counters(&stage.blocks[0]).len());
+        let rings = match &within_the_batch(std::slice::from_ref(first))[0] {
+            Block::Loop(outer) if let Reuse::Rows(rings) = &outer.reuse => &rings[..],
+            _ => &[],
         };
-        let item = Compiler { only: Some(&tables), depth: batch_depth, ..compiler }.blocks(blocks);
-        let current = if checkpoints.is_some() { Some(Vec::new()) } else { None };
+        let mut routines = |wanted: &[TableId]| {
+            let blocks = computing(wanted, &stage.blocks);
+            let estimates = &engine.estimates_for(&stage.tables, &blocks);
+            let compiler = &Compiler { depth: batch_depth, ..engine.compiler() };
+            let choice = Choice { compiler, estimates, tuning: engine.job.tuning };
+            Vec::from_iter(within_the_batch(&blocks).iter().map(|block| choice.routine(block)))
+        };
+        let rows = routines(rings).into_iter().next().map(|routine| match routine {
+            Routine::Loop(rows) => rows,
+            _ => unreachable!("a loop over rings is stepped through"),
+        });
         Replay {
+            item: if rings.len() == tables.len() { None } else { Some(routines(&tables)) },
             tables,
             batch_depth,
-            item,
             rows,
-            current,
+            current: checkpoints.as_ref().map(|_| Keys::new()),
             checkpoints: checkpoints.unwrap_or_default(),
             held: 0..0,
         }
@@ -122,27 +131,23 @@ impl<C: Cell> Replay<C> {
     }
 
     /// Makes the windows hold what they held in the turn with these counters. Says whether there was such a turn.
+    /// The machine must have the counters of the batch, and loses the others.
     pub fn recall(&mut self, turn: &[i64], machine: &mut Machine<C>) -> Result<bool, Halt> {
         let (item, counter) = turn.split_at(self.batch_depth);
-        for (depth, &key) in item.iter().enumerate() {
-            machine.integers[register(Slot::Counter(depth))] = key;
-        }
-        if self.current.as_deref() != Some(item) {
+        if !self.current.as_ref().is_some_and(|current| current.iter().eq(item)) {
             self.tables.iter().for_each(|&id| _ = machine.grids[id].empty());
-            machine.checkpoints = Some(Checkpoints::default());
-            self.item.iter_mut().try_for_each(|routine| routine.run(machine))?;
-            (self.current, self.held) = (Some(item.to_vec()), 0..0);
-            self.checkpoints = machine.checkpoints.take().unwrap_or_default();
+            self.checkpoints = self.checkpoints_of_the_item(machine)?;
+            (self.current, self.held) = (Some(Keys::from_slice(item)), 0..0);
         }
         let (Some(rows), &[counter]) = (&mut self.rows, counter) else { return Ok(true) };
-        let (step, Checkpoints { steps, saved }) = (rows.step(counter), &self.checkpoints);
-        // The loop may have ended early, once its rings were empty.
-        let (interval, block) =
-            (self.checkpoints.interval(), (step - steps.start) / self.checkpoints.interval());
-        if !steps.contains(&step) || block as usize >= saved.len() {
-            return Ok(false);
-        }
+        let (step, Checkpoints { steps, interval, saved }) =
+            (rows.step(counter), &self.checkpoints);
         if !self.held.contains(&step) {
+            // The loop may have ended early, once its rings were empty.
+            let block = (step - steps.start) / interval;
+            if !steps.contains(&step) || block as usize >= saved.len() {
+                return Ok(false);
+            }
             let first = steps.start + block * interval;
             for &(id, read) in &rows.rings {
                 machine.grids[id].lengthen_ring((interval + read) as usize);
@@ -157,4 +162,47 @@ impl<C: Cell> Replay<C> {
         rows.locate_rows(step, machine);
         Ok(true)
     }
+
+    /// The item's counters must be set, and its windows empty.
+    fn checkpoints_of_the_item(
+        &mut self,
+        machine: &mut Machine<C>,
+    ) -> Result<Checkpoints<C>, Halt> {
+        if let (None, Some(rows)) = (&self.item, &self.rows) {
+            let rings = self.tables.iter().flat_map(|&id| &machine.grids[id].ring);
+            let (row, steps) = (rings.map(Ring::row_length).sum::<usize>(), rows.steps(machine)?);
+            let interval = (steps.end - steps.start).max(1);
+            if row.saturating_mul(interval as usize) <= SMALL_ITEM {
+                return Ok(Checkpoints { steps, interval, saved: vec![Vec::new()] });
+            }
+        }
+        machine.checkpoints = Some(Checkpoints::default());
+        match &mut self.item {
+            Some(item) => item.iter_mut().try_for_each(|routine| routine.run(machine))?,
+            None => self.rows.iter_mut().try_for_each(|rows| rows.run(machine))?,
+        }
+        Ok(machine.checkpoints.take().unwrap_or_default())
+    }
+}
+
+/// The blocks inside the loops over a batch.
+fn within_the_batch(mut blocks: &[Block]) -> &[Block] {
+    while let [Block::Loop(outer), ..] = blocks
+        && let Reuse::Tables(_) = outer.reuse
+    {
+        blocks = &outer.body;
+    }
+    blocks
+}
+
+/// The blocks with only the nests of these tables. No table with a window is on a cycle.
+fn computing(tables: &[TableId], blocks: &[Block]) -> Vec<Block> {
+    let part = |block: &Block| match block {
+        Block::Nest(nest) if tables.contains(&nest.table) => Some(block.clone()),
+        Block::Loop(outer) => Some(computing(tables, &outer.body))
+            .filter(|body| !body.is_empty())
+            .map(|body| Block::Loop(dyna_loops::Loop { body, ..outer.clone() })),
+        Block::Nest(_) | Block::Cycle(_) => None,
+    };
+    blocks.iter().filter_map(part).collect()
 }

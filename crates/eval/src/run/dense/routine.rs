@@ -80,7 +80,7 @@ impl<C: Cell> Routine<C> {
 }
 
 impl<C: Cell> Loop<C> {
-    fn run(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
+    pub fn run(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
         let steps = self.steps(machine)?;
         if self.batch.is_empty() && self.rings.is_empty() {
             return steps.into_iter().try_for_each(|step| self.fire(step, machine));
@@ -111,7 +111,7 @@ impl<C: Cell> Loop<C> {
         if self.is_falling { -counter } else { counter }
     }
 
-    fn steps(&self, machine: &Machine<C>) -> Result<Range<i64>, Halt> {
+    pub fn steps(&self, machine: &Machine<C>) -> Result<Range<i64>, Halt> {
         let range = self.span.range(&machine.integers)?;
         Ok(if self.is_falling { 1 - range.end..1 - range.start } else { range })
     }

@@ -3,7 +3,7 @@
 //! ```text
 //! for X, for T in 0..100000, for Y:   g[X, Y] += inside[T, X] * outside[T, Y]
 //!
-//! for Q, for X, for T in 512 Q .. 512 (Q + 1), for Y:   the same
+//! for Q, for X, for T in 256 Q .. 256 (Q + 1), for Y:   the same
 //! ```
 
 use super::cell::Cell;
@@ -13,7 +13,7 @@ use dyna_core::arithmetic::NumberKind;
 use dyna_core::program::{Combiner, Operator};
 use dyna_loops::{Affine, Nest, Range, Slot, Step};
 
-const TILE: i64 = 512;
+const TILE: i64 = 256;
 
 impl<C: Cell> Compiler<'_, C> {
     /// Each item still gets its terms in the same order.

@@ -39,6 +39,10 @@ impl Total {
         matches!(self.combiner, Combiner::Apply(Operator::Min | Operator::Max))
     }
 
+    pub fn is_min(&self) -> bool {
+        self.combiner == Combiner::Apply(Operator::Min)
+    }
+
     /// `None` if the general engine would have something to say of the result.
     #[inline]
     pub fn both(&self, old: &Num, new: &Num) -> Option<Num> {

@@ -11,6 +11,8 @@ mod prefix;
 mod products;
 mod totals;
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 
 use self::float::Float;
@@ -139,6 +141,16 @@ impl<F: Float> Cell for F {
     }
 
     #[inline(always)]
+    fn first_reaching(values: &[F], bar: &F, is_min: bool) -> Option<usize> {
+        // `min` and `max` drop a NaN.
+        let (ceiling, floor) = (bar.min(F::infinity()), bar.max(F::neg_infinity()));
+        match is_min {
+            true => totals::first_place(values, |value| value <= ceiling),
+            false => totals::first_place(values, |value| value >= floor),
+        }
+    }
+
+    #[inline(always)]
     fn add(total: &Total, cell: &mut F, new: &F, tally: &mut Tally) {
         totals::add_to_row(total, std::slice::from_mut(cell), std::slice::from_ref(new), tally);
     }
@@ -182,6 +194,32 @@ impl<F: Float> Cell for F {
     unsafe fn multiply(pass: &Pass<F>) -> Option<u64> {
         // SAFETY: the caller promises the same.
         unsafe { products::multiply(pass) }
+    }
+
+    #[inline(always)]
+    unsafe fn next_sum_reaching(
+        terms: [(*const F, isize); 3],
+        lanes: &mut Range<i64>,
+        bar: &F,
+        is_min: bool,
+        count: &mut u64,
+    ) -> Option<(i64, F)> {
+        let (sign, mut lane, mut sums, mut found) =
+            (if is_min { -F::one() } else { F::one() }, lanes.start, 0, None);
+        let floor = (sign * *bar).max(F::neg_infinity());
+        while lane < lanes.end && found.is_none() {
+            // SAFETY: the caller promises this.
+            let term =
+                |at: usize| unsafe { *terms[at].0.wrapping_offset(terms[at].1 * lane as isize) };
+            let sum = term(0) + term(1) + term(2);
+            sums += u64::from(!sum.is_nan());
+            if sign * sum >= floor {
+                found = Some((lane, sum));
+            }
+            lane += 1;
+        }
+        (lanes.start, *count) = (lane, *count + sums);
+        found
     }
 
     #[inline(always)]

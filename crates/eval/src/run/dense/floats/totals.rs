@@ -62,6 +62,27 @@ pub fn count_values<F: Float>(cells: &[F]) -> u64 {
     count.into()
 }
 
+/// As `position`, but it passes over a block of values at a time.
+#[inline(always)]
+pub fn first_place<F: Float>(values: &[F], test: impl Fn(F) -> bool) -> Option<usize> {
+    const BLOCK: usize = 8;
+    let mut start = 0;
+    for block in values.as_chunks::<BLOCK>().0 {
+        let mut is_found = false;
+        for &value in block {
+            is_found |= test(value);
+        }
+        if is_found {
+            break;
+        }
+        start += BLOCK;
+    }
+    while start < values.len() && !test(values[start]) {
+        start += 1;
+    }
+    Some(start).filter(|&place| place < values.len())
+}
+
 /// A sum that reaches this size may have been rounded, or may have overflowed.
 #[inline(always)]
 pub fn limit<F: Float>(total: &Total) -> F {

@@ -159,10 +159,10 @@ impl<C: Cell> Product<C> {
         }
         if !self.lanes.is_empty() {
             self.head.line.locate(&machine.integers);
-            self.masks.iter_mut().for_each(|mask| mask.line.locate(&machine.integers));
+            self.masks.iter_mut().for_each(|mask| mask.locate(machine));
             for factor in &mut *self.factors {
                 if let Factor::Cells { access, .. } = factor {
-                    access.line.locate(&machine.integers);
+                    access.locate(machine);
                 } else if let Factor::Transposed(matrix) = factor {
                     matrix.access.line.locate(&machine.integers);
                 } else if let Factor::Scattered(scattered) = factor {

@@ -50,6 +50,9 @@ struct Matrix {
 pub struct Matrices<C> {
     known: FxHashMap<Key, Entry>,
     cells: usize,
+    latest: Option<Key>,
+    /// Some matrix has come up again after another. Until then they are taken for tiles, of which only the latest is needed.
+    returns: bool,
     buffers: Buffers<C>,
 }
 
@@ -128,7 +131,7 @@ impl<C: Cell> Matrices<C> {
     pub fn new() -> Self {
         let (columns, weights, exponents, present, sums, totals) = Default::default();
         let buffers = Buffers { columns, weights, exponents, present, sums, totals };
-        Matrices { known: FxHashMap::default(), cells: 0, buffers }
+        Matrices { known: FxHashMap::default(), cells: 0, latest: None, returns: false, buffers }
     }
 
     /// Gives the number of firings. `None` if the pass has to be made cell by cell, and the head is then as it was.
@@ -144,6 +147,9 @@ impl<C: Cell> Matrices<C> {
         if let Some(single) = its_only_row(pass) {
             // SAFETY: the row is one of the pass's own.
             return unsafe { C::multiply(&single) };
+        }
+        if !self.returns {
+            self.turn_to(key);
         }
         let has_room = self.known.len() < MOST_MATRICES;
         let Some(entry) = self.known.get_mut(&key) else {
@@ -170,6 +176,14 @@ impl<C: Cell> Matrices<C> {
         if !matrix.presence.is_empty() && steady.clone().any(has_holes) {
             return None;
         }
+        if let (None, Some(head)) = (steady.clone().next(), pass.head) {
+            // SAFETY: the head is valid for the lanes, and no factor is read any more.
+            let head = unsafe { std::slice::from_raw_parts_mut(head, pass.lanes) };
+            if head[0].is_absent() && C::count_values(head) == 0 {
+                head.clone_from_slice(&buffers.totals[..pass.lanes]);
+                return Some(firings);
+            }
+        }
         let one = C::of_index(1);
         let second = steady.next().unwrap_or(Strip { first: &one, down: 0, has_lanes: false });
         let totals = Strip { first: buffers.totals.as_ptr(), down: 0, has_lanes: true };
@@ -177,6 +191,21 @@ impl<C: Cell> Matrices<C> {
         // SAFETY: the totals have all the lanes, and the other strips are the pass's own.
         let lanes = unsafe { C::multiply(&Pass { rows: 1, factors, is_careful: true, ..*pass }) }?;
         Some(if matrix.presence.is_empty() { firings / pass.lanes as u64 * lanes } else { firings })
+    }
+
+    /// A new tile takes the place of the one before it, and is copied at once if that was.
+    fn turn_to(&mut self, key: Key) {
+        let Some(before) = self.latest.replace(key).filter(|before| *before != key) else { return };
+        self.returns = self.known.contains_key(&key);
+        if !self.returns
+            && let Some(entry @ Entry::Packed(_)) = self.known.get_mut(&before)
+        {
+            (*entry, self.cells) = (Entry::SeenOnce, 0);
+            if self.known.len() == MOST_MATRICES {
+                self.known.clear();
+            }
+            self.known.insert(key, Entry::SeenOnce);
+        }
     }
 }
 
@@ -190,10 +219,9 @@ impl<C: Cell> Buffers<C> {
             return Some(0);
         }
         let (step, mut is_lossy) = (Vector::<S>::LEN, Mask::<S>::splat(simd, matrix.is_lossy));
-        for (weights, exponents) in
-            self.weights.chunks_exact_mut(step).zip(self.exponents.chunks_exact(step))
-        {
-            let exponents = S::f64s::from_slice(simd, exponents);
+        for start in (0..self.weights.len()).step_by(step) {
+            let weights = &mut self.weights[start..][..step];
+            let exponents = S::f64s::from_slice(simd, &self.exponents[start..][..step]);
             let scaled = Vector::of_parts(simd, S::f64s::from_slice(simd, weights), exponents)
                 .at_scale(scale);
             is_lossy |= scaled.simd_eq(0.0) & exponents.simd_gt(NO_EXPONENT / 2.0);
