@@ -21,6 +21,14 @@ fn marginals_are_the_expected_uses_of_items_and_inputs() {
 }
 
 #[test]
+fn every_step_of_a_best_path_of_large_floats_has_its_marginal() {
+    let facts = (1..=12).map(|key| format!("u({key}) = {}. ", 40.0 + f64::from(key).sin()));
+    let rules = "h(0) max= 0. h(I) max= h(I-1) + u(I) + c. h(I) max= 0 for _ is u(I).";
+    let text = format!("{rules} c = {}. {}", 0.5f64.sin(), String::from_iter(facts));
+    assert_eq!(dyna("run - --marginals h(12) --query c", &text).out, "c = 12.\n");
+}
+
+#[test]
 fn the_gradient_is_by_the_inputs() {
     let output = dyna(
         "run - --gradient z --set x=3.0 --set y=0.5 --json",

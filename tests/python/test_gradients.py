@@ -122,6 +122,37 @@ class FiniteDifferences(unittest.TestCase):
             with self.subTest(text):
                 check(text, x=weights(3))
 
+    def test_best_derivations_in_windows_and_batches(self):
+        draw = np.random.default_rng(0)
+        align = """
+            h(0,0) max= 0.
+            h(I,J) max= h(I-1,J-1) + s(x(I-1),y(J-1)).
+            h(I,J) max= h(K,J) - c - e * (I-K-1) for K < I <= 300.
+            h(I,J) max= h(I,K) - c - e * (J-K-1) for K < J <= 250.
+            z max= h(300,250). input x(_); y(_); s(_,_); c; e. output z."""
+        letters = {"x": draw.integers(4, size=300), "y": draw.integers(4, size=250)}
+        program = dyna_lsp.compile(align)
+        torch.autograd.gradcheck(
+            lambda s, c, e: program(s=s, c=c, e=e / 4, **letters)["z"], [weights(4, 4), weights(seed=1), weights(seed=2)]
+        )
+        warp = """
+            d(0,0) = abs(a(0) - b(0)).
+            d(I,0) = d(I-1,0) + abs(a(I) - b(0)).
+            d(0,J) = d(0,J-1) + abs(a(0) - b(J)).
+            d(I,J) = min(d(I-1,J), d(I,J-1), d(I-1,J-1)) + (a(I) - b(J)) ** 2.
+            z = sqrt(d(89,69)). output z."""
+        check(warp, fast=True, a=weights(90), b=weights(70, seed=1))
+        tag = """
+            v(B,0,Y) max= s(B,0,Y).
+            v(B,T,Y) max= v(B,T-1,X) + w(X,Y) + s(B,T,Y).
+            best(B) max= v(B,len(B)-1,Y). input len(_); s(_,_,_); w(_,_). output best(_)."""
+        check(tag, fast=True, s=weights(3, 40, 12), w=weights(12, 12, seed=1), len=np.array([40, 1, 17]))
+
+    def test_a_gradient_where_everything_ties(self):
+        grid = "h(0,0) max= 0. h(I,J) max= h(I-1,J) + a for I <= 300. h(I,J) max= h(I,J-1) + b for J <= 200. output h(300,200)."
+        gradient = dyna_lsp.compile(grid, optimize=False).gradient("h(300,200)", a=1.5, b=0.5)
+        np.testing.assert_allclose([gradient["a"], gradient["b"]], [300, 200])
+
     def test_a_product_with_zeros_and_a_tie(self):
         gradient = dyna_lsp.compile("p *= x(I). m max= x(I). output p; m.").gradient
         self.assertEqual(gradient("p", x=[2, 0, 3])["x"].tolist(), [0, 6, 0])

@@ -63,7 +63,9 @@ impl<N: Numeric> Compiler<'_, N> {
                 let gives_a_number =
                     |operator: Operator| operator.is_arithmetic() || operator == Operator::If;
                 let is_index = is_index || !operator.is_some_and(gives_a_number);
-                let parts = term.parts().iter().map(|part| self.compile(part, is_index)).collect();
+                // Within `float`, a term is computed as it stands.
+                let snaps = is_index && operator != Some(Operator::ToFloat);
+                let parts = term.parts().iter().map(|part| self.compile(part, snaps)).collect();
                 match operator {
                     Some(operator) => Expression::Operation(operator, parts, is_index),
                     None => Expression::Build(

@@ -100,13 +100,7 @@ impl Firings {
     }
 
     /// A rule that fires once for each of these firings in which its own factors have values and hold.
-    pub fn again(
-        &self,
-        head: &Atom,
-        aggregator: Aggregator,
-        product: Product,
-        factors: &[Factor],
-    ) -> Rule {
+    fn again(&self, head: &Atom, aggregator: Aggregator, factors: &[Factor]) -> Rule {
         let (mut body, mut names) = (factors.to_vec(), self.rule.names.clone());
         let is_a_test = |factor: &&Factor| !factor.is_valued() || self.rule.semiring.is_boolean();
         body.extend(
@@ -121,7 +115,7 @@ impl Firings {
                 names.push(Symbol::new("_"));
             }
         }
-        let semiring = Semiring { aggregator: Some(aggregator), product: Some(product) };
+        let semiring = Semiring { aggregator: Some(aggregator), product: Some(Product::Times) };
         let (rule, origins) = Rule::renumbered(head, &body, semiring, &names);
         let still_ranged: Vec<_> =
             Binding::of(&rule).ranged.into_iter().map(|var| origins[var]).collect();
@@ -134,17 +128,12 @@ impl Firings {
 
     /// A sum over the firings.
     pub fn sum(&self, head: &Atom, factors: &[Factor]) -> Rule {
-        self.again(head, Aggregator::Sum, Product::Times, factors)
+        self.again(head, Aggregator::Sum, factors)
     }
 
     /// A rule for the head's item in this role.
     pub fn gathered(&self, role: &str, aggregator: Aggregator, value: Term) -> Rule {
-        self.again(
-            &item_in_role(role, &self.rule.head),
-            aggregator,
-            Product::Times,
-            &[Factor::value(value)],
-        )
+        self.again(&item_in_role(role, &self.rule.head), aggregator, &[Factor::value(value)])
     }
 }
 
@@ -170,21 +159,9 @@ pub fn shares(all: &[Firings], aggregator: Aggregator, out: &mut Traced) -> Vec<
             }
             _ if are_single(all) => return vec![Share::new()],
             Aggregator::Max | Aggregator::Min => {
-                // Within `float`, a term is computed as it stands.
+                // Within `float`, a term is computed as it stands: no plan reorders its sum, and no test snaps its parts.
                 let value = Term::operation(Operator::ToFloat, [value]);
-                let best = match rule.semiring.product {
-                    Some(Product::Plus) => {
-                        let operands = Vec::from_iter(rule.operands().cloned());
-                        firings.again(
-                            &item_in_role("best", &rule.head),
-                            aggregator,
-                            Product::Plus,
-                            &operands,
-                        )
-                    }
-                    _ => firings.gathered("best", aggregator, value.clone()),
-                };
-                out.push(*source, best);
+                out.push(*source, firings.gathered("best", aggregator, value.clone()));
                 let order = if aggregator == Aggregator::Max {
                     Operator::AtLeast
                 } else {

@@ -53,7 +53,10 @@ const READERS: [&str; 6] = [
     "output h(@n,1).",
 ];
 
-/// Its numbers are few, so that many firings tie.
+/// With these, many firings tie. Without any, each number is another, and has all its digits.
+const FEW_NUMBERS: [&[f64]; 4] =
+    [&[1.0, 2.0, -1.0], &[0.5, -0.25, 1.5, 2.0, 0.0], &[0.125, 3.0], &[]];
+
 fn recursion(choices: &mut Choices) -> String {
     let mut text = format!("{}.\n", choices.pick(&STARTS));
     (0..1 + choices.below(4)).for_each(|_| text += &format!("{}.\n", choices.pick(&STEPS)));
@@ -64,18 +67,17 @@ fn recursion(choices: &mut Choices) -> String {
     text += choices.pick(&READERS);
     let (rows, columns, is_batch) =
         (choices.pick(&[2, 4, 7]), choices.pick(&[3, 11]), choices.one_in(2));
-    let values: &[f64] =
-        choices.pick(&[&[1.0, 2.0, -1.0][..], &[0.5, -0.25, 1.5, 2.0, 0.0], &[0.125, 3.0]]);
-    text += &format!("\nn = {rows}. m = {columns}. c = {}. ", choices.pick(values));
+    let (few, mut count) = (choices.pick(&FEW_NUMBERS), 0);
+    let mut number = |choices: &mut Choices| {
+        count += 1;
+        if few.is_empty() { 40.0 * f64::from(count * count).sin() } else { choices.pick(few) }
+    };
+    text += &format!("\nn = {rows}. m = {columns}. c = {}. ", number(choices));
     for key in 0..=rows.max(columns) {
-        text += &format!("u({key}) = {}. y({key}) = {}. ", choices.pick(values), choices.below(2));
-        text.extend(
-            (0..=columns).map(|other| format!("w({key},{other}) = {}. ", choices.pick(values))),
-        );
+        text += &format!("u({key}) = {}. y({key}) = {}. ", number(choices), choices.below(2));
+        text.extend((0..=columns).map(|other| format!("w({key},{other}) = {}. ", number(choices))));
     }
-    text.extend(
-        (0..4).map(|pair| format!("s({},{}) = {}. ", pair / 2, pair % 2, choices.pick(values))),
-    );
+    text.extend((0..4).map(|pair| format!("s({},{}) = {}. ", pair / 2, pair % 2, number(choices))));
     for item in if is_batch { &["0,", "1,"][..] } else { &[""] } {
         text.extend((0..=rows).map(|row| format!("x({item}{row}) = {}. ", choices.below(2))));
     }
@@ -133,6 +135,19 @@ fn firings_that_differ_only_by_rounding_share_the_gradient() {
     let expected = BTreeMap::from(expected.map(|(item, value)| (item.to_string(), value)));
     for is_walked in [true, false] {
         assert_eq!(items(&gradient(text, false, is_walked).unwrap()), expected);
+    }
+}
+
+#[test]
+fn a_long_sum_of_large_numbers_keeps_its_whole_gradient() {
+    let facts = (1..=12).map(|key| format!("u({key}) = {}. ", 40.0 + f64::from(key).sin()));
+    let text = format!(
+        "h(0) max= 0. h(I) max= h(I-1) + u(I) + c. h(I) max= 0 for _ is u(I). c = {}. output h(12). {}",
+        0.5f64.sin(),
+        String::from_iter(facts)
+    );
+    for is_walked in [true, false] {
+        assert_eq!(items(&gradient(&text, false, is_walked).unwrap())["c"], 12.0);
     }
 }
 

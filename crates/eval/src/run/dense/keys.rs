@@ -56,12 +56,7 @@ pub fn with_the_value<C: Cell, F>(
     if picked.iter().any(|firing| firing.value == item.value) {
         return item.value.clone();
     }
-    let [found, held] = [&selection.best, &item.value]
-        .map(|value| value.number().map_or(f64::NAN, |number| number.float()));
-    assert!(
-        found == held || (found - held).abs() <= 1e-6 * (1.0 + held.abs()),
-        "some firing gives an item its value"
-    );
+    assert!(!selection.best.is_absent(), "some firing gives an item its value");
     selection.best.clone()
 }
 

@@ -204,22 +204,21 @@ impl<F: Float> Cell for F {
         is_min: bool,
         count: &mut u64,
     ) -> Option<(i64, F)> {
-        let (sign, mut lane, mut sums, mut found) =
-            (if is_min { -F::one() } else { F::one() }, lanes.start, 0, None);
-        let floor = (sign * *bar).max(F::neg_infinity());
-        while lane < lanes.end && found.is_none() {
+        let sign = if is_min { -F::one() } else { F::one() };
+        let (floor, mut sums) = ((sign * *bar).max(F::neg_infinity()), *count);
+        for lane in lanes.clone() {
             // SAFETY: the caller promises this.
             let term =
                 |at: usize| unsafe { *terms[at].0.wrapping_offset(terms[at].1 * lane as isize) };
             let sum = term(0) + term(1) + term(2);
             sums += u64::from(!sum.is_nan());
             if sign * sum >= floor {
-                found = Some((lane, sum));
+                (lanes.start, *count) = (lane + 1, sums);
+                return Some((lane, sum));
             }
-            lane += 1;
         }
-        (lanes.start, *count) = (lane, *count + sums);
-        found
+        *count = sums;
+        None
     }
 
     #[inline(always)]

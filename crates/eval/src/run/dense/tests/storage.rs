@@ -233,6 +233,30 @@ fn the_engines_agree_on_random_explanations() {
     });
 }
 
+#[test]
+fn a_derivation_is_found_where_a_scan_has_rounded_huge_terms_that_cancel() {
+    let program = program(
+        "h(I,0) max= 700000000000.7 + I * 0.001 for 0 <= I <= 300. output h(300,7). \
+        h(I,J) max= h(I,J-1) - 100000000000.1 for J <= 300. h(I,J) max= h(I-1,J) - 5 for I <= 300.",
+    );
+    let run = dense(&program, &[], &Settings { explains: true, ..Settings::default() });
+    let items = nodes(&run.unwrap().unwrap().explanation).into_iter().map(|(item, ..)| item);
+    assert!(items.eq((0..=7).rev().map(|column| format!("h(300,{column})"))));
+}
+
+#[test]
+fn rows_are_replayed_after_a_later_stage_has_widened_the_cells() {
+    let program = program(
+        "h(0,J) max= 0 for 0 <= J <= 20. h(I,J) max= e(I,J). u(I) = mod(I,3) for -1 <= I <= 20. \
+        e(I,J) max= h(I-1,J) + u(J) + u(I) + u(J-1) + u(I-1) for I <= 20. \
+        top max= h(20,J). z max= top + 0.5. output z.",
+    );
+    let run = dense(&program, &[], &Settings { explains: true, ..Settings::default() });
+    let nodes = nodes(&run.unwrap().unwrap().explanation);
+    assert_eq!(nodes[0], ("z".into(), 100.5, 1));
+    assert_eq!(nodes.iter().filter(|(item, ..)| item.starts_with("h(")).count(), 21);
+}
+
 /// Whether the rule gives the item this value from these facts alone, apart from the sizes.
 fn fires(rule: &str, facts: &str, text: &str, item: &str, value: f64) -> bool {
     let sizes = text[text.find("n = ").expect("the data has sizes")..]
