@@ -88,7 +88,7 @@ struct Walk<'w, 'a, C> {
     reads: Vec<(Item<C>, Num)>,
     /// The machine's effort before the walk.
     effort: u64,
-    /// The time that the walk has taken.
+    /// An estimate of the time that the walk has taken.
     spent: f64,
 }
 

@@ -208,10 +208,10 @@ impl<C: Cell> Grid<C> {
             }
             (1, Some(row)) => out.clone_from_slice(row),
             _ if is_held(first) && last.is_some_and(is_held) => {
-                for steps in 0..out.len() {
+                for (steps, out) in out.iter_mut().enumerate() {
                     let address = first + step * steps as i64;
                     // SAFETY: the cell lies between the first and the last.
-                    out[steps] = unsafe { self.cells.get_unchecked(address as usize) }.clone();
+                    *out = unsafe { self.cells.get_unchecked(address as usize) }.clone();
                 }
             }
             _ => (0..).zip(out).for_each(|(steps, out)| *out = self.get(first + step * steps)),

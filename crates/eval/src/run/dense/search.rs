@@ -39,15 +39,16 @@ impl<C: Clone> Clone for Item<C> {
 /// One clause's backward loops, compiled.
 pub struct Search<'a, C> {
     pub backward: &'a Backward,
-    /// Its place among those of its table.
+    /// The place of the clause among those of its table.
     pub clause: usize,
     /// The leaves of the firing's key.
     pub leaves: Vec<Scalar<C>>,
     /// The outer loops, each with whether it is taken downward.
     turns: Vec<(Span, bool)>,
     reads_a_window: bool,
-    loops: Loops<C>,
+    candidates: Candidates<C>,
     total: Total,
+    /// Of the variables of the clause's own loops.
     registers: Vec<usize>,
     /// The steps of one firing, once its variables are set.
     checks: Vec<Check<C>>,
@@ -55,19 +56,21 @@ pub struct Search<'a, C> {
     keys: Vec<Vec<Form>>,
 }
 
-enum Loops<C> {
-    /// The clause has at most one firing, with this value.
-    None(Scalar<C>),
-    /// The summands go first, if it has them.
-    Some(Option<Summands<C>>, Routine<C>),
+/// The firings of a clause in one turn of its outer loops.
+enum Candidates<C> {
+    /// The clause has no loop of its own. This is the value of its one firing.
+    One(Scalar<C>),
+    /// The routine takes over where there are no summands, or where those cannot run.
+    Many(Option<Summands<C>>, Box<Routine<C>>),
 }
 
 /// The values of an item's facts, each with its rule unless it is a row of a table.
 pub type Facts<C> = SmallVec<[(C, Option<usize>); 1]>;
 
+/// The finished tables, with what it takes to search them.
 pub struct Witnesses<'a, C> {
     pub engine: Engine<'a, C>,
-    /// By table. `None` until the table is prepared.
+    /// By table. `None` until the table is first searched.
     searches: Vec<Option<Vec<Search<'a, C>>>>,
     /// By stage.
     replays: Vec<Option<Replay<C>>>,
@@ -104,9 +107,12 @@ impl<'a, C: Cell> Search<'a, C> {
             reads_a_window: reads
                 .clone()
                 .any(|read| compiler.plan.tables[read.table].window.is_some()),
-            loops: match registers[..] {
-                [] => Loops::None(compiler.scalar(&nest.value)),
-                _ => Loops::Some(Summands::new(compiler, nest), compiler.nest(nest, &nest.steps)),
+            candidates: match registers[..] {
+                [] => Candidates::One(compiler.scalar(&nest.value)),
+                _ => Candidates::Many(
+                    Summands::new(compiler, nest),
+                    Box::new(compiler.nest(nest, &nest.steps)),
+                ),
             },
             total: Total::of(compiler.plan, nest),
             registers,
@@ -120,15 +126,15 @@ impl<'a, C: Cell> Search<'a, C> {
     /// Offers the machine's selection the firings of one turn.
     #[inline(always)]
     fn offer_firings(&mut self, machine: &mut Machine<C>) -> Result<(), Halt> {
-        match &mut self.loops {
-            Loops::None(value) if machine.passes(&self.checks) => {
+        match &mut self.candidates {
+            Candidates::One(value) if machine.passes(&self.checks) => {
                 let value = machine.evaluate(value);
                 machine.selection.offer(&self.total, &[value], &mut machine.integers, |_, _| {});
                 machine.spend(EFFORT_OF_A_TURN)
             }
-            Loops::None(_) => Ok(()),
-            Loops::Some(Some(summands), _) if summands.run(machine)? => Ok(()),
-            Loops::Some(_, routine) => routine.run(machine),
+            Candidates::One(_) => Ok(()),
+            Candidates::Many(Some(summands), _) if summands.run(machine)? => Ok(()),
+            Candidates::Many(_, routine) => routine.run(machine),
         }
     }
 
