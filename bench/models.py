@@ -15,6 +15,7 @@ import numpy as np
 import torch
 
 import dyna_lsp
+import gradient_jobs
 import model_jobs as jobs
 from common import milliseconds, table
 
@@ -87,6 +88,13 @@ def rows(turns: int, only: str) -> Iterator[Row]:
         yield tiny(turns)
 
 
+def without_a_peer(job: gradient_jobs.Job, turns: int) -> Row:
+    program = dyna_lsp.compile(job.program)
+    calls = partial(program, **job.inputs), partial(program.gradient, program.outputs[0], **job.inputs)
+    value, gradient = least(turns, *calls)
+    return [job.name, milliseconds(value), milliseconds(gradient), f"{gradient / value:.1f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turns", type=int, default=5)
@@ -98,6 +106,8 @@ def main() -> None:
     torch.manual_seed(0)
     header = ["job", "ours", "peer", "its time", "ours ÷ the peer's", "target", "gradient ÷ value"]
     table(header, list(rows(arguments.turns, arguments.only)))
+    others = [without_a_peer(job, arguments.turns) for job in gradient_jobs.jobs() if arguments.only in job.name]
+    table(["job", "its value", "with its gradient", "gradient ÷ value"], others)
 
 
 if __name__ == "__main__":

@@ -133,7 +133,8 @@ class FiniteDifferences(unittest.TestCase):
         letters = {"x": draw.integers(4, size=300), "y": draw.integers(4, size=250)}
         program = dyna_lsp.compile(align)
         torch.autograd.gradcheck(
-            lambda s, c, e: program(s=s, c=c, e=e / 4, **letters)["z"], [weights(4, 4), weights(seed=1), weights(seed=2)]
+            lambda s, c, e: program(s=s, c=c, e=e / 4, **letters)["z"],
+            [weights(4, 4), weights(seed=1), weights(seed=2)],
         )
         warp = """
             d(0,0) = abs(a(0) - b(0)).

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cell::Cell;
 use super::grid::Grid;
-use super::machine::{Form, Halt, Machine};
+use super::machine::{Form, Halt};
 use dyna_loops::TableId;
 
 /// An integer that rises with the lane.
@@ -57,18 +57,6 @@ impl Line {
 }
 
 impl Access {
-    /// Works out the base of its line, and looks ahead where that falls through a large table.
-    #[inline(always)]
-    pub fn locate<C: Cell>(&mut self, machine: &Machine<C>) {
-        /// A smaller table stays in the cache.
-        const LARGE: usize = 1 << 17;
-        let (before, grid) = (self.line.base, &machine.grids[self.table]);
-        self.line.locate(&machine.integers);
-        if self.line.base < before && grid.cells.len() > LARGE {
-            grid.prefetch_before(self.line.base);
-        }
-    }
-
     /// The lanes without those at either end whose cell has no value.
     pub fn trimmed<C: Cell>(&self, mut lanes: Range<i64>, grids: &[Grid<C>]) -> Range<i64> {
         let is_hole = |lane| grids[self.table].get(self.line.at(lane)).is_absent();

@@ -43,32 +43,38 @@ impl<C: Cell> Solved for Fetcher<'_, C> {
         visit: &mut dyn FnMut(Fetched),
     ) -> Result<(), Failure> {
         let (table, witnesses) = (self.plan.ids[predicate], &mut *self.witnesses.borrow_mut());
-        let mut ranges = SmallVec::<[Range<i64>; 4]>::new();
         let mut item = Item { table, keys: Keys::new(), value: C::ABSENT };
         for (axis, &arg) in args.iter().enumerate() {
-            let keys = match arg {
-                UNBOUND => witnesses.engine.machine.grids[table].keys[axis].clone(),
-                _ => self.key(table, axis, arg, store).map_or(0..0, |key| key..key + 1),
+            let key = match arg {
+                UNBOUND => Some(witnesses.engine.machine.grids[table].keys[axis].start),
+                _ => self.key(table, axis, arg, store),
             };
-            if keys.is_empty() {
-                return Ok(());
-            }
-            item.keys.push(keys.start);
-            ranges.push(keys);
+            let Some(key) = key else { return Ok(()) };
+            item.keys.push(key);
         }
         loop {
             item.value = witnesses.engine.machine.grids[table].at(&item.keys);
             if !item.value.is_absent() {
                 self.hand_over(witnesses, &item, args, store, visit)?;
             }
-            let Some(axis) = (0..args.len()).rfind(|&axis| item.keys[axis] + 1 < ranges[axis].end)
-            else {
+            if !advance(&mut item.keys, args, &witnesses.engine.machine.grids[table].keys) {
                 return Ok(());
-            };
-            item.keys[axis] += 1;
-            (axis + 1..args.len()).for_each(|inner| item.keys[inner] = ranges[inner].start);
+            }
         }
     }
+}
+
+/// Steps the keys of the unbound arguments to their next combination, the last one fastest, and says whether there was one.
+#[inline(always)]
+fn advance(keys: &mut [i64], args: &[TermId], ranges: &[Range<i64>]) -> bool {
+    for axis in (0..args.len()).rev().filter(|&axis| args[axis] == UNBOUND) {
+        keys[axis] += 1;
+        if keys[axis] < ranges[axis].end {
+            return true;
+        }
+        keys[axis] = ranges[axis].start;
+    }
+    false
 }
 
 impl<'a, C: Cell> Fetcher<'a, C> {
@@ -99,10 +105,10 @@ impl<'a, C: Cell> Fetcher<'a, C> {
         store: &mut Store,
         visit: &mut dyn FnMut(Fetched),
     ) -> Result<(), Failure> {
-        let (table, mut args) =
-            (&self.plan.tables[item.table], SmallVec::<[_; 4]>::from_slice(args));
-        for (axis, arg) in args.iter_mut().enumerate().filter(|(_, arg)| **arg == UNBOUND) {
-            *arg = store.add(&term(self.plan, table.axes[axis].sort, Num::Small(item.keys[axis])));
+        let (table, mut filled) = (&self.plan.tables[item.table], SmallVec::<[_; 4]>::new());
+        for (axis, &arg) in args.iter().enumerate() {
+            let key = || term(self.plan, table.axes[axis].sort, Num::Small(item.keys[axis]));
+            filled.push(if arg == UNBOUND { store.add(&key()) } else { arg });
         }
         let key = match self.is_keyed[item.table] {
             true => witnesses.key_of(item, store).map_err(|halt| {
@@ -119,7 +125,7 @@ impl<'a, C: Cell> Fetcher<'a, C> {
             Sort::Number => Value::Number(number),
             sort => Value::Term(store.add(&term(self.plan, sort, number))),
         };
-        visit(Fetched { args: &args, value, key });
+        visit(Fetched { args: &filled, value, key });
         Ok(())
     }
 }

@@ -160,6 +160,12 @@ impl<C: Cell> Grid<C> {
         self.address(keys).map_or(C::ABSENT, |address| self.get(address))
     }
 
+    /// Whether it has too many cells to stay in the cache.
+    #[inline(always)]
+    pub fn is_large(&self) -> bool {
+        self.room > 1 << 17
+    }
+
     /// Asks the cache for the cells that were filled just before this one. A traceback or a falling sweep comes to those next, and the
     /// processor foresees only a rising one.
     #[inline(always)]

@@ -68,23 +68,23 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         }
         let grid = &self.engine.machine.grids[item.table];
         grid.prefetch_before(grid.address(&item.keys).unwrap_or(0));
-        let tight = self.tight(item)?;
+        let mut tight = Tight::new();
+        self.find_the_tight(item, &mut tight)?;
         Ok(self.winner(item, &tight, store)?.1)
     }
 
-    /// The facts and the firings that give the item its value.
+    /// Fills the empty list with the facts and the firings that give the item its value.
     #[inline(always)]
-    fn tight(&mut self, item: &Item<C>) -> Result<Tight<'a, C>, Halt> {
-        let mut picked = Tight::new();
+    fn find_the_tight(&mut self, item: &Item<C>, picked: &mut Tight<'a, C>) -> Result<(), Halt> {
         for (value, _) in self.facts_of(item) {
             picked.push(Keyed::without_a_key(value, ()));
         }
         self.visit_firings(item, Wish::AllOfTheBest, false, &mut |machine, search, value| {
             picked.push(Keyed::at(machine, search, value, ()))
         })?;
-        let value = with_the_value(item, &picked, &self.engine.machine.selection);
+        let value = with_the_value(item, picked, &self.engine.machine.selection);
         picked.retain(|firing| firing.value == value);
-        Ok(picked)
+        Ok(())
     }
 
     /// Among the firings that give the item its value, the place of the one whose key wins, and that key.
@@ -104,7 +104,8 @@ impl<'a, C: Cell> Witnesses<'a, C> {
                     self.known_keys.insert((other.table, other.keys), key);
                 }
                 None => {
-                    let (firings, mut needed) = (self.tight(&other)?, Vec::new());
+                    let (mut firings, mut needed) = (Tight::new(), Vec::new());
+                    self.find_the_tight(&other, &mut firings)?;
                     self.each_unknown_key(&firings, &mut |item| needed.push((item, None)));
                     waiting.push((other, Some(firings)));
                     waiting.extend(needed);

@@ -19,8 +19,8 @@ use super::routine::{Loop, Routine};
 use super::search::Keys;
 use dyna_loops::{Block, Reuse, TableId};
 
-/// The rings hold all the rows of an item that has no more cells than this.
-const SMALL_ITEM: usize = 1 << 16;
+/// More cells than this would not stay in the cache.
+const SMALL_ITEM: f64 = (1 << 20) as f64;
 
 pub struct Checkpoints<C> {
     steps: Range<i64>,
@@ -39,6 +39,8 @@ pub struct Replay<C> {
     item: Option<Vec<Routine<C>>>,
     /// Computes the rings alone.
     rows: Option<Loop<C>>,
+    /// The rings hold all the rows of an item that has no more cells than this.
+    small: f64,
     /// The item that the checkpoints are of.
     current: Option<Keys>,
     checkpoints: Checkpoints<C>,
@@ -108,6 +110,7 @@ impl<C: Cell> Replay<C> {
             tables,
             batch_depth,
             rows,
+            small: SMALL_ITEM.min(engine.room / 8.0),
             current: checkpoints.as_ref().map(|_| Keys::new()),
             checkpoints: checkpoints.unwrap_or_default(),
             held: 0..0,
@@ -172,7 +175,7 @@ impl<C: Cell> Replay<C> {
             let rings = self.tables.iter().flat_map(|&id| &machine.grids[id].ring);
             let (row, steps) = (rings.map(Ring::row_length).sum::<usize>(), rows.steps(machine)?);
             let interval = (steps.end - steps.start).max(1);
-            if row.saturating_mul(interval as usize) <= SMALL_ITEM {
+            if row as f64 * interval as f64 <= self.small {
                 return Ok(Checkpoints { steps, interval, saved: vec![Vec::new()] });
             }
         }

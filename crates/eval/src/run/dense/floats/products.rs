@@ -42,7 +42,7 @@ fn run<F: Float, const SEMIRING: u8>(pass: &Pass<F>) -> Option<u64> {
 fn in_any_shape<S: Simd, F: Float, const SEMIRING: u8>(simd: S, pass: Pass<F>) -> Option<u64> {
     let (vectors, (_, second, third)) =
         (Vectors::<S, F::Native<S>, SEMIRING>::new(simd, &pass), pass.factors);
-    let shape = (second.has_lanes, third.map(|third| third.has_lanes));
+    let shape = (second.has_lanes(), third.map(|third| third.has_lanes()));
     match (pass.is_careful, pass.rows, shape) {
         _ if pass.lanes < F::Native::<S>::LEN => vectors.careful(pass.lanes, shape),
         (true, ..) => vectors.careful(F::Native::<S>::LEN, shape),
@@ -228,9 +228,7 @@ impl<'a, S: Simd, F: Float, V: SimdFloat<S, Element = F>, const SEMIRING: u8>
     #[inline(always)]
     fn cells(&self, start: usize, width: usize) -> V {
         match self.pass.head {
-            Some(first) => {
-                self.load(Strip { first, down: 0, has_lanes: true }, true, (0, start, width))
-            }
+            Some(first) => self.load(Strip { first, down: 0, across: 1 }, true, (0, start, width)),
             None => V::splat(self.simd, F::NAN),
         }
     }

@@ -42,6 +42,8 @@ pub struct Product<C> {
     pub factors: Box<[Factor<C>]>,
     /// The items that must have a value in a lane, and are no factors. They are the same in every row.
     masks: Vec<Access>,
+    /// One of its rows or masks lies in a table that the cache cannot hold.
+    reads_a_large_table: bool,
     pub semiring: Semiring,
     /// A result that reaches 2⁵³ may have been rounded.
     may_be_integers: bool,
@@ -89,8 +91,15 @@ pub struct Scattered<C> {
 pub struct Strip<C> {
     pub first: *const C,
     pub down: isize,
-    /// Otherwise every lane has the same cell.
-    pub has_lanes: bool,
+    /// From a lane to the next: 1, or 0 if every lane has the same cell. A flag of one byte would stall each copy of the strip.
+    pub across: usize,
+}
+
+impl<C> Strip<C> {
+    #[inline(always)]
+    pub fn has_lanes(&self) -> bool {
+        self.across != 0
+    }
 }
 
 // A derived `Copy` would ask that of the cells too.
@@ -158,11 +167,14 @@ impl<C: Cell> Product<C> {
             self.lanes = 0..0;
         }
         if !self.lanes.is_empty() {
+            if self.reads_a_large_table {
+                self.look_ahead(machine);
+            }
             self.head.line.locate(&machine.integers);
-            self.masks.iter_mut().for_each(|mask| mask.locate(machine));
+            self.masks.iter_mut().for_each(|mask| mask.line.locate(&machine.integers));
             for factor in &mut *self.factors {
                 if let Factor::Cells { access, .. } = factor {
-                    access.locate(machine);
+                    access.line.locate(&machine.integers);
                 } else if let Factor::Transposed(matrix) = factor {
                     matrix.access.line.locate(&machine.integers);
                 } else if let Factor::Scattered(scattered) = factor {
@@ -175,6 +187,19 @@ impl<C: Cell> Product<C> {
             }
         }
         Ok(is_same)
+    }
+
+    /// Asks the cache for the next cells of each row that has moved down its table since the last time.
+    #[inline(never)]
+    fn look_ahead(&self, machine: &Machine<C>) {
+        for Access { table, line, .. } in
+            self.factors.iter().filter_map(Factor::cells).chain(&self.masks)
+        {
+            let (grid, base) = (&machine.grids[*table], line.form.value(&machine.integers));
+            if base < line.base && grid.is_large() {
+                grid.prefetch_before(base);
+            }
+        }
     }
 
     /// The lanes, the rows and the numbers, once the checks have passed.
@@ -327,6 +352,10 @@ impl<C: Cell> Product<C> {
 }
 
 impl<C: Cell> Factor<C> {
+    fn cells(&self) -> Option<&Access> {
+        if let Factor::Cells { access, .. } = self { Some(access) } else { None }
+    }
+
     /// Its cells, if it has both lanes and rows.
     fn matrix(&self) -> Option<&Access> {
         match self {
@@ -345,7 +374,7 @@ impl<C: Cell> Factor<C> {
         grids: &mut [Grid<C>],
     ) -> Option<Strip<C>> {
         match self {
-            Factor::Number(_, value) => Some(Strip { first: value, down: 0, has_lanes: false }),
+            Factor::Number(_, value) => Some(Strip { first: value, down: 0, across: 0 }),
             Factor::Cells { access: Access { table, line, .. }, down } => {
                 let (first, across) = (
                     line.at(wanted.start) + *down * rows.start,
@@ -354,13 +383,13 @@ impl<C: Cell> Factor<C> {
                 let last = first + line.slope * (wanted.end - 1 - wanted.start);
                 let lowest = grids[*table].span_of(first + across.min(0), last + across.max(0))?;
                 let first = lowest.wrapping_offset(-across.min(0) as isize);
-                Some(Strip { first, down: *down as isize, has_lanes: line.slope == 1 })
+                Some(Strip { first, down: *down as isize, across: line.slope as usize })
             }
             Factor::Transposed(matrix) => matrix.strip([live, wanted], rows, grids),
             Factor::Scattered(scattered) => Some(Strip {
                 first: scattered.row([live, wanted], grids).as_ptr(),
                 down: 0,
-                has_lanes: true,
+                across: 1,
             }),
         }
     }

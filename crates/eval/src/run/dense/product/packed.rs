@@ -71,15 +71,16 @@ struct Buffers<C> {
 /// The strip's cells in one row of the pass: all its lanes, or its one cell.
 #[inline(always)]
 pub fn cells_of<'a, C>(pass: &'a Pass<C>, strip: &Strip<C>, row: usize) -> &'a [C] {
-    let length = if strip.has_lanes { pass.lanes } else { 1 };
+    let length = if strip.has_lanes() { pass.lanes } else { 1 };
     // SAFETY: a strip is valid for every row and lane of its pass.
     unsafe { std::slice::from_raw_parts(strip.first.offset(strip.down * row as isize), length) }
 }
 
 /// The pass over one row, if the rows are few and no other has a weight.
 fn its_only_row<C: Cell>(pass: &Pass<C>) -> Option<Pass<C>> {
-    let column =
-        pass.strips().find(|strip| !strip.has_lanes && strip.down != 0 && pass.rows <= FEW_ROWS)?;
+    let column = pass
+        .strips()
+        .find(|strip| !strip.has_lanes() && strip.down != 0 && pass.rows <= FEW_ROWS)?;
     let mut rows = (0..pass.rows).filter(|&row| !cells_of(pass, column, row)[0].is_absent());
     let (Some(row), None) = (rows.next(), rows.next()) else { return None };
     let moved = |strip: Strip<C>| Strip { first: cells_of(pass, &strip, row).as_ptr(), ..strip };
@@ -159,7 +160,7 @@ impl<C: Cell> Matrices<C> {
             return None;
         };
         if matches!(entry, Entry::SeenOnce) && self.cells + size <= MOST_CELLS {
-            let strip = pass.strips().find(|strip| strip.has_lanes && strip.down != 0)?;
+            let strip = pass.strips().find(|strip| strip.has_lanes() && strip.down != 0)?;
             let matrix = dispatch!(Level::new(), simd => Matrix::of(simd, pass, strip));
             self.cells += size;
             *entry = matrix.map_or(Entry::Unfit, Entry::Packed);
@@ -185,8 +186,8 @@ impl<C: Cell> Matrices<C> {
             }
         }
         let one = C::of_index(1);
-        let second = steady.next().unwrap_or(Strip { first: &one, down: 0, has_lanes: false });
-        let totals = Strip { first: buffers.totals.as_ptr(), down: 0, has_lanes: true };
+        let second = steady.next().unwrap_or(Strip { first: &one, down: 0, across: 0 });
+        let totals = Strip { first: buffers.totals.as_ptr(), down: 0, across: 1 };
         let factors = (totals, second, steady.next());
         // SAFETY: the totals have all the lanes, and the other strips are the pass's own.
         let lanes = unsafe { C::multiply(&Pass { rows: 1, factors, is_careful: true, ..*pass }) }?;
@@ -266,7 +267,7 @@ impl<C: Cell> Buffers<C> {
         matrix: &Matrix,
     ) -> Option<(f64, u64)> {
         let (height, step) = (matrix.scales.len(), Vector::<S>::LEN);
-        let mut factors = pass.strips().filter(|strip| !strip.has_lanes && strip.down != 0);
+        let mut factors = pass.strips().filter(|strip| !strip.has_lanes() && strip.down != 0);
         let (first, second) = (factors.next(), factors.next());
         for (column, strip) in self.columns.iter_mut().zip([first, second]) {
             column.resize(height, C::ABSENT);

@@ -130,7 +130,10 @@ impl<C: Cell> Product<C> {
                 && builder.numbers.iter().all(|number| steady.of_expression(number))
                 && keys.all(|slot| !matches!(slot, Slot::Local(_)) || builder.moves(&slot.into()))
         });
+        let mut accesses = factors.iter().filter_map(Factor::cells).chain(&masks);
+        let reads_a_large_table = accesses.any(|access| compiler.grids[access.table].is_large());
         Some(Product {
+            reads_a_large_table,
             rule: nest.rule,
             checks: outside.iter().filter_map(|step| compiler.check(nest, step)).collect(),
             gate: gate.map(|(gate, _)| gate),

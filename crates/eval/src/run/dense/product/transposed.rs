@@ -59,10 +59,6 @@ impl<C: Cell> Transposed<C> {
         }
         let down = copy.lanes.end - copy.lanes.start;
         let first = (rows.start - copy.rows.start) * down + wanted.start - copy.lanes.start;
-        Some(Strip {
-            first: copy.cells[first as usize..].as_ptr(),
-            down: down as isize,
-            has_lanes: true,
-        })
+        Some(Strip { first: copy.cells[first as usize..].as_ptr(), down: down as isize, across: 1 })
     }
 }

@@ -34,7 +34,7 @@ pub unsafe fn multiply(pass: &Pass<Wide>) -> Option<u64> {
         }
         sums
     };
-    let mut matrices = pass.strips().filter(|strip| strip.has_lanes && strip.down != 0);
+    let mut matrices = pass.strips().filter(|strip| strip.has_lanes() && strip.down != 0);
     let may_hope = pass.rows > 1 && !pass.is_careful && pass.lanes >= 8;
     let firings = if may_hope && let (Some(&matrix), None) = (matrices.next(), matrices.next()) {
         hopeful(pass, matrix, sums)?
@@ -59,7 +59,7 @@ fn add_rows<S: Simd>(simd: S, pass: &Pass<Wide>, sums: &mut [Wide]) -> Option<u6
     let (mut firings, mut is_unusual) = (0, Mask::<S>::splat(simd, false));
     for row in 0..pass.rows {
         let operand = |strip: Strip<Wide>| match cells_of(pass, &strip, row) {
-            cells if strip.has_lanes => Operand::Lanes(cells),
+            cells if strip.has_lanes() => Operand::Lanes(cells),
             cells => Operand::Same(&cells[0]),
         };
         let (first, mut others) = (operand(first), [Some(operand(second)), third.map(operand)]);
@@ -95,7 +95,7 @@ fn hopeful(pass: &Pass<Wide>, matrix: Strip<Wide>, sums: &mut [Wide]) -> Option<
     let mut column: SmallVec<[(&[Wide], Wide); BLOCK]> = SmallVec::with_capacity(pass.rows);
     for row in 0..pass.rows {
         let (mut weight, mut is_hole) = (ONE, false);
-        for strip in pass.strips().filter(|strip| !strip.has_lanes && strip.down != 0) {
+        for strip in pass.strips().filter(|strip| !strip.has_lanes() && strip.down != 0) {
             let factor = cells_of(pass, strip, row)[0];
             is_hole |= factor.is_absent();
             weight.mantissa *= factor.mantissa;
@@ -114,9 +114,8 @@ fn hopeful(pass: &Pass<Wide>, matrix: Strip<Wide>, sums: &mut [Wide]) -> Option<
         return None;
     }
     let mut steady = pass.strips().filter(|strip| strip.down == 0).copied();
-    let second = steady.next().unwrap_or(Strip { first: &ONE, down: 0, has_lanes: false });
-    let factors =
-        (Strip { first: totals.as_ptr(), down: 0, has_lanes: true }, second, steady.next());
+    let second = steady.next().unwrap_or(Strip { first: &ONE, down: 0, across: 0 });
+    let factors = (Strip { first: totals.as_ptr(), down: 0, across: 1 }, second, steady.next());
     Some(careful(&Pass { rows: 1, factors, ..*pass }, sums)? * column.len() as u64)
 }
 
