@@ -150,7 +150,10 @@ class FiniteDifferences(unittest.TestCase):
         check(tag, fast=True, s=weights(3, 40, 12), w=weights(12, 12, seed=1), len=np.array([40, 1, 17]))
 
     def test_a_gradient_where_everything_ties(self):
-        grid = "h(0,0) max= 0. h(I,J) max= h(I-1,J) + a for I <= 300. h(I,J) max= h(I,J-1) + b for J <= 200. output h(300,200)."
+        grid = """
+            h(0,0) max= 0.
+            h(I,J) max= h(I-1,J) + a for I <= 300.
+            h(I,J) max= h(I,J-1) + b for J <= 200. output h(300,200)."""
         gradient = dyna_lsp.compile(grid, optimize=False).gradient("h(300,200)", a=1.5, b=0.5)
         np.testing.assert_allclose([gradient["a"], gradient["b"]], [300, 200])
 
