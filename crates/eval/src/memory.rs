@@ -22,16 +22,18 @@ fn available() -> u64 {
     limits.into_iter().flatten().fold(physical_memory().unwrap_or(UNKNOWN), u64::min)
 }
 
-/// The bytes of this process that are in memory, where the system tells.
-pub fn resident() -> Option<u64> {
-    pages_in_use(1)
+/// The bytes of this process's data that are in memory, where the system tells. It leaves out the pages of the program's code,
+/// of which the system maps more or fewer from one run to the next.
+pub fn resident_data() -> Option<u64> {
+    let [_, resident, of_files] = pages_in_use()?;
+    Some(resident.saturating_sub(of_files))
 }
 
-/// One field of Linux's `statm`, in bytes.
-fn pages_in_use(field: usize) -> Option<u64> {
-    let pages: u64 =
-        read_to_string("/proc/self/statm").ok()?.split(' ').nth(field)?.parse().ok()?;
-    Some(pages * page_size()?)
+/// The first fields of Linux's `statm`, in bytes: all the pages, those in memory, and those of them that come from files.
+fn pages_in_use() -> Option<[u64; 3]> {
+    let (text, page) = (read_to_string("/proc/self/statm").ok()?, page_size()?);
+    let mut fields = text.split(' ').map(|pages| Some(pages.parse::<u64>().ok()? * page));
+    Some([fields.next()??, fields.next()??, fields.next()??])
 }
 
 /// The least limit of the process's control groups and of all the groups above them. `groups` is the
@@ -62,8 +64,7 @@ fn address_limit() -> Option<u64> {
         Some(limit.rlim_cur).filter(|&bytes| bytes != libc::RLIM_INFINITY)
     };
     let least = [limit(libc::RLIMIT_AS), limit(libc::RLIMIT_DATA)].into_iter().flatten().min()?;
-    let set_aside =
-        pages_in_use(0).zip(resident()).map_or(0, |(all, resident)| all.saturating_sub(resident));
+    let set_aside = pages_in_use().map_or(0, |[all, resident, _]| all.saturating_sub(resident));
     Some(least.saturating_sub(set_aside).max(least / 8))
 }
 

@@ -9,16 +9,16 @@ use std::time::Duration;
 
 use super::{Status, note};
 use dyna_core::wording::bytes;
-use dyna_eval::memory::{ROUNDED_BLOCKS, default_limit, resident};
+use dyna_eval::memory::{ROUNDED_BLOCKS, default_limit, resident_data};
 
-/// The program's own code and stacks, which do not count against the limit.
-const BASE: u64 = 16 << 20;
+/// The program's own stacks and static data, which do not count against the limit.
+const BASE: u64 = 4 << 20;
 /// No loop fills memory faster than this many bytes in a millisecond.
 const FASTEST_GROWTH: u64 = 16 << 20;
 
 /// The part of the limit that the process has used up so far.
 pub fn in_use() -> u64 {
-    resident().map_or(0, |bytes| bytes.saturating_sub(BASE))
+    resident_data().map_or(0, |bytes| bytes.saturating_sub(BASE))
 }
 
 /// From now on the process ends with an error once it is well past the limit, which this gives back.
@@ -26,9 +26,9 @@ pub fn keep_within(max_memory: Option<u64>) -> u64 {
     let limit = max_memory.unwrap_or_else(default_limit);
     ROUNDED_BLOCKS.store(2 + (limit >> 25) as usize, Ordering::Relaxed);
     // The margin lets an engine speak first.
-    let most = limit.saturating_add(limit / 12 + BASE + BASE / 4);
+    let most = limit.saturating_add(limit / 12 + 2 * BASE);
     let watch = move || {
-        while let Some(used) = resident() {
+        while let Some(used) = resident_data() {
             if used > most {
                 note(format_args!(
                     "error: this needs more than the limit of {} of memory; --max-memory sets that limit",
