@@ -9,14 +9,11 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use dyna_eval::memory::ROUNDED_BLOCKS;
+use dyna_eval::memory::{HUGE_PAGE, ROUNDED_BLOCKS, VAST_BLOCK};
 use mimalloc::MiMalloc;
 
 const SMALL_BLOCK: usize = 512;
 const LARGE_BLOCK: usize = 512 << 10;
-const HUGE_PAGE: usize = 2 << 20;
-/// From this size on, rounding up to whole huge pages wastes too little to matter.
-const VAST_BLOCK: usize = 32 << 20;
 /// No page is smaller, so a mapping is aligned at least so.
 const SMALL_PAGE: usize = 4 << 10;
 

@@ -5,6 +5,10 @@ use std::path::Path;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicUsize;
 
+pub const HUGE_PAGE: usize = 2 << 20;
+/// From this size on, a block wastes too little to matter on a huge page that it uses only in part.
+pub const VAST_BLOCK: usize = 32 << 20;
+
 /// How many blocks an allocator may round up to whole huge pages, which wastes up to 2 MiB on each. Whoever
 /// sets a limit for the process lowers it.
 pub static ROUNDED_BLOCKS: AtomicUsize = AtomicUsize::new(64);

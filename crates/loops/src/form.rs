@@ -279,6 +279,19 @@ impl Expression {
         test(self) || self.operands().iter().any(|operand| operand.any(test))
     }
 
+    /// Whether it has an affine form that the first test picks, or a read that the second picks.
+    pub fn depends_on(
+        &self,
+        forms: impl Fn(&Affine) -> bool,
+        reads: impl Fn(usize) -> bool,
+    ) -> bool {
+        self.any(&mut |part| match &part.node {
+            Node::Affine(form) => forms(form),
+            Node::Read(read) => reads(*read),
+            Node::Constant(_) | Node::Call(_) => false,
+        })
+    }
+
     pub fn uses(&self, read: usize) -> bool {
         self.any(&mut |part| matches!(part.node, Node::Read(other) if other == read))
     }

@@ -175,7 +175,7 @@ impl Typing<'_> {
             operands.iter().map(|operand| self.expression(operand, inner)).collect::<Vec<_>>()
         };
         let expression = match formula {
-            // The engines know the shapes of their fastest loops only without it.
+            // `float` changes no float, and would hide the shape by which an engine picks its fastest loops.
             Formula::Apply(Operator::ToFloat, operands)
                 if place == Place::Value && self.kind(&operands[0]) == Some(NumberKind::Float) =>
             {

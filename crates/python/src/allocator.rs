@@ -4,11 +4,8 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 
+use dyna_eval::memory::{HUGE_PAGE, VAST_BLOCK};
 use mimalloc::MiMalloc;
-
-const HUGE_PAGE: usize = 2 << 20;
-/// From this size on, a huge page that is only partly used wastes too little to matter.
-const VAST_BLOCK: usize = 32 << 20;
 
 #[global_allocator]
 static ALLOCATOR: WithHugePages = WithHugePages;

@@ -54,6 +54,12 @@ pub fn determines_its_variables(atom: &Atom) -> bool {
     atom.args.iter().all(|arg| is_known(arg, &bound))
 }
 
+/// Whether each item of the rule's head comes from one firing.
+pub fn fires_once(rule: &Rule) -> bool {
+    determines_its_variables(&rule.head)
+        && rule.free_variables().all(|var| var < rule.head_var_count())
+}
+
 fn next_ranged(tests: &[&Term], unbound: &[Var], bound: &[bool]) -> Vec<Var> {
     if unbound.is_empty() || tests.is_empty() {
         return Vec::new();

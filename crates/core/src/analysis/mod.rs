@@ -24,7 +24,7 @@ mod signs;
 mod skipped;
 mod split;
 
-pub use binding::{Binding, binds_itself, determines_its_variables, unbound_variables};
+pub use binding::{Binding, binds_itself, determines_its_variables, fires_once, unbound_variables};
 pub use bitset::BitSet;
 pub use branches::{Case, MOST_CASES};
 pub use cost::Cost;

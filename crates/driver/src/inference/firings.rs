@@ -15,9 +15,7 @@
 
 use super::Problem;
 use super::traced::{Predicates, Traced, exists, item_in_role, value_of, with_plain_operands};
-use dyna_core::analysis::{
-    Binding, Case, Integers, MOST_CASES, Representation, Roles, determines_its_variables,
-};
+use dyna_core::analysis::{Binding, Case, Integers, MOST_CASES, Representation, Roles, fires_once};
 use dyna_core::arithmetic::Num;
 use dyna_core::program::{
     Aggregator, Atom, Factor, Number, Operator, Predicate, Product, Rule, Semiring, Symbol, Term,
@@ -139,9 +137,7 @@ impl Firings {
 
 /// Whether each item of the predicate has just one firing.
 pub fn are_single(all: &[Firings]) -> bool {
-    let [Firings { rule, .. }] = all else { return false };
-    determines_its_variables(&rule.head)
-        && rule.free_variables().all(|var| var < rule.head_var_count())
+    matches!(all, [Firings { rule, .. }] if fires_once(rule))
 }
 
 /// The share of each firing under an aggregator that keeps one value, or under `logsumexp=`. It adds the rules that those need.

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::step::quoted;
 use super::{Effect, Entry, Lineage, Refusal, Rewrite, RuleId, Source, Transform};
-use dyna_core::analysis::determines_its_variables;
+use dyna_core::analysis::fires_once;
 use dyna_core::program::{Aggregator, Atom, Factor, Rule, Term, limits, unifiable};
 use dyna_core::wording::counted;
 
@@ -145,10 +145,4 @@ impl Rewrite {
 /// `&a` and `a` are one constant, though they are not equal as they are written.
 fn is_quoted(term: &Term) -> bool {
     term.any(&mut |part| matches!(part, Term::Quoted(_)))
-}
-
-/// Whether each item of its head comes from one firing.
-pub(super) fn fires_once(rule: &Rule) -> bool {
-    determines_its_variables(&rule.head)
-        && rule.free_variables().all(|var| var < rule.head_var_count())
 }

@@ -67,6 +67,7 @@ impl<V: Copy + Default> KeyMap<V> {
     #[inline(never)]
     fn grow(&mut self) {
         let size = (2 * self.entries.len()).max(8);
+        // `vec![entry; size]` stalls on copying each entry.
         let vacant = (0..size).map(|_| (VACANT, V::default())).collect();
         let old = std::mem::replace(&mut self.entries, vacant);
         // A search for a missing key gets long in a table that is much over half full.

@@ -17,7 +17,7 @@ use super::machine::{Halt, Machine};
 use super::routine::Routine;
 use super::total::{Tally, Total};
 use crate::Progress;
-use dyna_loops::{Block, Nest, Plan, Reuse, Slot, TableId};
+use dyna_loops::{Block, Loop, Nest, Plan, Reuse, Slot, TableId};
 use dyna_plans::Decline;
 
 /// Fewer turns than this end before threads would repay their start.
@@ -41,16 +41,27 @@ struct Share<C> {
     outcome: Result<(), Halt>,
 }
 
-/// The counters of the loops over a batch that the block starts with.
-pub fn counters(mut block: &Block) -> Vec<Slot> {
-    let mut counters = Vec::new();
+/// The loops over a batch that the block starts with, from the outermost.
+fn loops(mut block: &Block) -> Vec<&Loop> {
+    let mut loops = Vec::new();
     while let Block::Loop(outer) = block
         && let Reuse::Tables(_) = outer.reuse
     {
-        counters.push(outer.range.slot);
+        loops.push(outer);
         block = &outer.body[0];
     }
-    counters
+    loops
+}
+
+/// The counters of the loops over a batch that the block starts with.
+pub fn counters(block: &Block) -> Vec<Slot> {
+    loops(block).iter().map(|outer| outer.range.slot).collect()
+}
+
+/// What lies inside the loops over a batch that the blocks start with.
+pub fn within(blocks: &[Block]) -> &[Block] {
+    let innermost = blocks.first().and_then(|first| loops(first).pop());
+    innermost.map_or(blocks, |innermost| &innermost.body)
 }
 
 /// Whether the result is the same however the items are shared out, to the last digit.

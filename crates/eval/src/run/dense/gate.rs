@@ -11,7 +11,7 @@ use std::ops::Range;
 use super::cell::Cell;
 use super::compile::{Compiler, register};
 use super::machine::{Check, Machine, Span};
-use dyna_loops::{Affine, Expression, Nest, Node, Slot, Step};
+use dyna_loops::{Affine, Expression, Nest, Slot, Step};
 
 pub struct Gate<C> {
     /// The steps that are the same in every turn, and the bounds on the turns.
@@ -41,11 +41,8 @@ impl Steadiness {
 
     pub fn of_expression(&self, expression: &Expression) -> bool {
         !expression.may_fail()
-            && !expression.any(&mut |part| match &part.node {
-                Node::Affine(form) => !self.of_form(form),
-                Node::Read(read) => !self.reads.contains(read),
-                Node::Constant(_) | Node::Call(_) => false,
-            })
+            && !expression
+                .depends_on(|form| !self.of_form(form), |read| !self.reads.contains(&read))
     }
 }
 

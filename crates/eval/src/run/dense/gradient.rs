@@ -247,11 +247,10 @@ impl<C: Cell> Walk<'_, '_, C> {
             return;
         }
         let number = |value: &C| value.number().expect("a firing has a value");
-        let is_better = |new: &Num, old: &Num| {
-            if aggregator == Aggregator::Min { new < old } else { new > old }
-        };
+        let choice = aggregator.operator().expect("the aggregator ranks its values");
         let values = self.firings.iter().map(|(value, _)| number(value));
-        let best = values.reduce(|old, new| if is_better(&new, &old) { new } else { old });
+        let best = values
+            .reduce(|old, new| choice.apply([&old, &new, &new]).expect("values can be ranked"));
         let best = best.expect("some firing gives an item its value");
         self.firings
             .retain(|(value, _)| compare(&number(value), &best).is_some_and(|order| order.is_eq()));

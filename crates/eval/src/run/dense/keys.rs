@@ -26,7 +26,7 @@ pub struct Keyed<'a, C, F = ()> {
     leaves: SmallVec<[C; 2]>,
 }
 
-type Tight<'a, C> = SmallVec<[Keyed<'a, C>; 1]>;
+pub type Tight<'a, C, F = ()> = SmallVec<[Keyed<'a, C, F>; 1]>;
 
 impl<'a, C: Cell, F> Keyed<'a, C, F> {
     pub fn without_a_key(value: C, firing: F) -> Self {
@@ -47,17 +47,16 @@ impl<'a, C: Cell, F> Keyed<'a, C, F> {
     }
 }
 
-/// The value of those firings, among the picked ones, that give the item its own. A scan may have rounded that in another way.
-pub fn with_the_value<C: Cell, F>(
+/// Keeps those of the picked firings that give the item its value. A scan may have rounded that in another way, and then it keeps the best.
+pub fn keep_the_tight<C: Cell, F>(
     item: &Item<C>,
-    picked: &[Keyed<C, F>],
+    picked: &mut Tight<C, F>,
     selection: &Selection<C>,
-) -> C {
-    if picked.iter().any(|firing| firing.value == item.value) {
-        return item.value.clone();
-    }
-    assert!(!selection.best.is_absent(), "some firing gives an item its value");
-    selection.best.clone()
+) {
+    let is_exact = picked.iter().any(|firing| firing.value == item.value);
+    assert!(is_exact || !selection.best.is_absent(), "some firing gives an item its value");
+    let value = if is_exact { &item.value } else { &selection.best };
+    picked.retain(|firing| firing.value == *value);
 }
 
 impl<'a, C: Cell> Witnesses<'a, C> {
@@ -82,8 +81,7 @@ impl<'a, C: Cell> Witnesses<'a, C> {
         self.visit_firings(item, Wish::AllOfTheBest, false, &mut |machine, search, value| {
             picked.push(Keyed::at(machine, search, value, ()))
         })?;
-        let value = with_the_value(item, picked, &self.engine.machine.selection);
-        picked.retain(|firing| firing.value == value);
+        keep_the_tight(item, picked, &self.engine.machine.selection);
         Ok(())
     }
 

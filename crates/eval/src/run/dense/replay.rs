@@ -89,8 +89,8 @@ impl<C: Cell> Replay<C> {
         engine.make_registers(&stage.nests());
         let mut tables = stage.tables.clone();
         tables.retain(|&id| plan.tables[id].window.is_some());
-        let (first, batch_depth) = (&stage.blocks[0], batch::counters(&stage.blocks[0]).len());
-        let rings = match &within_the_batch(std::slice::from_ref(first))[0] {
+        let batch_depth = batch::counters(&stage.blocks[0]).len();
+        let rings = match &batch::within(&stage.blocks)[0] {
             Block::Loop(outer) if let Reuse::Rows(rings) = &outer.reuse => &rings[..],
             _ => &[],
         };
@@ -99,7 +99,7 @@ impl<C: Cell> Replay<C> {
             let estimates = &engine.estimates_for(&stage.tables, &blocks);
             let compiler = &Compiler { depth: batch_depth, ..engine.compiler() };
             let choice = Choice { compiler, estimates, tuning: engine.job.tuning };
-            Vec::from_iter(within_the_batch(&blocks).iter().map(|block| choice.routine(block)))
+            Vec::from_iter(batch::within(&blocks).iter().map(|block| choice.routine(block)))
         };
         let rows = routines(rings).into_iter().next().map(|routine| match routine {
             Routine::Loop(rows) => rows,
@@ -186,16 +186,6 @@ impl<C: Cell> Replay<C> {
         }
         Ok(machine.checkpoints.take().unwrap_or_default())
     }
-}
-
-/// The blocks inside the loops over a batch.
-fn within_the_batch(mut blocks: &[Block]) -> &[Block] {
-    while let [Block::Loop(outer), ..] = blocks
-        && let Reuse::Tables(_) = outer.reuse
-    {
-        blocks = &outer.body;
-    }
-    blocks
 }
 
 /// The blocks with only the nests of these tables. No table with a window is on a cycle.

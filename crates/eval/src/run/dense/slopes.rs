@@ -17,7 +17,6 @@ use dyna_loops::Function;
 pub type Partials = FxHashMap<Operator, Vec<Term>>;
 
 /// The slope of a formula by one of its reads: the product of the partial derivatives on the way down to that read.
-#[derive(Clone)]
 pub struct Slope<'a, C> {
     pub read: usize,
     /// The product of those that are constant.

@@ -120,11 +120,7 @@ impl<C: Cell> Builder<'_, C> {
     }
 
     fn varies(&self, expression: &Expression) -> bool {
-        expression.any(&mut |part| match &part.node {
-            Part::Affine(form) => self.moves(form),
-            Part::Read(read) => self.reads.contains_key(read),
-            _ => false,
-        })
+        expression.depends_on(|form| self.moves(form), |read| self.reads.contains_key(&read))
     }
 
     /// Whether the step may go another way in each lane.

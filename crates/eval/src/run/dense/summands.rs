@@ -7,13 +7,12 @@
 //! A traceback runs such a loop once for each item on its way, and the loop is mostly short. A [kernel](super::kernel) takes longer
 //! to start than this takes to add each lane where its cells lie.
 
-use super::access::Line;
 use super::cell::Cell;
 use super::compile::{Compiler, register};
-use super::machine::{Check, Halt, Machine, Scalar, Span};
+use super::machine::{Check, Form, Halt, Machine, Scalar, Span};
 use super::total::Total;
 use dyna_core::program::Operator;
-use dyna_loops::{Expression, Function, Nest, Node, Slot, Step, TableId};
+use dyna_loops::{Expression, Function, Nest, Node, Step, TableId};
 
 pub struct Summands<C> {
     /// The steps before the loop.
@@ -27,7 +26,8 @@ pub struct Summands<C> {
 }
 
 enum Summand<C> {
-    Cells(TableId, Line),
+    /// A line of cells. The address in a lane is the form plus the slope times that lane.
+    Cells { table: TableId, form: Form, slope: i64 },
     /// The same in every lane.
     Number(Scalar<C>),
 }
@@ -46,24 +46,23 @@ impl<C: Cell> Summands<C> {
         let is_a_term = |&read: &usize| {
             terms.iter().any(|term| matches!(term.node, Node::Read(own) if own == read))
         };
-        if !(C::IS_FLOAT
-            && !C::IS_WIDE
-            && total.ranks()
-            && terms.len() <= 3
-            && moving.iter().all(is_a_term))
-            || before.iter().any(|step| matches!(step, Step::For(..)))
-        {
+        let has_one_loop = !before.iter().any(|step| matches!(step, Step::For(..)));
+        let only_adds = terms.len() <= 3 && moving.iter().all(is_a_term);
+        if !(C::IS_FLOAT && !C::IS_WIDE && total.ranks() && has_one_loop && only_adds) {
             return None;
         }
+        let varies = |term: &Expression| {
+            term.depends_on(|form| form.mentions(range.slot), |read| moving.contains(&read))
+        };
         let summand = |term: &&Expression| match term.node {
             Node::Read(read) if moving.contains(&read) => {
                 let (table, keys) = (nest.reads[read].table, &nest.reads[read].keys);
                 let address = compiler.address(table, keys);
                 let (form, slope) =
                     (compiler.form(&address.without(range.slot)), address.coefficient(range.slot));
-                Some(Summand::Cells(table, Line { form, slope, step: slope, base: 0 }))
+                Some(Summand::Cells { table, form, slope })
             }
-            _ if term.may_fail() || moves(term, range.slot, &moving) => None,
+            _ if term.may_fail() || varies(term) => None,
             _ => Some(Summand::Number(compiler.scalar(term))),
         };
         Some(Summands {
@@ -92,7 +91,9 @@ impl<C: Cell> Summands<C> {
         for (place, term) in self.terms.iter().enumerate() {
             match term {
                 Summand::Number(formula) => numbers[place] = machine.evaluate(formula),
-                Summand::Cells(table, line) => lines[place] = Some((*table, line)),
+                Summand::Cells { table, form, slope } => {
+                    lines[place] = Some((*table, form, *slope))
+                }
             }
         }
         machine.spend((lanes.end - lanes.start) as u64)?;
@@ -100,16 +101,15 @@ impl<C: Cell> Summands<C> {
         let mut cells =
             [(&raw const numbers[0], 0), (&raw const numbers[1], 0), (&raw const numbers[2], 0)];
         for place in 0..3 {
-            let Some((table, line)) = lines[place] else { continue };
-            let first = line.form.value(integers) + line.slope * lanes.start;
-            let (held, last) =
-                (&grids[table].cells, first + line.slope * (lanes.end - 1 - lanes.start));
+            let Some((table, form, slope)) = lines[place] else { continue };
+            let first = form.value(integers) + slope * lanes.start;
+            let (held, last) = (&grids[table].cells, first + slope * (lanes.end - 1 - lanes.start));
             if first as usize >= held.len() || last as usize >= held.len() {
                 return Ok(false);
             }
             cells[place] = (
-                held.as_ptr().wrapping_offset((first - line.slope * lanes.start) as isize),
-                line.slope as isize,
+                held.as_ptr().wrapping_offset((first - slope * lanes.start) as isize),
+                slope as isize,
             );
         }
         let is_min = self.total.is_min();
@@ -139,12 +139,4 @@ fn terms_of(value: &Expression) -> Vec<&Expression> {
         }
         _ => vec![value],
     }
-}
-
-fn moves(term: &Expression, lane: Slot, moving: &[usize]) -> bool {
-    term.any(&mut |part| match &part.node {
-        Node::Affine(form) => form.mentions(lane),
-        Node::Read(read) => moving.contains(read),
-        Node::Constant(_) | Node::Call(_) => false,
-    })
 }

@@ -67,7 +67,7 @@ pub fn array<C: Cell>(
             let (step, row) = (grid.strides[last], &mut row[..stored.end as usize]);
             for (steps, cell) in (0..).zip(&mut row[stored.start as usize..]) {
                 *cell = match grid.get(first + step * steps).number() {
-                    None => f64::NAN,
+                    None => continue,
                     Some(Num::Float(float)) => float,
                     Some(wide) if wish == Arrays::Rounded && wide.float().abs() < 1.0 => 0.0,
                     Some(_) => return None,

@@ -1,7 +1,7 @@
 //! The firings of an item that an explanation shows, out of those that a [search](super::search) finds.
 
 use super::cell::Cell;
-use super::keys::{Keyed, with_the_value};
+use super::keys::{Keyed, Tight, keep_the_tight};
 use super::machine::{Halt, Machine};
 use super::search::{Item, Search, Witnesses};
 use super::selection::Wish;
@@ -55,7 +55,7 @@ impl<C: Cell> Witnesses<'_, C> {
             self.searches_of(item.table)?.iter().any(|own| own.backward.nest.key.is_some());
         let wish = if has_keys { Wish::AllOfTheBest } else { Wish::Best };
         let may_stop = !counts_all && aggregator != Aggregator::Last;
-        let mut picked = Vec::from_iter(
+        let mut picked = Tight::from_iter(
             self.stated(item).map(|fact| Keyed::without_a_key(fact.value.clone(), fact)),
         );
         let facts = picked.len();
@@ -63,9 +63,8 @@ impl<C: Cell> Witnesses<'_, C> {
             picked.push(Keyed::at(machine, search, value, Firing::at(machine, search, value)))
         })?;
         let selection = &self.engine.machine.selection;
-        let (count, value) =
-            (facts + selection.count as usize, with_the_value(item, &picked, selection));
-        picked.retain(|own| own.value == value);
+        let count = facts + selection.count as usize;
+        keep_the_tight(item, &mut picked, selection);
         let place = if picked.len() > 1 { self.winner(item, &picked, store)?.0 } else { 0 };
         let shown = Vec::from_iter(picked.into_iter().nth(place).map(|own| own.firing));
         Ok(Ways { shown, count, size: None })

@@ -23,8 +23,8 @@ use super::{
 };
 use crate::transform::draft::{Draft, with_a_product};
 use crate::transform::naming::Naming;
-use crate::transform::unfold::fires_once;
 use crate::transform::{Effect, Entry, Lineage, Refusal, Rewrite, RuleId, Transform};
+use dyna_core::analysis::fires_once;
 use dyna_core::program::{Factor, Predicate, Rule, Semiring, Symbol, Term};
 use dyna_core::wording::listed;
 

@@ -166,11 +166,7 @@ impl<C: Cell> Builder<'_, C> {
     }
 
     fn varies(&self, expression: &Expression) -> bool {
-        expression.any(&mut |part| match &part.node {
-            Node::Affine(form) => self.moves(form),
-            Node::Read(read) => self.moving.contains(read),
-            Node::Constant(_) | Node::Call(_) => false,
-        })
+        expression.depends_on(|form| self.moves(form), |read| self.moving.contains(&read))
     }
 
     fn is_complete(&self, table: TableId) -> bool {
